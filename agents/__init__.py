@@ -1,0 +1,29 @@
+"""Training, loading and networks."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agents.agent import Agent, load
+    from agents.policy import GraphPolicy
+    from agents.settings import Settings
+    from agents.training import train
+    from agents.vec_env import VecEnvAdapter, make_vec_env
+
+__all__ = ["Agent", "GraphPolicy", "Settings", "VecEnvAdapter", "load", "make_vec_env", "train"]
+_HOMES = {
+    "Agent": "agent",
+    "load": "agent",
+    "GraphPolicy": "policy",
+    "Settings": "settings",
+    "train": "training",
+    "VecEnvAdapter": "vec_env",
+    "make_vec_env": "vec_env",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # torch and SB3 take seconds to import, and most commands need neither.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"agents.{_HOMES[name]}"), name)

@@ -1,0 +1,100 @@
+"""Tuned defaults, and the Stable-Baselines3 model built from them."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+
+from agents.graph import move_grid
+from agents.policy import GraphPolicy
+from agents.settings import Settings
+from pinch_env._checks import one_of, real_number, whole_number
+from pinch_env.tasks import ControlTask
+
+CLASSES: dict[str, type[BaseAlgorithm]] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+_NOT_TUNABLE = {
+    "self", "policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs",
+    "action_noise", "_init_setup_model", "use_sde", "optimize_memory_usage",
+}  # fmt: skip
+
+
+def _defaults(settings: Settings) -> dict[str, Any]:
+    task = settings.task()
+    # A move's worth shows within a few steps; a longer view only adds the later steps' noise.
+    gamma = 0.7
+    if settings.algo != "ppo":
+        shared = {
+            "n_envs": 16, "learning_rate": 1e-3, "gamma": 0.5, "batch_size": 256,
+            "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
+            "hidden": [128, 128],
+        }  # fmt: skip
+        if settings.algo == "sac":
+            return shared | {"ent_coef": "auto_0.02", "target_entropy": -1.5 * task.scenario.n_antennas}
+        return shared | {"exploration_noise": 0.1, "target_policy_noise": 0.02}
+    shared = {
+        "n_envs": 256, "n_steps": 16, "batch_size": 512, "gamma": gamma, "gae_lambda": 0.8,
+    }  # fmt: skip
+    if settings.network == "mlp":
+        return shared | {
+            "learning_rate": 1e-3, "n_epochs": 4, "hidden": [128, 128],
+            "log_std_init": -1.0 if settings.one_step else -2.3,
+        }  # fmt: skip
+    assert isinstance(task, ControlTask)
+    return shared | {
+        "learning_rate": 5e-3, "n_epochs": 2, "ent_coef": 0.003, "gae_lambda": 0.5,
+        "width": 32, "frequencies": 16, "span": 3.0,
+        "moves": move_grid(task.reach / task.scenario.wavelength),
+    }  # fmt: skip
+
+
+def resolved(settings: Settings) -> Settings:
+    """The settings with every default filled in, so that a record of them is complete."""
+    values = _defaults(settings)
+    own = inspect.signature(CLASSES[settings.algo].__init__).parameters.keys() - _NOT_TUNABLE
+    for name in settings.hyperparameters:
+        one_of("hyperparameter", name, sorted({*values, *own}))
+    if settings.algo == "ppo":  # a short run still gets several updates
+        while values["n_envs"] > 2 and 8 * values["n_envs"] * values["n_steps"] > settings.steps:
+            values["n_envs"] //= 2
+        values["batch_size"] = min(values["batch_size"], values["n_envs"] * values["n_steps"])
+    else:
+        values["learning_starts"] = min(values["learning_starts"], settings.steps // 4)
+    values |= settings.hyperparameters
+    whole_number("n_envs", values["n_envs"], 1, 2**16)
+    real_number("learning_rate", values["learning_rate"], 1e-12, 1)
+    real_number("gamma", values["gamma"], 0, 1)
+    for name in values.keys() & {"n_steps", "n_epochs", "batch_size", "buffer_size"}:
+        whole_number(name, values[name], 1, 10**8)
+    return dataclasses.replace(settings, hyperparameters=values)
+
+
+def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
+    """A new model for `resolved` settings."""
+    values = dict(settings.hyperparameters)
+    del values["n_envs"]
+    policy: Any = "MlpPolicy"
+    if settings.network == "graph":
+        network = {name: values.pop(name) for name in ("width", "frequencies", "span")}
+        policy, arguments = GraphPolicy, {"moves": values.pop("moves"), "network": network}
+    else:
+        arguments = {"net_arch": values.pop("hidden"), "activation_fn": torch.nn.ReLU}
+    if "log_std_init" in values:
+        arguments["log_std_init"] = values.pop("log_std_init")
+    if "exploration_noise" in values:
+        zeros = np.zeros(settings.scenario.n_antennas)
+        values["action_noise"] = NormalActionNoise(zeros, zeros + values.pop("exploration_noise"))
+    try:
+        model = CLASSES[settings.algo](
+            policy, env, policy_kwargs=arguments, seed=settings.seed, device="cpu", **values
+        )
+    except (TypeError, AssertionError) as error:
+        raise ValueError(f"{settings.algo} rejects these hyperparameters: {error}") from None
+    model.set_logger(Logger(None, []))
+    return model

@@ -1,0 +1,50 @@
+"""The files of a training run. docs/formats.md describes them."""
+
+import csv
+import dataclasses
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from agents.settings import Settings
+from pinch_env import _storage
+
+FORMAT_VERSION = 1
+RUN_FILE, CHECKPOINT_FILE, CURVE_FILE, MODEL_FILE = "run.json", "checkpoint.pt", "progress.csv", "model.zip"
+
+
+def stored_settings(folder: str | os.PathLike[str]) -> Settings | None:
+    """The settings of the run in `folder`, if there is one."""
+    path = Path(folder) / RUN_FILE
+    if not path.is_file():
+        return None
+    return Settings.from_record(_storage.read_json(path, FORMAT_VERSION)["settings"])
+
+
+def settings_to_resume(folder: Path, stored: Settings, asked: Settings) -> Settings:
+    """The stored settings, if those `asked` for agree with them. The steps may grow."""
+    steps = max(stored.steps, asked.steps)
+    resumed = dataclasses.replace(stored, steps=steps)
+    changes = _storage.differences(resumed.record(), asked.record())
+    changes += [f"{name} was not set" for name in asked.hyperparameters.keys() - stored.hyperparameters]
+    if changes:
+        raise ValueError(f"the run in {folder} has other settings: {'; '.join(changes)}")
+    return resumed
+
+
+def write_record(folder: Path, settings: Settings) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "settings": settings.record(),
+        "versions": _storage.library_versions(),
+    }
+    _storage.write_json(folder / RUN_FILE, record)
+
+
+def write_curve(folder: Path, history: list[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(history[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(history)
+    _storage.write_text(folder / CURVE_FILE, text.getvalue())

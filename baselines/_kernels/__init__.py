@@ -1,0 +1,1 @@
+"""Compiled loops of the solvers. They check nothing; tests hold them to brute force."""

@@ -1,0 +1,29 @@
+"""Gradient ascent on the feedback that an agent gets, with as many moves: no learning."""
+
+import numpy as np
+
+from pinch_env import channel
+from pinch_env._checks import Floats, real_number
+from pinch_env._kernels.allocation import max_min_slopes
+from pinch_env.scenario import Scenario
+
+
+def move(
+    scenario: Scenario,
+    devices: Floats,
+    positions: Floats,
+    terms: channel.Complexes,
+    reach: float,
+    *,
+    step: float = 1.0,
+) -> Floats:
+    """The min rate's gradient over each antenna's curvature at alignment, times `step`."""
+    step = real_number("step", step, 1e-6, 100)
+    total = terms.sum(axis=-1, keepdims=True)
+    weights = (max_min_slopes(channel.combine(scenario, terms)) * scenario.gain_scale)[..., None]
+    turning = channel.phase_slopes(scenario, devices, positions)
+    along = positions[:, None, :] - devices[..., :1]
+    fading = along / channel.distances(scenario, devices, positions) ** 2 + scenario.guide_decay
+    gradient = (weights * (total.conj() * terms * (1j * turning - fading)).real).sum(axis=1)
+    curvature = (weights * np.abs(total * terms) * turning**2).sum(axis=1)
+    return step * gradient / np.maximum(curvature, 1e-300)

@@ -1,0 +1,25 @@
+"""Placements that take no optimisation. `above` and `uniform` are the environments' starts."""
+
+import numpy as np
+
+from pinch_env import placement, trimming
+from pinch_env._checks import Floats, whole_number
+from pinch_env.draws import MAX_SEED
+from pinch_env.planning import as_acted
+from pinch_env.scenario import Scenario
+
+
+def random(scenario: Scenario, devices: Floats, *, seed: int = 0) -> Floats:
+    """Uniform on the waveguide. The layout's bits join the seed, so a result never depends on
+    what was solved before, and never repeats the numbers that drew the layout."""
+    entropy = [whole_number("seed", seed, 0, MAX_SEED), *devices.ravel().view(np.uint64).tolist()]
+    rng = np.random.default_rng(entropy)
+    return placement.project(scenario, rng.uniform(0, scenario.length, scenario.n_antennas))
+
+
+def above_trimmed(
+    scenario: Scenario, devices: Floats, *, wavelengths: float = trimming.DEFAULT_WAVELENGTHS
+) -> Floats:
+    """`above`, then the trimming of `PhaseTrim`: that help with no learning."""
+    start = as_acted(scenario, placement.above(scenario, devices[None]))
+    return trimming.trim(scenario, devices[None], start, wavelengths)[0]

@@ -1,0 +1,32 @@
+"""Gymnasium environments for uplink pinching-antenna systems. Importing registers them."""
+
+import gymnasium as gym
+
+from pinch_env.allocation import optimal_shares, share_for_rate
+from pinch_env.draws import episode_keys
+from pinch_env.outcome import Outcome, evaluate
+from pinch_env.placement import project
+from pinch_env.presets import PRESETS
+from pinch_env.scenario import Scenario
+from pinch_env.trimming import PhaseTrim, VectorPhaseTrim
+
+__version__ = "0.1.0"
+__all__ = [
+    "PRESETS",
+    "Outcome",
+    "PhaseTrim",
+    "Scenario",
+    "VectorPhaseTrim",
+    "episode_keys",
+    "evaluate",
+    "optimal_shares",
+    "project",
+    "share_for_rate",
+]
+
+for _name in ("PinchingUplink", "PinchingUplinkControl", "PinchingUplinkTracking"):
+    gym.register(
+        f"{_name}-v0",
+        entry_point=f"pinch_env.envs:{_name}Env",
+        vector_entry_point=f"pinch_env.vector:{_name}VectorEnv",
+    )

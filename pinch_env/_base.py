@@ -1,0 +1,68 @@
+"""What the single and the vector environments share: spaces, seeding and the viewer."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from pinch_env._checks import one_of
+from pinch_env._kernels.draws import Keys, children
+from pinch_env.tasks import Task
+
+if TYPE_CHECKING:
+    from pinch_env.rendering import Viewer
+
+RENDER_MODES = ["rgb_array", "human"]
+
+
+def unit_box(size: int) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (size,), np.float32)
+
+
+def require_running(task: Task) -> None:
+    if task.steps_left == 0:
+        raise ResetNeeded("no episode is running: call reset() before step()")
+
+
+class KeySource:
+    """Hands out the keys of successive episodes: one sequence for each generator given."""
+
+    def __init__(self, generators: list[np.random.Generator]) -> None:
+        self._roots = np.array([rng.integers(2**63) for rng in generators], np.uint64)
+        self._episodes = 0
+
+    def next(self) -> Keys:
+        self._episodes += 1
+        return children(self._roots, self._episodes)
+
+
+class Screen:
+    """Opens a viewer on first use, so that matplotlib loads only for those who draw."""
+
+    def __init__(self, render_mode: str | None) -> None:
+        self._mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
+        self._viewer: Viewer | None = None
+
+    def show(self, task: Task, rooms: int) -> list[np.ndarray] | None:
+        """Draw the first `rooms` rooms; returns their frames in "rgb_array" mode."""
+        if self._mode is None:
+            return None
+        if not hasattr(task, "rooms"):
+            raise ResetNeeded("there is nothing to draw: call reset() before render()")
+        if self._viewer is None:
+            from pinch_env.rendering import Viewer
+
+            self._viewer = Viewer(window=self._mode == "human")
+        if self._mode == "human":
+            self._viewer.frame(task, 0)
+            return None
+        return [self._viewer.frame(task, room) for room in range(rooms)]
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+        self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_viewer": None}

@@ -1,0 +1,53 @@
+"""Argument checks whose messages name the value and what is allowed."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must be from {low} to {high}, got {value}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float, high: float) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and low <= value <= high):
+        kind = "a positive number" if low > 0 else "a number"
+        shown = value if is_real else repr(value)
+        raise ValueError(f"{name} must be {kind} from {low:g} to {high:g}, got {shown}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(allowed)}")
+    return value
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """`value` as a C-ordered float64 array, which may be `value` itself."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiubO":
+            return np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be a rectangular array of real numbers, got {value!r:.120}")
+
+
+def finite_array(name: str, value: Any) -> Floats:
+    array = real_array(name, value)
+    finite = np.isfinite(array)
+    if not finite.all():
+        index = np.argwhere(~finite)[0].tolist()
+        raise ValueError(f"{name} must be finite, got {array[tuple(index)]} at index {index}")
+    return array

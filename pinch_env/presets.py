@@ -1,0 +1,43 @@
+"""The benchmark suite. Papers cite these settings and seeds, so they never change."""
+
+import dataclasses
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from pinch_env._checks import one_of
+from pinch_env.scenario import Scenario
+
+
+class Preset(NamedTuple):
+    """A scenario, and the seed and number of its test episodes."""
+
+    scenario: Scenario
+    test_seed: int
+    test_episodes: int = 500
+
+
+PRESETS: Mapping[str, Preset] = MappingProxyType(
+    {
+        "paper": Preset(Scenario(), 1001),
+        "lossy": Preset(Scenario(waveguide_loss_db_per_m=0.08), 1002),
+        "uncertain": Preset(Scenario(position_error_m=0.02), 1003),
+        "blocked": Preset(Scenario(blockage_per_m2=0.01), 1004),
+        "mobile": Preset(Scenario(device_speed_mps=1.0), 1005),
+    }
+)
+
+
+def make_scenario(
+    scenario: Scenario | None = None, preset: str | None = None, **fields: Any
+) -> Scenario:
+    """A scenario or a preset (the paper's if neither is given), with `fields` changed."""
+    if scenario is not None and preset is not None:
+        raise ValueError(f"give a scenario or preset={preset!r}, not both")
+    if scenario is None:
+        scenario = PRESETS[one_of("preset", "paper" if preset is None else preset, PRESETS)].scenario
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a pinch_env.Scenario, got {scenario!r:.120}")
+    for name in fields:
+        one_of("scenario field", name, Scenario.__dataclass_fields__)
+    return dataclasses.replace(scenario, **fields) if fields else scenario

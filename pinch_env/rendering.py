@@ -1,0 +1,119 @@
+"""Drawing a room from above. The only part of `pinch_env` that needs matplotlib."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+
+from pinch_env._checks import Floats
+from pinch_env.scenario import Scenario
+from pinch_env.tasks import Task
+
+_MOST_LABELS = 16
+_ANTENNA, _DEVICE = "#D55E00", "#0072B2"
+
+
+def draw_room(
+    axes: Axes,
+    scenario: Scenario,
+    devices: Floats,
+    positions: Floats | None = None,
+    rates: Floats | None = None,
+    names: Sequence[str] = (),
+    clear: NDArray[np.bool_] | bool = True,
+) -> None:
+    """The room, the waveguide, the antennas, the devices and their rates. Blocked links dot."""
+    length, half = scenario.length, scenario.width / 2
+    axes.add_patch(Rectangle((0, -half), length, 2 * half, facecolor="0.97", edgecolor="0.6"))
+    axes.plot([0, length], [0, 0], color="0.35", linewidth=2.5, label="waveguide")
+    axes.plot(0, 0, "s", color="0.2", markersize=6, label="feed")
+    if positions is not None:
+        positions = positions.ravel()
+        if len(devices) * len(positions) <= _MOST_LABELS**2:
+            for (m, n), seen in np.ndenumerate(np.broadcast_to(clear, (len(devices), len(positions)))):
+                ends = [devices[m, 0], positions[n]], [devices[m, 1], 0]
+                axes.plot(*ends, "-" if seen else ":", color="0.75", linewidth=0.7, zorder=1)
+        marks = {"color": _ANTENNA, "markeredgecolor": "white", "markersize": 10}
+        axes.plot(positions, np.zeros_like(positions), "v", label="antenna", **marks)  # type: ignore[arg-type]
+    axes.plot(*devices.T, "o", color=_DEVICE, markersize=7, label="device")
+    for m, (x, y) in enumerate(devices if len(devices) <= _MOST_LABELS else []):
+        parts = [names[m][:24]] if names and names[m] else []
+        parts += [] if rates is None else [f"{rates[m]:.2f}"]
+        axes.annotate(
+            " ".join(parts),
+            (x, y),
+            xytext=(0, 6 if y >= 0 else -7),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if y >= 0 else "top",
+            fontsize=8,
+            parse_math=False,
+        )
+    axes.set(xlim=(-0.04 * length, 1.04 * length), ylim=(-1.3 * half, 1.3 * half))
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal" if 1 <= length / scenario.width <= 6 else "auto")
+
+
+def add_key(axes: Axes) -> None:
+    """A legend for `draw_room`, in a row above the axes' right end."""
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0.1,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
+
+
+class Viewer:
+    """A figure that is redrawn for each frame, in a window or in memory."""
+
+    def __init__(self, window: bool) -> None:
+        size = (8, 3.6)
+        self._window = False
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure("pinch-env", size, dpi=100)
+            self._window = self._figure.canvas.required_interactive_framework is not None
+            if self._window:
+                self._figure.show()
+            else:
+                pyplot.close(self._figure)
+                logging.getLogger(__name__).warning('No display: use render_mode="rgb_array".')
+        if not self._window:
+            self._figure = Figure(size, dpi=100)
+            FigureCanvasAgg(self._figure)
+        self._axes = self._figure.add_axes((0.08, 0.13, 0.9, 0.78))
+
+    def frame(self, task: Task, room: int) -> NDArray[np.uint8]:
+        """Draw one room of a task as it was last scored."""
+        axes, scored = self._axes, task.last_scored()
+        axes.clear()
+        if scored is None:
+            draw_room(axes, task.scenario, task.rooms.devices[room])
+        else:
+            devices, positions, rates, clear = (part[room] for part in scored)
+            draw_room(axes, task.scenario, devices, positions, rates, clear=clear)
+            axes.set_title(f"min rate {rates.min():.2f} bit/s/Hz", loc="left", fontsize=11)
+        add_key(axes)
+        canvas = self._figure.canvas
+        canvas.draw()
+        if self._window:
+            canvas.start_event_loop(0.04)
+            return np.zeros((0, 0, 3), np.uint8)
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
