@@ -32,7 +32,9 @@ def weights_of(settings: Settings, policy: Any) -> Weights:
     if settings.network == "graph":
         return {name: value.numpy().copy() for name, value in policy.network.state_dict().items()}
     weights = {}
-    linear = [layer for layer in mlp_of(settings, policy).modules() if isinstance(layer, torch.nn.Linear)]
+    linear = [
+        layer for layer in mlp_of(settings, policy).modules() if isinstance(layer, torch.nn.Linear)
+    ]
     for index, layer in enumerate(linear):
         weights[f"{index}.weight"] = layer.weight.detach().numpy().copy()
         weights[f"{index}.bias"] = layer.bias.detach().numpy().copy()

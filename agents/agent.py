@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from agents.actors import Weights, make_actor
 from agents.settings import Settings
+from agents.shipped import SHIPPED
 from pinch_env import encoding, planning
 from pinch_env._checks import Floats
 from pinch_env._storage import check_version, replacing
@@ -26,10 +27,6 @@ from pinch_env.trimming import trim_actions
 
 FORMAT_VERSION = 1
 AGENT_FILE = "agent.npz"
-SHIPPED = {
-    name: Path(__file__).with_name("weights") / f"{name}.npz"
-    for name in ("pretrained", "pretrained-uncertain", "pretrained-blocked", "pretrained-mobile")
-}
 Act = Callable[[encoding.Singles], encoding.Singles]
 
 

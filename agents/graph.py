@@ -87,8 +87,15 @@ class GraphNetwork(nn.Module):
         pair = (heard + self.from_antenna(pair.mean(0))).relu_()
 
         gate = self.gate(pair)
-        angle = torch.atan2(imag, real)[..., None] + cosine[..., None] * (2 * math.pi * self.frequencies)
-        strength = torch.sigmoid(gate) * (8 * size_of_term / size_of_term.mean(1, keepdim=True).clamp(min=0.05).sqrt())[..., None]
+        angle = torch.atan2(imag, real)[..., None] + cosine[..., None] * (
+            2 * math.pi * self.frequencies
+        )
+        strength = (
+            torch.sigmoid(gate)
+            * (8 * size_of_term / size_of_term.mean(1, keepdim=True).clamp(min=0.05).sqrt())[
+                ..., None
+            ]
+        )
         waves = torch.cat([(strength * angle.cos()).mean(0), (strength * angle.sin()).mean(0)], -1)
 
         pooled = pair.mean(0)

@@ -36,7 +36,10 @@ def _defaults(settings: Settings) -> dict[str, Any]:
             "hidden": [128, 128],
         }  # fmt: skip
         if settings.algo == "sac":
-            return shared | {"ent_coef": "auto_0.02", "target_entropy": -1.5 * task.scenario.n_antennas}
+            return shared | {
+                "ent_coef": "auto_0.02",
+                "target_entropy": -1.5 * task.scenario.n_antennas,
+            }
         return shared | {"exploration_noise": 0.1, "target_policy_noise": 0.02}
     shared = {
         "n_envs": 256, "n_steps": 16, "batch_size": 512, "gamma": gamma, "gae_lambda": 0.8,
@@ -48,7 +51,8 @@ def _defaults(settings: Settings) -> dict[str, Any]:
         }  # fmt: skip
     assert isinstance(task, ControlTask)
     return shared | {
-        "learning_rate": 5e-3, "n_epochs": 2, "ent_coef": 0.003, "gae_lambda": 0.5,
+        "learning_rate": 5e-3, "n_epochs": 2, "gae_lambda": 0.5,
+        **({"ent_coef": 0.003} if task.moving else {"ent_coef": 0.015, "gamma": 0.85}),
         "width": 32, "frequencies": 16, "span": 3.0,
         "moves": move_grid(task.reach / task.scenario.wavelength),
     }  # fmt: skip

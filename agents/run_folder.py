@@ -11,7 +11,12 @@ from agents.settings import Settings
 from pinch_env import _storage
 
 FORMAT_VERSION = 1
-RUN_FILE, CHECKPOINT_FILE, CURVE_FILE, MODEL_FILE = "run.json", "checkpoint.pt", "progress.csv", "model.zip"
+RUN_FILE, CHECKPOINT_FILE, CURVE_FILE, MODEL_FILE = (
+    "run.json",
+    "checkpoint.pt",
+    "progress.csv",
+    "model.zip",
+)
 
 
 def stored_settings(folder: str | os.PathLike[str]) -> Settings | None:
@@ -27,7 +32,9 @@ def settings_to_resume(folder: Path, stored: Settings, asked: Settings) -> Setti
     steps = max(stored.steps, asked.steps)
     resumed = dataclasses.replace(stored, steps=steps)
     changes = _storage.differences(resumed.record(), asked.record())
-    changes += [f"{name} was not set" for name in asked.hyperparameters.keys() - stored.hyperparameters]
+    changes += [
+        f"{name} was not set" for name in asked.hyperparameters.keys() - stored.hyperparameters
+    ]
     if changes:
         raise ValueError(f"the run in {folder} has other settings: {'; '.join(changes)}")
     return resumed

@@ -11,6 +11,7 @@ from pinch_env.scenario import Scenario
 from pinch_env.tasks import TASKS, ControlTask, PlacementTask, Task, TrackingTask
 from pinch_env.trimming import checked_window
 
+_UNSET: Any = None
 ALGORITHMS = ("ppo", "sac", "td3")
 SHORT_ENV_IDS = {
     "one-step": PlacementTask.env_id,
@@ -21,13 +22,13 @@ SHORT_ENV_IDS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `pinch train`. An empty `env` or `network` takes the one that fits."""
+    """The arguments of `pinch train`. Left out, `env`, `network` and `steps` fit the rest."""
 
     scenario: Scenario = field(default_factory=Scenario)
     algo: str = "ppo"
     env: str = ""
     network: str = ""
-    steps: int = 1_000_000
+    steps: int = _UNSET
     seed: int = 0
     allocation: str = "optimal"
     horizon: int | None = None
@@ -49,6 +50,8 @@ class Settings:
             raise ValueError(
                 f"network 'graph' needs algo ppo and a multi-step env, got {self.algo} on {env}"
             )
+        if self.steps is _UNSET:
+            object.__setattr__(self, "steps", 1_000_000 if self.algo == "ppo" else 150_000)
         whole_number("steps", self.steps, 1, 10**12)
         whole_number("seed", self.seed, 0, MAX_SEED)
         whole_number("imitation_episodes", self.imitation_episodes, 1, 10**6)

@@ -48,7 +48,9 @@ class _EachStep(BaseCallback):
             # here in one batch, and clearing the flags, gives the same rewards far sooner.
             last = torch.from_numpy(np.array([info["terminal_observation"] for info in infos]))
             with torch.no_grad():
-                self.locals["rewards"] += model.gamma * model.policy.predict_values(last).numpy()[:, 0]
+                self.locals["rewards"] += (
+                    model.gamma * model.policy.predict_values(last).numpy()[:, 0]
+                )
             for info in infos:
                 info["TimeLimit.truncated"] = False
         return True
@@ -114,7 +116,11 @@ class _Run:
         for name, value in self.model.logger.name_to_value.items():
             board.add_scalar(name, value, steps)
         board.flush()
-        progress = {"history": self.history, "best": self.best, "references": self.validate.references}
+        progress = {
+            "history": self.history,
+            "best": self.best,
+            "references": self.validate.references,
+        }
         checkpoints.save(self.folder / run_folder.CHECKPOINT_FILE, self.model, progress)
         self.publish()
 

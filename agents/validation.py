@@ -25,20 +25,26 @@ class Validator:
 
     def __init__(self, settings: Settings, references: dict[str, Any] | None = None) -> None:
         self._settings = settings
-        self._keys = draws.episode_keys(0, settings.validation_episodes, split=draws.Split.VALIDATION)
+        self._keys = draws.episode_keys(
+            0, settings.validation_episodes, split=draws.Split.VALIDATION
+        )
         self.references = references or self._measure_references()
 
     def _measure_references(self) -> dict[str, Any]:
         scenario, own = self._settings.scenario, self._settings.task()
-        task = TrackingTask(scenario, horizon=min(own.horizon, 50)) if own.moving else PlacementTask(scenario)
+        task = (
+            TrackingTask(scenario, horizon=min(own.horizon, 50))
+            if own.moving
+            else PlacementTask(scenario)
+        )
         references: dict[str, Any] = {"steps": task.horizon, "sca": None, "bound": None}
         references["sca_episodes"] = count = math.ceil(len(self._keys) / 4 / task.horizon)
         sca, sizes = SOLVERS["sca"], (scenario.n_devices, scenario.n_antennas)
         if sizes[0] <= sca.max_devices and sizes[1] <= sca.max_antennas:
-            actor = Baseline("sca", scenario).actor(task, warn=False)
+            actor = Baseline("sca", scenario).actor(task)
             keys = self._keys[:count]
             references["sca"] = float(score(Rooms(scenario, keys), play(task, actor, keys)).mean())
-        if sizes[0] <= bound.MAX_DEVICES and sizes[1] <= bound.MAX_ANTENNAS:
+        if bound.takes(scenario):
             bounds = bound.episode_bounds(Rooms(scenario, self._keys), task.horizon)
             references["bound"] = float(bounds.mean())
         return references

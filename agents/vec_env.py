@@ -32,7 +32,9 @@ class VecEnvAdapter(VecEnv):
 
     def reset(self) -> np.ndarray:
         seeds: Any = None if self._seeds[0] is None else list(self._seeds)
-        options = {name: np.stack([one[name] for one in self._options]) for name in self._options[0]}
+        options = {
+            name: np.stack([one[name] for one in self._options]) for name in self._options[0]
+        }
         observations, info = self.env.reset(seed=seeds, options=options)
         self.reset_infos = [{"devices": devices} for devices in info["devices"]]
         self._reset_seeds()
@@ -71,7 +73,9 @@ class VecEnvAdapter(VecEnv):
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise ValueError(f"the sub-environments are one object: indices must be None, got {indices}")
+            raise ValueError(
+                f"the sub-environments are one object: indices must be None, got {indices}"
+            )
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)

@@ -24,7 +24,9 @@ Actor = Callable[[Any], encoding.Singles]
 class Baseline:
     """A solver from the table with its options, checked against a scenario."""
 
-    def __init__(self, name: str, scenario: Scenario, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, name: str, scenario: Scenario, options: dict[str, Any] | None = None
+    ) -> None:
         self.name, self.scenario, self._options = name, scenario, options or {}
         self.solver = solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         check_size(name, scenario, solver.max_devices, solver.max_antennas)
@@ -55,10 +57,10 @@ class Baseline:
             positions = planning.as_acted(self.scenario, positions)
         return positions, notes
 
-    def actor(self, task: Task, warn: bool = True) -> Actor:
+    def actor(self, task: Task) -> Actor:
         """A function from a batch of the task's observations to actions.
 
-        A solver's notes become warnings, unless `warn` is false.
+        A solver's notes become warnings.
         """
         if self.solver.not_a_placement:
             raise ValueError(
@@ -66,13 +68,13 @@ class Baseline:
                 f"Use baselines.solve({self.name!r}, scenario, devices)"
             )
         if self.solver.move is None or not isinstance(task, ControlTask):
-            return planning.PlanFollower(task, lambda layouts: self._positions(layouts, warn))
+            return planning.PlanFollower(task, self._plan_aloud)
         return _FeedbackActor(self.scenario, self.solver.move, task.reach, self._options)
 
-    def _positions(self, layouts: Floats, warn: bool) -> Floats:
+    def _plan_aloud(self, layouts: Floats) -> Floats:
         positions, notes = self.plan(layouts)
-        for note in dict.fromkeys(note for each in notes for note in each if warn):
-            warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=5)
+        for note in dict.fromkeys(note for each in notes for note in each):
+            warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=4)
         return positions
 
 
@@ -92,8 +94,8 @@ class _FeedbackActor:
 class Policy:
     """A baseline with the `predict` of a Stable-Baselines3 model."""
 
-    def __init__(self, act: Actor, observation_size: int) -> None:
-        self._act, self._size = act, observation_size
+    def __init__(self, act: Actor, task: Task) -> None:
+        self._act, self._size, self.env_id = act, task.observation_size, task.env_id
 
     def predict(
         self,
@@ -136,4 +138,4 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
             'environment with allocation="equal" to earn what solve reports',
             stacklevel=2,
         )
-    return Policy(baseline.actor(task), task.observation_size)
+    return Policy(baseline.actor(task), task)

@@ -14,6 +14,11 @@ MAX_DEVICES, MAX_ANTENNAS = 256, 64
 _ROUNDING = 1e-8  # well above the error of a computed rate
 
 
+def takes(scenario: Scenario) -> bool:
+    """Whether the scenario is within the bound's size limit."""
+    return scenario.n_devices <= MAX_DEVICES and scenario.n_antennas <= MAX_ANTENNAS
+
+
 def _amplitude_tables(scenario: Scenario, devices: Floats) -> tuple[Floats, Floats]:
     """a(x) = exp(−α x) / r on a grid (M, G): raised to cover the cells between, and as it is.
 

@@ -45,7 +45,12 @@ def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
     others = np.delete(x, n)
     nearest = others[np.argsort(np.abs(others - x[n]))[:3], None]
     spots = np.concatenate(
-        [x[n] + shifts, np.linspace(0, scenario.length, 16), *(nearest + beside), *(nearest - beside)]
+        [
+            x[n] + shifts,
+            np.linspace(0, scenario.length, 16),
+            *(nearest + beside),
+            *(nearest - beside),
+        ]
     )
     moved = np.tile(x, (len(spots), 1))
     moved[:, n] = spots

@@ -13,9 +13,11 @@ from pinch_env import channel, placement
 from pinch_env._checks import Floats, finite_array, one_of, real_number, whole_number
 from pinch_env.scenario import Scenario
 
-EPSILONS = (0.1, 0.2, 0.3, 0.4, 0.5)
+# For the same time, more values of ε earn more than more iterations for each.
+EPSILONS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
 _FALLBACK = "CLARABEL"
 _SETTLED_WAVELENGTHS = 1e-3
+_GIVEN = ("root_weight", "residual", "slope", "along", "stride", "across", "worth")
 
 
 class _Subproblem:
@@ -29,11 +31,13 @@ class _Subproblem:
         import cvxpy as cp  # takes a second, and only this solver needs it
 
         pairs = (n_devices, n_antennas)
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-            ("root_weight", "residual", "slope", "along", "stride", "across", "worth"), pairs
-        )
-        shapes |= {"lowest": (n_antennas,), "highest": (n_antennas,), "slack": (n_antennas,)}
-        self.given = given = {name: cp.Parameter(shape) for name, shape in shapes.items()}
+        # One parameter holds them all: cvxpy spends longer checking a value than ECOS solving.
+        self.parameter = cp.Parameter((len(_GIVEN) * n_devices + 3, n_antennas))
+        given = {
+            name: self.parameter[i * n_devices : (i + 1) * n_devices]
+            for i, name in enumerate(_GIVEN)
+        }
+        lowest, highest, slack = (self.parameter[row] for row in (-3, -2, -1))
         self.move, self.v = cp.Variable(n_antennas), cp.Variable(pairs, nonneg=True)  # C10
         theta, t = cp.Variable((n_devices, 1)), cp.Variable()
         moves = np.ones((n_devices, 1)) @ cp.reshape(self.move, (1, n_antennas), order="C")
@@ -45,14 +49,14 @@ class _Subproblem:
         along = given["along"] + cp.multiply(given["stride"], moves)
         legs = cp.vstack([cp.vec(along, order="C"), cp.vec(given["across"], order="C")])
         constraints = [
-            self.move >= given["lowest"],  # C2
-            self.move <= given["highest"],
+            self.move >= lowest,  # C2
+            self.move <= highest,
             cp.SOC(np.ones(n_devices), phase_errors, axis=1),  # C6′, C8′
             cp.sum(cp.multiply(given["worth"], self.v), axis=1) >= t,  # C7′
             cp.SOC(2 - cp.vec(self.v, order="C"), legs, axis=0),  # C9′
         ]
         if n_antennas > 1:
-            constraints.append(cp.diff(self.move) >= -given["slack"][1:])  # C1′
+            constraints.append(cp.diff(self.move) >= -slack[1:])  # C1′
         self.problem = cp.Problem(cp.Maximize(t), constraints)
         self.lock = threading.Lock()  # the parameters are shared state
 
@@ -72,12 +76,9 @@ class _Subproblem:
             "stride": v0 * wavelength,
             "across": v0 * np.hypot(devices[:, 1:], scenario.height),
             "worth": v0 * root_energy * scenario.height,
-            "lowest": -x / wavelength,
-            "highest": (scenario.length - x) / wavelength,
-            "slack": (np.diff(x, prepend=x[0]) - scenario.spacing) / wavelength,
         }
-        for name, value in values.items():
-            self.given[name].value = value
+        limits = np.array([-x, scenario.length - x, np.diff(x, prepend=x[0]) - scenario.spacing])
+        self.parameter.value = np.vstack([*(values[name] for name in _GIVEN), limits / wavelength])
 
     def solve(self, solver: str) -> str:
         """cvxpy's status, or "error"."""
@@ -118,11 +119,14 @@ def place(
     devices: Floats,
     *,
     epsilons: Sequence[float] = EPSILONS,
-    iterations: int = 8,
+    iterations: int = 4,
     solver: str = "ECOS",
 ) -> Placement:
     """Run SCA for each bound ε on the phase error, and keep the best true min rate."""
-    grid = [real_number("each of epsilons", e, 1e-12, 1e6) for e in finite_array("epsilons", epsilons).flat]
+    grid = [
+        real_number("each of epsilons", e, 1e-12, 1e6)
+        for e in finite_array("epsilons", epsilons).flat
+    ]
     if not grid:
         raise ValueError("epsilons must hold at least one positive number, got none")
     whole_number("iterations", iterations, 1, 10_000)

@@ -21,12 +21,12 @@ def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats
 
     # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
     step = wavelength / (1 + scenario.refractive_index) / _STEPS_A_FRINGE
-    half_count = _STEPS_A_FRINGE * 24 * min(max(scenario.n_devices - 1, 1), 8)
+    half_count = _STEPS_A_FRINGE * 32 * min(max(scenario.n_devices - 1, 1), 8)
     width = min(2 * half_count * step, scenario.length)
     lows = np.clip(centres - width / 2, 0, scenario.length - width)
     places = lows[:, None] + np.linspace(0, width, 2 * half_count + 1)
 
-    count = math.ceil(effort * 4 * min(max(n_antennas - 1, 1), 4))
+    count = math.ceil(effort * 7 * min(max(n_antennas - 1, 1), 4))
     starts = centres + (coherent.scatter(count, n_antennas) - 0.5) * width / 4
     starts[0] = centres
     return best_of_starts(

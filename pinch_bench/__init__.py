@@ -1,0 +1,7 @@
+"""Comparisons, sweeps, layout files and reports; and the `pinch` command."""
+
+from pinch_bench.comparison import compare, sweep
+from pinch_bench.layouts import read_layouts
+from pinch_bench.results import Results
+
+__all__ = ["Results", "compare", "read_layouts", "sweep"]

@@ -92,7 +92,11 @@ def feedback_layout(n_devices: int, n_antennas: int) -> FeedbackLayout:
     pairs = snr + n_devices
     end = pairs + PAIR_FEATURES * n_devices * n_antennas
     return FeedbackLayout(
-        slice(0, 2 * n_devices), slice(2 * n_devices, snr), slice(snr, pairs), slice(pairs, end), end + 1
+        slice(0, 2 * n_devices),
+        slice(2 * n_devices, snr),
+        slice(snr, pairs),
+        slice(pairs, end),
+        end + 1,
     )
 
 

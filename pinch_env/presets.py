@@ -35,7 +35,9 @@ def make_scenario(
     if scenario is not None and preset is not None:
         raise ValueError(f"give a scenario or preset={preset!r}, not both")
     if scenario is None:
-        scenario = PRESETS[one_of("preset", "paper" if preset is None else preset, PRESETS)].scenario
+        scenario = PRESETS[
+            one_of("preset", "paper" if preset is None else preset, PRESETS)
+        ].scenario
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a pinch_env.Scenario, got {scenario!r:.120}")
     for name in fields:

@@ -35,7 +35,9 @@ def draw_room(
     if positions is not None:
         positions = positions.ravel()
         if len(devices) * len(positions) <= _MOST_LABELS**2:
-            for (m, n), seen in np.ndenumerate(np.broadcast_to(clear, (len(devices), len(positions)))):
+            for (m, n), seen in np.ndenumerate(
+                np.broadcast_to(clear, (len(devices), len(positions)))
+            ):
                 ends = [devices[m, 0], positions[n]], [devices[m, 1], 0]
                 axes.plot(*ends, "-" if seen else ":", color="0.75", linewidth=0.7, zorder=1)
         marks = {"color": _ANTENNA, "markeredgecolor": "white", "markersize": 10}

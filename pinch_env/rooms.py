@@ -29,7 +29,9 @@ class Rooms:
         self.scenario, self.keys, self.step = scenario, keys, 0
         self.devices = draws.layouts(scenario, keys) if devices is None else devices
         self.seen = position_error.displaced(scenario, keys, self.devices)
-        self._walks = mobility.RandomWaypoints(scenario, keys) if scenario.device_speed_mps else None
+        self._walks = (
+            mobility.RandomWaypoints(scenario, keys) if scenario.device_speed_mps else None
+        )
 
     def advance(self) -> None:
         """Let one step of time pass."""

@@ -100,13 +100,20 @@ class Task:
             return None
         rooms = Rooms(self.scenario, self.rooms.keys, self._scored_devices)
         rates = ALLOCATIONS[self.allocation](rooms.gains(self.positions))[1]
-        clear = np.broadcast_to(rooms.clear(self.positions), (*rates.shape, self.scenario.n_antennas))
+        clear = np.broadcast_to(
+            rooms.clear(self.positions), (*rates.shape, self.scenario.n_antennas)
+        )
         return rooms.devices, self.positions, rates, clear
 
     def _score(self, positions: Floats) -> Info:
         self._scored_devices = self.rooms.devices
         shares, rates, min_rate = ALLOCATIONS[self.allocation](self.rooms.gains(positions))
-        return {"positions": positions.copy(), "shares": shares, "rates": rates, "min_rate": min_rate}
+        return {
+            "positions": positions.copy(),
+            "shares": shares,
+            "rates": rates,
+            "min_rate": min_rate,
+        }
 
 
 class PlacementTask(Task):

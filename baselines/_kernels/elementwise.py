@@ -64,7 +64,9 @@ def best_of_starts(
         for n in range(len(places)):
             for m in range(len(devices)):
                 for k in range(places.shape[1]):
-                    tables[n, 0, m, k] = math.sqrt(tables[n, 0, m, k] ** 2 + tables[n, 1, m, k] ** 2)
+                    tables[n, 0, m, k] = math.sqrt(
+                        tables[n, 0, m, k] ** 2 + tables[n, 1, m, k] ** 2
+                    )
                     tables[n, 1, m, k] = 0.0
     best, best_rate = starts[0], -1.0
     for i in range(len(starts)):

@@ -22,5 +22,7 @@ def clear_links(
     offsets = draws.uniform(keys, draws.Stream.SHADOW_OFFSET, (n_devices, 1))
     stretches = (positions[:, None, :] / scenario.shadow_width_m + offsets).astype(np.int64)
     indices = stretches * n_devices + np.arange(n_devices)[:, None]
-    chance = np.exp(-scenario.blockage_per_m2 * channel.distances(scenario, devices, positions) ** 2)
+    chance = np.exp(
+        -scenario.blockage_per_m2 * channel.distances(scenario, devices, positions) ** 2
+    )
     return draws.uniform_at(keys, draws.Stream.BLOCKAGE, indices) < chance

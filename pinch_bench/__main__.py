@@ -1,0 +1,3 @@
+from pinch_bench.cli import main
+
+main()

@@ -1,0 +1,157 @@
+"""The commands that run experiments: `compare`, `sweep`, `paper` and `leaderboard`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pinch_bench import comparison
+from pinch_bench import leaderboard as board
+from pinch_bench.cli import sweep_settings
+from pinch_bench.cli.console import progress_bar, show
+from pinch_bench.cli.flags import (
+    POLICY_HELP,
+    Episodes,
+    Jobs,
+    Out,
+    ScenarioFlags,
+    Scheduler,
+    Seed,
+    assignments,
+)
+from pinch_bench.layouts import read_layouts
+from pinch_env.presets import PRESETS
+
+_DEFAULT_POLICIES = ["sca", "search", "pretrained", "conventional"]
+_RESUME = "Finished chunks are kept: run the same command to go on."
+PolicyList = Annotated[
+    list[str] | None,
+    typer.Option(help=f"{POLICY_HELP} Repeatable.  [default: {', '.join(_DEFAULT_POLICIES)}]"),
+]
+OptionalOut = Annotated[
+    Path | None,
+    typer.Option(help="Folder for the results and the report. Running again resumes it."),
+]
+Layouts = Annotated[Path | None, typer.Option(help="A layout file, in place of random layouts.")]
+Reference = Annotated[
+    str | None,
+    typer.Option(help="The policy that ratios are taken to.  [default: sca, or the first]"),
+]
+
+
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that were given, under the names of a settings file."""
+    named = {**arguments, "policies": arguments["policy"]}
+    return {name: named[name] for name in sweep_settings.KINDS if named.get(name) is not None}
+
+
+def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -> None:
+    layouts = read_layouts(settings["layouts"]) if settings.get("layouts") else None
+    varied = {name.strip() for key in vary for name in key.split("+")}
+    for name in varied & flags.fields.keys():
+        raise ValueError(f"{name} is both set and varied; do one or the other")
+    scenario = flags.scenario_for(layouts)
+    episodes, seed = comparison.episodes_and_seed(
+        flags.preset, settings.get("episodes"), settings.get("seed")
+    )
+    with progress_bar("Comparing", _RESUME if settings.get("out") else "") as update:
+        results = comparison.sweep(
+            settings.get("policies") or _DEFAULT_POLICIES,
+            vary,
+            scenario,
+            episodes=settings.get("episodes") if layouts else episodes,
+            seed=seed,
+            layouts=layouts,
+            progress=update,
+            **{name: settings.get(name) for name in ("reference", "out", "jobs", "scheduler")},
+        )
+    show(results.table())
+    if settings.get("out"):
+        print(f"Report: {Path(settings['out']) / 'report.html'}")
+
+
+def compare(
+    flags: ScenarioFlags,
+    policy: PolicyList = None,
+    episodes: Episodes = None,
+    seed: Seed = None,
+    layouts: Layouts = None,
+    reference: Reference = None,
+    out: OptionalOut = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rank policies on the same layouts, and write a report."""
+    _run(flags, {}, _given(locals()))
+
+
+def sweep(
+    flags: ScenarioFlags,
+    file: Annotated[
+        Path | None, typer.Argument(help="A TOML file of settings. Flags override it.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="FIELD=3,4 or FIELD=FIRST:LAST:STEP; A+B=... sets two fields together. Repeat for a grid."
+        ),
+    ] = None,
+    policy: PolicyList = None,
+    episodes: Episodes = None,
+    seed: Seed = None,
+    layouts: Layouts = None,
+    reference: Reference = None,
+    out: OptionalOut = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare policies while scenario fields vary."""
+    given = _given(locals())
+    settings = sweep_settings.read(file) if file else {"scenario": {}, "vary": {}}
+    settings |= given
+    asked = {key: sweep_settings.values(text) for key, text in assignments("--vary", vary).items()}
+    if not (asked or settings["vary"]):
+        raise ValueError(
+            "there is nothing to vary: give --vary height=3,4 or a file with a [vary] table"
+        )
+    fields = {name: value for name, value in settings["scenario"].items() if name not in asked}
+    merged = ScenarioFlags(flags.preset or settings.get("preset"), fields | flags.fields)
+    _run(merged, settings["vary"] | asked, settings)
+
+
+def paper(
+    flags: ScenarioFlags,
+    out: Out,
+    episodes: Episodes = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remake the paper's Figs. 2 and 3, and test its claims."""
+    for name in flags.fields.keys() & {"n_devices", "n_antennas", "height", "tx_power_dbm"}:
+        raise ValueError(f"the paper's figures vary {name} themselves; use `pinch sweep` to set it")
+    scenario = flags.scenario()
+    episodes, seed = comparison.episodes_and_seed(flags.preset, episodes, seed)
+    with progress_bar("Measuring", _RESUME) as update:
+        from pinch_bench.paper import remake  # loads matplotlib
+
+        tables = remake(scenario, episodes, seed, out, jobs, scheduler, update)
+    for table in tables:
+        show(table)
+        print()
+    print(f"Report: {out / 'report.html'}")
+
+
+def leaderboard(
+    out: Out,
+    preset: Annotated[list[str] | None, typer.Option(help="Repeatable.  [default: all]")] = None,
+    episodes: Annotated[
+        int | None, typer.Option(help="Fewer than the frozen 500, for a trial.")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rank every baseline and shipped agent on every preset."""
+    with progress_bar("Ranking", _RESUME) as update:
+        page = board.make(preset or list(PRESETS), out, episodes, jobs, scheduler, update)
+    print(f"Leaderboard: {page}")

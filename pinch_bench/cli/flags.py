@@ -1,0 +1,114 @@
+"""Flags that several commands share. The scenario's come from its fields."""
+
+import dataclasses
+import functools
+import inspect
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pinch_bench.layouts import Layout
+from pinch_env.presets import PRESETS, make_scenario
+from pinch_env.scenario import Scenario
+
+POLICY_HELP = "A baseline, 'pretrained', a run folder, an SB3 .zip file or module:name."
+Out = Annotated[Path, typer.Option(help="Folder for the results. Running again resumes it.")]
+Jobs = Annotated[int | None, typer.Option(help="Local processes.  [default: all cores]")]
+Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")]
+Episodes = Annotated[
+    int | None, typer.Option(help="Test episodes.  [default: 200, or the preset's]")
+]
+Seed = Annotated[
+    int | None, typer.Option(help="Seed of the test episodes.  [default: 0, or the preset's]")
+]
+
+
+@dataclass(frozen=True)
+class ScenarioFlags:
+    """The scenario flags that were given."""
+
+    preset: str | None
+    fields: dict[str, Any]
+
+    def scenario(self) -> Scenario:
+        return make_scenario(preset=self.preset, **self.fields)
+
+    def scenario_for(self, layouts: Sequence[Layout] | None) -> Scenario:
+        """The scenario for layouts from a file, which the flags must not contradict."""
+        if layouts is None:
+            return self.scenario()
+        for layout in layouts:
+            if self.fields.get("n_devices", len(layout.devices)) != len(layout.devices):
+                raise ValueError(
+                    f"n_devices is set to {self.fields['n_devices']}, but layout {layout.label!r} "
+                    f"has {len(layout.devices)} devices; leave it to the file"
+                )
+            if layout.tx_power_dbm and "tx_power_dbm" in self.fields:
+                raise ValueError("tx_power_dbm is both set and in the file; give it in one place")
+        fields = {"n_devices": len(layouts[0].devices), **self.fields}
+        return make_scenario(preset=self.preset, **fields)
+
+
+def _powers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--tx-power-dbm takes a number, or one a device such as 10,7,13; got {text!r}"
+        ) from None
+
+
+def _flag(name: str, kind: Any, meaning: str) -> inspect.Parameter:
+    annotation = Annotated[kind | None, typer.Option(help=meaning)]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter, a `ScenarioFlags`, by a flag for each field."""
+    flags = [_flag("preset", str, f"Start from a preset: {', '.join(PRESETS)}.")]
+    for field in dataclasses.fields(Scenario):
+        kind = (
+            str if field.name == "tx_power_dbm" else float if field.default is None else field.type
+        )
+        default = "" if field.default is None else f"  [default: {field.default}]"
+        flags.append(_flag(field.name, kind, field.metadata["help"] + default))
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        fields = {flag.name: value for flag in flags if (value := given.pop(flag.name)) is not None}
+        if "tx_power_dbm" in fields:
+            fields["tx_power_dbm"] = _powers(fields["tx_power_dbm"])
+        command(ScenarioFlags(fields.pop("preset", None), fields), **given)
+
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def literal(text: str) -> Any:
+    """A number, list or truth value if the text spells one, else the text."""
+    for parse in (int, float, json.loads):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """Flags of the form NAME=VALUE."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name in found:
+            raise ValueError(f"{flag} takes NAME=VALUE, once for each name; got {text!r}")
+        found[name] = value
+    return found

@@ -1,0 +1,115 @@
+"""`pinch solve`."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pinch_bench import one_room
+from pinch_bench.cli.console import show
+from pinch_bench.cli.flags import POLICY_HELP, ScenarioFlags
+from pinch_bench.layouts import Layout, read_layouts
+from pinch_bench.report.table import Table
+from pinch_env._checks import one_of
+from pinch_env._storage import replacing
+from pinch_env.outcome import Outcome
+from pinch_env.scenario import Scenario
+
+
+def _only_layout(file: Path, label: str | None) -> Layout:
+    layouts = {layout.label: layout for layout in read_layouts(file)}
+    if label is None and len(layouts) > 1:
+        raise ValueError(
+            f"{file} holds {len(layouts)} layouts: pick one with --layout, or use "
+            "`pinch compare --layouts`"
+        )
+    if label is not None and label not in layouts:
+        raise ValueError(f"{file} has no layout {label!r}; it has {', '.join(layouts):.200}")
+    return next(iter(layouts.values())) if label is None else layouts[label]
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keeps whatever a policy prints, from Python or from C, off standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _plot(path: Path, scenario: Scenario, layout: Layout, outcome: Outcome) -> None:
+    from pinch_bench.report import figures, style  # these load matplotlib
+
+    title = f"Min rate {outcome.min_rate:.3f} bit/s/Hz"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with style.journal(), replacing(path) as scratch:
+        drawing = title, scenario, layout.devices, outcome, layout.names, True
+        figures.rooms_figure([drawing], 6).savefig(scratch, dpi=200)
+
+
+def _print(layout: Layout, outcome: Outcome, bound: float | None) -> None:
+    for placement in outcome.positions.reshape(-1, outcome.positions.shape[-1]):
+        print("Antennas at (m):", "  ".join(f"{x:.6f}" for x in placement))
+    names = layout.names or [""] * len(layout.devices)
+    rows = [
+        [
+            name or str(m + 1),
+            f"{x:.10g}",
+            f"{y:.10g}",
+            f"{outcome.shares[m]:.4f}",
+            f"{outcome.rates[m]:.4f}",
+        ]
+        for m, (name, (x, y)) in enumerate(zip(names, layout.devices, strict=True))
+    ]
+    show(Table(["Device", "x (m)", "y (m)", "Share", "Rate (bit/s/Hz)"], rows))
+    distance = (
+        f", {100 * outcome.min_rate / bound:.2f} % of the upper bound {bound:.4f}" if bound else ""
+    )
+    print(f"Min rate {outcome.min_rate:.4f} bit/s/Hz{distance}.")
+
+
+def solve(
+    flags: ScenarioFlags,
+    file: Annotated[Path, typer.Argument(help="A layout: CSV, JSON, .npy or .mat.")],
+    policy: Annotated[str, typer.Option(help=POLICY_HELP)] = "search",
+    layout: Annotated[
+        str | None, typer.Option(help="Which layout, if the file has several.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the room to a .png, .pdf or .svg file.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing plot.")
+    ] = False,
+) -> None:
+    """Place the antennas for one room. The number of devices comes from the file."""
+    if plot is not None:
+        one_of("plot format", plot.suffix.lower(), (".png", ".pdf", ".svg"))
+        if plot.exists() and not overwrite:
+            raise ValueError(f"{plot} exists; add --overwrite, or choose another name")
+    room = _only_layout(file, layout)
+    base = flags.scenario_for([room])
+    with _output_to_stderr():
+        outcome, bound = one_room.answer(policy, base, room)
+    for note in outcome.notes:
+        print(f"note: {note}", file=sys.stderr)
+    if plot is not None:
+        _plot(plot, room.scenario(base), room, outcome)
+    if as_json:
+        arrays = {
+            name: getattr(outcome, name).tolist() for name in ("positions", "shares", "rates")
+        }
+        print(json.dumps({**arrays, "min_rate": outcome.min_rate, "upper_bound": bound}))
+    else:
+        _print(room, outcome, bound)

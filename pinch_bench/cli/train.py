@@ -1,0 +1,99 @@
+"""`pinch train`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agents import run_folder
+from agents.settings import Settings
+from pinch_bench.cli.console import progress_bar
+from pinch_bench.cli.flags import ScenarioFlags, assignments, literal
+from pinch_env.presets import make_scenario
+from pinch_env.trimming import DEFAULT_WAVELENGTHS
+
+
+def _standing(row: dict[str, Any]) -> str:
+    text = f"{row['min_rate']:.3f} bit/s/Hz"
+    text += f", {row['ratio_to_sca']:.3f} of sca" if row["ratio_to_sca"] else ""
+    return text + (f", {row['ratio_to_bound']:.3f} of the bound" if row["ratio_to_bound"] else "")
+
+
+def train(
+    flags: ScenarioFlags,
+    out: Annotated[Path, typer.Option(help="Folder for the run.")],
+    algo: Annotated[str | None, typer.Option(help="ppo, sac or td3.  [default: ppo]")] = None,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            help="one-step, control, tracking, or an environment id.  [default: one-step; tracking if devices move]"
+        ),
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Environment steps.  [default: 1000000 for ppo, else 150000]")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Seed of the run.  [default: 0]")] = None,
+    network: Annotated[
+        str | None, typer.Option(help="mlp or graph.  [default: graph where it fits]")
+    ] = None,
+    allocation: Annotated[
+        str | None, typer.Option(help="optimal or equal.  [default: optimal]")
+    ] = None,
+    horizon: Annotated[int | None, typer.Option(help="Steps in a multi-step episode.")] = None,
+    start: Annotated[
+        str | None, typer.Option(help="above, uniform or random.  [default: above]")
+    ] = None,
+    phase_trim: Annotated[
+        bool, typer.Option("--phase-trim", help="Train behind PhaseTrim.")
+    ] = False,
+    trim_wavelengths: Annotated[
+        float | None, typer.Option(help="As --phase-trim, with this window.  [default: 4]")
+    ] = None,
+    imitate: Annotated[
+        str | None, typer.Option(help="Warm-start from a baseline, such as sca or search.")
+    ] = None,
+    imitation_episodes: Annotated[
+        int | None, typer.Option(help="Layouts to imitate on.  [default: 512]")
+    ] = None,
+    validation_episodes: Annotated[
+        int | None, typer.Option(help="Episodes behind each point of the curve.  [default: 256]")
+    ] = None,
+    hyperparameter: Annotated[
+        list[str] | None, typer.Option("--set", help="A hyperparameter as NAME=VALUE. Repeatable.")
+    ] = None,
+    threads: Annotated[int, typer.Option(help="Threads for torch.")] = 1,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")
+    ] = False,
+) -> None:
+    """Train an agent with Stable-Baselines3."""
+    if phase_trim and trim_wavelengths is None:
+        trim_wavelengths = DEFAULT_WAVELENGTHS
+    given: dict[str, Any] = {
+        "algo": algo, "env": env, "steps": steps, "seed": seed, "network": network,
+        "allocation": allocation, "horizon": horizon, "start": start,
+        "trim_wavelengths": trim_wavelengths, "imitate": imitate,
+        "imitation_episodes": imitation_episodes, "validation_episodes": validation_episodes,
+    }  # fmt: skip
+    given = {name: value for name, value in given.items() if value is not None}
+    given["hyperparameters"] = {
+        k: literal(v) for k, v in assignments("--set", hyperparameter).items()
+    }
+    if resume and (stored := run_folder.stored_settings(out)):
+        scenario = (
+            flags.scenario() if flags.preset else make_scenario(stored.scenario, **flags.fields)
+        )
+        settings = dataclasses.replace(stored, scenario=scenario, **given)
+    else:
+        settings = Settings(flags.scenario(), **given)
+
+    with progress_bar("Training", "Add --resume to go on from the last checkpoint.") as update:
+        from agents.training import train as run  # loads torch
+
+        def report(done: int, validation: dict[str, Any] | None) -> None:
+            update(done, settings.steps, _standing(validation) if validation else "")
+
+        agent = run(settings, out, resume=resume, threads=threads, report=report)
+    best = max(agent.history, key=lambda row: row["min_rate"])
+    print(f"Best on validation, at step {best['steps']}: {_standing(best)}. Saved in {out}.")

@@ -1,0 +1,164 @@
+"""`compare` and `sweep`."""
+
+import itertools
+import math
+import os
+import shlex
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from pinch_bench.experiment import MAX_POINTS, Experiment
+from pinch_bench.layouts import Layout, read_layouts
+from pinch_bench.layouts.arrays import from_array
+from pinch_bench.policies import Policies, resolve
+from pinch_bench.results import Results, export, summarise
+from pinch_bench.runner import Folder, Progress, completed
+from pinch_bench.summary import reference_of
+from pinch_env.presets import PRESETS, make_scenario
+from pinch_env.scenario import Scenario
+
+DEFAULT_EPISODES = 200
+
+
+def command_line() -> str:
+    program = os.path.basename(sys.argv[0]) if sys.argv else ""
+    start = (
+        ["pinch"] if program in ("pinch", "__main__.py") else ["python", *filter(None, [program])]
+    )
+    return shlex.join([*start, *sys.argv[1:]])
+
+
+def episodes_and_seed(
+    preset: str | None, episodes: int | None, seed: int | None
+) -> tuple[int, int]:
+    """What was asked for, or else the preset's frozen test set, or else the defaults."""
+    frozen = (
+        (DEFAULT_EPISODES, 0)
+        if preset is None
+        else (PRESETS[preset].test_episodes, PRESETS[preset].test_seed)
+    )
+    return frozen[0] if episodes is None else episodes, frozen[1] if seed is None else seed
+
+
+def _layouts(source: Any) -> list[Layout]:
+    if isinstance(source, str | os.PathLike):
+        return read_layouts(source)
+    is_read = isinstance(source, Sequence) and source and isinstance(source[0], Layout)
+    return list(source) if is_read else from_array(source)
+
+
+def grid(
+    base: Scenario, vary: Mapping[str, Iterable[Any]]
+) -> tuple[list[dict[str, Any]], list[Scenario]]:
+    """Every combination of the values. A key "a+b" gives both fields each value."""
+    axes = {}
+    for key, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise ValueError(f"the values of {key} must be a list, got {values!r}")
+        axes[tuple(name.strip().replace("-", "_") for name in key.split("+"))] = listed = list(
+            values
+        )
+        if not listed or len(set(map(repr, listed))) < len(listed):
+            raise ValueError(f"{key} needs at least one value and none twice, got {listed!r:.120}")
+    names = [name for axis in axes for name in axis]
+    if len(set(names)) < len(names) or len(axes) < len(vary):
+        raise ValueError(f"a field is varied twice in {', '.join(vary)}")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise ValueError(f"the grid has {count} points; the limit is {MAX_POINTS}")
+    scenarios = []
+    for values in itertools.product(*axes.values()):
+        changes = {name: value for axis, value in zip(axes, values, strict=True) for name in axis}
+        scenarios.append(make_scenario(base, **changes))
+    return [{name: getattr(each, name) for name in names} for each in scenarios], scenarios
+
+
+def sweep(
+    policies: Policies,
+    vary: Mapping[str, Iterable[Any]],
+    scenario: Scenario | None = None,
+    *,
+    preset: str | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    layouts: Any = None,
+    reference: str | None = None,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """`compare` at every point of a grid, such as {"height": [3, 4], "n_devices+n_antennas": [2, 3]}.
+
+    The figures run along the first key.
+    """
+    points, scenarios = grid(make_scenario(scenario, preset), vary)
+    count, seed = episodes_and_seed(preset, episodes, seed)
+    rooms = None
+    if layouts is not None:
+        rooms = _layouts(layouts)
+        count = len(rooms) if episodes is None else episodes
+        if count > len(rooms):
+            raise ValueError(f"episodes={count}, but there are only {len(rooms)} layouts")
+        rooms = rooms[:count]
+        has_powers = any(room.tx_power_dbm for room in rooms)
+        for name in points[0].keys() & {"n_devices", *(["tx_power_dbm"] if has_powers else [])}:
+            raise ValueError(f"{name} comes from the layouts, so it cannot be varied")
+    experiment = Experiment(scenarios, resolve(policies), count, seed, rooms)
+    reference = reference_of(experiment, reference)
+    with completed(experiment, out, jobs, scheduler, progress) as store:
+        results = summarise(store, points, reference, command_line())
+        if out is not None:
+            from pinch_bench.report import comparison as one_page  # these load matplotlib
+            from pinch_bench.report import sweep as grid_page
+
+            export(store, results)
+            if vary:
+                width = next(iter(vary)).count("+") + 1
+                grid_page.write(store, results, list(points[0])[:width])
+            else:
+                one_page.write(store, results)
+    return results
+
+
+def compare(
+    policies: Policies,
+    scenario: Scenario | None = None,
+    *,
+    preset: str | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    layouts: Any = None,
+    reference: str | None = None,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Play every policy on the same episodes, and rank them.
+
+    `policies` is a list, or a mapping from names. Each is a baseline's name, "pretrained", a run
+    folder, an SB3 zip, "module:name", a function `(scenario, devices) -> positions`, or an
+    object with SB3's `predict`. An agent that gets help brings its no-learning controls along.
+
+    `layouts` is a layout file or an array (K, M, 2); without it, `episodes` layouts (200) are
+    drawn from `seed` (0). A `preset` brings its own frozen episodes and seed. Ratios are taken to
+    `reference`: `sca` if it plays, else the first policy.
+
+    With `out`, results and report are written there, and a second call resumes. Work runs on
+    `jobs` processes (all cores), or on the Dask cluster at `scheduler`, with the same results.
+    """
+    return sweep(
+        policies,
+        {},
+        scenario,
+        preset=preset,
+        episodes=episodes,
+        seed=seed,
+        layouts=layouts,
+        reference=reference,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )

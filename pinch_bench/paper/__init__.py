@@ -1,0 +1,67 @@
+"""The paper's Figs. 2 and 3, and its claims beside our measurements."""
+
+from pinch_bench.comparison import command_line, grid
+from pinch_bench.experiment import Experiment
+from pinch_bench.paper import claims, figures
+from pinch_bench.paper.setup import POLICIES, VARY
+from pinch_bench.policies import resolve
+from pinch_bench.report import style
+from pinch_bench.report.page import Page
+from pinch_bench.report.table import Table
+from pinch_bench.results import export, summarise
+from pinch_bench.runner import Folder, Progress, completed
+from pinch_env.scenario import Scenario
+
+
+def remake(
+    base: Scenario,
+    episodes: int,
+    seed: int,
+    out: Folder,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> list[Table]:
+    """Write the report to `out`, and return the tables of claims and of gains."""
+    if base.device_speed_mps:
+        raise ValueError(
+            f"the paper's devices stand still, got device_speed_mps={base.device_speed_mps:g}"
+        )
+    points, scenarios = grid(base, VARY)
+    experiment = Experiment(scenarios, resolve(POLICIES), episodes, seed)
+    with completed(experiment, out, jobs, scheduler, progress) as store:
+        results = summarise(store, points, "sca", command_line())
+        export(store, results)
+        measured = claims.Measurements(store, results)
+        tables = [claims.claims_table(measured), claims.gains_table(measured)]
+        page = Page(store.folder, "The paper's figures, remade", results)
+        page.section(
+            "The claims of Section IV", "At 10 dBm and d = 3 m, unless a row says otherwise."
+        )
+        page.table("claims", tables[0])
+        with style.journal():
+            page.section(
+                "Figs. 2 and 3",
+                "(a) is sca, (b) the same placement with equal shares, (c) the conventional array.",
+            )
+            for number, height in enumerate(VARY["height"], 2):
+                page.figure(
+                    f"fig{number}",
+                    figures.schemes(measured, height),
+                    f"Fig. {number}: d = {height} m.",
+                )
+            page.section(
+                "Beyond the paper",
+                "The extra transmit power that the conventional array needs to match each policy at 10 dBm.",
+            )
+            page.table("gains", tables[1])
+            for number, height in enumerate(VARY["height"], 2):
+                page.figure(
+                    f"fig{number}-beyond",
+                    figures.beyond(measured, height),
+                    f"With search, the pretrained agent and the bound: d = {height} m.",
+                )
+        page.section("Every point")
+        page.table("ranking", results.table(), results.numbers())
+        page.write()
+    return tables

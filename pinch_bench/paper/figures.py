@@ -1,0 +1,75 @@
+"""Min rate against transmit power, for M = N = 2, 3, 4."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pinch_bench.paper.claims import Measurements
+from pinch_bench.paper.setup import POWERS_DBM, SIZES
+from pinch_bench.report import style
+
+_POWER_LABEL = "Transmit power (dBm)"
+_SCHEMES = {
+    "sca": "(a) proposed",
+    "sca-equal": "(b) equal shares",
+    "conventional": "(c) conventional",
+}
+_BEYOND = {
+    "search": "search",
+    "pretrained": "pretrained",
+    "feedback": "feedback †",
+    "above-trim": "above-trim †",
+    "gradient": "gradient †",
+    **_SCHEMES,
+}
+
+
+def _curve(measured: Measurements, policy: str, size: int, height: float) -> list[float]:
+    return [float(measured.rates(policy, size, height, power).mean()) for power in POWERS_DBM]
+
+
+def schemes(measured: Measurements, height: float) -> Figure:
+    """The paper's figure: a marker for each size, a dash for each scheme."""
+    figure, axes = style.new_axes(2.7, 6)
+    sizes: list[dict[str, Any]] = [
+        {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 3.5}
+        for i in range(len(SIZES))
+    ]
+    dashes: list[dict[str, Any]] = [
+        {"linestyle": "-"},
+        {"linestyle": "--", "markerfacecolor": "white"},
+        {"linestyle": ":", "markerfacecolor": "0.75"},
+    ]
+    for size, by_size in zip(SIZES, sizes, strict=True):
+        for scheme, by_scheme in zip(_SCHEMES, dashes, strict=True):
+            curve = _curve(measured, scheme, size, height)
+            axes.plot(POWERS_DBM, curve, markevery=2, markeredgewidth=0.7, **by_size, **by_scheme)
+    axes.set(xlabel=_POWER_LABEL, ylabel=style.RATE_LABEL, xticks=POWERS_DBM[::2])
+    handles = [Line2D([], [], linestyle="none", **look) for look in sizes]
+    handles += [Line2D([], [], color="0.3", **look) for look in dashes]
+    style.legend_below(
+        figure, handles, [*(f"M = N = {size}" for size in SIZES), *_SCHEMES.values()]
+    )
+    return figure
+
+
+def beyond(measured: Measurements, height: float) -> Figure:
+    """A panel for each size, since nine curves each would not fit one."""
+    figure = Figure((style.COLUMN_INCHES, 6.4), layout="constrained")
+    panels = figure.subplots(len(SIZES), sharex=True)
+    for axes, size in zip(panels, SIZES, strict=True):
+        lines = axes.plot(
+            POWERS_DBM, _curve(measured, "bound", size, height), color="0.75", linewidth=3
+        )
+        for index, policy in enumerate(_BEYOND):
+            look = style.line_style(index) | {"linewidth": 0.8, "markersize": 3.5}
+            lines += axes.plot(
+                POWERS_DBM, _curve(measured, policy, size, height), markevery=(index % 4, 4), **look
+            )
+        axes.text(0.03, 0.9, f"M = N = {size}", transform=axes.transAxes)
+        axes.set(ylabel=style.RATE_LABEL, xticks=POWERS_DBM[::2])
+        axes.grid(True)
+    panels[-1].set_xlabel(_POWER_LABEL)
+    style.legend_below(figure, lines, ["bound", *_BEYOND.values()])
+    return figure

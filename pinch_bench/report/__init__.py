@@ -1,0 +1,1 @@
+"""Turning results into tables, figures, exports and a page."""

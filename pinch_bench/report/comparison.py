@@ -1,0 +1,118 @@
+"""The page of a comparison."""
+
+import numpy as np
+
+from pinch_bench.contenders import AgentContender, BaselineContender, steps_of
+from pinch_bench.experiment import BOUND, Cell
+from pinch_bench.report import exports, figures, style
+from pinch_bench.report.page import Page
+from pinch_bench.results import Results
+from pinch_bench.store import Store
+from pinch_bench.summary import rates_of, row_members
+from pinch_env.outcome import outcome_of_gains
+
+_WORST_LAYOUTS, _MOST_DRAWN = 3, 4
+
+
+def _worst(store: Store, index: int) -> list[figures.Drawing]:
+    """The episodes in which a policy fell furthest short of the bound."""
+    experiment, cell = store.experiment, Cell(0, index)
+    contender = experiment.contenders[index]
+    rates, bounds = store.column(cell, "min_rate"), store.column(Cell(0, BOUND), "min_rate")
+    shares = rates / np.where(bounds > 0, bounds, 1)
+    drawings: list[figures.Drawing] = []
+    for episode in np.argsort(shares, kind="stable")[:_WORST_LAYOUTS].tolist():
+        chunk, row = divmod(episode, experiment.chunk_size)
+        one, positions = (
+            experiment.episodes.part(episode, episode + 1),
+            store.get(cell, chunk)["positions"][row][None],
+        )
+        rooms = one.rooms(experiment.scenarios[0])
+        for _ in range(steps_of(rooms.scenario) - 1):
+            rooms.advance()
+        title = f"Layout {style.short(str(one.labels()[0]), 14)}: "
+        outcome, clear = None, True
+        if np.isnan(positions).any():
+            title += "failed"
+        else:
+            gains = contender.gains(rooms, positions)[0]
+            outcome = outcome_of_gains(gains, positions[0], contender.allocation)
+            clear = np.broadcast_to(rooms.clear(positions), (1, len(gains), positions.size))[0]  # type: ignore[assignment]
+            title += f"{rates[episode]:.2f} bit/s/Hz"
+            title += f", {100 * shares[episode]:.0f} % of the bound" if bounds[episode] > 0 else ""
+        names = one.layouts[0].names if one.layouts else ()
+        drawings.append((title, rooms.scenario, rooms.devices[0], outcome, names, clear))
+    return drawings
+
+
+def _drawn(store: Store, results: Results) -> list[int]:
+    """The users' own policies and the reference come first; a row of seeds shows its first."""
+    contenders, reference = store.experiment.contenders, results.rankings[0].reference
+    firsts = {name: members[0] for name, members in row_members(store.experiment).items()}
+    own = [i for i in firsts.values() if not isinstance(contenders[i], BaselineContender)]
+    chosen = dict.fromkeys([*own[: _MOST_DRAWN - 1], firsts[reference]])
+    return [index for index in chosen if contenders[index].is_placement]
+
+
+def write(store: Store, results: Results) -> None:
+    experiment, ranking = store.experiment, results.rankings[0]
+    exports.write_layouts_csv(store, store.folder / "layouts.csv")
+    levels = np.linspace(0, 1, 201)
+    quantiles = {
+        name: np.quantile(rates_of(store, 0, members), levels)
+        for name, members in row_members(experiment).items()
+    }
+    histories = {
+        each.name: each.agent.history
+        for each in experiment.contenders
+        if isinstance(each, AgentContender) and each.agent.history
+    }
+    page = Page(store.folder, "Comparison of policies", results)
+    with style.journal():
+        bound = (
+            f" The mean upper bound is {ranking.upper_bound:.4g} bit/s/Hz."
+            if ranking.upper_bound
+            else ""
+        )
+        page.section(
+            "Ranking", f"Wins are episodes above {ranking.reference}; a tie counts half.{bound}"
+        )
+        page.table("ranking", results.table(), results.numbers())
+        page.figure(
+            "ranking",
+            figures.ranking_figure(ranking),
+            "Mean min rate against the reference. Open marks are controls; crosses are single seeds.",
+        )
+        page.figure(
+            "cdf",
+            figures.cdf_figure(ranking, quantiles),
+            "Distribution of the min rate. The thin line marks the 5th percentile.",
+        )
+        page.figure(
+            "speed",
+            figures.speed_figure(ranking),
+            f"Quality against time, in batches of up to {experiment.chunk_size} on one core. The dashed line is the bound.",
+        )
+        if histories:
+            page.figure(
+                "learning",
+                figures.learning_figure(histories),
+                "Learning curves, on validation layouts of each agent's own training scenario.",
+            )
+        if drawn := _drawn(store, results):
+            moving = (
+                " Moving devices are drawn at the last step."
+                if experiment.scenarios[0].device_speed_mps
+                else ""
+            )
+            page.section(
+                "Worst layouts",
+                f"Where a policy fell furthest short of the bound. Devices show their rates.{moving}",
+            )
+        for number, index in enumerate(drawn, 1):
+            page.figure(
+                f"worst-{number}",
+                figures.rooms_figure(_worst(store, index)),
+                f"The worst layouts of {experiment.contenders[index].name}.",
+            )
+    page.write()

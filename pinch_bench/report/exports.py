@@ -1,0 +1,94 @@
+"""Per-episode results as files. The CSVs are written a chunk at a time."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_bench.experiment import BOUND, Cell
+from pinch_bench.report.rankings import Point, value_text
+from pinch_bench.report.table import spreadsheet_text
+from pinch_bench.store import Store
+from pinch_env._storage import replacing
+
+FORMAT_VERSION = 1
+_COLUMNS = ("layout", "policy", "min_rate", "upper_bound", "seconds", "positions", "error", "note")
+
+
+def _labels(labels: list[Any]) -> list[Any]:
+    return [spreadsheet_text(each) if isinstance(each, str) else each for each in labels]
+
+
+def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None:
+    experiment = store.experiment
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*points[0], *_COLUMNS, "format_version"])
+        for point, values in enumerate(points):
+            lead = [spreadsheet_text(value_text(value)) for value in values.values()]
+            for chunk in range(experiment.chunk_count):
+                labels = _labels(experiment.chunk(chunk).labels())
+                bounds = store.get(Cell(point, BOUND), chunk)["min_rate"].tolist()
+                for index, contender in enumerate(experiment.contenders):
+                    got = {k: v.tolist() for k, v in store.get(Cell(point, index), chunk).items()}
+                    name = spreadsheet_text(contender.name)
+                    for i, layout in enumerate(labels):
+                        positions = " ".join(repr(x) for x in got["positions"][i] if x == x)
+                        bound = "" if np.isnan(bounds[i]) else bounds[i]
+                        numbers = got["min_rate"][i], bound, f"{got['seconds'][i]:.3g}", positions
+                        texts = (spreadsheet_text(got[kind][i]) for kind in ("error", "note"))
+                        writer.writerow([*lead, layout, name, *numbers, *texts, FORMAT_VERSION])
+
+
+def write_layouts_csv(store: Store, path: Path) -> None:
+    """The true layouts of a one-scenario experiment, as a layout file."""
+    experiment = store.experiment
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["layout", "x", "y", "tx_power_dbm"])
+        for chunk in range(experiment.chunk_count):
+            for batch in experiment.chunk(chunk).batches():
+                rooms = batch.rooms(experiment.scenarios[0])
+                powers = np.broadcast_to(rooms.scenario.tx_power_dbm, rooms.scenario.n_devices)
+                for layout, devices in zip(
+                    _labels(batch.labels()), rooms.devices.tolist(), strict=True
+                ):
+                    writer.writerows(
+                        [layout, *xy, p] for xy, p in zip(devices, powers.tolist(), strict=True)
+                    )
+
+
+def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None:
+    """Arrays of size episodes × policies × points."""
+    from scipy.io import savemat
+
+    experiment = store.experiment
+    count, policies = len(experiment.episodes), range(len(experiment.contenders))
+    rates = np.empty((count, len(policies), len(points)), order="F")
+    failed = np.empty_like(rates, bool)
+    bounds = np.empty((count, len(points)), order="F")
+    for point in range(len(points)):
+        bounds[:, point] = store.column(Cell(point, BOUND), "min_rate")
+        for index in policies:
+            cell = Cell(point, index)
+            rates[:, index, point] = store.column(cell, "min_rate")
+            failed[:, index, point] = np.concatenate([c["error"] != "" for c in store.chunks(cell)])
+    variables: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "policies": np.array([each.name for each in experiment.contenders], object),
+        "min_rate": rates,
+        "failed": failed,
+        "upper_bound": bounds,
+    }
+    if experiment.episodes.layouts is not None:
+        variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
+    for name in points[0]:
+        values = [point[name] for point in points]
+        plain = all(isinstance(value, int | float) for value in values)
+        variables[name] = (
+            np.array(values, float) if plain else np.array(list(map(value_text, values)), object)
+        )
+    with replacing(path) as scratch:
+        savemat(scratch, variables, oned_as="column")

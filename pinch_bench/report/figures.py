@@ -1,0 +1,153 @@
+"""The figures of comparisons and sweeps."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from pinch_bench.report import style
+from pinch_bench.report.rankings import label, value_text
+from pinch_bench.summary import Ranking
+from pinch_env._checks import Floats
+from pinch_env.outcome import Outcome
+from pinch_env.rendering import draw_room
+from pinch_env.scenario import Scenario
+
+
+def ranking_figure(ranking: Ranking) -> Figure:
+    rows = ranking.rows[::-1]
+    figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
+    reference = ranking[ranking.reference].mean
+    scale = reference or 1.0
+    for y, row in enumerate(rows):
+        if ends := row.ratio_interval if reference else row.mean_interval:
+            axes.plot(ends, [y, y], "-|", color="black")
+        if len(row.members) > 1:
+            axes.plot(
+                np.array(row.seed_means) / scale,
+                [y - 0.25] * len(row.members),
+                "x",
+                color="0.4",
+                markersize=3,
+            )
+        axes.plot(
+            row.mean / scale,
+            y,
+            "o",
+            color="black",
+            markerfacecolor="white" if row.is_control else "black",
+        )
+    axes.axvline(reference / scale, color="0.4", linewidth=0.8)
+    if ranking.upper_bound:
+        axes.axvline(ranking.upper_bound / scale, color="0.4", linewidth=0.8, linestyle="--")
+        above = axes.get_xaxis_transform()
+        axes.text(
+            ranking.upper_bound / scale, 1.01, "bound", ha="center", fontsize=7, transform=above
+        )
+    axes.set_yticks(range(len(rows)), [style.short(label(row)) for row in rows])
+    axes.set_ylim(-0.6, len(rows) - 0.4)
+    axes.set_xlabel(f"Ratio to {style.short(ranking.reference)}" if reference else style.RATE_LABEL)
+    return figure
+
+
+def cdf_figure(ranking: Ranking, quantiles: Mapping[str, Floats]) -> Figure:
+    """`quantiles` holds each row's min rate at evenly spaced levels from 0 to 1."""
+    figure, axes = style.new_axes(2.3, len(ranking.rows))
+    lines = []
+    for index, row in enumerate(ranking.rows):
+        values = quantiles[row.policy]
+        levels, every = np.linspace(0, 1, len(values)), len(values) // 5
+        marks = (index * 7 % every, every)
+        lines += axes.plot(values, levels, markevery=marks, **style.line_style(index))
+    axes.axhline(0.05, color="0.5", linewidth=0.6)
+    axes.set(xlabel=style.RATE_LABEL, ylabel="Share of episodes below", ylim=(0, 1))
+    style.legend_below(figure, lines, [label(row) for row in ranking.rows])
+    return figure
+
+
+def speed_figure(ranking: Ranking) -> Figure:
+    figure, axes = style.new_axes(2.3, len(ranking.rows))
+    marks = []
+    for index, row in enumerate(ranking.rows):
+        look = style.line_style(index) | {"linestyle": "none", "markersize": 5.5}
+        marks += axes.plot(1e3 * row.seconds, row.mean, **look)
+    if ranking.upper_bound:
+        axes.axhline(ranking.upper_bound, color="0.4", linewidth=0.8, linestyle="--")
+    axes.set(xscale="log", xlabel="Time a decision (ms)", ylabel=style.RATE_LABEL)
+    low, high = axes.get_xlim()
+    axes.set_xlim(min(low, high / 20), max(high, low * 20))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    style.legend_below(figure, marks, [label(row) for row in ranking.rows])
+    return figure
+
+
+def learning_figure(histories: Mapping[str, list[dict[str, Any]]]) -> Figure:
+    figure = Figure((style.COLUMN_INCHES, 3.1 + 0.08 * len(histories)), layout="constrained")
+    panels = figure.subplots(2, sharex=True)
+    for axes, key in zip(panels, ("ratio_to_sca", "ratio_to_bound"), strict=True):
+        lines = []
+        for index, history in enumerate(histories.values()):
+            steps = [row["steps"] / 1e6 for row in history]
+            values = np.array([row[key] for row in history], float)
+            lines += axes.plot(steps, values, markevery=0.15, **style.line_style(index))
+        axes.axhline(1, color="0.4", linewidth=0.8)
+        axes.set_ylabel(key.replace("_", " ").capitalize())
+        axes.grid(True)
+    panels[1].set_xlabel("Training steps (millions)")
+    style.legend_below(figure, lines, list(histories))
+    return figure
+
+
+Drawing = tuple[str, Scenario, Floats, Outcome | None, Sequence[str], Any]
+
+
+def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES) -> Figure:
+    """One room above another. Each drawing: title, scenario, devices, outcome, names, clear."""
+    figure = Figure((width, 0.45 + 0.42 * width * len(drawings)), layout="constrained")
+    panels = figure.subplots(len(drawings), squeeze=False)[:, 0]
+    for axes, (title, scenario, devices, outcome, names, clear) in zip(
+        panels, drawings, strict=True
+    ):
+        placed = (None, None) if outcome is None else (outcome.positions, outcome.rates)
+        draw_room(axes, scenario, devices, *placed, names=names, clear=clear)
+        axes.set_title(title, loc="left")
+        if axes is not panels[-1]:
+            axes.set_xlabel("")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
+    return figure
+
+
+def sweep_figure(
+    axis: str, values: Sequence[Any], rankings: Sequence[Ranking], order: Sequence[str]
+) -> Figure:
+    """Each policy's mean against one axis of a sweep, with its interval as a band."""
+    figure, axes = style.new_axes(2.4, len(order) + 1)
+    if all(isinstance(value, int | float) for value in values):
+        rankings = [rankings[i] for i in np.argsort(values)]
+        x: Any = sorted(values)
+        if len(x) <= 8 and min(np.diff(x), default=1) >= (x[-1] - x[0]) / 10:
+            axes.set_xticks(x)
+    else:
+        x = range(len(values))
+        axes.set_xticks(x, [value_text(value) for value in values])
+    lines, names = [], []
+    for index, name in enumerate(order):
+        rows, look = [ranking[name] for ranking in rankings], style.line_style(index)
+        lines += axes.plot(x, [row.mean for row in rows], **look)
+        low, high = np.array([row.mean_interval or (row.mean, row.mean) for row in rows]).T
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.1, linewidth=0)
+        names.append(label(rows[0]))
+    bounds = np.array([ranking.upper_bound for ranking in rankings], float)
+    lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)
+    axes.set(xlabel=axis, ylabel=style.RATE_LABEL)
+    style.legend_below(figure, lines, [*names, "bound"])
+    return figure

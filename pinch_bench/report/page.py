@@ -1,0 +1,62 @@
+"""One offline HTML page, and the figure and table files behind it."""
+
+import base64
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from pinch_bench.report import style
+from pinch_bench.report.rankings import value_text
+from pinch_bench.report.table import Table
+from pinch_bench.results import Results
+from pinch_env._storage import write_text
+
+
+@dataclass
+class Section:
+    title: str
+    text: str = ""
+    tables: list[Table] = field(default_factory=list)
+    figures: list[dict[str, str]] = field(default_factory=list)
+
+
+class Page:
+    """Collects sections. Figures and tables are saved as they are added, to the last section."""
+
+    def __init__(self, folder: Path, title: str, results: Results) -> None:
+        self._folder, self._title, self._results = folder, title, results
+        self._sections: list[Section] = []
+
+    def section(self, title: str, text: str = "") -> None:
+        self._sections.append(Section(title, text))
+
+    def table(self, name: str, table: Table, numbers: Table | None = None) -> None:
+        table.save(self._folder / "tables", name, numbers)
+        self._sections[-1].tables.append(table)
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        png = base64.b64encode(style.save(figure, self._folder / "figures", name)).decode()
+        self._sections[-1].figures.append({"name": name, "png": png, "caption": caption})
+
+    def write(self) -> None:
+        results = self._results
+        fields: dict[str, Any] = dataclasses.asdict(results.scenarios[0])
+        scenario = {name: "λ/2" if v is None else value_text(v) for name, v in fields.items()}
+        for name in results.points[0]:
+            scenario[name] = ", ".join(dict.fromkeys(value_text(p[name]) for p in results.points))
+        if results.from_file:
+            scenario["n_devices"] = "from the file"
+            scenario["tx_power_dbm"] += ", unless the file says"
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("pinch_bench.report", "."),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        html = templates.get_template("page.html").render(
+            title=self._title, sections=self._sections, results=results, scenario=scenario
+        )
+        write_text(self._folder / "report.html", html)

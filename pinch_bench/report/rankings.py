@@ -1,0 +1,118 @@
+"""Rankings as tables: one for reading, one of plain numbers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pinch_bench.intervals import Interval
+from pinch_bench.report.table import Table
+from pinch_bench.summary import Ranking, Row
+
+Point = Mapping[str, Any]  # the varied fields and their values
+CONTROL_NOTE = (
+    "† No learning, with the help that an agent here gets: its start, its moves or trimming."
+)
+_NONE = "–"
+
+
+def with_interval(
+    value: float | None, interval: Interval | None, digits: int = 3, plain: bool = False
+) -> str:
+    if value is None:
+        return _NONE
+    small = not plain and 0 < abs(value) < 10 ** (1 - digits)
+    shown = [
+        f"{each:.2e}" if small else f"{each:.{digits}f}" for each in (value, *(interval or ()))
+    ]
+    return shown[0] + (f" [{shown[1]}, {shown[2]}]" if interval else "")
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    return _NONE if share is None else f"{100 * share:.{digits}f} %"
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(map(value_text, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def point_text(point: Point) -> str:
+    return ", ".join(f"{name} = {value_text(value)}" for name, value in point.items())
+
+
+def label(row: Row) -> str:
+    return row.policy + (" †" if row.is_control else "")
+
+
+def _seeds(row: Row) -> str:
+    return f"{min(row.seed_means):.3f} to {max(row.seed_means):.3f}" if len(row.members) > 1 else ""
+
+
+def _milliseconds(seconds: float) -> str:
+    return f"{1e3 * seconds:.0f}" if seconds >= 0.1 else f"{float(f'{1e3 * seconds:.2g}'):g}"
+
+
+def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
+    rows = [(point, row) for point, each in zip(points, rankings, strict=True) for row in each.rows]
+    notes = [CONTROL_NOTE] if any(row.is_control for _, row in rows) else []
+    if any(row.policy in ("conventional", "per-slot") for _, row in rows):
+        notes.append(
+            "conventional and per-slot are no placements, so the bound does not bind them."
+        )
+    for point, row in rows:
+        name = row.policy + (f" at {point_text(point)}" if point else "")
+        if row.failures:
+            notes.append(f"{name} FAILED on {row.failures} episode(s), each counted as rate 0.")
+        notes += [f"{name}, {count} episode(s): {text}" for text, count in row.messages.items()]
+    return notes
+
+
+def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
+    reference, rows = rankings[0].reference, [row for each in rankings for row in each.rows]
+    columns: dict[str, Any] = {
+        "Policy": label,
+        "Min rate (bit/s/Hz)": lambda row: with_interval(row.mean, row.mean_interval),
+        f"Ratio to {reference}": lambda row: with_interval(row.ratio, row.ratio_interval),
+        "Of bound": lambda row: percent(row.share_of_bound),
+        "Wins": lambda row: _NONE if row.policy == reference else percent(row.win_rate, 0),
+        "5th pct.": lambda row: with_interval(row.fifth_percentile, None),
+        "ms a decision": lambda row: _milliseconds(row.seconds),
+    }
+    if any(len(row.members) > 1 for row in rows):
+        columns["Seeds' means"] = _seeds
+    if any(row.failures for row in rows):
+        columns["Failed"] = lambda row: str(row.failures)
+    body = [
+        [*map(value_text, point.values()), *(cell(row) for cell in columns.values())]
+        for point, ranking in zip(points, rankings, strict=True)
+        for row in ranking.rows
+    ]
+    return Table([*points[0], *columns], body, len(points[0]) + 1, _notes(points, rankings))
+
+
+def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
+    values: dict[str, Any] = {"policy": row.policy, "reference": ranking.reference}
+    values |= {"mean": row.mean, "ratio": row.ratio}
+    for name in ("mean", "ratio", "difference"):
+        values[f"{name}_low"], values[f"{name}_high"] = getattr(row, f"{name}_interval") or ("", "")
+    for name in (
+        "share_of_bound",
+        "win_rate",
+        "fifth_percentile",
+        "seconds",
+        "failures",
+        "is_control",
+    ):
+        values[name] = getattr(row, name)
+    spread = {"seed_min": min(row.seed_means), "seed_max": max(row.seed_means)}
+    return values | {"seeds": len(row.members)} | spread
+
+
+def numeric(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
+    records = [
+        {**point, **_numbers(row, ranking)}
+        for point, ranking in zip(points, rankings, strict=True)
+        for row in ranking.rows
+    ]
+    cells = [["" if v is None else value_text(v) for v in record.values()] for record in records]
+    return Table(list(records[0]), cells)

@@ -1,0 +1,86 @@
+"""What a comparison or a sweep found, and `summary.json`."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pinch_bench.contenders import AgentContender
+from pinch_bench.intervals import Interval
+from pinch_bench.report import exports, rankings
+from pinch_bench.report.table import Table
+from pinch_bench.store import Store
+from pinch_bench.summary import Ranking, Row, rank
+from pinch_env._storage import library_versions, write_json
+from pinch_env.scenario import Scenario
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Results:
+    """A ranking for each scenario. A comparison has one, and `results["sca"]` is a row of it."""
+
+    points: list[dict[str, Any]]
+    """For each scenario, the fields that were varied."""
+    scenarios: list[Scenario]
+    rankings: list[Ranking]
+    episodes: int
+    seed: int
+    from_file: bool
+    agents: dict[str, dict[str, Any]]
+    """How each trained agent was trained."""
+    command: str
+    versions: dict[str, str]
+
+    def __getitem__(self, policy: str) -> Row:
+        if len(self.rankings) > 1:
+            raise KeyError(f"a sweep has a ranking for each point: use rankings[i][{policy!r}]")
+        return self.rankings[0][policy]
+
+    def ratio(self, policy: str, other: str) -> tuple[float | None, Interval | None]:
+        """In a comparison, one policy's mean over another's, and its paired 95 % interval."""
+        above, below = self[policy], self[other]
+        ends = self.rankings[0].ratio_intervals[above.policy][below.policy]
+        return above.mean / below.mean if below.mean else None, ends
+
+    def __str__(self) -> str:
+        return self.table().markdown()
+
+    @property
+    def failures(self) -> int:
+        return sum(row.failures for ranking in self.rankings for row in ranking.rows)
+
+    def table(self) -> Table:
+        return rankings.readable(self.points, self.rankings)
+
+    def numbers(self) -> Table:
+        return rankings.numeric(self.points, self.rankings)
+
+
+def summarise(
+    store: Store, points: Sequence[dict[str, Any]], reference: str, command: str
+) -> Results:
+    experiment = store.experiment
+    trained = [each for each in experiment.contenders if isinstance(each, AgentContender)]
+    return Results(
+        points=list(points),
+        scenarios=experiment.scenarios,
+        rankings=[rank(store, point, reference) for point in range(len(points))],
+        episodes=len(experiment.episodes),
+        seed=experiment.episodes.seed,
+        from_file=experiment.episodes.layouts is not None,
+        agents={each.name: each.agent.settings.record() for each in trained},
+        command=command,
+        versions=library_versions(),
+    )
+
+
+def export(store: Store, results: Results) -> None:
+    """Write the data files that every kind of run has."""
+    folder: Path = store.folder
+    record = {"format_version": FORMAT_VERSION, **dataclasses.asdict(results)}
+    write_json(folder / "summary.json", record)
+    exports.write_results_csv(store, results.points, folder / "results.csv")
+    exports.write_results_mat(store, results.points, folder / "results.mat")
