@@ -55,12 +55,13 @@ class MlpActor:
         count = len(settings.hyperparameters["hidden"]) + 1
         self._layers = [(weights[f"{i}.weight"], weights[f"{i}.bias"]) for i in range(count)]
         self._squashed = settings.algo != "ppo"
+        self._limit = settings.hyperparameters.get("max_action", 1.0)
 
     def __call__(self, observations: Singles, n_antennas: int) -> Singles:
         values = observations
         for index, (weight, bias) in enumerate(self._layers):
             values = (np.maximum(values, 0) if index else values) @ weight.T + bias
-        return np.tanh(values) if self._squashed else np.clip(values, -1, 1)
+        return self._limit * np.tanh(values) if self._squashed else np.clip(values, -1, 1)
 
 
 class GraphActor:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
@@ -34,6 +35,8 @@ def _defaults(settings: Settings) -> dict[str, Any]:
             "n_envs": 16, "learning_rate": 1e-3, "gamma": 0.5, "batch_size": 256,
             "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
             "hidden": [128, 128],
+            # A critic cannot fit the fringes that long moves cross, so moves stay within 0.6 λ.
+            "max_action": 1.0 if settings.one_step else 0.2,
         }  # fmt: skip
         if settings.algo == "sac":
             return shared | {
@@ -73,6 +76,7 @@ def resolved(settings: Settings) -> Settings:
     values |= settings.hyperparameters
     whole_number("n_envs", values["n_envs"], 1, 2**16)
     real_number("learning_rate", values["learning_rate"], 1e-12, 1)
+    real_number("max_action", values.get("max_action", 1), 1e-3, 1)
     real_number("gamma", values["gamma"], 0, 1)
     for name in values.keys() & {"n_steps", "n_epochs", "batch_size", "buffer_size"}:
         whole_number(name, values[name], 1, 10**8)
@@ -83,6 +87,8 @@ def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
     """A new model for `resolved` settings."""
     values = dict(settings.hyperparameters)
     del values["n_envs"]
+    if limit := values.pop("max_action", None):  # SB3 scales the actor's output to the space
+        env.action_space = spaces.Box(-limit, limit, env.action_space.shape, np.float32)
     policy: Any = "MlpPolicy"
     if settings.network == "graph":
         network = {name: values.pop(name) for name in ("width", "frequencies", "span")}

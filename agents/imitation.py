@@ -43,6 +43,8 @@ def clone(settings: Settings, policy: Any) -> None:
     """Fit the policy to the demonstrations: by likelihood on the move grid, else least squares."""
     observations, actions = map(torch.from_numpy, demonstrations(settings))
     actor = policy if settings.network == "graph" else mlp_of(settings, policy)
+    limit = settings.hyperparameters.get("max_action", 1.0)
+    actions = (actions / limit).clamp(-1, 1)
     optimizer = torch.optim.Adam(actor.parameters(), lr=3e-3)
     for _ in range(min(_UPDATES_AN_EPISODE * settings.imitation_episodes, _MOST_UPDATES)):
         rows = torch.randint(len(actions), (_BATCH,))

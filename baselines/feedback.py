@@ -18,7 +18,7 @@ def move(
     terms: channel.Complexes,
     reach: float,
     *,
-    wavelengths: float = 8.0,
+    wavelengths: float = 16.0,
 ) -> Floats:
     """One pass of trimming within ±`wavelengths` or the reach, staying near the devices."""
     window = min(trimming.checked_window(wavelengths), max(reach / scenario.wavelength, 1 / 32))

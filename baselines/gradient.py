@@ -15,9 +15,12 @@ def move(
     terms: channel.Complexes,
     reach: float,
     *,
-    step: float = 1.0,
+    step: float = 1.5,
 ) -> Floats:
-    """The min rate's gradient over each antenna's curvature at alignment, times `step`."""
+    """The min rate's gradient over each antenna's curvature at alignment, times `step`.
+
+    The default was the best of 0.5 to 3 on validation layouts, in every preset tried.
+    """
     step = real_number("step", step, 1e-6, 100)
     total = terms.sum(axis=-1, keepdims=True)
     weights = (max_min_slopes(channel.combine(scenario, terms)) * scenario.gain_scale)[..., None]

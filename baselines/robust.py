@@ -59,6 +59,25 @@ def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
     return placement.project(scenario, np.concatenate([x[None], moved, *together]))
 
 
+def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
+    """Starts with the antennas in one or two tight groups, each on its best fringes.
+
+    An error in a device's position turns the phases of antennas close together alike.
+    """
+    count = scenario.n_antennas
+    along = np.linspace(devices[:, 0].min(), devices[:, 0].max(), 9)
+    centres = [np.full(count, x) for x in along]
+    for cut in np.argsort(np.diff(nominal))[-3:] + 1:
+        centres.append(np.repeat([nominal[:cut].mean(), nominal[cut:].mean()], [cut, count - cut]))
+    return np.array(
+        [
+            search.best_fringes(scenario, devices, x, fringes, 4)
+            for x in centres
+            for fringes in (6, 16)
+        ]
+    )
+
+
 def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
     """Element-wise search on the sample mean; `search` itself when nothing is uncertain.
 
@@ -70,10 +89,9 @@ def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
     if scenario.position_error_m == 0 and scenario.blockage_per_m2 == 0:
         return nominal
     few, many = (_Samples(scenario, devices, 0, count) for count in (samples // 16, samples))
-    middle = (devices[:, 0].min() + devices[:, 0].max()) / 2
-    huddle = middle + np.arange(scenario.n_antennas) * placement.in_phase_spacing(scenario)
+    huddles = _huddles(scenario, devices, nominal)
     found = [nominal]
-    for x in (nominal, placement.project(scenario, huddle)):
+    for x in (nominal, *huddles[np.argsort(-many.mean_rates(huddles), kind="stable")[:2]]):
         for _ in range(3):
             before = x
             for n in range(scenario.n_antennas):

@@ -10,25 +10,19 @@ from pinch_env import placement
 from pinch_env._checks import Floats, real_number
 from pinch_env.scenario import Scenario
 
-_STEPS_A_FRINGE = 5  # of the fastest fringe, which is λ / (1 + n_e) wide
+_STEPS_A_FRINGE = 5
 
 
-def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats:
-    """Deterministic. Time grows in proportion to `effort`, which scales the number of starts."""
-    effort = real_number("effort", effort, 0.01, 1000)
-    n_antennas, wavelength = scenario.n_antennas, scenario.wavelength
-    centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
-
-    # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
-    step = wavelength / (1 + scenario.refractive_index) / _STEPS_A_FRINGE
-    half_count = _STEPS_A_FRINGE * 32 * min(max(scenario.n_devices - 1, 1), 8)
-    width = min(2 * half_count * step, scenario.length)
+def best_fringes(
+    scenario: Scenario, devices: Floats, centres: Floats, fringes: int, starts: int
+) -> Floats:
+    """The best placement found with each antenna within `fringes` fringes of its centre."""
+    fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
+    width = min(2 * fringes * fringe, scenario.length)
     lows = np.clip(centres - width / 2, 0, scenario.length - width)
-    places = lows[:, None] + np.linspace(0, width, 2 * half_count + 1)
-
-    count = math.ceil(effort * 7 * min(max(n_antennas - 1, 1), 4))
-    starts = centres + (coherent.scatter(count, n_antennas) - 0.5) * width / 4
-    starts[0] = centres
+    places = lows[:, None] + np.linspace(0, width, 2 * fringes * _STEPS_A_FRINGE + 1)
+    points = centres + (coherent.scatter(starts, scenario.n_antennas) - 0.5) * width / 4
+    points[0] = centres
     return best_of_starts(
         scenario._link,
         scenario.gain_scale,
@@ -36,6 +30,16 @@ def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats
         scenario.length,
         devices,
         np.minimum(places, scenario.length),
-        placement.project(scenario, starts),
+        placement.project(scenario, points),
         False,
     )[0]
+
+
+def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats:
+    """Deterministic. Time grows in proportion to `effort`, which scales the number of starts."""
+    effort = real_number("effort", effort, 0.01, 1000)
+    centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
+    # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
+    fringes = 32 * min(max(scenario.n_devices - 1, 1), 8)
+    starts = math.ceil(effort * 7 * min(max(scenario.n_antennas - 1, 1), 4))
+    return best_fringes(scenario, devices, centres, fringes, starts)

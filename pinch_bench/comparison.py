@@ -88,9 +88,10 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Results:
-    """`compare` at every point of a grid, such as {"height": [3, 4], "n_devices+n_antennas": [2, 3]}.
+    """`compare` at every point of a grid.
 
-    The figures run along the first key.
+    `vary` maps fields to values: {"height": [3, 4], "n_devices+n_antennas": [2, 3]}. The figures
+    run along its first key.
     """
     points, scenarios = grid(make_scenario(scenario, preset), vary)
     count, seed = episodes_and_seed(preset, episodes, seed)

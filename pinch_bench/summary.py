@@ -78,7 +78,8 @@ def row_members(experiment: Experiment) -> dict[str, list[int]]:
         names = [experiment.contenders[index].name for index in group.values()]
         name = names[0]
         if len(names) > 1:
-            stem = os.path.commonprefix(names).removesuffix("seed").rstrip("-_ /=") or names[0]
+            shared = os.path.commonprefix(names)  # noqa: RUF071  (names, not paths)
+            stem = shared.removesuffix("seed").rstrip("-_ /=") or names[0]
             name = f"{stem} ({len(names)} seeds)"
         rows[name if name not in rows else ", ".join(names)] = list(group.values())
     return rows

@@ -46,7 +46,11 @@ def run_locally(todo: Iterable[Job], processes: int) -> Generator[Finished, None
         return
     pool = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
     try:
-        yield from pool(joblib.delayed(_run_pickled)(cloudpickle.dumps(job)) for job in todo)
+        with warnings.catch_warnings():
+            # joblib takes a worker's loading of torch for a leak and replaces it. Nothing is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            warnings.filterwarnings("ignore", ".*tasks (have been|which were)", UserWarning)
+            yield from pool(joblib.delayed(_run_pickled)(cloudpickle.dumps(job)) for job in todo)
     except BrokenExecutor:
         raise ValueError(f"a worker process died; {_KEPT}") from None
 

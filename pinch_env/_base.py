@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 RENDER_MODES = ["rgb_array", "human"]
 
 
-def unit_box(size: int) -> spaces.Box:
+def unit_box(size: int) -> spaces.Space[Any]:
     return spaces.Box(-1.0, 1.0, (size,), np.float32)
 
 

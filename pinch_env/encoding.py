@@ -115,5 +115,5 @@ def decode_feedback(scenario: Scenario, observations: Floats) -> tuple[Floats, F
     layout = feedback_layout(n_devices, n_antennas)
     positions = (observations[:, layout.positions] + 1) * (scenario.length / 2)
     pairs = observations[:, layout.pairs].reshape(-1, n_devices, n_antennas, PAIR_FEATURES)
-    terms = (pairs[..., 0] + 1j * pairs[..., 1]) / scenario.height
+    terms = (pairs[..., 0] + 1j * pairs[..., 1]).astype(np.complex128) / scenario.height
     return decode_devices(scenario, observations), positions, terms

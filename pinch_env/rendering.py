@@ -53,10 +53,10 @@ def draw_room(
             textcoords="offset points",
             ha="center",
             va="bottom" if y >= 0 else "top",
-            fontsize=8,
+            fontsize="small",
             parse_math=False,
         )
-    axes.set(xlim=(-0.04 * length, 1.04 * length), ylim=(-1.3 * half, 1.3 * half))
+    axes.set(xlim=(-0.04 * length, 1.04 * length), ylim=(-1.5 * half, 1.5 * half))
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal" if 1 <= length / scenario.width <= 6 else "auto")
 
@@ -79,7 +79,7 @@ class Viewer:
     """A figure that is redrawn for each frame, in a window or in memory."""
 
     def __init__(self, window: bool) -> None:
-        size = (8, 3.6)
+        size = (8, 4)
         self._window = False
         if window:
             from matplotlib import pyplot

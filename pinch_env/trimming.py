@@ -39,7 +39,7 @@ def trim(
     `reach` caps the moves, in metres.
     """
     steps = math.floor(checked_window(wavelengths) * _STEPS_A_WAVELENGTH)
-    offsets = np.arange(-steps, steps + 1) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
+    offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
     return scan.trim(
         scenario._link,
         scenario.gain_scale,

@@ -20,9 +20,10 @@ _MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    spelled = {known: name for name, known in _MODES.items()}
-    spelled_out = {**spelled, **{known.value: name for known, name in spelled.items()}}
-    name = spelled_out.get(mode, str(mode).replace("_", "-"))
+    for known in _MODES.values():
+        if mode in (known, known.value):
+            return known
+    name = str(mode).replace("_", "-")
     return _MODES[one_of("autoreset_mode", name, _MODES)]
 
 

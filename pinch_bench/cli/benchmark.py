@@ -93,7 +93,7 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            help="FIELD=3,4 or FIELD=FIRST:LAST:STEP; A+B=... sets two fields together. Repeat for a grid."
+            help="FIELD=3,4 or FIELD=FIRST:LAST:STEP; A+B=... ties two fields. Repeat for a grid."
         ),
     ] = None,
     policy: PolicyList = None,

@@ -27,7 +27,8 @@ def train(
     env: Annotated[
         str | None,
         typer.Option(
-            help="one-step, control, tracking, or an environment id.  [default: one-step; tracking if devices move]"
+            help="one-step, control, tracking, or an environment id.  "
+            "[default: one-step; tracking if devices move]"
         ),
     ] = None,
     steps: Annotated[

@@ -164,12 +164,14 @@ def _inside(scenario: Scenario, devices: Floats) -> np.ndarray:
 
 def _hint(scenario: Scenario, devices: Floats) -> str:
     length, width = scenario.length, scenario.width
-    origin = "Our origin is the feed, at the middle of the end wall."
+    origin = "Our origin is the feed, at the middle of the end wall"
+    centred = f"The coordinates look centred on the room. {origin}: add {length / 2:g} to x."
+    cornered = f"y looks measured from a side wall. {origin}: subtract {width / 2:g} from y."
     guesses = (
-        (devices + [length / 2, 0], f"The coordinates look centred on the room. {origin} Add {length / 2:g} to x."),  # noqa: RUF005
+        (devices + np.array([length / 2, 0]), centred),
         (devices[:, ::-1], "They would fit with x and y swapped; x runs along the waveguide."),
-        (devices - [0, width / 2], f"y looks measured from a side wall. {origin} Subtract {width / 2:g} from y."),
-    )  # fmt: skip
+        (devices - np.array([0, width / 2]), cornered),
+    )
     hints = [hint for moved, hint in guesses if _inside(scenario, moved).all()]
     return " Or: ".join(hints) or "For a larger room, set --length and --width."
 

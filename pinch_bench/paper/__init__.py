@@ -52,7 +52,7 @@ def remake(
                 )
             page.section(
                 "Beyond the paper",
-                "The extra transmit power that the conventional array needs to match each policy at 10 dBm.",
+                "The extra power that the conventional array needs to match a policy at 10 dBm.",
             )
             page.table("gains", tables[1])
             for number, height in enumerate(VARY["height"], 2):

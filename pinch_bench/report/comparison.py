@@ -81,7 +81,7 @@ def write(store: Store, results: Results) -> None:
         page.figure(
             "ranking",
             figures.ranking_figure(ranking),
-            "Mean min rate against the reference. Open marks are controls; crosses are single seeds.",
+            "Mean against the reference. Open marks are controls; crosses are single seeds.",
         )
         page.figure(
             "cdf",
@@ -91,7 +91,8 @@ def write(store: Store, results: Results) -> None:
         page.figure(
             "speed",
             figures.speed_figure(ranking),
-            f"Quality against time, in batches of up to {experiment.chunk_size} on one core. The dashed line is the bound.",
+            f"Quality against time, in batches of up to {experiment.chunk_size} on one core. "
+            "The dashed line is the bound.",
         )
         if histories:
             page.figure(
@@ -107,7 +108,7 @@ def write(store: Store, results: Results) -> None:
             )
             page.section(
                 "Worst layouts",
-                f"Where a policy fell furthest short of the bound. Devices show their rates.{moving}",
+                f"Where a policy fell furthest short of the bound, with each device's rate.{moving}",
             )
         for number, index in enumerate(drawn, 1):
             page.figure(

@@ -71,7 +71,7 @@ def speed_figure(ranking: Ranking) -> Figure:
     figure, axes = style.new_axes(2.3, len(ranking.rows))
     marks = []
     for index, row in enumerate(ranking.rows):
-        look = style.line_style(index) | {"linestyle": "none", "markersize": 5.5}
+        look: dict[str, Any] = style.line_style(index) | {"linestyle": "none", "markersize": 5.5}
         marks += axes.plot(1e3 * row.seconds, row.mean, **look)
     if ranking.upper_bound:
         axes.axhline(ranking.upper_bound, color="0.4", linewidth=0.8, linestyle="--")
@@ -106,13 +106,13 @@ Drawing = tuple[str, Scenario, Floats, Outcome | None, Sequence[str], Any]
 
 def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES) -> Figure:
     """One room above another. Each drawing: title, scenario, devices, outcome, names, clear."""
-    figure = Figure((width, 0.45 + 0.42 * width * len(drawings)), layout="constrained")
+    figure = Figure((width, 0.45 + 0.45 * width * len(drawings)), layout="constrained")
     panels = figure.subplots(len(drawings), squeeze=False)[:, 0]
     for axes, (title, scenario, devices, outcome, names, clear) in zip(
         panels, drawings, strict=True
     ):
-        placed = (None, None) if outcome is None else (outcome.positions, outcome.rates)
-        draw_room(axes, scenario, devices, *placed, names=names, clear=clear)
+        positions, rates = (None, None) if outcome is None else (outcome.positions, outcome.rates)
+        draw_room(axes, scenario, devices, positions, rates, names, clear)
         axes.set_title(title, loc="left")
         if axes is not panels[-1]:
             axes.set_xlabel("")

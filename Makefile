@@ -1,0 +1,55 @@
+PYTHON ?= python3
+SEED ?= 0
+BIN := .venv/bin
+PINCH := $(BIN)/pinch
+NOW := $(shell date +%Y%m%d-%H%M%S)
+DEMO ?= runs/demo-$(NOW)
+RUNS ?= runs/$(NOW)
+
+.PHONY: install test lint demo perf leaderboard pretrained pictures
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+demo: install
+	$(PINCH) train --env control --steps 800000 --seed $(SEED) --out $(DEMO)/agent
+	$(PINCH) compare --preset paper --policy $(DEMO)/agent --policy sca --policy search \
+		--policy conventional --out $(DEMO)/report
+
+perf: install
+	$(BIN)/python -m perf
+
+leaderboard: install
+	$(PINCH) leaderboard --out $(RUNS)/leaderboard
+	cp $(RUNS)/leaderboard/leaderboard.md docs/leaderboard.md
+
+# The README's pictures.
+pictures: install
+	$(PINCH) paper --out $(RUNS)/paper
+	cp $(RUNS)/paper/figures/fig2.png docs/fig2.png
+	$(BIN)/python docs/make_animation.py docs/tracking.gif
+
+# The agents that ship.
+TRAIN_pretrained := --env control --n-devices 4 --n-antennas 4 --steps 8000000
+TRAIN_pretrained-uncertain := --env control --preset uncertain --steps 3000000
+TRAIN_pretrained-blocked := --env control --preset blocked --steps 3000000
+TRAIN_pretrained-mobile := --env tracking --preset mobile --horizon 200 --steps 4000000
+
+pretrained: weights-pretrained weights-pretrained-uncertain weights-pretrained-blocked \
+	weights-pretrained-mobile
+
+weights-%: install
+	$(PINCH) train $(TRAIN_$*) --seed 0 --out $(RUNS)/$*
+	cp $(RUNS)/$*/agent.npz agents/weights/$*.npz

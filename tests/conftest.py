@@ -1,0 +1,58 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from pinch_bench.cli import main
+from pinch_env import Scenario, draws
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+DEVICES = [[4, 1], [15.5, -3], [27, 4.5]]
+ONE_STEP, CONTROL, TRACKING = ENV_IDS = [
+    "PinchingUplink-v0",
+    "PinchingUplinkControl-v0",
+    "PinchingUplinkTracking-v0",
+]
+PINCH = [sys.executable, "-m", "pinch_bench"]
+
+
+def layouts(scenario: Scenario, count, seed=7):
+    return draws.layouts(scenario, draws.episode_keys(seed, count))
+
+
+def python(code, **arguments):
+    """Run code in a new interpreter and return what it printed."""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def pinch(capfd, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder. Strings are split at spaces."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line, *more):
+        arguments = [*line.split(), *map(str, more)]
+        monkeypatch.setattr(sys, "argv", ["pinch", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main(arguments)
+        return Ran(stop.value.code, *capfd.readouterr())
+
+    return run

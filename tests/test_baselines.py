@@ -1,0 +1,280 @@
+import itertools
+import pickle
+
+import cvxpy as cp
+import gymnasium as gym
+import numpy as np
+import pytest
+from conftest import CONTROL, DEVICES, ONE_STEP, layouts
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+
+import pinch_bench
+from baselines import SOLVERS, bound, make_policy, sca, solve, upper_bound
+from baselines._kernels.ascent import rate_and_gradient
+from pinch_env import Scenario, channel, evaluate, placement, project, trimming
+from pinch_env.outcome import outcome_of_gains
+
+POLICIES = [name for name, solver in SOLVERS.items() if not solver.not_a_placement]
+scenarios = st.builds(
+    Scenario,
+    st.integers(1, 6),
+    st.integers(1, 6),
+    length=st.sampled_from([0.5, 30, 300]),
+    height=st.sampled_from([0.3, 3]),
+    carrier_hz=st.sampled_from([3e9, 28e9]),
+    tx_power_dbm=st.sampled_from([-60, -20, 10, 60]),
+    phase_convention=st.sampled_from(["paper", "physical"]),
+    waveguide_loss_db_per_m=st.sampled_from([0, 0.08, 1]),
+)
+
+
+def coherent_rate(scenario, devices, x):
+    aligned = np.abs(channel.terms(scenario, devices, x))
+    return outcome_of_gains(channel.combine(scenario, aligned), x).min_rate
+
+
+def mean_rate(name, scenario, rooms, **options):
+    return np.mean([solve(name, scenario, devices, **options).min_rate for devices in rooms])
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(1, 1),
+        Scenario(1, 4, phase_convention="physical"),
+        Scenario(4, 1, blockage_per_m2=0.01),
+        Scenario(3, 5, tx_power_dbm=[0, 10, 20], waveguide_loss_db_per_m=0.08),
+        Scenario(3, 4, min_spacing=10, position_error_m=0.02),  # only one placement fits
+    ],
+)
+def test_every_solver_gives_a_feasible_placement_that_earns_what_it_says(name, scenario):
+    devices = layouts(scenario, 1)[0]
+    outcome, solver = solve(name, scenario, devices), SOLVERS[name]
+    assert outcome.shares.sum() == pytest.approx(1)
+    if not solver.not_a_placement:
+        scored = evaluate(scenario, devices, outcome.positions, solver.allocation)
+        assert outcome.min_rate == pytest.approx(scored.min_rate)
+        assert outcome.min_rate <= upper_bound(scenario, devices)
+
+
+@pytest.mark.parametrize("env_id", [ONE_STEP, CONTROL])
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_policy_earns_what_solve_reports(name, env_id):
+    env = gym.make_vec(env_id, 4, allocation=SOLVERS[name].allocation)
+    policy = pickle.loads(pickle.dumps(make_policy(name, env)))
+    obs, first = env.reset(seed=0)
+    for _ in range(env.task.horizon):
+        obs, *_, info = env.step(policy.predict(obs)[0])
+    expected = [solve(name, Scenario(), devices).min_rate for devices in first["devices"]]
+    assert_allclose(info["min_rate"], expected, atol=1e-3)
+
+
+def test_a_policy_works_with_evaluate_policy():
+    env = Monitor(gym.make(ONE_STEP))
+    env.reset(seed=0)
+    assert evaluate_policy(make_policy("search", env), env, 10)[0] > 3.3
+
+
+def test_refusals_give_the_reason():
+    with pytest.raises(ValueError, match="fixed array"):
+        make_policy("conventional", gym.make(ONE_STEP))
+    with pytest.raises(ValueError, match="unknown baseline 'scaa'; choose from sca,"):
+        solve("scaa", Scenario(), DEVICES)
+    with pytest.raises(ValueError, match="options are: epsilons, iterations, solver"):
+        solve("sca", Scenario(), DEVICES, steps=3)
+    with pytest.raises(ValueError, match=r"at most 32 devices.*n_devices=33"):
+        solve("sca", Scenario(33), np.zeros((33, 2)))
+    with pytest.raises(ValueError, match=r"at most 256 devices and 64 antennas"):
+        upper_bound(Scenario(n_antennas=65), DEVICES)
+    with pytest.warns(UserWarning, match='allocation="equal"'):
+        make_policy("sca-equal", gym.make(ONE_STEP))
+
+
+def test_the_compiled_subproblem_is_the_papers():
+    """(P1.1.4) written out again in metres, with z, gives the same optimum."""
+    scenario, devices, epsilon = Scenario(tx_power_dbm=[10, 13, 8]), np.array(DEVICES), 0.02
+    start = placement.above(scenario, devices)
+    v0 = 1 / channel.distances(scenario, devices, start)
+    phases, slopes = (
+        channel.phases(scenario, devices, start),
+        channel.phase_slopes(scenario, devices, start),
+    )
+    mean = np.angle((v0**3 * np.exp(1j * phases)).sum(axis=1, keepdims=True))
+    wrapped = (phases - mean + np.pi) % (2 * np.pi) - np.pi
+    dx, theta, t = cp.Variable(3), cp.Variable(3), cp.Variable()
+    v, z = cp.Variable((3, 3), nonneg=True), cp.Variable((3, 3))
+    x, root_energy = start + dx, 10 ** (np.array([2, 5, 0]) / 20)
+    constraints = [x >= 0, x <= 30, cp.diff(x) >= scenario.spacing]
+    for m in range(3):
+        constraints += [v0[m] ** 3 @ z[m] <= epsilon, root_energy[m] * cp.sum(v[m]) >= t]
+        for n in range(3):
+            distance = cp.norm(cp.hstack([x[n] - devices[m, 0], devices[m, 1], 3]))
+            constraints += [
+                cp.square(wrapped[m, n] + slopes[m, n] * dx[n] - theta[m]) <= z[m, n],
+                distance <= 2 / v0[m, n] - v[m, n] / v0[m, n] ** 2,
+            ]
+    expected = cp.Problem(cp.Maximize(t), constraints).solve("CLARABEL")
+    ours = sca._Subproblem(3, 3)
+    ours.linearise(scenario, devices, start, v0, v0**3 / epsilon)
+    assert ours.problem.is_dpp()
+    assert ours.solve("ECOS") == "optimal"
+    assert ours.problem.value / 3 == pytest.approx(expected, rel=1e-5)
+    assert_allclose(ours.move.value * scenario.wavelength, dx.value, atol=1e-3)  # a flat top
+
+
+def test_sca_beats_its_start_and_the_conventional_array_with_4_db_more_power():
+    rooms = layouts(Scenario(), 40)
+    expert = mean_rate("sca", Scenario(), rooms)
+    assert expert > 1.05 * mean_rate("above", Scenario(), rooms)
+    assert expert > mean_rate("conventional", Scenario(tx_power_dbm=14), rooms)
+
+
+def test_sca_knows_neither_the_power_nor_the_loss():
+    placed = solve("sca", Scenario(), DEVICES).positions
+    other = Scenario(tx_power_dbm=0, waveguide_loss_db_per_m=0.5)
+    assert_array_equal(solve("sca", other, DEVICES).positions, placed)
+
+
+def test_a_solver_failure_falls_back_and_says_so(monkeypatch):
+    real, broken = cp.Problem.solve, {"ECOS"}
+
+    def flaky(problem, solver, **options):
+        if solver in broken:
+            raise cp.SolverError("broken")
+        return real(problem, solver=solver, **options)
+
+    expected = solve("sca", Scenario(), DEVICES, solver="clarabel")
+    monkeypatch.setattr(cp.Problem, "solve", flaky)
+    outcome = solve("sca", Scenario(), DEVICES)
+    assert outcome.min_rate == expected.min_rate
+    assert outcome.notes == ("ECOS ended with status error; Clarabel took over",)
+    with pytest.warns(RuntimeWarning, match="Clarabel took over"):
+        make_policy("sca", gym.make(ONE_STEP)).predict(np.zeros(6))
+    broken.add("CLARABEL")
+    assert "stay at the start" in solve("sca", Scenario(), DEVICES).notes[-1]
+
+
+def test_an_infeasible_epsilon_keeps_the_start():
+    outcome = solve("sca", Scenario(), DEVICES, epsilons=[1e-9])
+    assert_allclose(outcome.positions, [4, 15.5, 27], atol=1e-5)
+    assert "no ε gave a solution" in outcome.notes[-1]
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+@pytest.mark.parametrize("power", [-25, 10])
+@pytest.mark.parametrize("n_antennas", [1, 2])
+def test_the_bound_is_just_above_brute_force(n_antennas, power, loss):
+    scenario = Scenario(3, n_antennas, tx_power_dbm=power, waveguide_loss_db_per_m=loss)
+    line = np.linspace(0, 30, 151 if n_antennas == 2 else 30_001)
+    grid = np.array(list(itertools.combinations_with_replacement(line, n_antennas)))
+    for devices in layouts(scenario, 3):
+        start = grid[coherent_rate(scenario, devices, grid).argmax()]
+        best = -minimize(
+            lambda x, devices=devices: -coherent_rate(scenario, devices, x),
+            start,
+            method="Nelder-Mead",
+            bounds=[(0, 30)] * n_antennas,
+            options={"xatol": 1e-6, "fatol": 1e-10},
+        ).fun
+        assert best <= upper_bound(scenario, devices) <= 1.003 * best
+
+
+@given(scenarios, st.integers(0, 999), st.sampled_from([1, 3, None]))
+def test_nothing_exceeds_the_bound_on_any_budget(scenario, seed, budget):
+    devices, rng = layouts(scenario, 1, seed)[0], np.random.default_rng(seed)
+    ceiling, best = (
+        upper_bound(scenario, devices, budget=budget),
+        solve("search", scenario, devices),
+    )
+    nearby = best.positions + rng.normal(0, scenario.height / 20, (300, scenario.n_antennas))
+    tries = np.vstack([nearby, rng.uniform(0, scenario.length, nearby.shape), best.positions])
+    assert best.min_rate <= ceiling < np.inf
+    assert coherent_rate(scenario, devices, tries.clip(0, scenario.length)).max() <= ceiling
+
+
+@settings(max_examples=25)
+@given(scenarios, st.integers(0, 999))
+def test_the_raised_table_covers_the_amplitudes_between_its_points(scenario, seed):
+    devices = layouts(scenario, 1, seed)[0]
+    raised, _ = bound._amplitude_tables(scenario, devices)
+    points, x = (np.linspace(0, scenario.length, n) for n in (raised.shape[1], 50_001))
+    chords = np.array([np.interp(x, points, row) for row in raised])
+    assert (np.abs(channel.terms(scenario, devices, x)) <= chords * (1 + 1e-12)).all()
+
+
+@pytest.mark.parametrize(("size", "share"), [(2, 0.999), (3, 0.998), (4, 0.995), (8, 0.975)])
+def test_search_nearly_reaches_the_bound(size, share):
+    scenario = Scenario(size, size)
+    rooms = layouts(scenario, 60)
+    ceiling = np.mean([upper_bound(scenario, devices, tolerance=3e-4) for devices in rooms])
+    assert mean_rate("search", scenario, rooms) >= share * ceiling
+
+
+def test_search_is_deterministic_gains_from_effort_and_accounts_for_loss():
+    scenario, lossy = Scenario(6, 6), Scenario(6, 6, waveguide_loss_db_per_m=0.5)
+    rooms = layouts(scenario, 10)
+    placed = np.array([solve("search", scenario, devices).positions for devices in rooms])
+    assert_array_equal(solve("search", scenario, rooms[0]).positions, placed[0])
+    assert (
+        mean_rate("search", scenario, rooms, effort=0.05)
+        < evaluate(scenario, rooms, placed).min_rate.mean()
+    )
+    assert mean_rate("search", lossy, rooms) > 1.01 * evaluate(lossy, rooms, placed).min_rate.mean()
+
+
+def test_trimming_one_antenna_is_brute_force():
+    scenario = Scenario(3, 2, waveguide_loss_db_per_m=0.1)
+    for devices in layouts(scenario, 10):
+        trimmed = trimming.trim(scenario, devices[None], np.array([[8.0, 21]]), 2)[0]
+        tries = np.column_stack(
+            [8 + np.arange(-64, 65) * scenario.wavelength / 32, np.full(129, 21)]
+        )
+        assert trimmed[0] == pytest.approx(
+            tries[evaluate(scenario, devices, tries).min_rate.argmax(), 0]
+        )
+
+
+def test_the_compiled_gradient_matches_finite_differences():
+    scenario, devices, x = (
+        Scenario(waveguide_loss_db_per_m=0.1),
+        np.array(DEVICES),
+        np.array([5.0, 15, 26]),
+    )
+    _, gradient = rate_and_gradient(scenario._link, scenario.gain_scale, devices, x, False)
+    up, down = (
+        evaluate(scenario, devices, x + step * np.eye(3)).min_rate for step in (1e-7, -1e-7)
+    )
+    assert_allclose(gradient, (up - down) / 2e-7, rtol=1e-4)
+
+
+def test_gradient_ascent_climbs_the_true_gradient_to_near_a_peak():
+    env = gym.make_vec(CONTROL, 30)
+    obs, info = env.reset(seed=0)
+    devices, x = info["devices"][:, None], info["positions"][:, None]
+    up, down = (evaluate(Scenario(), devices, x + h * np.eye(3)).min_rate for h in (1e-7, -1e-7))
+    assert_array_equal(np.sign(make_policy("gradient", env).predict(obs)[0]), np.sign(up - down))
+    ends = np.array([solve("gradient", Scenario(), each).positions for each in info["devices"]])
+    nearby = project(Scenario(), ends[:, None] + np.random.default_rng(0).normal(0, 2e-4, (200, 3)))
+    peaks = evaluate(Scenario(), devices, nearby).min_rate.max(axis=1)
+    assert np.median(peaks - evaluate(Scenario(), info["devices"], ends).min_rate) < 0.01
+
+
+def test_per_slot_gives_each_device_all_antennas_overhead():
+    scenario, devices = Scenario(), np.array(DEVICES)
+    gains = scenario.gain_scale * 9 / (devices[:, 1] ** 2 + 9)
+    outcome = solve("per-slot", scenario, devices)
+    assert outcome.positions.shape == (3, 3)
+    assert outcome.min_rate == pytest.approx(outcome_of_gains(gains, devices).min_rate, rel=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["uncertain", "blocked"])
+def test_robust_beats_search_where_there_is_risk(preset):
+    results = pinch_bench.compare(["search", "robust"], preset=preset, episodes=25, seed=1, jobs=1)
+    assert results["robust"].mean > 1.02 * results["search"].mean
+    assert results["robust"].share_of_bound < 1
