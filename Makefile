@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test lint demo perf leaderboard pretrained pictures
+.PHONY: install test lint demo perf leaderboard study pretrained pictures
 
 install: .venv/installed
 
@@ -34,6 +34,9 @@ perf: install
 leaderboard: install
 	$(PINCH) leaderboard --out $(RUNS)/leaderboard
 	cp $(RUNS)/leaderboard/leaderboard.md docs/leaderboard.md
+
+study: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" sh docs/study.sh $(RUNS)/study
 
 # The README's pictures.
 pictures: install

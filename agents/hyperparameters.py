@@ -26,32 +26,30 @@ _NOT_TUNABLE = {
 }  # fmt: skip
 
 
-def _defaults(settings: Settings) -> dict[str, Any]:
-    task = settings.task()
-    # A move's worth shows within a few steps; a longer view only adds the later steps' noise.
-    gamma = 0.7
-    if settings.algo != "ppo":
-        shared = {
-            "n_envs": 16, "learning_rate": 1e-3, "gamma": 0.5, "batch_size": 256,
-            "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
-            "hidden": [128, 128],
-            # A critic cannot fit the fringes that long moves cross, so moves stay within 0.6 λ.
-            "max_action": 1.0 if settings.one_step else 0.2,
-        }  # fmt: skip
-        if settings.algo == "sac":
-            return shared | {
-                "ent_coef": "auto_0.02",
-                "target_entropy": -1.5 * task.scenario.n_antennas,
-            }
-        return shared | {"exploration_noise": 0.1, "target_policy_noise": 0.02}
+def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
+    one_step = settings.one_step
     shared = {
-        "n_envs": 256, "n_steps": 16, "batch_size": 512, "gamma": gamma, "gae_lambda": 0.8,
+        "n_envs": 16, "learning_rate": 2e-3, "gamma": 0.3, "batch_size": 256,
+        "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
+        "hidden": [128, 128],
+        # A critic cannot fit the fringes that longer moves cross, so moves stay within λ/8.
+        "max_action": 1.0 if one_step else 0.06,
     }  # fmt: skip
+    if settings.algo == "sac":
+        entropy = -1.5 * settings.scenario.n_antennas if one_step else 0.0
+        return shared | {"ent_coef": "auto_0.02", "target_entropy": entropy}
+    return shared | {"exploration_noise": 0.1 if one_step else 0.6, "target_policy_noise": 0.1}
+
+
+def _ppo_defaults(settings: Settings) -> dict[str, Any]:
+    # A move's worth shows within a few steps; a longer view only adds the later steps' noise.
+    shared = {"n_envs": 256, "n_steps": 16, "batch_size": 512, "gamma": 0.7}
     if settings.network == "mlp":
         return shared | {
-            "learning_rate": 1e-3, "n_epochs": 4, "hidden": [128, 128],
+            "learning_rate": 1e-3, "n_epochs": 4, "gae_lambda": 0.8, "hidden": [128, 128],
             "log_std_init": -1.0 if settings.one_step else -2.3,
         }  # fmt: skip
+    task = settings.task()
     assert isinstance(task, ControlTask)
     return shared | {
         "learning_rate": 5e-3, "n_epochs": 2, "gae_lambda": 0.5,
@@ -63,7 +61,7 @@ def _defaults(settings: Settings) -> dict[str, Any]:
 
 def resolved(settings: Settings) -> Settings:
     """The settings with every default filled in, so that a record of them is complete."""
-    values = _defaults(settings)
+    values = (_ppo_defaults if settings.algo == "ppo" else _off_policy_defaults)(settings)
     own = inspect.signature(CLASSES[settings.algo].__init__).parameters.keys() - _NOT_TUNABLE
     for name in settings.hyperparameters:
         one_of("hyperparameter", name, sorted({*values, *own}))

@@ -51,7 +51,7 @@ class Settings:
                 f"network 'graph' needs algo ppo and a multi-step env, got {self.algo} on {env}"
             )
         if self.steps is _UNSET:
-            object.__setattr__(self, "steps", 1_000_000 if self.algo == "ppo" else 150_000)
+            object.__setattr__(self, "steps", 1_000_000 if self.algo == "ppo" else 100_000)
         whole_number("steps", self.steps, 1, 10**12)
         whole_number("seed", self.seed, 0, MAX_SEED)
         whole_number("imitation_episodes", self.imitation_episodes, 1, 10**6)

@@ -120,8 +120,8 @@ def test_shipped_agents_are_small_plain_arrays():
     ("algo", "env", "steps"),
     [
         ("ppo", "one-step", 20_000),
-        ("sac", "one-step", 4000),
-        ("td3", "one-step", 4000),
+        ("sac", "one-step", 10_000),
+        ("td3", "one-step", 10_000),
         ("ppo", "control", 40_000),
     ],
 )

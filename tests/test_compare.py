@@ -181,10 +181,10 @@ def test_layouts_from_a_file_may_differ_in_size_and_power(pinch, tmp_path):
 
 
 def test_a_power_sweep_solves_each_layout_once(monkeypatch):
-    starts = []
-    monkeypatch.setattr(sca.placement, "above", lambda s, d: starts.append(d) or np.sort(d[:, 0]))
+    solves, real = [], sca._subproblem
+    monkeypatch.setattr(sca, "_subproblem", lambda *sizes: solves.append(sizes) or real(*sizes))
     results = sweep(["sca", "sca-equal"], {"tx_power_dbm": [0, 10, 20]}, episodes=3, seed=7, jobs=1)
-    assert len(starts) <= 3 + 1  # and one rehearsal before the timing
+    assert len(solves) in (3, 4)  # perhaps with a rehearsal before the timing
     direct = [
         baselines.solve("sca-equal", Scenario(tx_power_dbm=20), d).min_rate
         for d in layouts(Scenario(), 3)
@@ -199,7 +199,8 @@ def test_a_sweep_from_toml_is_the_sweep_from_flags(pinch, tmp_path):
     assert pinch("sweep sweep.toml --out a").code == 0
     flags = "--policy above --policy search --episodes 3 --jobs 1 --height 4"
     pinch(
-        f"sweep {flags} --vary position-error-m=0,0.01,0.02 --vary n_devices+n_antennas=1:2:1 --out b"
+        f"sweep {flags} --vary position-error-m=0,0.01,0.02 --out b",
+        "--vary=n_devices+n_antennas=1:2:1",
     )
     a, b = ([row | {"seconds": 0} for row in rows_of(tmp_path / n / "results.csv")] for n in "ab")
     assert a == b

@@ -42,7 +42,8 @@ Reference = Annotated[
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     """Those of a command's arguments that were given, under the names of a settings file."""
     named = {**arguments, "policies": arguments["policy"]}
-    return {name: named[name] for name in sweep_settings.KINDS if named.get(name) is not None}
+    names = ("policies", "episodes", "seed", "layouts", "reference", "out", "jobs", "scheduler")
+    return {name: named[name] for name in names if named[name] is not None}
 
 
 def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -> None:

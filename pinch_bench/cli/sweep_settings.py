@@ -10,7 +10,7 @@ from pinch_bench.experiment import MAX_POINTS
 from pinch_bench.layouts.text import decode
 from pinch_env._checks import one_of
 
-KINDS = {
+_KINDS = {
     "policies": list, "episodes": int, "seed": int, "preset": str, "layouts": str,
     "reference": str, "out": str, "jobs": int, "scheduler": str, "scenario": dict, "vary": dict,
 }  # fmt: skip
@@ -48,7 +48,7 @@ def read(path: Path) -> dict[str, Any]:
             tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
         )
         for key, value in settings.items():
-            kind = KINDS[one_of("setting", key, KINDS)]
+            kind = _KINDS[one_of("setting", key, KINDS)]
             if not isinstance(value, kind):
                 raise ValueError(f"{key} must be {_WORDS[kind]}, got {value!r}")
         if not all(isinstance(policy, str) for policy in settings.get("policies", ())):

@@ -32,7 +32,7 @@ def train(
         ),
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(help="Environment steps.  [default: 1000000 for ppo, else 150000]")
+        int | None, typer.Option(help="Environment steps.  [default: 1000000 for ppo, else 100000]")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the run.  [default: 0]")] = None,
     network: Annotated[

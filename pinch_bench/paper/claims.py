@@ -125,7 +125,8 @@ def _claims(m: Measurements) -> list[Claim]:
         ),
         Claim(
             "Both (a) and (b) always beat (c)",
-            f"of {len(everywhere)} points, (a) leads at {ahead['sca']} and (b) at {ahead['sca-equal']}",
+            f"of {len(everywhere)} points, (a) leads at {ahead['sca']} "
+            f"and (b) at {ahead['sca-equal']}",
             leads["sca"] + leads["sca-equal"],
         ),
         Claim(

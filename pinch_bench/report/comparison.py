@@ -108,7 +108,7 @@ def write(store: Store, results: Results) -> None:
             )
             page.section(
                 "Worst layouts",
-                f"Where a policy fell furthest short of the bound, with each device's rate.{moving}",
+                f"Where a policy fell furthest short of the bound, with all rates shown.{moving}",
             )
         for number, index in enumerate(drawn, 1):
             page.figure(
