@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test lint demo perf leaderboard study pretrained pictures
+.PHONY: install test lint check-install demo perf leaderboard study pretrained pictures
 
 install: .venv/installed
 
@@ -22,6 +22,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check-install: install
+	bash .ci/check-install
 
 demo: install
 	$(PINCH) train --env control --steps 800000 --seed $(SEED) --out $(DEMO)/agent
@@ -48,7 +51,8 @@ pictures: install
 TRAIN_pretrained := --env control --n-devices 4 --n-antennas 4 --steps 8000000
 TRAIN_pretrained-uncertain := --env control --preset uncertain --steps 3000000
 TRAIN_pretrained-blocked := --env control --preset blocked --steps 3000000
-TRAIN_pretrained-mobile := --env tracking --preset mobile --horizon 200 --steps 4000000
+TRAIN_pretrained-mobile := --env tracking --preset mobile --horizon 400 --steps 6000000 \
+	--validation-episodes 128
 
 pretrained: weights-pretrained weights-pretrained-uncertain weights-pretrained-blocked \
 	weights-pretrained-mobile

@@ -62,6 +62,8 @@ def _ppo_defaults(settings: Settings) -> dict[str, Any]:
 def resolved(settings: Settings) -> Settings:
     """The settings with every default filled in, so that a record of them is complete."""
     values = (_ppo_defaults if settings.algo == "ppo" else _off_policy_defaults)(settings)
+    if settings.task().moving:
+        values["path_loss_bonus"] = 60.0
     own = inspect.signature(CLASSES[settings.algo].__init__).parameters.keys() - _NOT_TUNABLE
     for name in settings.hyperparameters:
         one_of("hyperparameter", name, sorted({*values, *own}))
@@ -75,6 +77,7 @@ def resolved(settings: Settings) -> Settings:
     whole_number("n_envs", values["n_envs"], 1, 2**16)
     real_number("learning_rate", values["learning_rate"], 1e-12, 1)
     real_number("max_action", values.get("max_action", 1), 1e-3, 1)
+    real_number("path_loss_bonus", values.get("path_loss_bonus", 0), 0, 1e4)
     real_number("gamma", values["gamma"], 0, 1)
     for name in values.keys() & {"n_steps", "n_epochs", "batch_size", "buffer_size"}:
         whole_number(name, values[name], 1, 10**8)
@@ -84,7 +87,8 @@ def resolved(settings: Settings) -> Settings:
 def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
     """A new model for `resolved` settings."""
     values = dict(settings.hyperparameters)
-    del values["n_envs"]
+    for of_the_environment in ("n_envs", "path_loss_bonus"):
+        values.pop(of_the_environment, None)
     if limit := values.pop("max_action", None):  # SB3 scales the actor's output to the space
         env.action_space = spaces.Box(-limit, limit, env.action_space.shape, np.float32)
     policy: Any = "MlpPolicy"

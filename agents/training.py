@@ -22,6 +22,7 @@ from agents.actors import torch_threads, weights_of
 from agents.agent import AGENT_FILE, Agent
 from agents.hyperparameters import build_model, resolved
 from agents.settings import Settings
+from agents.shaping import PathLossBonus
 from agents.validation import Validator
 from agents.vec_env import VecEnvAdapter, make_vec_env
 from baselines.api import Baseline
@@ -59,9 +60,11 @@ class _EachStep(BaseCallback):
 def training_env(settings: Settings) -> VecEnvAdapter:
     n_envs = settings.hyperparameters["n_envs"]
     env = make_vec_env(settings.env, n_envs, scenario=settings.scenario, **settings.env_arguments())
-    if settings.trim_wavelengths is None:
-        return env
-    return VecEnvAdapter(VectorPhaseTrim(env.env, settings.trim_wavelengths))
+    if settings.trim_wavelengths is not None:
+        return VecEnvAdapter(VectorPhaseTrim(env.env, settings.trim_wavelengths))
+    if bonus := settings.hyperparameters.get("path_loss_bonus"):
+        return VecEnvAdapter(PathLossBonus(env.env, bonus))
+    return env
 
 
 class _Run:

@@ -15,51 +15,50 @@ from pinch_env.rooms import Rooms
 from pinch_env.tasks import PlacementTask, TrackingTask
 
 
+_SCA_STEPS = 25
+
+
 class Validator:
     """The same episodes for every run, so that curves compare.
 
-    `sca` is slow, so it plays only the first few (a quarter as many layouts as there are
-    episodes), and the ratio to it is taken on those. A reference whose size limit the scenario
-    exceeds is left out.
+    `sca` is slow, so it plays only the first quarter of the episodes (when tracking, the first
+    25 steps of the first sixteenth), and the ratio to it is taken there. A reference whose size
+    limit the scenario exceeds is left out.
     """
 
     def __init__(self, settings: Settings, references: dict[str, Any] | None = None) -> None:
-        self._settings = settings
-        self._keys = draws.episode_keys(
-            0, settings.validation_episodes, split=draws.Split.VALIDATION
-        )
+        self._settings, task = settings, settings.task()
+        count = settings.validation_episodes
+        self._keys = draws.episode_keys(0, count, split=draws.Split.VALIDATION)
+        self._sca_keys = self._keys[: math.ceil(count / (16 if task.moving else 4))]
+        self._sca_steps = min(task.horizon, _SCA_STEPS) if task.moving else 1
         self.references = references or self._measure_references()
 
     def _measure_references(self) -> dict[str, Any]:
         scenario, own = self._settings.scenario, self._settings.task()
-        task = (
-            TrackingTask(scenario, horizon=min(own.horizon, 50))
-            if own.moving
-            else PlacementTask(scenario)
-        )
-        references: dict[str, Any] = {"steps": task.horizon, "sca": None, "bound": None}
-        references["sca_episodes"] = count = math.ceil(len(self._keys) / 4 / task.horizon)
-        sca, sizes = SOLVERS["sca"], (scenario.n_devices, scenario.n_antennas)
-        if sizes[0] <= sca.max_devices and sizes[1] <= sca.max_antennas:
-            actor = Baseline("sca", scenario).actor(task)
-            keys = self._keys[:count]
-            references["sca"] = float(score(Rooms(scenario, keys), play(task, actor, keys)).mean())
+        references: dict[str, Any] = {"sca": None, "bound": None}
+        sca, keys = SOLVERS["sca"], self._sca_keys
+        if scenario.n_devices <= sca.max_devices and scenario.n_antennas <= sca.max_antennas:
+            steps = self._sca_steps
+            task = TrackingTask(scenario, horizon=steps) if own.moving else PlacementTask(scenario)
+            placements = play(task, Baseline("sca", scenario).actor(task), keys)
+            references["sca"] = float(score(Rooms(scenario, keys), placements).mean())
         if bound.takes(scenario):
-            bounds = bound.episode_bounds(Rooms(scenario, self._keys), task.horizon)
+            steps = own.horizon if own.moving else 1
+            bounds = bound.episode_bounds(Rooms(scenario, self._keys), steps)
             references["bound"] = float(bounds.mean())
         return references
 
     def __call__(self, agent: Agent) -> dict[str, float | None]:
-        settings, references = self._settings, self.references
-        task = settings.task()
-        if task.moving:
-            task.horizon = references["steps"]
+        scenario, task = self._settings.scenario, self._settings.task()
         placements = play(task, agent.actor(task), self._keys)
-        rates = score(Rooms(settings.scenario, self._keys), placements, settings.allocation)
+        rates = score(Rooms(scenario, self._keys), placements, task.allocation)
+        beside_sca = placements[: len(self._sca_keys), : self._sca_steps]
+        early = score(Rooms(scenario, self._sca_keys), beside_sca, task.allocation)
         return {
             "min_rate": float(rates.mean()),
-            "ratio_to_sca": _ratio(rates[: references["sca_episodes"]], references["sca"]),
-            "ratio_to_bound": _ratio(rates, references["bound"]),
+            "ratio_to_sca": _ratio(early, self.references["sca"]),
+            "ratio_to_bound": _ratio(rates, self.references["bound"]),
         }
 
 

@@ -27,7 +27,7 @@ Notes = list[set[str]]
 
 def steps_of(scenario: Scenario) -> int:
     """How many placements an episode of the benchmark scores."""
-    return TrackingTask.horizon if scenario.device_speed_mps else 1
+    return scenario.tracking_steps if scenario.device_speed_mps else 1
 
 
 @dataclass

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import pinch_env
 from pinch_bench.contenders import Contender, steps_of
 from pinch_bench.layouts import Layout, fit_to
 from pinch_env import draws
@@ -19,6 +18,8 @@ from pinch_env.rooms import Rooms
 from pinch_env.scenario import Scenario
 
 MAX_EPISODES, MAX_POINTS = 10**7, 10**4
+# Raised when a release corrects a result, so that a resumed run cannot mix old and new.
+RESULTS_REVISION = 1
 BOUND = -1  # stands for the upper bound where a contender's index would
 
 
@@ -138,7 +139,7 @@ class Experiment:
                 hasher.update(layout.devices.tobytes())
             digest = hasher.hexdigest()[:16]
         return {
-            "pinch-env": pinch_env.__version__,
+            "results revision": RESULTS_REVISION,
             "episodes": len(self.episodes),
             "seed": self.episodes.seed,
             "layouts": digest,

@@ -1,6 +1,7 @@
 """What a comparison or a sweep found, and `summary.json`."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from pinch_bench.report import exports, rankings
 from pinch_bench.report.table import Table
 from pinch_bench.store import Store
 from pinch_bench.summary import Ranking, Row, rank
-from pinch_env._storage import library_versions, write_json
+from pinch_env._storage import library_versions, read_json, write_json
 from pinch_env.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -84,3 +85,30 @@ def export(store: Store, results: Results) -> None:
     write_json(folder / "summary.json", record)
     exports.write_results_csv(store, results.points, folder / "results.csv")
     exports.write_results_mat(store, results.points, folder / "results.mat")
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """The results of a finished `compare`, `sweep` or `paper`, from its `summary.json`."""
+    path = Path(folder) / "summary.json"
+    if not path.is_file():
+        raise ValueError(f"there is no summary.json in {folder}; an unfinished run must be resumed")
+    record = read_json(path, FORMAT_VERSION)
+    del record["format_version"]
+    record["scenarios"] = [Scenario(**fields) for fields in record["scenarios"]]
+    record["rankings"] = list(map(_ranking_of, record["rankings"]))
+    return Results(**record)
+
+
+def _ranking_of(record: dict[str, Any]) -> Ranking:
+    def ends(value: Any) -> Any:
+        return value and tuple(value)
+
+    rows = [
+        Row(**{key: ends(v) if key.endswith("_interval") else v for key, v in row.items()})
+        for row in record["rows"]
+    ]
+    pairs = {
+        name: {other: ends(value) for other, value in row.items()}
+        for name, row in record["ratio_intervals"].items()
+    }
+    return Ranking(rows, record["reference"], record["upper_bound"], pairs)

@@ -30,14 +30,19 @@ def phase_slopes(scenario: Scenario, devices: Floats, positions: Floats) -> Floa
     return 2 * np.pi / scenario.wavelength * (cosines + scenario.guide_slope)
 
 
+def amplitudes(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
+    """exp(−α x_n) / r_mn: path loss and the waveguide's loss, shape (..., M, N)."""
+    guided = np.exp(-scenario.guide_decay * positions[..., None, :])
+    return guided / distances(scenario, devices, positions)
+
+
 def terms(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
     """The terms of the sum in (5), with the waveguide's loss, shape (..., M, N)."""
-    guided = np.exp(-scenario.guide_decay * positions[..., None, :])
-    amplitudes = guided / distances(scenario, devices, positions)
-    return amplitudes * np.exp(1j * phases(scenario, devices, positions))
+    phasors = np.exp(1j * phases(scenario, devices, positions))
+    return amplitudes(scenario, devices, positions) * phasors
 
 
-def combine(scenario: Scenario, link_terms: Complexes) -> Floats:
+def combine(scenario: Scenario, link_terms: Complexes | Floats) -> Floats:
     """g_m, a device's SNR at q_m = 1, from its links' terms. Shape (..., M)."""
     total = link_terms.sum(axis=-1)
     return scenario.gain_scale * (total.real**2 + total.imag**2)

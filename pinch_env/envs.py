@@ -162,8 +162,8 @@ class PinchingUplinkTrackingEnv(_SingleEnv):
     As in `PinchingUplinkControl-v0`.
 
     ## Arguments
-    Those of `PinchingUplinkControl-v0`, with `horizon` 50. Without `scenario` or `preset`, the
-    preset is "mobile".
+    Those of `PinchingUplinkControl-v0`, with `horizon` the scenario's `tracking_steps` (50).
+    Without `scenario` or `preset`, the preset is "mobile".
 
     ## Versions
     v0: the first.

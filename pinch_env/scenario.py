@@ -56,6 +56,7 @@ class Scenario:
     device_speed_mps: float = _field(0.0, "Speed of the devices, m/s.", 0, 1e3)
     antenna_speed_mps: float = _field(1.5, "Top speed of an antenna when tracking, m/s.", 0, 1e6)
     step_seconds: float = _field(0.04, "Duration of a step when tracking, s.", 1e-9, 1e3)
+    tracking_steps: int = _field(50, "Steps in an episode when tracking.", 1, 10**6)
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():

@@ -168,6 +168,8 @@ class ControlTask(Task):
         if self.moving and scenario is None and preset is None:
             preset = "mobile"
         super().__init__(make_scenario(scenario, preset, **fields), allocation)
+        if horizon is None and self.moving:
+            horizon = self.scenario.tracking_steps
         if horizon is not None:
             self.horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         self.start = one_of("start", start, STARTS)
@@ -219,7 +221,6 @@ class TrackingTask(ControlTask):
 
     env_id = "PinchingUplinkTracking-v0"
     moving = True
-    horizon = 50
 
     @property
     def reach(self) -> float:

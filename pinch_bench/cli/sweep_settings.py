@@ -48,7 +48,7 @@ def read(path: Path) -> dict[str, Any]:
             tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
         )
         for key, value in settings.items():
-            kind = _KINDS[one_of("setting", key, KINDS)]
+            kind = _KINDS[one_of("setting", key, _KINDS)]
             if not isinstance(value, kind):
                 raise ValueError(f"{key} must be {_WORDS[kind]}, got {value!r}")
         if not all(isinstance(policy, str) for policy in settings.get("policies", ())):

@@ -1,0 +1,37 @@
+"""A training reward for following the devices."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pinch_env import channel
+from pinch_env._checks import Floats
+from pinch_env.outcome import outcome_of_gains
+from pinch_env.tasks import task_of
+
+
+class PathLossBonus(gym.vector.VectorWrapper):
+    """Adds `steps` times what a move does to the coherent min rate, which sees only path loss.
+
+    When tracking, a centimetre closer pays a little for many steps, and the right fringe pays a
+    lot for one. A discount long enough to see the first drowns the second in noise, and without
+    this bonus an agent aligns its phases and lets the devices walk away. Only training uses it.
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv, steps: float) -> None:
+        super().__init__(env)
+        self._task, self._steps = task_of(env), steps
+
+    def _coherent_rate(self, devices: Floats, positions: Floats) -> Floats:
+        scenario = self._task.scenario
+        gains = channel.combine(scenario, channel.amplitudes(scenario, devices, positions))
+        return np.asarray(outcome_of_gains(gains, positions).min_rate)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        devices, before = self._task.rooms.devices, self._task.positions
+        assert before is not None
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        after = info.get("final_info", info)["positions"]
+        gain = self._coherent_rate(devices, after) - self._coherent_rate(devices, before)
+        return observations, rewards + self._steps * gain, terminated, truncated, info

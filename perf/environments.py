@@ -1,0 +1,89 @@
+"""The environments beside Gymnasium's own, and their part in training."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents import Settings
+from agents.actors import torch_threads
+from agents.hyperparameters import build_model, resolved
+from agents.training import _EachStep, training_env
+from perf.timing import Finding, side_by_side
+from pinch_env import Scenario, draws, encoding
+from pinch_env._kernels import channel
+from pinch_env._kernels.allocation import max_min
+from pinch_env.rooms import Rooms
+
+WIDTH = 4096
+ONE_STEP = "PinchingUplink-v0"
+
+
+def _stepper(env: Any, reset: bool = False) -> Callable[[], Any]:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    action = env.action_space.sample()
+    return (lambda: (env.reset(), env.step(action))) if reset else (lambda: env.step(action))
+
+
+def _without_effects_code() -> Callable[[], Any]:
+    """The vector step's work as bare kernel calls, with no `Rooms` and no effect to skip."""
+    scenario, keys = Scenario(), draws.episode_keys(0, WIDTH)
+    actions = np.random.default_rng(0).uniform(-1, 1, (WIDTH, 3))
+
+    def step() -> None:
+        devices = draws.layouts(scenario, keys)
+        positions = encoding.decode_positions(scenario, actions)
+        max_min(channel.gains(scenario._link, scenario.gain_scale, devices, positions))
+
+    return step
+
+
+def _through_rooms() -> Callable[[], Any]:
+    scenario, keys = Scenario(), draws.episode_keys(0, WIDTH)
+    actions = np.random.default_rng(0).uniform(-1, 1, (WIDTH, 3))
+    return lambda: max_min(
+        Rooms(scenario, keys).gains(encoding.decode_positions(scenario, actions))
+    )
+
+
+def _share_of_training(env_name: str) -> Finding:
+    settings = resolved(Settings(env=env_name))
+    env, spent = training_env(settings), 0.0
+    step = env.step
+
+    def timed(actions: np.ndarray) -> Any:
+        nonlocal spent
+        began = time.perf_counter()
+        result = step(actions)
+        spent += time.perf_counter() - began
+        return result
+
+    with torch_threads(1):
+        model = build_model(settings, env)
+        model.learn(1)
+        env.step = timed
+        began = time.perf_counter()
+        model.learn(100_000, _EachStep(lambda steps: None))
+        whole = time.perf_counter() - began
+    what = f"environment and adapter over PPO's wall time, {env_name}"
+    return Finding(what, spent / whole, "≤", 0.15, f"{100_000 / whole:,.0f} steps/s")
+
+
+def run() -> Iterator[Finding]:
+    single, pendulum = gym.make(ONE_STEP), gym.make("Pendulum-v1")
+    ours, theirs = side_by_side(_stepper(single, True), _stepper(pendulum), calls=3000)
+    detail = f"{ours * 1e6:.0f} µs and {theirs * 1e6:.0f} µs"
+    yield Finding("rate of reset + step over a Pendulum step's", theirs / ours, "≥", 0.5, detail)
+
+    vector = gym.make_vec(ONE_STEP, WIDTH, autoreset_mode="same-step")
+    cartpole = gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point")
+    ours, theirs = side_by_side(_stepper(vector), _stepper(cartpole), calls=200)
+    detail = f"{WIDTH / ours / 1e6:.1f} and {WIDTH / theirs / 1e6:.1f} million steps/s"
+    yield Finding("rate of vector steps over CartPole's", theirs / ours, "≥", 0.12, detail)
+
+    hooked, bare = side_by_side(_through_rooms(), _without_effects_code(), calls=20, rounds=101)
+    yield Finding("scoring with the effects off over bare kernels, time", hooked / bare, "≤", 1.05)
+    yield from map(_share_of_training, ("one-step", "control"))

@@ -1,0 +1,86 @@
+"""`search` beside general optimisers that get ten times its time.
+
+They score whole populations through the compiled kernels, start from the `above` placement, and
+are credited with the best point they ever saw.
+"""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+
+import cma
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from baselines import solve
+from perf.solvers import timed
+from perf.timing import Finding, unseen_layouts
+from pinch_env import Scenario, encoding, placement
+from pinch_env._checks import Floats
+from pinch_env._kernels import channel
+from pinch_env._kernels.allocation import max_min
+
+LAYOUTS = 50
+
+
+class _Objective:
+    def __init__(self, scenario: Scenario, devices: Floats, seconds: float) -> None:
+        self._scenario, self._devices = scenario, devices
+        self._deadline, self.best = time.perf_counter() + seconds, 0.0
+
+    def __call__(self, actions: Floats) -> Floats:
+        scenario = self._scenario
+        x = encoding.decode_positions(scenario, np.ascontiguousarray(actions))
+        devices = np.tile(self._devices, (len(x), 1, 1))
+        rates = max_min(channel.gains(scenario._link, scenario.gain_scale, devices, x))[2]
+        self.best = max(self.best, rates.max())
+        if time.perf_counter() > self._deadline:
+            raise TimeoutError
+        return -rates
+
+
+def _evolution(objective: _Objective, start: Floats, seed: int) -> None:
+    differential_evolution(
+        lambda population: objective(population.T),
+        [(-1, 1)] * len(start),
+        x0=start,
+        rng=seed,
+        vectorized=True,
+        updating="deferred",
+        polish=False,
+        tol=0,
+    )
+
+
+def _cma(objective: _Objective, start: Floats, seed: int) -> None:
+    options = {"seed": seed + 1, "verbose": -9, "popsize": 64}
+    strategy = cma.CMAEvolutionStrategy(start, 0.02, options)
+    while not strategy.stop():
+        population = strategy.ask()
+        strategy.tell(population, objective(np.array(population)).tolist())
+
+
+def _best(
+    optimise: Callable[..., None], scenario: Scenario, devices: Floats, seconds: float
+) -> float:
+    start = encoding.encode_positions(scenario, placement.above(scenario, devices)).astype(float)
+    objective = _Objective(scenario, devices, seconds)
+    with contextlib.suppress(TimeoutError):
+        for restart in range(10**6):
+            optimise(objective, start, restart)
+    return objective.best
+
+
+def _one_size(size: int) -> Iterator[Finding]:
+    scenario = Scenario(size, size)
+    layouts = unseen_layouts(scenario, LAYOUTS)
+    rates, seconds = timed(lambda devices: solve("search", scenario, devices).min_rate, layouts)
+    for name, optimise in (("differential evolution", _evolution), ("cma", _cma)):
+        theirs = np.mean([_best(optimise, scenario, devices, 10 * seconds) for devices in layouts])
+        what = f"search over {name} with 10× the time, M = N = {size}"
+        yield Finding(what, rates.mean() / theirs, ">", 1, f"{rates.mean():.3f} and {theirs:.3f}")
+
+
+def run() -> Iterator[Finding]:
+    for size in (3, 4, 8):
+        yield from _one_size(size)

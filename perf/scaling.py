@@ -1,0 +1,84 @@
+"""Growth in time and memory, and the gain from a second worker."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from perf.timing import Finding, side_by_side, unseen_layouts
+from pinch_env import Scenario, evaluate
+
+_LINEAR = 12  # tenfold, and a fifth for caches and noise
+_MILLION = """
+from perf.scaling import evaluation
+evaluation(10**6, 3, 3)()
+"""
+_COMPARE = """
+import pinch_bench
+pinch_bench.compare({policies}, episodes={episodes}, jobs={jobs}, out={out!r})
+"""
+_PRINT_PEAK = """
+import pathlib, re
+print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+"""
+
+
+def evaluation(count: int, n_devices: int, n_antennas: int) -> Callable[[], Any]:
+    scenario = Scenario(n_devices, n_antennas)
+    devices = unseen_layouts(scenario, count)
+    positions = np.tile(np.linspace(1, 29, n_antennas), (count, 1))
+    return lambda: evaluate(scenario, devices, positions)
+
+
+def _allocated(work: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _in_a_process(code: str) -> tuple[float, float]:
+    """Wall seconds, start-up included, and peak resident megabytes (as Linux reports them)."""
+    began = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", code + _PRINT_PEAK])
+    return time.perf_counter() - began, int(printed) / 1024
+
+
+def _comparing(policies: list[str], episodes: int, jobs: int, report: bool) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        out = folder if report else None
+        return _in_a_process(
+            _COMPARE.format(policies=policies, episodes=episodes, jobs=jobs, out=out)
+        )
+
+
+def run() -> Iterator[Finding]:
+    usual = evaluation(20_000, 3, 3)
+    for what, sizes in (
+        ("layouts", (200_000, 3, 3)),
+        ("devices", (20_000, 30, 3)),
+        ("antennas", (20_000, 3, 30)),
+    ):
+        larger = evaluation(*sizes)
+        small, large = side_by_side(usual, larger)
+        yield Finding(f"evaluate's time with 10× the {what}", large / small, "≤", _LINEAR)
+        memory = _allocated(larger) / _allocated(usual)
+        yield Finding(f"evaluate's memory with 10× the {what}", memory, "≤", _LINEAR)
+    yield Finding(
+        "a million layouts, MB for the whole process", _in_a_process(_MILLION)[1], "≤", 1000
+    )
+
+    _comparing(["uniform"], 10, 1, False)  # compile
+    few, many = (_comparing(["uniform", "above"], count, 1, True)[1] for count in (10_000, 100_000))
+    detail = f"{few:.0f} MB at 10,000 and {many:.0f} MB at 100,000"
+    yield Finding("compare's peak memory with 10× the layouts", many / few, "≤", 1.1, detail)
+
+    one, two = (_comparing(["sca"], 1000, jobs, False)[0] for jobs in (1, 2))
+    detail = f"{one:.0f} s and {two:.0f} s for 1000 layouts, start-up included"
+    yield Finding("two workers' rate over one's, on sca", one / two, "≥", 1.7, detail)
