@@ -64,9 +64,12 @@ def resolved(settings: Settings) -> Settings:
     values = (_ppo_defaults if settings.algo == "ppo" else _off_policy_defaults)(settings)
     if settings.task().moving:
         values["path_loss_bonus"] = 60.0
-    own = inspect.signature(CLASSES[settings.algo].__init__).parameters.keys() - _NOT_TUNABLE
-    for name in settings.hyperparameters:
-        one_of("hyperparameter", name, sorted({*values, *own}))
+    parameters = inspect.signature(CLASSES[settings.algo].__init__).parameters
+    known = {name: parameters[name].default for name in parameters.keys() - _NOT_TUNABLE} | values
+    for name, value in settings.hyperparameters.items():
+        default = known[one_of("hyperparameter", name, sorted(known))]
+        if type(default) in (int, float) and (name, value) != ("target_entropy", "auto"):
+            real_number(name, value, -1e12, 1e12)
     if settings.algo == "ppo":  # a short run still gets several updates
         while values["n_envs"] > 2 and 8 * values["n_envs"] * values["n_steps"] > settings.steps:
             values["n_envs"] //= 2

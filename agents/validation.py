@@ -14,7 +14,6 @@ from pinch_env.rollout import play, score
 from pinch_env.rooms import Rooms
 from pinch_env.tasks import PlacementTask, TrackingTask
 
-
 _SCA_STEPS = 25
 
 

@@ -1,3 +1,4 @@
 from pinch_bench.cli import main
 
-main()
+if __name__ == "__main__":
+    main()

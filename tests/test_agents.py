@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from conftest import CONTROL, DEVICES, ONE_STEP, PINCH, layouts
+from conftest import CONTROL, DEVICES, ONE_STEP, PINCH, TRACKING, layouts
 from numpy.testing import assert_allclose, assert_array_equal
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
@@ -20,7 +20,7 @@ import baselines
 from agents import Settings, training
 from agents.actors import weights_of
 from agents.shipped import SHIPPED
-from pinch_env import Scenario
+from pinch_env import Scenario, channel
 from pinch_env.encoding import feedback_layout
 
 TINY = {"steps": 512, "validation_episodes": 4}
@@ -164,6 +164,7 @@ def test_the_run_folder_records_the_run(pinch, tmp_path):
         ("train --resume --out nowhere", "no run to resume"),
         ("train --algo dqn --out other", "'dqn'; choose from ppo, sac, td3"),
         ("train --set speed=2 --out other", "unknown hyperparameter 'speed'"),
+        ("train --set vf_coef=high --out other", "vf_coef must be a number"),
         ("train --imitate conventional --out other", "cannot be a policy"),
         ("compare --policy run", "trained for n_devices=2, n_antennas=3"),
     ]:
@@ -228,3 +229,27 @@ def test_loading_names_what_is_wrong(tmp_path):
     np.savez(tmp_path / "agent.npz", record=json.dumps({"format_version": 99}))
     with pytest.raises(ValueError, match="format version 99"):
         agents.load(tmp_path)
+
+
+def test_the_path_loss_bonus_pays_for_coming_closer_whatever_the_phase():
+    settings = training.resolved(Settings(Scenario(1, 1, device_speed_mps=1), steps=100))
+    env = training.training_env(settings)
+    env.set_options({"devices": [[20, 0]], "positions": [10]})
+    env.reset()
+    _, rewards, _, infos = env.step(np.float32([[1], [-1]]))
+    snr = settings.scenario.gain_scale[0]
+    rates = np.log2(1 + snr / (np.array([9.94, 10.06, 10]) ** 2 + 9))
+    assert_allclose([info["min_rate"] for info in infos], rates[:2])
+    assert_allclose(rewards, rates[:2] + 60 * (rates[:2] - rates[2]), rtol=1e-6)
+
+
+def test_the_mobile_agent_follows_the_devices():
+    env = gym.make_vec(TRACKING, 40, horizon=400)
+    agent, (obs, first) = agents.load("pretrained-mobile", env), env.reset(seed=0)
+    for _ in range(400):
+        obs, *_, last = env.step(agent.predict(obs)[0])
+    followed, stayed = (
+        channel.amplitudes(env.scenario, last["devices"], info["positions"]).mean()
+        for info in (last, first)
+    )
+    assert followed > 1.2 * stayed

@@ -46,6 +46,7 @@ def read(tmp_path, content, name="room.csv"):
         "x,y,z\nm,m,m\n4,1,0\n15.5,-3,0\nx,y,z\n27 m,4.5 m,0\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:not UTF-8")
 def test_saved_forms_read_as_the_clean_file(content, tmp_path):
     (layout,) = read(tmp_path, content)
     assert_allclose(layout.devices, DEVICES)
@@ -77,6 +78,10 @@ def test_layouts_names_and_powers(tmp_path):
         ("x,y,z\n1,2,1.5\n", "row 2: z is 1.5"),
         ("layout,x,y\nA,1,2\n,3,4\n", "row 3: layout is empty"),
         ("x,y,tx_power_dbm\n1,2,5\n3,4,\n", "row 3: tx_power_dbm is empty"),
+        ("#DIV/0!,1\n5,2\n", "row 1: '#DIV/0!, 1' is neither"),
+        ("name,x,y\n#1,4,\n#2,5,2\n", "row 2: y is empty"),
+        ("name,x,y\na,4,1\nb,5,2\nTotal,9,3\n", "row 4 looks like a sum"),
+        ("layout,x,y\nhall,4,1\nHall.,5,2\n", "row 3: .* may be one room"),
         (b"PK\x03\x04", "save the sheet as CSV"),
     ],
 )

@@ -1,5 +1,6 @@
 """The `pinch` command."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -42,6 +43,8 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for terminals that are not UTF-8
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -1,6 +1,7 @@
 """Reading users' layouts: CSV, JSON, NumPy and MATLAB. docs/layout-files.md has the rules."""
 
 import os
+from collections import Counter
 from pathlib import Path
 
 from pinch_bench.layouts import arrays, delimited
@@ -24,6 +25,9 @@ def read_layouts(path: str | os.PathLike[str]) -> list[Layout]:
         layouts = _READERS.get(file.suffix.lower(), delimited.read)(file.read_bytes())
         if not layouts:
             raise ValueError("it holds no devices")
+        label, count = Counter(layout.label for layout in layouts).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} layouts are called {label!r}; give each its own name")
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
     return layouts

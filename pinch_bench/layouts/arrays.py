@@ -173,7 +173,7 @@ def _from_json_object(node: dict[str, Any], label: str, prefix: str) -> list[Lay
             f"{prefix}needs devices, layouts, or lists x and y; found {', '.join(node):.200}"
         )
     names = named.get("name")
-    label = str(named.get("layout", names if isinstance(names, str) else label))
+    label = str(named.get("layout", names if isinstance(names, str) else "")).strip() or label
     layouts = _from_json(named.get("devices", named.get("layouts")), label, prefix)
     for index, layout in enumerate(layouts):
         count, changes = len(layout.devices), {}

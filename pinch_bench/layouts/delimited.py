@@ -12,6 +12,7 @@ from pinch_bench.layouts.records import Column, Layout
 # The comma comes after the separators that go with decimal commas.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD_ROWS = 50
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 Row = tuple[int, list[str]]
 
 
@@ -42,16 +43,21 @@ def _numeric(cells: list[str]) -> list[bool]:
     return [text.number(cell, "m") is not None for cell in cells]
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%")) and sum(_numeric(cells)) < 2
+def _is_comment(cells: list[str], separator: str) -> bool:
+    """A device named "#1", or a spreadsheet's "#DIV/0!", must not vanish as a comment."""
+    if not cells[0].startswith(("#", "%")) or _SHEET_ERROR.fullmatch(cells[0]):
+        return False
+    return separator == " " or not any(_numeric(cells))
 
 
-def _columns_without_header(head: list[Row], first: int) -> list[Column | None]:
+def _columns_without_header(head: list[Row], first: int, separator: str) -> list[Column | None]:
     line, cells = head[first]
     for above, title in head[:first]:
         # A title is one cell of words. Anything else may be a header or a device that we misread.
         filled = [cell for cell in title if cell]
-        if not _is_comment(title) and (len(filled) > 1 or re.match(r"[-+.\d]+(\W|$)", filled[0])):
+        if not _is_comment(title, separator) and (
+            len(filled) > 1 or re.match(r"[-+.\d]+(\W|$)", filled[0])
+        ):
             raise ValueError(
                 f"row {above}: {', '.join(filled)!r:.80} is neither two numbers nor a header with "
                 "columns x and y"
@@ -95,8 +101,8 @@ def _structure(content: str) -> tuple[str, int, list[Column | None]]:
             return separator, line + 1, records.checked_columns(cells, f"row {line}")
     for separator, head in heads.items():
         for index, (line, cells) in enumerate(head):
-            if sum(_numeric(cells)) >= 2 and not cells[0].startswith(("#", "%")):
-                return separator, line, _columns_without_header(head, index)
+            if sum(_numeric(cells)) >= 2 and not _is_comment(cells, separator):
+                return separator, line, _columns_without_header(head, index, separator)
     if not heads[","]:
         raise ValueError("it is empty")
     line, cells = heads[","][0]
@@ -109,7 +115,7 @@ def _structure(content: str) -> tuple[str, int, list[Column | None]]:
 def _devices(content: str) -> Iterator[tuple[str, dict[Column, str]]]:
     separator, first_line, columns = _structure(content)
     for line, cells in _rows(content, separator):
-        if line < first_line or _is_comment(cells):
+        if line < first_line or _is_comment(cells, separator):
             continue
         if _is_header(cells):  # files joined end to end
             columns = records.checked_columns(cells, f"row {line}")

@@ -17,6 +17,7 @@ from pinch_env.scenario import Scenario
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _METRES |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_SUMMARIES = {"total", "sum", "mean", "average"}
 _SPELLINGS = {
     "x": r"(device |pos |position )?x( pos| position| coord| coordinate)?",
     "y": r"(device |pos |position )?y( pos| position| coord| coordinate)?",
@@ -131,10 +132,17 @@ def layouts_of(rows: Iterable[tuple[str, dict[Column, Any]]], label: str = "1") 
         labelled, unlabelled = (where, unlabelled) if "layout" in given else (labelled, where)
         if labelled and unlabelled:
             raise ValueError(f"{unlabelled}: layout is empty, while {labelled} has one; fill it in")
-        if spellings.setdefault(room.casefold(), room) != room:
+        if {name.casefold(), room.casefold()} & _SUMMARIES:
             raise ValueError(
-                f"{where}: layouts {spellings[room.casefold()]!r} and {room!r} differ only in "
-                "letter case; spell one room one way, or rename the other"
+                f"{where} looks like a sum or a mean, not a device; delete or rename it"
+            )
+        known = spellings.setdefault(
+            unicodedata.normalize("NFKC", room).casefold().rstrip("."), room
+        )
+        if known != room:
+            raise ValueError(
+                f"{where}: layouts {known!r} and {room!r} may be one room; spell them alike, or "
+                "tell them further apart"
             )
         rooms.setdefault(room, []).append((where, x, y, name, power))
     layouts = []

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 import unicodedata
+import warnings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,6 +31,8 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                warnings.warn("not UTF-8, so read as cp1252; names may be misspelt", stacklevel=1)
             return unicodedata.normalize("NFC", text)
     raise ValueError("it is not text in UTF-8, UTF-16 or cp1252; save it as UTF-8")
 
