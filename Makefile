@@ -51,7 +51,7 @@ pictures: install
 TRAIN_pretrained := --env control --n-devices 4 --n-antennas 4 --steps 8000000
 TRAIN_pretrained-uncertain := --env control --preset uncertain --steps 3000000
 TRAIN_pretrained-blocked := --env control --preset blocked --steps 3000000
-TRAIN_pretrained-mobile := --env tracking --preset mobile --horizon 400 --steps 6000000 \
+TRAIN_pretrained-mobile := --env tracking --preset mobile --horizon 400 --steps 5000000 \
 	--validation-episodes 128
 
 pretrained: weights-pretrained weights-pretrained-uncertain weights-pretrained-blocked \

@@ -19,7 +19,7 @@ def move_grid(reach: float) -> list[float]:
     from fresh phases and the grid is fine throughout; otherwise later steps refine a jump.
     """
     if reach <= 8:
-        count = max(8, math.ceil(10 * reach))
+        count = max(8, math.ceil(14 * reach))
         forward = [reach * (i + 1) / count for i in range(count)]
     else:
         fine = [1 / 64, 1 / 32, 1 / 16, 3 / 32, 3 / 16] + [i / 8 for i in range(1, 33)]

@@ -51,12 +51,13 @@ def _ppo_defaults(settings: Settings) -> dict[str, Any]:
         }  # fmt: skip
     task = settings.task()
     assert isinstance(task, ControlTask)
-    return shared | {
-        "learning_rate": 5e-3, "n_epochs": 2, "gae_lambda": 0.5,
-        **({"ent_coef": 0.003} if task.moving else {"ent_coef": 0.015, "gamma": 0.85}),
-        "width": 32, "frequencies": 16, "span": 3.0,
-        "moves": move_grid(task.reach / task.scenario.wavelength),
-    }  # fmt: skip
+    reach = task.reach / task.scenario.wavelength
+    shared |= {"learning_rate": 5e-3, "n_epochs": 2, "gae_lambda": 0.5, "width": 32}
+    if task.moving:  # the phases are new at every step, and the path-loss bonus looks ahead
+        own = {"gamma": 0.2, "ent_coef": 0.003, "frequencies": 24, "span": min(reach, 6.0)}
+    else:
+        own = {"gamma": 0.85, "ent_coef": 0.015, "frequencies": 16, "span": 3.0}
+    return shared | own | {"moves": move_grid(reach)}
 
 
 def resolved(settings: Settings) -> Settings:
