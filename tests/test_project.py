@@ -159,3 +159,15 @@ def test_version_1_results_open(pinch, tmp_path):
     assert stored["above"].mean == pytest.approx(sum(expected) / 3)
     assert pinch("compare --policy above --episodes 3 --out out").code == 0
     assert pinch_bench.load_results("out").rankings == stored.rankings  # the times too
+
+
+def test_freshly_compiled_and_cached_code_agree_to_the_bit(tmp_path):
+    code = """
+from baselines import search
+from pinch_env import Scenario, draws
+rooms = draws.layouts(Scenario(), draws.episode_keys(0, 100))
+print([search.place(Scenario(), devices).tolist() for devices in rooms])
+"""
+    fresh, cached = (python(code, env={"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
+    assert list(tmp_path.rglob("*.nbc"))
+    assert fresh == cached

@@ -31,7 +31,7 @@ def _curve(measured: Measurements, policy: str, size: int, height: float) -> lis
 
 def schemes(measured: Measurements, height: float) -> Figure:
     """The paper's figure: a marker for each size, a dash for each scheme."""
-    figure, axes = style.new_axes(2.7, 6)
+    figure, axes = style.new_axes(2.7)
     sizes: list[dict[str, Any]] = [
         {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 3.5}
         for i in range(len(SIZES))
@@ -56,7 +56,7 @@ def schemes(measured: Measurements, height: float) -> Figure:
 
 def beyond(measured: Measurements, height: float) -> Figure:
     """A panel for each size, since nine curves each would not fit one."""
-    figure = Figure((style.COLUMN_INCHES, 6.4), layout="constrained")
+    figure = Figure((style.COLUMN_INCHES, 5.65), layout="constrained")
     panels = figure.subplots(len(SIZES), sharex=True)
     for axes, size in zip(panels, SIZES, strict=True):
         lines = axes.plot(

@@ -48,13 +48,15 @@ def ranking_figure(ranking: Ranking) -> Figure:
         )
     axes.set_yticks(range(len(rows)), [style.short(label(row)) for row in rows])
     axes.set_ylim(-0.6, len(rows) - 0.4)
-    axes.set_xlabel(f"Ratio to {style.short(ranking.reference)}" if reference else style.RATE_LABEL)
+    axes.set_xlabel(
+        f"Ratio to {style.short(ranking.reference, 18)}" if reference else style.RATE_LABEL
+    )
     return figure
 
 
 def cdf_figure(ranking: Ranking, quantiles: Mapping[str, Floats]) -> Figure:
     """`quantiles` holds each row's min rate at evenly spaced levels from 0 to 1."""
-    figure, axes = style.new_axes(2.3, len(ranking.rows))
+    figure, axes = style.new_axes(2.3)
     lines = []
     for index, row in enumerate(ranking.rows):
         values = quantiles[row.policy]
@@ -68,7 +70,7 @@ def cdf_figure(ranking: Ranking, quantiles: Mapping[str, Floats]) -> Figure:
 
 
 def speed_figure(ranking: Ranking) -> Figure:
-    figure, axes = style.new_axes(2.3, len(ranking.rows))
+    figure, axes = style.new_axes(2.3)
     marks = []
     for index, row in enumerate(ranking.rows):
         look: dict[str, Any] = style.line_style(index) | {"linestyle": "none", "markersize": 5.5}
@@ -85,7 +87,7 @@ def speed_figure(ranking: Ranking) -> Figure:
 
 
 def learning_figure(histories: Mapping[str, list[dict[str, Any]]]) -> Figure:
-    figure = Figure((style.COLUMN_INCHES, 3.1 + 0.08 * len(histories)), layout="constrained")
+    figure = Figure((style.COLUMN_INCHES, 3.1), layout="constrained")
     panels = figure.subplots(2, sharex=True)
     for axes, key in zip(panels, ("ratio_to_sca", "ratio_to_bound"), strict=True):
         lines = []
@@ -130,7 +132,7 @@ def sweep_figure(
     axis: str, values: Sequence[Any], rankings: Sequence[Ranking], order: Sequence[str]
 ) -> Figure:
     """Each policy's mean against one axis of a sweep, with its interval as a band."""
-    figure, axes = style.new_axes(2.4, len(order) + 1)
+    figure, axes = style.new_axes(2.4)
     if all(isinstance(value, int | float) for value in values):
         rankings = [rankings[i] for i in np.argsort(values)]
         x: Any = sorted(values)

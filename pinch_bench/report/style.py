@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -35,9 +36,8 @@ def journal() -> Iterator[None]:
         yield
 
 
-def new_axes(height: float = 2.5, legend_entries: int = 0) -> tuple[Figure, Axes]:
-    size = COLUMN_INCHES, height + 0.15 * ((legend_entries + 1) // 2)
-    figure = Figure(size, layout="constrained")
+def new_axes(height: float) -> tuple[Figure, Axes]:
+    figure = Figure((COLUMN_INCHES, height), layout="constrained")
     axes = figure.add_subplot()
     axes.grid(True)
     return figure, axes
@@ -53,17 +53,17 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
-def short(name: str, most: int = 24) -> str:
+def short(name: str, most: int = 34) -> str:
     name = one_line(name)
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
-def legend_below(
-    figure: Figure, handles: Sequence[Any], names: Sequence[str], columns: int = 2
-) -> None:
-    figure.legend(
-        handles, list(map(short, names)), loc="outside lower center", ncols=columns, handlelength=3
-    )
+def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """The figure grows to make room. Long names get a line each."""
+    columns = 2 if max(map(len, names)) <= 19 else 1
+    figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(names) / columns))
+    labels = [short(name, 44) for name in names]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
 
 
 def save(figure: Figure, folder: Path, name: str) -> bytes:

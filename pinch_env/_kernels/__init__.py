@@ -23,7 +23,9 @@ def jit(function: Function, *, inline: str = "never") -> Function:
     # Numba notices a change to a function's own file but not to its callees' files. The cache
     # is filed under the qualified name, so a digest there retires machine code gone stale.
     function.__qualname__ += "_" + _source_digest(Path(function.__code__.co_filename).parent)
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "inline": inline}
+    # No fastmath, not even fused multiply-adds: fresh and cached code would fuse differently,
+    # and a search turns a last-bit difference into another fringe.
+    options = {"error_model": "numpy", "inline": inline}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the home folder is writable
