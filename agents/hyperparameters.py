@@ -38,7 +38,9 @@ def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
     if settings.algo == "sac":
         entropy = -1.5 * settings.scenario.n_antennas if one_step else 0.0
         return shared | {"ent_coef": "auto_0.02", "target_entropy": entropy}
-    return shared | {"exploration_noise": 0.1 if one_step else 0.6, "target_policy_noise": 0.1}
+    if one_step:  # an actor that outruns its critic saturates at one end of the waveguide
+        return shared | {"learning_rate": 1e-3, "policy_delay": 4, "exploration_noise": 0.3}
+    return shared | {"exploration_noise": 0.6, "target_policy_noise": 0.1}
 
 
 def _ppo_defaults(settings: Settings) -> dict[str, Any]:

@@ -121,7 +121,7 @@ def test_shipped_agents_are_small_plain_arrays():
     [
         ("ppo", "one-step", 20_000),
         ("sac", "one-step", 10_000),
-        ("td3", "one-step", 10_000),
+        ("td3", "one-step", 16_000),
         ("ppo", "control", 40_000),
     ],
 )
