@@ -10,8 +10,6 @@ from pinch_env import placement
 from pinch_env._checks import Floats, real_number
 from pinch_env.scenario import Scenario
 
-_STEPS_A_FRINGE = 5
-
 
 def best_fringes(
     scenario: Scenario, devices: Floats, centres: Floats, fringes: int, starts: int
@@ -20,7 +18,8 @@ def best_fringes(
     fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
     width = min(2 * fringes * fringe, scenario.length)
     lows = np.clip(centres - width / 2, 0, scenario.length - width)
-    places = lows[:, None] + np.linspace(0, width, 2 * fringes * _STEPS_A_FRINGE + 1)
+    steps = 5 if fringes <= 100 else 3  # a fringe; in a wide window the polish makes up for it
+    places = lows[:, None] + np.linspace(0, width, 2 * fringes * steps + 1)
     points = centres + (coherent.scatter(starts, scenario.n_antennas) - 0.5) * width / 4
     points[0] = centres
     return best_of_starts(
@@ -40,6 +39,9 @@ def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats
     effort = real_number("effort", effort, 0.01, 1000)
     centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
     # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
-    fringes = 32 * min(max(scenario.n_devices - 1, 1), 8)
-    starts = math.ceil(effort * 7 * min(max(scenario.n_antennas - 1, 1), 4))
-    return best_fringes(scenario, devices, centres, fringes, starts)
+    if scenario.n_devices <= 4:
+        fringes = 32 * max(scenario.n_devices - 1, 1)
+        starts = 7 * min(max(scenario.n_antennas - 1, 1), 4)
+    else:
+        fringes, starts = 56 * min(scenario.n_devices, 8), 16
+    return best_fringes(scenario, devices, centres, fringes, math.ceil(effort * starts))

@@ -40,7 +40,7 @@ def best_candidate(
     """
     n_devices, count = table.shape[1], table.shape[2]
     gains, slopes, work = np.empty(n_devices), np.empty(n_devices), np.empty((3, n_devices))
-    plane = np.empty(count)
+    plane, living, alive = np.empty(count), np.empty(count, np.int64), count
     best, best_rate, trial = -1, -1.0, -1
     for _ in range(_ROUNDS):
         for m in range(n_devices):
@@ -52,18 +52,28 @@ def best_candidate(
             best, best_rate = trial, rate
         for m in range(n_devices):
             offset -= slopes[m] * gains[m]
-        plane[:] = offset
-        for m in range(n_devices):
-            weight, real, imag = slopes[m] * scale[m], table[0, m], table[1, m]
-            other_real, other_imag = others[m].real, others[m].imag
-            for k in range(count):
-                plane[k] += weight * ((other_real + real[k]) ** 2 + (other_imag + imag[k]) ** 2)
-        trial, top = -1, best_rate * (1 + 1e-9)
-        for k in range(count):
-            ceiling[k] = min(ceiling[k], plane[k])
-        for k in range(count):
-            if ceiling[k] > top:
-                trial, top = k, ceiling[k]
+        if alive > count // 8:  # a pass over all of them vectorises
+            plane[:] = offset
+            for m in range(n_devices):
+                weight, real, imag = slopes[m] * scale[m], table[0, m], table[1, m]
+                rest_real, rest_imag = others[m].real, others[m].imag
+                for k in range(count):
+                    plane[k] += weight * ((rest_real + real[k]) ** 2 + (rest_imag + imag[k]) ** 2)
+        else:
+            for k in living[:alive]:
+                plane[k] = offset
+                for m in range(n_devices):
+                    total = others[m] + complex(table[0, m, k], table[1, m, k])
+                    plane[k] += slopes[m] * scale[m] * (total.real**2 + total.imag**2)
+        trial, floor, before, alive = -1, best_rate * (1 + 1e-9), alive, 0
+        top = floor
+        for i in range(before):
+            k = i if before == count else living[i]
+            if plane[k] > floor and ceiling[k] > floor:
+                ceiling[k] = min(ceiling[k], plane[k])
+                living[alive], alive = k, alive + 1
+                if ceiling[k] > top:
+                    trial, top = k, ceiling[k]
         if trial < 0:
             break
     return best, best_rate
