@@ -5,6 +5,7 @@ from conftest import CONTROL, DEVICES, ENV_IDS, ONE_STEP, TRACKING
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+import baselines
 from pinch_env import PhaseTrim, Scenario, channel, draws, episode_keys, evaluate
 from pinch_env.rooms import Rooms
 
@@ -78,6 +79,16 @@ def test_links_are_clear_with_their_probability():
     assert_allclose(clear.mean(axis=0), chance, atol=0.012)
     assert abs(np.corrcoef(clear[:, 0, 0], clear[:, 1, 0])[0, 1]) < 0.03  # two devices
     assert abs(np.corrcoef(clear[:, 1, 0], clear[:, 1, 1])[0, 1]) < 0.03  # two far antennas
+
+
+def test_the_feedback_control_leaves_a_shadow():
+    env = gym.make_vec(CONTROL, 2000, n_devices=1, n_antennas=1, blockage_per_m2=0.01)
+    policy = baselines.make_policy("feedback", env)
+    obs, info = env.reset(seed=0, options={"devices": [[15, 4]]})
+    assert np.mean(info["min_rate"] == 0) == pytest.approx(1 - np.exp(-0.01 * 25), abs=0.03)
+    for _ in range(16):
+        obs, *_, info = env.step(policy.predict(obs)[0])
+    assert np.mean(info["min_rate"] == 0) < 0.02
 
 
 def test_neighbours_share_their_fate_and_jiggling_redraws_nothing():
