@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from pinch_bench.report import style
-from pinch_bench.report.rankings import value_text
+from pinch_bench.report.rankings import episodes, value_text
 from pinch_bench.report.table import Table
 from pinch_bench.results import Results
 from pinch_env._storage import write_text
@@ -57,6 +57,10 @@ class Page:
             undefined=jinja2.StrictUndefined,
         )
         html = templates.get_template("page.html").render(
-            title=self._title, sections=self._sections, results=results, scenario=scenario
+            title=self._title,
+            sections=self._sections,
+            results=results,
+            scenario=scenario,
+            episodes=episodes,
         )
         write_text(self._folder / "report.html", html)

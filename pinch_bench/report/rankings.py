@@ -30,6 +30,10 @@ def percent(share: float | None, digits: int = 1) -> str:
     return _NONE if share is None else f"{100 * share:.{digits}f} %"
 
 
+def episodes(count: int) -> str:
+    return "1 episode" if count == 1 else f"{count} episodes"
+
+
 def value_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return " ".join(map(value_text, value))
@@ -55,15 +59,14 @@ def _milliseconds(seconds: float) -> str:
 def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
     rows = [(point, row) for point, each in zip(points, rankings, strict=True) for row in each.rows]
     notes = [CONTROL_NOTE] if any(row.is_control for _, row in rows) else []
-    if any(row.policy in ("conventional", "per-slot") for _, row in rows):
-        notes.append(
-            "conventional and per-slot are no placements, so the bound does not bind them."
-        )
+    unbound = sorted({row.policy for _, row in rows} & {"conventional", "per-slot"})
+    if unbound:
+        notes.append(f"The bound holds for placements, and so not for {' or '.join(unbound)}.")
     for point, row in rows:
         name = row.policy + (f" at {point_text(point)}" if point else "")
         if row.failures:
-            notes.append(f"{name} FAILED on {row.failures} episode(s), each counted as rate 0.")
-        notes += [f"{name}, {count} episode(s): {text}" for text, count in row.messages.items()]
+            notes.append(f"{name} FAILED on {episodes(row.failures)}, each counted as rate 0.")
+        notes += [f"{name}, {episodes(count)}: {text}" for text, count in row.messages.items()]
     return notes
 
 
