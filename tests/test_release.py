@@ -1,4 +1,4 @@
-"""The two promises, against what release.py recorded from b1ee725."""
+"""The two promises, against what was recorded from the releases b1ee725 and a080697."""
 
 import importlib
 import json
@@ -7,23 +7,28 @@ import shutil
 import zipfile
 
 import gymnasium as gym
+import minari
 import numpy as np
 import pytest
 import release
+import release_a080697
 from conftest import DATA, DEVICES
 from numpy.testing import assert_allclose
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import PPO, SAC, TD3
 
 import agents
 import pinch_bench
 from pinch_env import PRESETS, Scenario
 
 STORED = DATA / "b1ee725"
-RECORD = json.loads((STORED / "release.json").read_text())
+LATER = DATA / "a080697"
+RECORD, LATER_RECORD = (json.loads((each / "release.json").read_text()) for each in (STORED, LATER))
+both_records = pytest.mark.parametrize("record", [RECORD, LATER_RECORD], ids=["b1ee725", "a080697"])
 
 
-def test_every_name_is_there_and_takes_its_old_arguments():
-    for name, old in RECORD["names"].items():
+@both_records
+def test_every_name_is_there_and_takes_its_old_arguments(record):
+    for name, old in record["names"].items():
         module, _, path = name.partition(":")
         value = importlib.import_module(module)
         for part in path.split("."):
@@ -38,9 +43,10 @@ def test_every_name_is_there_and_takes_its_old_arguments():
         assert required[1] <= required[0], name
 
 
-def test_every_flag_is_there():
+@both_records
+def test_every_flag_is_there(record):
     flags = release.flags()
-    for command, old in RECORD["flags"].items():
+    for command, old in record["flags"].items():
         assert set(old) <= set(flags[command])
 
 
@@ -126,3 +132,66 @@ def test_version_2_folders_open_and_resume(pinch):
     assert pinch("compare --policy run/model.zip --episodes 2 --jobs 1").code == 0
     assert pinch("train --resume --steps 128 --out run").code == 0
     assert agents.load("run").history[-1]["steps"] == 128
+
+
+@pytest.mark.parametrize(
+    ("kinds", "compute", "tolerance"),
+    [
+        (("trace",), release_a080697.traces, 1e-6),
+        (("solve", "bound"), release_a080697.solutions, 1e-3),
+        (("compare",), release_a080697.comparisons, 1e-3),
+    ],
+)
+def test_the_results_of_a080697_are_unchanged(kinds, compute, tolerance):
+    results = compute()
+    recorded = {k: v for k, v in LATER_RECORD["results"].items() if k.startswith(kinds)}
+    assert len(recorded) > 10
+    for name, old in recorded.items():
+        assert_allclose(results[name], old, atol=tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("run", ["fringe", "delayed", "switch", "graph", "td3"])
+def test_the_runs_and_zips_of_a080697_open_and_play(run):
+    agent, file = agents.load(LATER / run), LATER / run / "model.zip"
+    assert (TD3 if run == "td3" else PPO).load(file).num_timesteps >= 128
+    results = pinch_bench.compare([agent, file], agent.settings.scenario, episodes=1, jobs=1)
+    assert results.failures == 0
+
+
+def test_the_other_files_of_a080697_open():
+    spec = pickle.loads((LATER / "spec.pickle").read_bytes())
+    for env in map(gym.make, (spec, type(spec).from_json((LATER / "spec.json").read_text()))):
+        assert (type(env).__name__, env.unwrapped.scenario.latency_s) == ("LinkEstimates", 0.02)
+    assert pickle.loads((LATER / "preset.pickle").read_bytes()) == PRESETS["downlink"]
+    outcome = pickle.loads((LATER / "outcome.pickle").read_bytes())
+    assert outcome.score == pytest.approx(7.2584956)
+    assert PPO.load(LATER / "plain-ppo.zip").policy.scenario == Scenario(height=4)
+
+
+def test_a_dataset_of_a080697_replays(tmp_path, monkeypatch):
+    shutil.copytree(LATER / "datasets", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = minari.load_dataset("pinch/greedy-v0")
+    env, episode = dataset.recover_environment(), dataset[0]
+    env.reset(seed=int(next(iter(dataset.storage.get_episode_metadata([0])))["seed"]))
+    assert_allclose([env.step(action)[1] for action in episode.actions], episode.rewards)
+
+
+def test_the_unfinished_work_of_a080697_goes_on(pinch):
+    shutil.copytree(LATER, ".", dirs_exist_ok=True)
+    assert pinch("train --resume --out unfinished-run").code == 0
+    assert agents.load("unfinished-run").history[-1]["steps"] == 128
+
+    line = "sweep --policy fringe --policy above --vary objective=min,sum --episodes 30 --jobs 1"
+    for folder in ("unfinished-sweep", "new"):
+        assert pinch(f"{line} --out {folder}").code == 0
+    old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
+    assert old.reused > 100
+    assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
+
+    stored = pinch_bench.load_results("results")
+    line = "compare --policy generalist --policy sca --preset blocked --episodes 3 --jobs 1"
+    assert pinch(f"{line} --out results").code == 0
+    again = pinch_bench.load_results("results")
+    for row in stored.rankings[0].rows:
+        assert (again[row.policy].mean, again[row.policy].seconds) == (row.mean, row.seconds)
