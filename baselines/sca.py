@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.direct_ecos import DirectEcos
+from baselines.direct_ecos import DirectEcos, Solution, passing_on_ctrl_c
 from baselines.solver import Placement
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
 from pinch_env.physics import channel, placement
@@ -60,6 +60,8 @@ class _Subproblem:
             constraints.append(cp.diff(self.move) >= -slack[1:])  # C1′
         self.problem = cp.Problem(cp.Maximize(t), constraints)
         self.lock = threading.Lock()  # the parameters are shared state
+        plain = functools.partial(self._through_cvxpy, "ECOS")
+        self.ecos = DirectEcos(self.problem, self.parameter, plain)
 
     def linearise(
         self, scenario: Scenario, devices: Floats, x: Floats, v0: Floats, weights: Floats
@@ -81,26 +83,28 @@ class _Subproblem:
         limits = np.array([-x, scenario.length - x, np.diff(x, prepend=x[0]) - scenario.spacing])
         self.values = np.vstack([*(values[name] for name in _GIVEN), limits / wavelength])
 
-    @functools.cached_property
-    def _ecos(self) -> DirectEcos:
-        return DirectEcos(self.problem, self.parameter, [self.move, self.v])
+    def _through_cvxpy(self, solver: str, values: Floats) -> Solution:
+        import cvxpy as cp
+
+        def solve() -> Solution:
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # in the status
+                    self.problem.solve(solver=solver, enforce_dpp=True, warm_start=False)
+            except cp.SolverError:
+                return "error", []
+            return str(self.problem.status), [self.move.value, self.v.value]
+
+        self.parameter.value = values
+        return passing_on_ctrl_c(solve) if solver == "ECOS" else solve()
 
     def solve(self, solver: str, direct: bool = True) -> str:
         """cvxpy's status, or "error". The moves and v are then in `solution`."""
-        import cvxpy as cp
-
         if direct and solver == "ECOS":
-            status, self.solution = self._ecos.solve(self.values)
-            return status
-        self.parameter.value = self.values
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")  # in the status
-                self.problem.solve(solver=solver, enforce_dpp=True, warm_start=False)
-        except cp.SolverError:
-            return "error"
-        self.solution = [self.move.value, self.v.value]
-        return str(self.problem.status)
+            status, self.solution = self.ecos.solve(self.values)
+        else:
+            status, self.solution = self._through_cvxpy(solver, self.values)
+        return status
 
 
 _subproblem = functools.lru_cache(maxsize=16)(_Subproblem)

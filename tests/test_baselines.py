@@ -1,3 +1,4 @@
+import functools
 import itertools
 import pickle
 
@@ -5,7 +6,7 @@ import cvxpy as cp
 import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import CONTROL, DEVICES, ONE_STEP, layouts
+from conftest import CONTROL, DEVICES, ONE_STEP, layouts, python
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -344,3 +345,45 @@ def test_robust_beats_search_where_there_is_risk(preset):
     results = pinch_bench.compare(["search", "robust"], preset=preset, episodes=25, seed=1, jobs=1)
     assert results["robust"].mean > 1.02 * results["search"].mean
     assert results["robust"].share_of_bound < 1
+
+
+@pytest.mark.parametrize("direct", [True, False])
+def test_sca_loses_no_ctrl_c(direct):
+    code = f"""
+import os, signal, threading, time
+import baselines, pinch_env
+
+def work():
+    baselines.solve("sca", pinch_env.Scenario(), {DEVICES}, direct={direct})
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+work()
+lost = 0
+for attempt in range(30):
+    timer = threading.Timer(0.002 + attempt * 0.0007, os.kill, (os.getpid(), signal.SIGINT))
+    try:
+        timer.start()
+        while timer.is_alive():
+            work()
+        time.sleep(0.2)
+        lost += 1
+    except KeyboardInterrupt:
+        pass
+print(lost)
+"""
+    assert python(code) == "0\n"
+
+
+def test_sca_goes_straight_to_ecos_only_where_that_gives_cvxpys_solution(monkeypatch):
+    expected = solve("sca", Scenario(), DEVICES).positions
+    assert sca._subproblem(3, 3).ecos.places is not None
+    real = cp.Problem.get_problem_data
+
+    def of_another_form(problem, solver, *more, **named):
+        data, *rest = real(problem, solver, *more, **named)
+        return (data if more else data | {"h": data["h"][::-1]}), *rest
+
+    monkeypatch.setattr(cp.Problem, "get_problem_data", of_another_form)
+    monkeypatch.setattr(sca, "_subproblem", functools.cache(sca._Subproblem))
+    assert_array_equal(solve("sca", Scenario(), DEVICES).positions, expected)
+    assert sca._subproblem(3, 3).ecos.places is None
