@@ -12,6 +12,9 @@ from pinch_env import Scenario
 from pinch_env.episodes import draws
 
 os.environ["MPLBACKEND"] = "agg"
+# On a busy machine, spinning threads make torch several times slower. Subprocesses inherit this.
+os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+assert "torch" not in sys.modules, "torch reads the number of threads as it loads"
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
