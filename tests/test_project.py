@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import os
 import re
 import shlex
 import shutil
@@ -214,3 +215,37 @@ print([search.place(Scenario(), devices).tolist() for devices in rooms])
     fresh, cached = (python(code, env={"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
     assert list(tmp_path.rglob("*.nbc"))
     assert fresh == cached
+
+
+def test_everything_runs_with_numba_switched_off():
+    code = f"""
+import warnings
+import gymnasium as gym, agents, baselines, pinch_env
+
+warnings.simplefilter("error", RuntimeWarning)
+two = {DEVICES[:2]}
+for fields in ({{}}, {{"n_waveguides": 2, "access": "mmse", "blockage_per_m2": 0.01}}):
+    env = gym.make("PinchingUplinkControl-v0", n_devices=2, n_antennas=2, **fields)
+    agent = agents.load("generalist", env)
+    print(env.step(agent.predict(env.reset(seed=0)[0])[0])[4]["score"])
+room = pinch_env.Scenario(2, 2, position_error_m=0.02)
+print(baselines.upper_bound(room, two, budget=3))
+print(baselines.solve("above-trim", room, two).score)
+print(baselines.solve("search", room, two, effort=0.1).score)
+print(baselines.solve("robust", room, two, samples=16).score)
+"""
+    compiled, plain = (
+        python(code, env=os.environ | {"NUMBA_DISABLE_JIT": off}).split() for off in "01"
+    )
+    assert_allclose(list(map(float, plain)), list(map(float, compiled)), rtol=1e-3)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_no_private_part_of_a_library_is_imported(layer):
+    allowed = {"numba.core", "_ecos"}  # each behind a fallback
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            for name in {each for each in names if each.split(".")[0] not in LAYERS} - allowed:
+                assert not re.search(r"(^|\.)_[^_]|^(numba|cvxpy|tensorboard)\.", name), path

@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import jit, lean
+from pinch_env.kernels import jit
 from pinch_env.kernels.allocation import min_rate_and_slopes
 
 _STEPS = 60
 
 
-@lean
+@jit
 def _rate_and_normal(
     scale: Floats, amplitudes: Floats, stretch: float, normal: Floats, work: Floats
 ) -> float:
@@ -29,7 +29,7 @@ def _rate_and_normal(
     return rate
 
 
-@lean
+@jit
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -37,7 +37,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@lean
+@jit
 def _support(
     table: Floats, box: np.ndarray, normal: Floats, line: Floats, picks: np.ndarray, corner: Floats
 ) -> float:
@@ -61,7 +61,7 @@ def _support(
     return _dot(normal, corner)
 
 
-@lean
+@jit
 def _bound_box(
     scale: Floats,
     table: Floats,

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit, lean
+from pinch_env.kernels import Link, jit
 from pinch_env.kernels.channel import lossless_term
 
 _SWEEPS = 6
@@ -54,7 +54,7 @@ def tabulate(
     return tables
 
 
-@lean
+@jit
 def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
     """Where the highest peak of `scores` lies, by parabolas through each three points."""
     for k in range(len(scores) - 2):

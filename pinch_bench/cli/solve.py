@@ -11,7 +11,6 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from baselines.precompile import with_a_helper
 from pinch_bench import one_room
 from pinch_bench.cli import reading
 from pinch_bench.cli.console import show
@@ -120,7 +119,7 @@ def solve(
             raise ValueError(f"{plot} exists; add --overwrite, or choose another name")
     room = _only_layout(file, reading.read(file, flags, locals()), layout)
     base = flags.scenario_for([room])
-    with _output_to_stderr(), with_a_helper():
+    with _output_to_stderr():
         outcome, bound, drawn = one_room.answer(policy, base, room)
     for note in outcome.notes:
         print(f"note: {note}", file=sys.stderr)

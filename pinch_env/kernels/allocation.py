@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import inlined, jit, lean
+from pinch_env.kernels import inlined, jit
 from pinch_env.kernels.elementary import LN2, logarithm
 
 _LANES = 128
@@ -70,7 +70,7 @@ def _efficiency(headroom: float) -> tuple[float, float]:
     return s, slope
 
 
-@lean
+@jit
 def _bracketed_newton(gains: Floats, shares: Floats) -> float:
     """The same system in one unknown, the weakest device's efficiency, for any gains.
 
@@ -113,14 +113,14 @@ def _bracketed_newton(gains: Floats, shares: Floats) -> float:
     return rate
 
 
-@lean
+@jit
 def allocate(gains: Floats, shares: Floats, work: Floats) -> float:
     """Fill `shares` and return the rate of every device that is not silent. `work` is (2, M)."""
     rate = _plain_newton(gains, shares, work)
     return rate if rate >= 0 else _bracketed_newton(gains, shares)
 
 
-@lean
+@jit
 def min_rate_and_slopes(gains: Floats, slopes: Floats, work: Floats) -> float:
     """The max-min rate R in bit/s/Hz; fills `slopes` with ∂R/∂g_m. `work` is (3, M).
 
@@ -146,7 +146,7 @@ def min_rate_and_slopes(gains: Floats, slopes: Floats, work: Floats) -> float:
     return rate / LN2
 
 
-@lean
+@jit
 def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> None:
     """Three steps of `_plain_newton` for each column of `gains` (M, L), in SIMD lanes.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit, lean
+from pinch_env.kernels import Link, jit
 from pinch_env.kernels.elementary import logarithm
 
 PAIR_FEATURES = 5
@@ -26,7 +26,7 @@ def scaled_devices(devices: Floats, length: float, width: float) -> NDArray[np.f
     return out
 
 
-@lean
+@jit
 def _pair_features(height: float, given: Floats, count: int, out: NDArray[np.float32]) -> None:
     """The features (PAIR_FEATURES, L) of `count` links, in SIMD lanes.
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import jit, lean
+from pinch_env.kernels import jit
 
 _LANES = 128
 
 
-@lean
+@jit
 def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
     """Pool adjacent violators on x_n − nΔ, then clip: the nearest such placement, in place."""
     count = len(x)
@@ -35,7 +35,7 @@ def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
                 n += 1
 
 
-@lean
+@jit
 def sort_row(x: Floats) -> None:
     """An insertion network: without branches it beats a library sort at these sizes."""
     for n in range(1, len(x)):
