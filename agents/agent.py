@@ -17,7 +17,7 @@ from agents.shipped import SHIPPED
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
-from pinch_env.policy import Actor, Notes, Policy
+from pinch_env.policy import Actor, Binding, Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.storage import check_version, replacing
 from pinch_env.wrappers import Estimator, trim_actions
@@ -62,7 +62,7 @@ class Agent(Policy):
     ) -> None:
         self.settings, self.weights, self.history = settings, weights, with_scores(history or [])
         self._actor = make_actor(settings, weights)
-        self._assumed: dict[int, tuple[Task, Actor]] = {}
+        self._assumed: dict[int, Binding] = {}
         self.needs_room = settings.network in ("fringe", "switch")
         self.starts_above = settings.network == "fringe"
         self.rules, self.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
@@ -107,7 +107,7 @@ class Agent(Policy):
     def _predictor(self, task: Task) -> Actor:
         return self.actor(task, trim=False)
 
-    def _unbound(self, size: int) -> tuple[Task, Actor]:
+    def _unbound(self, size: int) -> Binding:
         """Kept for each size, since an actor may remember."""
         if size not in self._assumed:
             self._assumed[size] = self._assume(size)
@@ -116,7 +116,7 @@ class Agent(Policy):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_assumed": {}}
 
-    def _assume(self, size: int) -> tuple[Task, Actor]:
+    def _assume(self, size: int) -> Binding:
         trained = self.settings.scenario
         trained = trained if self.needs_room else without_chance(trained)
         tasks = [self.task_for(trained)]
@@ -141,7 +141,7 @@ class Agent(Policy):
                         "was trained in; for any other, use agents.load(path, env=env)",
                         stacklevel=4,
                     )
-                return task, self._predictor(task)
+                return Binding(task, self._predictor(task))
         raise ValueError(
             f"this agent was trained in {self.settings.env} with n_devices={trained.n_devices}, "
             f"n_antennas={trained.n_antennas}, on observations of size {tasks[0].observation_size}"

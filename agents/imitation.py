@@ -34,7 +34,8 @@ def demonstrations(settings: Settings) -> tuple[Singles, Singles]:
     observations, actions = np.array(seen), np.array(done)
     # A planner arrives and then rests. One step of rest teaches that; more would drown the moves.
     if task.scenario.n_slots:  # up to the step that stops
-        keep = (actions == task.scenario.n_positions).cumsum(axis=0) <= 1
+        stops = actions == task.scenario.n_positions
+        keep = stops.cumsum(axis=0) == stops
         return observations[keep], actions[keep]
     keep = np.ones(actions.shape[:2], bool)
     moving = np.abs(actions).max(axis=-1) > _STILL

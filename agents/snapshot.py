@@ -7,12 +7,14 @@ import pickle
 from typing import Any
 
 import cloudpickle
+import gymnasium as gym
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
 
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import Task
+from pinch_env.episodes.tasks import ControlTask, Task
 from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.wrappers import estimates_links, layers
 
 
 def _rebuilt(kind: type, state: dict[str, Any]) -> Any:
@@ -83,6 +85,7 @@ class Snapshot:
         pickler = _Pickler(file)
         pickler.dump(env)
         self.content, self.tasks = file.getvalue(), pickler.tasks
+        self._estimates_links = estimates_links(env)
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -99,6 +102,8 @@ class Snapshot:
                 )
         made = {key: rules.task(scenario) for key, (rules, _) in self.tasks.items()}
         originals = self.scenarios
+        for key, (rules, old) in self.tasks.items():
+            self._check_spaces(rules.task(old), made[key])
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, reference: Any) -> Any:
@@ -109,7 +114,22 @@ class Snapshot:
                     return made[value]
                 return scenario if (old := Scenario(*value)) in originals else old
 
-        return Unpickler(io.BytesIO(self.content)).load()
+        env = Unpickler(io.BytesIO(self.content)).load()
+        for layer in layers(env):  # behind LinkEstimates, the raw observation may be of a new size
+            task = vars(layer).get("task")
+            if isinstance(layer, gym.Env) and isinstance(task, Task):
+                layer.observation_space = gym.spaces.Box(-1, 1, (task.observation_size,))
+        return env
+
+    def _check_spaces(self, old: Task, new: Task) -> None:
+        sizes = old.observation_size, new.observation_size
+        if self._estimates_links and isinstance(old, ControlTask) and isinstance(new, ControlTask):
+            sizes = old.behind_estimates().observation_size, new.behind_estimates().observation_size
+        if old.action_space() != new.action_space() or sizes[0] != sizes[1]:
+            raise ValueError(
+                f"its environment has {changed_fields(old.scenario, new.scenario)}, and so other "
+                f"observations or actions than with {changed_fields(new.scenario, old.scenario)}"
+            )
 
     def remarks(self, scenario: Scenario) -> list[str]:
         if self.scenarios == [scenario]:

@@ -101,6 +101,8 @@ class Baseline(Policy):
             return _Mover(
                 task, functools.partial(self.solver.move, **self._arguments(task.allocation))
             )
+        if self.solver.follow and task.shows_estimates:
+            raise ValueError(f"{self.name} reads the measurements that LinkEstimates replaces")
         if self.solver.follow and not task.terminates:
             return self.solver.follow(task, **self.options)
         return super().actor(task, notes=notes)

@@ -51,10 +51,8 @@ def _replayed(env: gym.Env, number: int, seed: int, actions: Floats) -> Any:
     """The episode as the plain environment gives it, from the very actions that are stored."""
     from minari.data_collector import EpisodeBuffer
 
-    if isinstance(env.action_space, gym.spaces.Discrete):  # up to the step that stops
-        stored = actions[(actions == env.action_space.n - 1).cumsum() <= 1]
-    else:
-        stored = np.clip(actions, -1, 1).astype(np.float32)
+    is_discrete = isinstance(env.action_space, gym.spaces.Discrete)
+    stored = actions if is_discrete else np.clip(actions, -1, 1).astype(np.float32)
     observation, info = env.reset(seed=seed)
     observations, rewards, terminations, _, infos = zip(*map(env.step, stored), strict=True)
     return EpisodeBuffer(

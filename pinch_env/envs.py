@@ -202,7 +202,7 @@ class PinchingUplinkSlotsEnv(_SingleEnv, gym.Env):
     ## Action
     `Discrete(K·S + 1)`. Action i switches slot i, counted guide after guide; the last one stops.
     Switching on a slot of a guide that has `n_antennas` on does nothing. `action_masks()` is False
-    for those.
+    for those, and `info["action_mask"]` is 0, in the type that `action_space.sample(mask)` takes.
 
     ## Observation
     `Box(-1, 1, (3M + 2KS + 2MKS,), float32)`, and 2MK more if K > 1. All of it follows from the

@@ -4,6 +4,7 @@ import copy
 import functools
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,21 @@ from pinch_env.episodes.draws import Keys
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tape import Tape
-from pinch_env.episodes.tasks import Task, task_of
+from pinch_env.episodes.tasks import Task
 from pinch_env.physics.outcome import Outcome, outcome_of
 from pinch_env.scenario import Scenario, changed_fields, checked_devices
+from pinch_env.wrappers import task_as_shown
 
 Actor = Callable[[encoding.Singles], Any]  # a batch of observations to actions
 Notes = list[list[str]] | None  # for each episode, anything unusual that a solver met
+
+
+@dataclass
+class Binding:
+    """The task in which `predict` acts, and the actor with its memory of the episode."""
+
+    task: Task
+    act: Actor
 
 
 class Policy:
@@ -37,9 +47,11 @@ class Policy:
     """The window of the `PhaseTrim` that helps it, if one does."""
     starts_above = False
     """Even in one step it starts from the `above` placement, which is help."""
+    has_own_start = False
+    """Its wrappers choose where the antennas start."""
     needs_room = False
     """Its actions depend on more of the room than an observation shows."""
-    _bound: tuple[Task, Actor] | None = None
+    _bound: Binding | None = None
 
     def check_fits(self, scenario: Scenario) -> None:
         """Raise a ValueError if this policy cannot run in the scenario at all."""
@@ -47,6 +59,10 @@ class Policy:
     def remarks(self, scenario: Scenario) -> list[str]:
         """What has to be assumed, or departs from its training, when it plays in `scenario`."""
         return []
+
+    def knows_truth(self, scenario: Scenario) -> bool:
+        """Whether it acts on more than an observation shows."""
+        return False
 
     def task_for(self, scenario: Scenario) -> Task:
         """The episodes in which this policy meets `scenario`."""
@@ -70,7 +86,7 @@ class Policy:
         task = copy.copy(task)
         task.tape = Tape(keys, None)
         self.play(task, keys, None)
-        return list(np.stack(task.tape.actions, axis=1))
+        return [task.tape.episode(row).actions for row in range(len(keys))]
 
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
         """`play` in new `rooms`, under the policy's own rules."""
@@ -102,14 +118,14 @@ class Policy:
 
     def bind(self, env: Any) -> None:
         """Make `predict` act in `env`, which may be any of the environments."""
-        task = task_of(env)
-        self._bound = task, self._predictor(task)
+        task = task_as_shown(env)
+        self._bound = Binding(task, self._predictor(task))
 
     def _predictor(self, task: Task) -> Actor:
         self.check_fits(task.scenario)
         return self.actor(task)
 
-    def _unbound(self, size: int) -> tuple[Task, Actor]:
+    def _unbound(self, size: int) -> Binding:
         raise ValueError("call bind(env) first: an observation does not tell its room")
 
     def predict(
@@ -119,8 +135,16 @@ class Policy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, None]:
-        """As an SB3 model's, for one observation or a batch, and always deterministic."""
-        task, act = self._bound or self._unbound((*np.shape(observation)[-1:], 0)[0])
+        """As an SB3 model's, for one observation or a batch, and always deterministic.
+
+        An `episode_start` that is all true clears its memory.
+        """
+        bound = self._bound or self._unbound((*np.shape(observation)[-1:], 0)[0])
+        if episode_start is not None and np.all(episode_start):
+            bound.act = self._predictor(bound.task)
+        task, act = bound.task, bound.act
+        if task.hides_state and (shown := latest.estimated_by(observation)):
+            task, act = shown, self._predictor(shown)  # or the links would be estimated twice
         rows, single = encoding.observation_rows(observation, task.observation_size)
         if (self._bound or self.needs_room) and (source := latest.other_source(task, observation)):
             warnings.warn(

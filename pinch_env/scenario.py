@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,8 @@ SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
 MAX_ANTENNAS = 1024
 MAX_GUIDES, MAX_SLOTS = 64, 4096
+# A worker may outlive a script, and must then take the next one's scheme of the same name.
+IN_A_WORKER = ContextVar("IN_A_WORKER", default=False)
 _DBM_RANGE = (-250.0, 250.0)
 
 
@@ -172,8 +175,8 @@ class Scenario:
         return state if self.access in BUILT_IN else state | {"scheme": self.scheme}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "scheme" in state:
-            ACCESS.setdefault(state["access"], state["scheme"])
+        if "scheme" in state and (IN_A_WORKER.get() or state["access"] not in ACCESS):
+            ACCESS[state["access"]] = state["scheme"]
         vars(self).update({k: v for k, v in state.items() if k in self.__dataclass_fields__})
 
     def _checked_power(self) -> float | tuple[float, ...]:
@@ -248,6 +251,12 @@ class Scenario:
     def is_papers_system(self) -> bool:
         """Such a guide with max-min `oma`, for which the fastest solvers are written."""
         return self.has_one_guide and (self.access, self.objective) == ("oma", "min")
+
+    @property
+    def hides_truth(self) -> bool:
+        """Whether a score depends on more than the layout as it is seen."""
+        is_late = self.latency_s and self.device_speed_mps
+        return bool(self.position_error_m or self.blockage_per_m2 or is_late)
 
     @property
     def scored_steps(self) -> int:

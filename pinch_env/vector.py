@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -14,11 +15,16 @@ from pinch_env.checks import one_of, whole_number
 from pinch_env.episodes import latest
 from pinch_env.episodes.draws import KeySource
 from pinch_env.episodes.encoding import Singles
+from pinch_env.episodes.rooms import with_rows
 from pinch_env.episodes.tasks import TASKS, Info, SlotsTask
 from pinch_env.scenario import Scenario
 
 MAX_ENVS = 2**22
-_MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
+_MODES = {
+    "next-step": AutoresetMode.NEXT_STEP,
+    "same-step": AutoresetMode.SAME_STEP,
+    "disabled": AutoresetMode.DISABLED,
+}
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -30,12 +36,13 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 class _VectorEnv(VectorEnv):
-    """`num_envs` episodes in lockstep. Takes the single environment's arguments.
+    """`num_envs` episodes in one batch. Takes the single environment's arguments.
 
     After `reset(seed=s)`, sub-environment i meets the episodes of a single environment seeded
-    s + i. With `autoreset_mode="same-step"` the step that ends the episodes also starts the next
-    ones, and its own results are in `info["final_obs"]` and `info["final_info"]`. With
-    "next-step", Gymnasium's default, the call after it only resets.
+    s + i. With `autoreset_mode="same-step"` the step that ends an episode also starts the next
+    one, and its own results are in `info["final_obs"]` and `info["final_info"]`. With
+    "next-step", Gymnasium's default, the call after it only resets. With "disabled", the caller
+    resets those that ended, by `reset(options={"reset_mask": ended})`.
     """
 
     metadata = {  # noqa: RUF012
@@ -66,53 +73,99 @@ class _VectorEnv(VectorEnv):
         self.render_mode = render_mode
         self._screen = Screen(render_mode)
         self._keys: KeySource | None = None
-        self._reset_is_due = False
+        self._due: np.ndarray | None = None  # the episodes that have ended and await a reset
+
+    def _seeds(self, seed: int | Sequence[int | None]) -> list[Any]:
+        seeds = np.asarray(seed).tolist()
+        if not isinstance(seeds, list):
+            seeding.np_random(seeds)  # Gymnasium's own check and message
+            seeds = [seeds + i for i in range(self.num_envs)]
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"expected one seed or {self.num_envs}, got {len(seeds)}")
+        return seeds
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, Info]:
+        if options and "reset_mask" in options:
+            options = dict(options)  # wrappers look for the mask afterwards
+            rows = np.asarray(options.pop("reset_mask"))
+            if rows.shape != (self.num_envs,) or rows.dtype != bool or not rows.any():
+                raise ValueError(
+                    f"reset_mask must be {self.num_envs} truth values, at least one of them true, "
+                    f"got {rows!r:.120}"
+                )
+            if not rows.all():
+                return self._reset_some(rows, seed, options)
         if seed is not None:
-            seeds = np.asarray(seed).tolist()
-            if not isinstance(seeds, list):
-                seeding.np_random(seeds)  # Gymnasium's own check and message
-                seeds = [seeds + i for i in range(self.num_envs)]
-            if len(seeds) != self.num_envs:
-                raise ValueError(f"expected one seed or {self.num_envs}, got {len(seeds)}")
+            seeds = self._seeds(seed)
             super().reset(seed=seeds[0])
             self._keys = KeySource([seeding.np_random(one)[0] for one in seeds])
         elif self._keys is None:
             self._keys = KeySource([self.np_random] * self.num_envs)
         observations, info = self.task.reset(self._keys.next(), options)
         latest.remember(self.task)
-        self._reset_is_due = False
+        self._due = None
         if self.render_mode == "human":
             self.render()
         return observations, self._masked(info)
 
+    def _reset_some(
+        self, rows: np.ndarray, seed: int | Sequence[int] | None, options: dict[str, Any]
+    ) -> tuple[Singles, Info]:
+        """As in Gymnasium, the observations are everyone's, and the info is that of the `rows`."""
+        if self._keys is None or self.task.observed is None:
+            raise ResetNeeded("the first reset must be of all sub-environments, with no reset_mask")
+        for row, one in enumerate([] if seed is None else self._seeds(seed)):
+            if rows[row] and one is not None:
+                self._keys.reseed(row, seeding.np_random(one)[0])
+        observations, first = self.task.restart(rows, self._keys.next_for(rows), options)
+        if self._due is not None:
+            self._due = self._due & ~rows if (self._due & ~rows).any() else None
+        info = {
+            name: with_rows(np.zeros((len(rows), *part.shape[1:]), part.dtype), rows, part)
+            for name, part in first.items()
+        }
+        return with_rows(self.task.observed, rows, observations), self._masked(info, rows)
+
     def step(self, actions: ArrayLike) -> tuple[Singles, np.ndarray, np.ndarray, np.ndarray, Info]:
-        task, count = self.task, self.num_envs
-        rows = task.shaped(actions, (count,))
-        if self._reset_is_due:
+        task, count, due = self.task, self.num_envs, self._due
+        asked = task.shaped(actions, (count,))
+        if due is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"{due.sum()} episode(s) have ended, and autoreset is disabled: call "
+                'reset(options={"reset_mask": terminated | truncated}) before step()'
+            )
+        if due is not None and due.all():
             observations, info = self.reset()
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         require_running(task)
-        observations, rewards, info = task.step(rows)
-        info, ended = self._masked(info), task.steps_left == 0
+        observations, rewards, info = task.step(asked)
+        ended, terminated = task.ended, task.terminated
         if self.render_mode == "human":
             self.render()
-        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = self._masked({"final_obs": observations, "final_info": info})
+        final: Info = {}
+        if due is not None:
+            rewards[due], ended[due], terminated[due] = 0, False, False
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._due = ended if ended.any() else None
+        elif ended.any():
+            final = {"final_obs": observations, "final_info": self._masked(info, ended)}
+            final, due = self._masked(final, ended), ended
+        if due is None:
+            info = self._masked(info)
+        elif due.all():
             observations, info = self.reset()
-            info.update(final)
         else:
-            self._reset_is_due = ended
-        terminated = np.full(count, ended and task.terminates)
-        truncated = np.full(count, ended and not task.terminates)
-        return observations, rewards, terminated, truncated, info
+            assert self._keys is not None
+            part, first = task.restart(due, self._keys.next_for(due))
+            observations = with_rows(observations, due, part)
+            info = self._masked({name: with_rows(info[name], due, first[name]) for name in first})
+        return observations, rewards, terminated, ended & ~terminated, info | final
 
-    def _masked(self, info: Info) -> Info:
-        """Add Gymnasium's `_key` masks, which say that every sub-environment has the key."""
-        masks = np.ones((len(info), self.num_envs), bool)
+    def _masked(self, info: Info, rows: np.ndarray | bool = True) -> Info:
+        """Add Gymnasium's `_key` masks, which say which sub-environments have the key."""
+        masks = np.full((len(info), self.num_envs), rows)
         return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
 
     def render(self) -> Any:
@@ -152,27 +205,6 @@ class PinchingUplinkSlotsVectorEnv(_VectorEnv, VectorEnv):
         if self.task.positions is None:
             require_running(self.task)
         return self.task.action_masks()
-
-    def step(self, actions: ArrayLike) -> tuple[Singles, np.ndarray, np.ndarray, np.ndarray, Info]:
-        task = self.task
-        if self._keys is None:
-            require_running(task)
-        assert self._keys is not None
-        starting = task.ended
-        observations, rewards, info = task.step(task.shaped(actions, (self.num_envs,)))
-        ended, info = task.ended & ~starting, self._masked(info)
-        terminated, truncated = ended & task.stopped, ended & ~task.stopped
-        if self.render_mode == "human":
-            self.render()
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and (starting := ended).any():
-            final = {k: ended.copy() if k[0] == "_" else v.copy() for k, v in info.items()}
-            info |= {"final_obs": observations.copy(), "final_info": final}
-            info |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
-        if starting.any():
-            observations[starting], first = task.restart(starting, self._keys.next_for(starting))
-            for name, values in first.items():
-                info[name][starting] = values
-        return observations, rewards, terminated, truncated, info
 
 
 class PinchingDownlinkVectorEnv(PinchingUplinkVectorEnv, VectorEnv):

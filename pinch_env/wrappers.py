@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
-from pinch_env.episodes import encoding
+from pinch_env.episodes import encoding, latest
 from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.scenario import Scenario
@@ -75,16 +75,20 @@ class PhaseTrim(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         return self._trimmer(action, ())
 
 
+def _require_native(env: gym.vector.VectorEnv, wrapper: str) -> None:
+    if not hasattr(env.unwrapped, "task"):
+        raise ValueError(
+            f"Vector{wrapper} wraps the native vector environment, got {env!r}; for a sync or "
+            f"async one, pass wrappers=[{wrapper}] to gym.make_vec"
+        )
+
+
 class VectorPhaseTrim(gym.vector.VectorActionWrapper):
     """`PhaseTrim` for the native vector environment."""
 
     def __init__(self, env: gym.vector.VectorEnv, wavelengths: float = DEFAULT_WAVELENGTHS) -> None:
         super().__init__(env)
-        if not hasattr(env.unwrapped, "task"):
-            raise ValueError(
-                f"VectorPhaseTrim wraps the native vector environment, got {env!r}; for a sync or "
-                "async one, pass wrappers=[PhaseTrim] to gym.make_vec"
-            )
+        _require_native(env, "PhaseTrim")
         self._trimmer, self.wavelengths = _Trimmer(env, wavelengths), wavelengths
 
     def actions(self, actions: ArrayLike) -> encoding.Singles:
@@ -109,42 +113,85 @@ class Estimator:
         known = self._sensor.know(observations)
         return np.clip(encoding.encode_feedback(self._scenario, *known), -1, 1)
 
+    def forget(self, rows: np.ndarray) -> None:
+        self._sensor.forget(rows)
+
+
+class _ShownEstimator(Estimator):
+    """A wrapper's estimator. It lets our policies tell its observations from raw ones.
+
+    Each reset makes a new one, from the task as it is then: a copy may have another room.
+    """
+
+    def __init__(self, env: Any) -> None:
+        if estimates_links(env):
+            raise ValueError("this environment has LinkEstimates already; twice would lead twice")
+        super().__init__(task := task_of(env))
+        assert isinstance(task, ControlTask)
+        self._shown = task.behind_estimates()
+        latest.estimating.add(self._shown)
+
+    def __call__(self, observations: encoding.Singles) -> encoding.Singles:
+        estimates = super().__call__(observations)
+        self._shown.observed = None if np.array_equal(estimates, observations) else estimates
+        return estimates
+
 
 class LinkEstimates(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Shows the links as they are estimated to be when the next placement is scored.
 
     The estimate comes from the episode's observations so far, as it does for `feedback` under
-    latency and for `filter` under power-only sensing. It is laid out as link feedback is.
+    latency and for `filter` under power-only sensing. It is laid out as link feedback is. Given a
+    vector environment, this returns a `VectorLinkEstimates`.
     """
+
+    def __new__(cls, env: Any = None) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return VectorLinkEstimates(env)
+        return super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._estimator = Estimator(task_of(env))
+        self._estimator = _ShownEstimator(env)
         self.observation_space = self._estimator.space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        self._estimator = _ShownEstimator(self.env)
+        return super().reset(seed=seed, options=options)
 
     def observation(self, observation: encoding.Singles) -> encoding.Singles:
         return self._estimator(observation[None])[0]
 
 
 class VectorLinkEstimates(gym.vector.VectorWrapper):
-    """`LinkEstimates` for the native vector environment."""
+    """`LinkEstimates` for the native vector environment, in any of its autoreset modes."""
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self._estimator = Estimator(task_of(env))
+        _require_native(env, "LinkEstimates")
+        self._estimator, self._ended = _ShownEstimator(env), np.zeros(env.num_envs, bool)
         self.single_observation_space = self._estimator.space
         self.observation_space = gym.vector.utils.batch_space(self._estimator.space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        rows = (options or {}).get("reset_mask")
         observations, info = self.env.reset(seed=seed, options=options)
+        if rows is None:
+            self._estimator, self._ended = _ShownEstimator(self.env), np.zeros_like(self._ended)
+        else:
+            self._estimator.forget(rows)
+            self._ended = self._ended & ~rows
         return self._estimator(observations), info
 
     def step(self, actions: Any) -> Any:
-        observations, *middle, info = self.env.step(actions)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        begun, self._ended = self._ended, terminated | truncated
         if "final_obs" in info:
             info["final_obs"] = self._estimator(info["final_obs"])
-        return self._estimator(observations), *middle, info
+            begun, self._ended = self._ended, np.zeros_like(begun)
+        self._estimator.forget(begun)
+        return self._estimator(observations), rewards, terminated, truncated, info
 
 
 def layers(env: Any) -> Iterator[Any]:
@@ -159,3 +206,16 @@ def trim_window(env: Any) -> float | None:
     """The window of the `PhaseTrim` in `env`, if there is one."""
     trims = (each for each in layers(env) if isinstance(each, PhaseTrim | VectorPhaseTrim))
     return next((each.wavelengths for each in trims), None)
+
+
+def estimates_links(env: Any) -> bool:
+    if any(isinstance(each, LinkEstimates | VectorLinkEstimates) for each in layers(env)):
+        return True
+    return hasattr(env, "env_is_wrapped") and any(env.env_is_wrapped(LinkEstimates))  # subprocesses
+
+
+def task_as_shown(env: Any) -> Task:
+    """The task of `env`, as a policy in front of its wrappers sees it."""
+    task = task_of(env)
+    is_estimated = isinstance(task, ControlTask) and estimates_links(env)
+    return task.behind_estimates() if is_estimated else task  # type: ignore[attr-defined]

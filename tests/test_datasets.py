@@ -1,10 +1,14 @@
 import minari
 import numpy as np
 import pytest
+import torch
 from conftest import CONTROL, ONE_STEP, TRACKING, python
 from numpy.testing import assert_allclose, assert_array_equal
+from stable_baselines3 import PPO
 
+import agents
 import baselines
+from pinch_bench import Trained, datasets
 from pinch_env import Scenario
 
 MINE = """
@@ -73,3 +77,20 @@ def test_slot_episodes_end_where_the_policy_stops(pinch, monkeypatch):
     for episode in minari.load_dataset("pinch/greedy-v0"):
         assert (episode.actions[-1], episode.terminations[-1]) == (8, True)
         assert (episode.rewards[:-1] > 0).all()
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_actions_after_the_first_stop_are_left_out(batched, tmp_path, monkeypatch):
+    room, policy = Scenario(n_slots=16, n_antennas=16, position_error_m=0.02), "greedy"
+    if batched:
+        envs = agents.make_vec_env("PinchingUplinkSlots-v0", 4, scenario=room)
+        model = PPO(agents.SwitchPolicy, envs, policy_kwargs={"scenario": room})
+        weights = agents.load("pretrained-slots").weights
+        model.policy.network.load_state_dict({k: torch.tensor(v) for k, v in weights.items()})
+        policy = Trained(model, envs)
+    datasets.write(policy, room, 12, dataset_id="lab/slots-v0", out=tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    stops = [(each.actions == 16).tolist() for each in minari.load_dataset("lab/slots-v0")]
+    assert len(set(map(len, stops))) > 1
+    assert all(each[-1] or len(each) == 17 for each in stops)
+    assert not any(any(each[:-1]) for each in stops)

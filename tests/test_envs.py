@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stable_baselines3.common import env_checker
 
 import baselines
-from pinch_env import PhaseTrim, Scenario, evaluate
+from pinch_env import LinkEstimates, PhaseTrim, Scenario, evaluate
 from pinch_env.physics import channel
 
 EFFECTS = {"waveguide_loss_db_per_m": 0.08, "position_error_m": 0.02, "blockage_per_m2": 0.005}
@@ -242,3 +242,70 @@ def test_the_single_shortcut_leaves_what_the_task_would():
             first[-1]["devices"][:] = first[-1]["positions"][:] = first[0][:] = 0
         np.testing.assert_equal(quick.task.last_scored(), plain.task.last_scored())
         np.testing.assert_equal(quick.reset(), plain.reset())
+
+
+@pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
+@pytest.mark.parametrize(
+    ("env_id", "settings", "wrap"),
+    [
+        (ONE_STEP, {"position_error_m": 0.02}, PhaseTrim),
+        (CONTROL, {"preset": "blocked", "horizon": 3, "start": "random"}, None),
+        (CONTROL, {"preset": "power", "horizon": 3}, LinkEstimates),
+        (TRACKING, {"preset": "delayed", "horizon": 4}, LinkEstimates),
+        ("PinchingUplinkSlots-v0", {"n_slots": 3, "position_error_m": 0.02, "horizon": 4}, None),
+    ],
+)
+def test_some_episodes_may_be_reset_as_in_gymnasiums_loop(env_id, settings, wrap, mode):
+    native = (wrap or (lambda env: env))(gym.make_vec(env_id, 4, autoreset_mode=mode, **settings))
+    looped = gym.make_vec(
+        env_id, 4, "sync", {"autoreset_mode": mode}, [wrap] if wrap else [], **settings
+    )
+
+    def same(ours, theirs):
+        for one, other in zip(ours[:-1], theirs[:-1], strict=True):
+            assert_allclose(one, other, atol=1e-5)
+        for name in theirs[-1].keys() - {"final_obs", "final_info"}:
+            assert_allclose(ours[-1][name], theirs[-1][name], atol=1e-5, err_msg=name)
+
+    rng = np.random.default_rng(0)
+    native.action_space.seed(0)
+    same(native.reset(seed=3), looped.reset(seed=3))
+    for step in range(14):
+        actions = native.action_space.sample()
+        same(result := native.step(actions), looped.step(actions))
+        rows = rng.random(4) < 0.25
+        rows |= (result[2] | result[3]) & (mode is gym.vector.AutoresetMode.DISABLED)
+        if rows.any():
+            more = {"devices": DEVICES} if step % 3 == 0 else {}
+            seed = step if step % 4 == 1 else None
+            same(
+                *(
+                    e.reset(seed=seed, options={"reset_mask": rows, **more})
+                    for e in (native, looped)
+                )
+            )
+
+
+def test_without_autoreset_an_ended_episode_must_be_reset():
+    env = gym.make_vec(ONE_STEP, 2, autoreset_mode="disabled")
+    with pytest.raises(gym.error.ResetNeeded, match="first reset"):
+        env.reset(options={"reset_mask": np.array([True, False])})
+    env.reset()
+    env.step(np.zeros((2, 3)))
+    env.reset(options={"reset_mask": np.array([True, False])})
+    with pytest.raises(gym.error.ResetNeeded, match="1 episode"):
+        env.step(np.zeros((2, 3)))
+    with pytest.raises(ValueError, match="reset_mask must be 2 truth values"):
+        env.reset(options={"reset_mask": [0, 1]})
+
+
+def test_the_mask_in_info_is_one_that_the_action_space_takes():
+    env = gym.make("PinchingUplinkSlots-v0", n_slots=4, n_antennas=1)
+    assert env.reset(seed=0)[1]["action_mask"].all()
+    mask = env.step(2)[4]["action_mask"]
+    assert {env.action_space.sample(mask=mask) for _ in range(50)} == {2, 4}
+    envs = gym.make_vec("PinchingUplinkSlots-v0", 2, n_slots=4, n_antennas=1)
+    envs.reset(seed=0)
+    masks = envs.step([2, 0])[4]["action_mask"]
+    assert_array_equal(masks, envs.unwrapped.action_masks())
+    assert envs.action_space.sample(mask=tuple(masks))[1] in (0, 4)

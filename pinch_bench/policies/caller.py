@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+MASK_NAMES = ("action_masks", "action_mask")  # sb3-contrib's method, and Gymnasium's key in `info`
+EXTRAS = ("deterministic", "state", "episode_start", *MASK_NAMES)
+
 
 def is_instance(value: Any, module: str, name: str) -> bool:
     """`isinstance`, without importing a library that the value cannot have come from."""
@@ -65,13 +68,18 @@ class Caller:
         self.takes_batches = is_instance(model, "stable_baselines3.common.policies", "BasePolicy")
         self._is_module = is_instance(model, "torch.nn", "Module") and not hasattr(model, "predict")
         named = parameters(self._function)
-        self._extras = named.keys() & {"deterministic", "state", "episode_start"}
-        if hasattr(model, "predict") and any(p.kind is p.VAR_KEYWORD for p in named.values()):
-            self._extras = {"deterministic", "state", "episode_start"}
+        self._extras = named.keys() & set(EXTRAS)
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in named.values())
+        self._masks_are_unasked = takes_any and not self._extras & set(MASK_NAMES)
+        if takes_any and hasattr(model, "predict"):
+            self._extras |= {"deterministic", "state", "episode_start"}
+        self._extras |= {"action_masks"} if self._masks_are_unasked else set()
         self._needs_axis: bool | None = None
-        self.takes_masks = "action_masks" in named
-        self.masks: np.ndarray | None = None
-        """Of the next call's rooms, for a policy that takes them."""
+
+    @property
+    def mask_name(self) -> str | None:
+        """The keyword by which the policy takes action masks, if it does."""
+        return next((name for name in MASK_NAMES if name in self._extras), None)
 
     def begin(self) -> None:
         """Forget the last episode."""
@@ -81,15 +89,21 @@ class Caller:
         if callable(reset) and all(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in needs):
             reset()
 
-    def batch(self, observations: Any, count: int) -> np.ndarray:
+    def batch(self, observations: Any, count: int, masks: np.ndarray | None = None) -> np.ndarray:
         extras: dict[str, Any] = {"deterministic": True, "state": self._state}
         extras["episode_start"] = np.full(count, self._first)
-        extras = {name: extras[name] for name in self._extras}
-        if self.masks is not None:
-            extras["action_masks"] = (
-                self.masks[:count] if self.takes_batches or self._needs_axis else self.masks[0]
-            )
-        answer = self._call(observations, extras)
+        extras |= {} if masks is None else dict.fromkeys(MASK_NAMES, masks)
+        extras = {name: extras[name] for name in self._extras & extras.keys()}
+        try:
+            answer = self._call(observations, extras)
+        except TypeError as error:
+            if not (
+                self._masks_are_unasked and "action_masks" in extras.keys() & str(error).split("'")
+            ):
+                raise
+            # Its **kwargs go on to a model that has no use for masks.
+            self._extras.remove("action_masks")
+            return self.batch(observations, count)
         if isinstance(answer, tuple) and len(answer) == 2:
             if hasattr(self._model, "predict") or "state" in self._extras or answer[1] is None:
                 answer, self._state = answer
@@ -100,22 +114,29 @@ class Caller:
         self._first = False
         return np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
 
-    def one(self, observation: Any, shape: tuple[int, ...]) -> np.ndarray:
+    def one(
+        self, observation: Any, shape: tuple[int, ...], mask: np.ndarray | None = None
+    ) -> np.ndarray:
         """The action, of this `shape`, for one observation."""
         if self._needs_axis is not None:
-            return self._one(observation, shape, self._needs_axis)
+            return self._one(observation, shape, mask, self._needs_axis)
         try:
-            action, self._needs_axis = self._one(observation, shape, False), False
+            action, self._needs_axis = self._one(observation, shape, mask, False), False
         except Exception as error:  # whatever a user's policy raises
             self.begin()
             try:
-                action, self._needs_axis = self._one(observation, shape, True), True
+                action, self._needs_axis = self._one(observation, shape, mask, True), True
             except Exception:
                 raise error from None
         return action
 
-    def _one(self, observation: Any, shape: tuple[int, ...], axis: bool) -> np.ndarray:
-        action = self.batch(mapped(lambda x: np.array([x] if axis else x), observation), 1)
+    def _one(
+        self, observation: Any, shape: tuple[int, ...], mask: np.ndarray | None, axis: bool
+    ) -> np.ndarray:
+        def shaped(array: Any) -> np.ndarray:
+            return np.array([array] if axis else array)
+
+        action = self.batch(mapped(shaped, observation), 1, None if mask is None else shaped(mask))
         if action.shape not in (shape, (1, *shape)) and not action.size == np.prod(shape) == 1:
             raise ValueError(f"the action must have shape {shape}, got shape {action.shape}")
         return action.reshape(shape)
@@ -126,6 +147,8 @@ class Caller:
         import torch
 
         like = next(self._model.parameters(), torch.zeros(0))
+        for name in extras.keys() & {"episode_start", *MASK_NAMES}:
+            extras[name] = torch.as_tensor(extras[name], dtype=torch.bool, device=like.device)
         with torch.no_grad():
             return self._model(
                 mapped(lambda x: torch.as_tensor(x).to(like), observations), **extras

@@ -10,15 +10,33 @@ from baselines.table import serves
 from pinch_bench.policies.assumed import FIX, PlainEnv
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
-from pinch_env.episodes import draws
+from pinch_env.checks import Floats
+from pinch_env.episodes import draws, rollout
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import TASKS
+from pinch_env.episodes.tasks import TASKS, Task
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
-from pinch_env.policy import Policy
+from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
 
 if TYPE_CHECKING:
     from agents.agent import Agent
+
+
+_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy")
+
+
+class SameStart(Baseline):
+    """A control that starts each episode where an `agent`'s wrappers start it."""
+
+    def __init__(self, agent: Trained, name: str, **episodes: Any) -> None:
+        super().__init__(name, **episodes)
+        self.agent = agent
+
+    def play(
+        self, task: Task, keys: draws.Keys, devices: Floats | None, notes: Notes = None
+    ) -> Floats:
+        starts = self.agent.starts(task.scenario, keys, devices)
+        return rollout.play(task, self.actor(task, notes=notes), keys, devices, starts)
 
 
 @dataclass
@@ -29,6 +47,7 @@ class Contender:
     policy: Policy
     agent: "Agent | None" = None
     """The policy again, if `pinch train` made it."""
+    is_control: bool = False
 
     @classmethod
     def of_baseline(
@@ -45,11 +64,11 @@ class Contender:
     @property
     def is_ours(self) -> bool:
         """Then a rehearsal before the timing is harmless."""
-        return self.is_baseline or self.agent is not None
+        return type(self.policy) is Baseline or self.agent is not None
 
     def work_key(self, scenario: Scenario) -> Hashable:
         """Equal keys mean equal placements, which are then computed once."""
-        if not isinstance(policy := self.policy, Baseline):
+        if not (isinstance(policy := self.policy, Baseline) and self.is_ours):
             return self.name, scenario
         solver, rules = policy.solver, policy.rules
         if not (solver.follow or "allocation" in solver.parameters):
@@ -76,7 +95,7 @@ class Contender:
                 raise ValueError(f"policy {self.name!r}: {error}") from None
 
     def controls(self, scenario: Scenario) -> list["Contender"]:
-        """Baselines that get the same help and shares as this policy, and learn nothing."""
+        """Baselines that learn nothing. Each `is_control` if it gets this policy's help."""
         self.check(scenario)
         rules, window = self.policy.rules, self.policy.trim_wavelengths
         if self.is_baseline or (rules.one_step and window is None and not self.policy.starts_above):
@@ -86,24 +105,24 @@ class Contender:
         if TASKS[own.env].moving and (own.horizon or not scenario.device_speed_mps):
             episodes = {"env": own.env, **episodes}
         shares = Rules(allocation=own.allocation).arguments()
-        found: list[tuple[str, dict[str, Any], dict[str, Any]]]
         options = {} if window in (None, DEFAULT_WAVELENGTHS) else {"wavelengths": window}
-        if (
-            rules.one_step and window is None
-        ):  # its untrained self, and trimming as wide as its moves
-            found = [
-                ("above", {}, shares),
-                ("above-trim", {}, shares),
-                ("above-trim", {"wavelengths": 16}, shares),
-            ]
-        else:
-            movers = (
-                ["gradient"]
-                if rules.one_step
-                else ["gradient", "feedback", "probe", "filter", "greedy"]
-            )
-            found = [("above-trim", options, shares), *((name, {}, episodes) for name in movers)]
-        return [self.of_baseline(name, a, **b) for name, a, b in found if serves(name, scenario)]
+        found: list[tuple[str, dict[str, Any], dict[str, Any]]] = [("above-trim", options, shares)]
+        movers = ["gradient"] if rules.one_step else [*_MOVERS]
+        if rules.one_step and window is None:
+            # Its untrained self, trimming as wide as its moves, and its features without weights.
+            movers = []
+            found = [("above", {}, shares), *found, ("above-trim", {"wavelengths": 16}, shares)]
+        found += [(name, {}, episodes) for name in movers]
+        usual = [self.of_baseline(name, a, **b) for name, a, b in found if serves(name, scenario)]
+        for each in usual:
+            each.is_control = not self.policy.has_own_start
+        if not (self.policy.has_own_start and isinstance(self.policy, Trained)):
+            return usual
+        for name in (each for each in movers if serves(each, scenario)):
+            label = self.of_baseline(name, None, **episodes | {"start": f"{self.name}'s"}).name
+            control = SameStart(self.policy, name, **episodes)
+            usual.append(Contender(label, f"{label} {self.identity}", control, is_control=True))
+        return usual
 
     def hint(self) -> str:
         """What to try when every episode fails."""

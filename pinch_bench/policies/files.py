@@ -10,7 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-OURS = ("__main__", "pinch_env", "baselines", "agents", "pinch_bench")
+from pinch_env.packing import OURS
+
 _folders: list[Path] = []  # those that policies have come from
 
 

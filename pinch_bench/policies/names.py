@@ -14,7 +14,7 @@ from agents.shipped import SHIPPED
 from baselines.api import Baseline
 from baselines.table import SOLVERS
 from pinch_bench.policies import assumed, files
-from pinch_bench.policies.caller import entry_point, is_instance, parameters
+from pinch_bench.policies.caller import EXTRAS, entry_point, is_instance, parameters
 from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
@@ -64,7 +64,7 @@ def _is_solver(function: Any) -> bool:
     named = list(parameters(entry_point(function)).values())
     if not named or named[0].kind is named[0].VAR_POSITIONAL:
         return not is_instance(function, "torch.nn", "Module")
-    if len(named) < 2 or named[1].name in ("state", "episode_start", "deterministic"):
+    if len(named) < 2 or named[1].name in EXTRAS:
         return False
     second = named[1]
     is_positional = second.kind not in (second.KEYWORD_ONLY, second.VAR_KEYWORD)

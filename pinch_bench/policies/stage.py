@@ -11,8 +11,8 @@ from pinch_bench.policies.caller import Caller, is_instance, mapped
 from pinch_env.checks import Floats
 from pinch_env.episodes.draws import Keys
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tape import Tape
-from pinch_env.episodes.tasks import Task
+from pinch_env.episodes.tape import Episode, Tape
+from pinch_env.episodes.tasks import MAX_HORIZON, Task
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import layers
 
@@ -24,6 +24,12 @@ def is_env(value: Any) -> bool:
     return isinstance(value, gym.Env | gym.vector.VectorEnv) or is_instance(
         value, _VEC_ENVS, "VecEnv"
     )
+
+
+def _time_limit(wrapper: Any) -> int:
+    """Only an environment from `gym.make` has a spec, which is the public way to ask."""
+    limit = wrapper.spec and wrapper.spec.max_episode_steps
+    return int(limit or vars(wrapper).get("_max_episode_steps", MAX_HORIZON))
 
 
 class Stage:
@@ -58,7 +64,7 @@ class Stage:
     def step_limit(self) -> int:
         """The horizon, or a `TimeLimit` that comes sooner."""
         limits = [each for each in self.layers if isinstance(each, gym.wrappers.TimeLimit)]
-        return int(min([self.tasks[0].horizon, *(each._max_episode_steps for each in limits)]))
+        return min([self.tasks[0].horizon, *map(_time_limit, limits)])
 
     def normalisers(self) -> list[Any]:
         """The layers that scale observations by running statistics."""
@@ -85,50 +91,93 @@ class Stage:
             for task in self.tasks:
                 task.tape = None
 
-    def record(self, caller: Caller, keys: Keys, devices: Floats | None) -> list[tuple[Tape, int]]:
-        """Play the episodes. For each, the tape that holds it and its row there."""
-        lanes = self._width if caller.takes_batches else 1
-        found = []
-        with self._frozen():
-            for first in range(0, len(keys), lanes):
-                count = min(lanes, len(keys) - first)
-                rows = first + np.arange(self._width) % count  # spare lanes repeat episodes
-                tapes = []
-                for task, own in zip(self.tasks, np.split(rows, len(self.tasks)), strict=True):
-                    task.tape = Tape(keys[own], None if devices is None else devices[own])
-                    tapes.append(task.tape)
-                self._run(caller, tapes, int(keys[first] % np.uint64(2**31)))
-                for lane in range(count):
-                    index, row = divmod(lane, self._width // len(tapes))
-                    found.append((tapes[index], row))
-        return found
-
-    def _run(self, caller: Caller, tapes: list[Tape], seed: int) -> None:
-        env = self.env
+    def _reset(
+        self, keys: Keys, devices: Floats | None, replayed: list[Tape] | None = None
+    ) -> tuple[list[Tape], Any, Any]:
+        """Begin these episodes, which spare lanes repeat: the tapes, observations and info."""
+        rows, tapes = np.arange(self._width) % len(keys), []
+        for index, own in enumerate(np.split(rows, len(self.tasks))):
+            tapes.append(Tape(keys[own], None if devices is None else devices[own]))
+            tapes[-1].replayed = iter(replayed[index].observations) if replayed else None
+            self.tasks[index].tape = tapes[-1]
+        seed = int(keys[0] % np.uint64(2**31))  # for wrappers that draw numbers of their own
         if self._is_sb3:
-            env.seed(seed)  # for wrappers that draw numbers of their own
-        observations = env.reset() if self._is_sb3 else env.reset(seed=seed)[0]
-        for tape in tapes:
-            tape.rolling = True
-        caller.begin()
-        ended = np.zeros(self._width, bool)
-        for _ in range(self.tasks[0].horizon * _MOST_STEPS_A_STEP):
-            observations, _, *ends, _ = env.step(self._actions(caller, observations))
-            ended |= np.any(ends, axis=0)
-            if ended.all() or (ended[0] and not caller.takes_batches):
-                break
-        else:
-            raise ValueError("its wrappers never end an episode")
+            self.env.seed(seed)
+            return tapes, self.env.reset(), self.env.unwrapped.reset_infos
+        observations, info = self.env.reset(seed=seed)
+        return tapes, observations, info
+
+    def play(
+        self, caller: Caller, keys: Keys, devices: Floats | None, replayed: list[Tape] | None = None
+    ) -> list[Tape]:
+        """One episode in each of the first lanes. Each task's tape holds its lanes."""
+        with self._frozen():
+            tapes, observations, info = self._reset(keys, devices, replayed)
+            for tape in tapes:
+                tape.rolling = True
+            caller.begin()
+            ended = np.zeros(self._width, bool)
+            for _ in range(self.tasks[0].horizon * _MOST_STEPS_A_STEP):
+                actions = self._actions(caller, observations, info, len(keys))
+                observations, _, *ends, info = self.env.step(actions)
+                ended |= np.any(ends, axis=0)
+                if ended[: len(keys)].all():
+                    break
+            else:
+                raise ValueError("its wrappers never end an episode")
         if not all(tape.started and tape.positions for tape in tapes):
             raise ValueError("its wrappers ended an episode without resetting and stepping it")
+        return tapes
 
-    def _actions(self, caller: Caller, observations: Any) -> Any:
+    def record(
+        self, caller: Caller, keys: Keys, devices: Floats | None, in_batches: bool = True
+    ) -> list[Episode]:
+        lanes, found = self._width if caller.takes_batches and in_batches else 1, []
+        for part in (slice(first, first + lanes) for first in range(0, len(keys), lanes)):
+            tapes = self.play(caller, keys[part], None if devices is None else devices[part])
+            places = (divmod(lane, len(tapes[0].keys)) for lane in range(len(keys[part])))
+            found += [tapes[index].episode(row) for index, row in places]
+        return found
+
+    def starts(self, keys: Keys, devices: Floats | None) -> np.ndarray:
+        """Where the wrappers start the antennas in these episodes."""
+        found = []
+        with self._frozen():
+            for part in (slice(row, row + 1) for row in range(len(keys))):
+                tape = self._reset(keys[part], None if devices is None else devices[part])[0][0]
+                found.append((tape.start if tape.positions else self.tasks[0].positions)[0])  # type: ignore[index]
+        return np.array(found)
+
+    def _asked_masks(self) -> Any:
+        """`action_masks()` of the outermost layer that has it, as sb3-contrib would ask."""
+        env = self.env
+        if self._is_sb3:
+            return env.env_method("action_masks") if env.has_attr("action_masks") else None
+        for layer in self.layers:
+            if isinstance(layer, gym.vector.SyncVectorEnv):
+                has_masks = layer.envs[0].has_wrapper_attr("action_masks")
+                return layer.call("action_masks") if has_masks else None
+            if hasattr(layer, "action_masks"):
+                return layer.action_masks() if callable(layer.action_masks) else layer.action_masks
+        return None
+
+    def _masks(self, name: str | None, info: Any) -> np.ndarray | None:
+        """A row for each lane. `action_mask` is the key in `info`, where there is one."""
+        if name is None:
+            return None
+        infos = info if isinstance(info, list | tuple) else [info]
+        told = [each.get("action_mask") for each in infos]
+        is_told = all(each is not None for each in told)
+        masks = told if is_told and name == "action_mask" else self._asked_masks()
+        masks = told if masks is None and is_told else masks
+        return None if masks is None else np.reshape(masks, (self._width, -1))
+
+    def _actions(self, caller: Caller, observations: Any, info: Any, count: int) -> Any:
+        """Lanes beyond `count` repeat the first ones. One episode alone is no batch."""
         space = getattr(self.env, "single_action_space", self.env.action_space)
-        if caller.takes_masks and self.tasks[0].scenario.n_slots:
-            caller.masks = np.concatenate([task.action_masks() for task in self.tasks])  # type: ignore[attr-defined]
-        if self._is_single:
-            return caller.one(observations, space.shape)[()]
-        if caller.takes_batches:
-            return caller.batch(observations, self._width)
-        action = caller.one(mapped(lambda x: x[0], observations), space.shape)
-        return np.repeat(action[None], self._width, axis=0)
+        masks = self._masks(caller.mask_name, info)
+        if count > 1:
+            return caller.batch(observations, self._width, masks)
+        first = observations if self._is_single else mapped(lambda x: x[0], observations)
+        action = caller.one(first, space.shape, None if masks is None else masks[0])
+        return action[()] if self._is_single else np.repeat(action[None], self._width, axis=0)

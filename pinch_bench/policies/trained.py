@@ -9,10 +9,17 @@ import numpy as np
 
 from pinch_bench.policies.caller import Caller, evaluating, is_instance, parameters
 from pinch_bench.policies.stage import Stage, is_env
+from pinch_bench.policies.wrapper_help import (
+    Help,
+    check_scores,
+    has_own_start,
+    help_of,
+    scored_placements,
+)
 from pinch_env.checks import Floats
 from pinch_env.episodes.draws import Keys
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tape import Tape
+from pinch_env.episodes.tape import Episode
 from pinch_env.episodes.tasks import Task
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
@@ -72,9 +79,21 @@ class Trained(Policy):
             )
         self.model, self.starts_above = policy, getattr(policy, "starts_above", False)
         self._fits: dict[Scenario, _Fit] = {}
+        self._helps: dict[Scenario, Help] = {}
+        self._kept: dict[Scenario, Stage] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_fits": {}}
+        return vars(self) | {"_fits": {}, "_helps": {}}
+
+    @property
+    def takes_batches(self) -> bool:
+        return Caller(self.model).takes_batches
+
+    def one_at_a_time(self) -> "Trained":
+        """A copy that plays as a user's own loop does: in one environment, and in no batches."""
+        plain = copy.copy(self)
+        plain._kept = {}
+        return plain
 
     def _stage(self, scenario: Scenario) -> Stage:
         takes_nothing = not parameters(self.make_env)
@@ -122,6 +141,21 @@ class Trained(Policy):
 
     def check_fits(self, scenario: Scenario) -> None:
         self.rules, self.trim_wavelengths, _ = self._fit(scenario)
+        self.has_own_start |= self._help(scenario).own_start
+
+    def _help(self, scenario: Scenario) -> Help:
+        rules = self._fit(scenario).rules
+        if rules.one_step and scenario.device_speed_mps:  # it then plans from the layout as seen
+            return Help()
+        if scenario not in self._helps:
+            self._helps[scenario] = help_of(self._checked_stage(scenario), rules.task(scenario))
+        return self._helps[scenario]
+
+    def knows_truth(self, scenario: Scenario) -> bool:
+        return self._help(scenario).knows_truth
+
+    def starts(self, scenario: Scenario, keys: Keys, devices: Floats | None) -> np.ndarray:
+        return self._checked_stage(scenario).starts(keys, devices)
 
     def task_for(self, scenario: Scenario) -> Task:
         return self._fit(scenario).rules.task(scenario)
@@ -130,6 +164,16 @@ class Trained(Policy):
         task, found = self.task_for(scenario), list(self.assumptions)
         if hasattr(self.make_env, "remarks"):
             found += self.make_env.remarks(scenario)
+        help_ = self._help(scenario)
+        if help_.knows_truth:
+            found.append(
+                "Its wrappers pass on the truth, from info, the reward or the environment's "
+                "insides. No other policy sees that."
+            )
+        if help_.own_start:
+            found.append("Its wrappers choose the start, and so its controls name it.")
+        if help_.doubt and scenario.hides_truth:
+            found.append(f"Whether its wrappers pass on the truth is unknown: {help_.doubt:.200}")
         room = getattr(self.model, "scenario", None)
         if isinstance(room, Scenario) and (changes := changed_fields(room, scenario)):
             found.append(f"Its network computes links for a room with {changes}.")
@@ -143,25 +187,41 @@ class Trained(Policy):
             )
         return found
 
-    def _record(self, task: Task, keys: Keys, devices: Floats | None) -> list[tuple[Tape, int]]:
-        stage, model = self._checked_stage(task.scenario), self.model
+    def _record(self, task: Task, keys: Keys, devices: Floats | None) -> list[Episode]:
+        kept, model = {} if self._kept is None else self._kept, self.model
+        if task.scenario not in kept:
+            kept[task.scenario] = self._checked_stage(task.scenario)
+        stage = kept[task.scenario]
         if isinstance(model, Policy):  # one of ours, which must not keep another room
             model = copy.copy(model)
-            model.bind(stage.layers[-1])
+            model.bind(stage.env)
         with evaluating(model):
-            return stage.record(Caller(model), keys, devices)
+            return stage.record(Caller(model), keys, devices, in_batches=self._kept is None)
+
+    def _notes(self, task: Task, episode: Episode, own_start: bool) -> list[str]:
+        steps = len(episode.actions)
+        found = {
+            "chose a layout, and got the test episode's": episode.overruled,
+            "chose a start, which its controls did not get": own_start and not self.has_own_start,
+            "moved antennas outside an action, which no control can": episode.teleported,
+            "tried several placements, which no control can": task.terminates and steps > 1,
+            "ended the walk early; only those steps count": task.moving and steps != task.horizon,
+        }
+        return [f"its wrappers {text}" for text, happened in found.items() if happened]
 
     def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
         if self._fit(task.scenario).rules.one_step != task.terminates:
             return super().play(task, keys, devices, notes)
-        placements = []
-        for index, (tape, row) in enumerate(self._record(task, keys, devices)):
-            placements.append([each[row] for each in tape.positions[0 if task.moving else -1 :]])
-            if notes is not None and tape.overruled:
-                notes[index].append("its wrappers chose a layout, and got the test episode's")
-            if notes is not None and task.moving and len(tape.positions) != task.horizon:
-                notes[index].append("its wrappers ended the walk early; only those steps count")
-        return np.array(placements)  # walks of unequal length fail here, and are then played singly
+        episodes = self._record(task, keys, devices)
+        own_starts = has_own_start(task, keys, devices, [each.start for each in episodes])
+        for row, episode in enumerate(episodes):
+            if self._kept is not None:
+                one = slice(row, row + 1)
+                check_scores(task, keys[one], None if devices is None else devices[one], episode)
+            if notes is not None:
+                notes[row] += self._notes(task, episode, own_starts[row])
+        # Walks of unequal length fail here, and are then played singly.
+        return np.array([scored_placements(task, each) for each in episodes])
 
     def transcripts(self, task: Task, keys: Keys) -> list[Floats]:
         own = self._fit(task.scenario).rules
@@ -169,4 +229,4 @@ class Trained(Policy):
             return super().transcripts(task, keys)
         if own != Rules.of(task):
             raise ValueError("it plays only the episodes of its own environment")
-        return [np.array(tape.actions)[:, row] for tape, row in self._record(task, keys, None)]
+        return [each.actions for each in self._record(task, keys, None)]

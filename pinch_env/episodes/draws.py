@@ -67,6 +67,12 @@ class KeySource:
         self._extra = rows + (0 if self._extra is None else self._extra)
         return kernel.each_child(self._roots, self._episodes + self._extra)[rows]
 
+    def reseed(self, row: int, generator: np.random.Generator) -> None:
+        """Start one sequence anew."""
+        if self._extra is None:
+            self._extra = np.zeros(len(self._roots), np.int64)
+        self._roots[row], self._extra[row] = generator.integers(2**63), -self._episodes
+
 
 def first_keys(seeds: Sequence[int]) -> Keys:
     """The episode that an environment starts on `reset(seed=...)`, for each of `seeds`."""

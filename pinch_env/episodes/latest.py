@@ -1,4 +1,4 @@
-"""An observation does not show its room. This tells when one came from another room's task."""
+"""An observation shows neither its room nor its wrappers. This tells which task made it."""
 
 import weakref
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pinch_env.episodes.tasks import Task
 
 _latest: list[weakref.ref[Task]] = []
+estimating: "weakref.WeakSet[Task]" = weakref.WeakSet()  # each `LinkEstimates`' view of its task
 
 
 def remember(task: Task) -> None:
@@ -35,3 +36,13 @@ def other_source(own: Task, observation: ArrayLike) -> Task | None:
     if np.may_share_memory(array, last.observed):
         return last
     return last if _shows(last, array) and not _shows(own, array) else None
+
+
+def estimated_by(observation: ArrayLike) -> Task | None:
+    """The task behind the `LinkEstimates` that has just made `observation`, or a row of it."""
+    rows = np.atleast_2d(observation)
+    for each in estimating:
+        made = each.observed
+        if made is not None and made.shape[1:] == rows.shape[1:] and (rows == made[0]).all(1).any():
+            return each
+    return None

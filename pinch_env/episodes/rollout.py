@@ -15,10 +15,15 @@ from pinch_env.physics.outcome import scored
 
 
 def play(
-    task: Task, act: Callable[[Singles], ArrayLike], keys: Keys, devices: Floats | None = None
+    task: Task,
+    act: Callable[[Singles], ArrayLike],
+    keys: Keys,
+    devices: Floats | None = None,
+    starts: np.ndarray | None = None,
 ) -> Floats:
     """The placements that count, shape (B, T, N): each step's when tracking, else the last."""
-    options: dict[str, Any] | None = None if devices is None else {"devices": devices}
+    options: dict[str, Any] = {"devices": devices}
+    options |= {} if starts is None else {task.placement_name: starts}
     observations, _ = task.reset(keys, options)
     placements: list[Floats] = []
     while task.steps_left:

@@ -1,5 +1,6 @@
 """The truth about a batch of episodes, and the part of it that a base station sees."""
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -23,12 +24,24 @@ def without_chance(scenario: Scenario) -> Scenario:
     )
 
 
+def with_rows(
+    whole: np.ndarray | int, rows: NDArray[np.bool_], part: np.ndarray | int
+) -> np.ndarray:
+    """A copy of a batch's values, with `part` in its `rows`. A number stands for every row's."""
+    merged = np.full(len(rows), whole) if np.ndim(whole) == 0 else np.array(whole)
+    merged[rows] = part
+    return merged
+
+
 class Rooms:
     """B rooms under a scenario's effects. Nothing that an antenna does changes them.
 
     `devices` (B, M, 2) are the true positions and `seen` the ones a policy may use. A
     placement is scored at `later`, where the devices are once the latency has passed.
     """
+
+    step: np.ndarray | int
+    """Steps since the start: one number while the rooms keep in step, else one for each."""
 
     def __init__(self, scenario: Scenario, keys: draws.Keys, devices: Floats | None = None) -> None:
         self.scenario, self.keys, self.step = scenario, keys, 0
@@ -46,11 +59,20 @@ class Rooms:
 
     def advance(self) -> None:
         """Let one step of time pass."""
-        self.step += 1
+        self.step = self.step + 1
         if self._walks is not None:
             self.devices = self._walks.walk(self.devices)
             self.seen = position_error.displaced(self.scenario, self.keys, self.devices)
             self.later = self._foresee()
+
+    def replaced(self, rows: NDArray[np.bool_], new: "Rooms") -> "Rooms":
+        """These rooms, with the `new` ones in their `rows`."""
+        merged = copy.copy(self)
+        for name in ("keys", "step", "devices", "seen", "later"):
+            setattr(merged, name, with_rows(getattr(self, name), rows, getattr(new, name)))
+        if self._walks is not None:
+            merged._walks = self._walks.restarted(rows, merged.keys)
+        return merged
 
     def clear(self, positions: Floats, devices: Floats | None = None) -> NDArray[np.bool_] | bool:
         """Which links to antennas at `positions` (B, N) have a line of sight; True if all must."""

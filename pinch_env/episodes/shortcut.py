@@ -44,6 +44,7 @@ class Shortcut:
         task, m = self._task, self._m
         devices, task.observed = np.empty((1, m, 2)), np.empty((1, 2 * m), np.float32)
         one_room.start(keys, *self._room, devices, task.observed)
+        task.steps = 0
         task.rooms, task.positions, task.steps_left = Rooms(task.scenario, keys, devices), None, 1
         self._first = task.rooms, task.observed.copy()
         return task.observed[0], self._info(np.zeros(self._n + 2 * m), 0.0, 0.0)

@@ -7,6 +7,7 @@ import pytest
 import sb3_contrib
 import torch
 from conftest import CONTROL, ENV_IDS, ONE_STEP
+from sb3_contrib.common.wrappers import ActionMasker
 from skrl.envs.wrappers.torch import wrap_env
 from torchrl.envs import GymEnv
 from torchrl.envs.utils import check_env_specs
@@ -96,3 +97,21 @@ def test_maskable_ppo_trains_on_slots_and_is_scored_with_its_masks(native):
     assert compare({"mine": model}, room, episodes=6, jobs=1)["mine"].mean == pytest.approx(
         np.mean(scores)
     )
+
+
+def test_an_action_maskers_masks_count():
+    def never_off(env):
+        on = env.unwrapped.task.positions[0]
+        return np.append(~on, on.sum() > 2)
+
+    room = Scenario(n_slots=8, n_antennas=8)
+    env = ActionMasker(gym.make("PinchingUplinkSlots-v0", scenario=room), never_off)
+    model = sb3_contrib.MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(128)
+    results, scores = compare({"mine": model}, room, episodes=30, jobs=2), []
+    for key in episode_keys(0, 30):
+        obs, ends = env.reset(options={"keys": key})[0], ()
+        while not any(ends):
+            action = model.predict(obs, action_masks=env.action_masks(), deterministic=True)[0]
+            obs, _, *ends, info = env.step(action)
+        scores.append(info["score"])
+    assert (results["mine"].mean, results["mine"].messages) == (pytest.approx(np.mean(scores)), {})

@@ -11,10 +11,10 @@ from pinch_env.scenario import Scenario
 
 
 class LinkSensing(Sensor):
-    def __init__(self, scenario: Scenario, horizon: int) -> None:
+    def __init__(self, scenario: Scenario, horizon: int, predicts: bool = True) -> None:
         super().__init__(scenario, horizon)
         self.size = encoding.layout_of(scenario).size
-        self.has_memory = bool(scenario.latency_s and scenario.device_speed_mps)
+        self.has_memory = bool(predicts and scenario.latency_s and scenario.device_speed_mps)
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
         return encoding.encode_feedback(

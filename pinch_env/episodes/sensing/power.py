@@ -47,7 +47,7 @@ class PowerSensing(Sensor):
             encoding.encode_devices(scenario, rooms.seen),
             2 * positions / scenario.length - 1,
             20 * np.log10(amplitudes.reshape(len(matrix), -1) + 1e-150) / SNR_RANGE_DB,
-            np.full((len(matrix), 1), rooms.step / self.horizon),
+            np.full(len(matrix), rooms.step / self.horizon)[:, None],
         ]
         return np.clip(np.concatenate(parts, axis=1), -1, 1).astype(np.float32)
 

@@ -41,19 +41,26 @@ class Sensor:
     def know(self, observations: Singles) -> Known:
         raise NotImplementedError
 
+    def forget(self, rows: np.ndarray) -> None:
+        """New episodes begin in these rows of the batch."""
+        if len(self._before) == len(rows):
+            self._before = np.where(rows[:, None, None], np.nan, self._before)
+
     def lead(self, seen: Floats) -> Floats:
         """How far the devices (B, M, 2) will walk during the latency, at their last velocity.
 
         A device that is further than a stride from where it was shows a new episode.
         """
         scenario = self.scenario
-        if not np.array_equal(seen, self._before):
-            step = seen - (self._before if self._before.shape == seen.shape else seen)
-            stride = scenario.device_speed_mps * scenario.step_seconds
-            slack = _ROUNDING * (scenario.length + scenario.width)
-            walked = (np.hypot(step[..., 0], step[..., 1]) <= stride + slack).all(axis=-1)
-            self._lead = (
-                step * np.reshape(walked, (-1, 1, 1)) * (scenario.latency_s / scenario.step_seconds)
-            )
-            self._before = seen
+        if self._before.shape != seen.shape:
+            self._before, self._lead = seen, np.zeros_like(seen)
+        step = seen - self._before
+        stride = scenario.device_speed_mps * scenario.step_seconds
+        slack = _ROUNDING * (scenario.length + scenario.width)
+        walked = (np.hypot(step[..., 0], step[..., 1]) <= stride + slack).all(axis=-1)
+        lead = np.where(np.reshape(walked, (-1, 1, 1)), step, 0) * (
+            scenario.latency_s / scenario.step_seconds
+        )
+        is_news = (seen != self._before).any(axis=(1, 2), keepdims=True)
+        self._before, self._lead = seen, np.where(is_news, lead, self._lead)
         return self._lead

@@ -1,5 +1,6 @@
 """What all kinds of episode share."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, one_of
 from pinch_env.episodes import draws, encoding
-from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.rooms import Rooms, with_rows
 from pinch_env.episodes.tape import Tape
 from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
@@ -67,6 +68,12 @@ class Task:
     start: str | None = None
     hides_state = False
     """Acting well takes a memory of earlier observations."""
+    shows_estimates = False
+    """This stands for the task as a policy behind `LinkEstimates` sees it."""
+    row_state: ClassVar[tuple[str, ...]] = ("steps", "observed")
+    """The attributes that hold something for each episode, beside the rooms."""
+    steps: Any = 0
+    """Steps taken: one number while the episodes keep in step, else one for each."""
     horizon: int
     observation_size: int
     rooms: Rooms
@@ -124,6 +131,12 @@ class Task:
         """Start the episodes with these keys; returns observations and info."""
         if self.tape is not None:
             options = self.tape.on_reset(options)
+        return self._begin(*self._asked(keys, options))
+
+    def _asked(
+        self, keys: draws.Keys, options: Mapping[str, Any] | None
+    ) -> tuple[Rooms, np.ndarray | None]:
+        """The rooms and the first placement that a reset's options ask for."""
         scenario, devices, given = self.scenario, None, None
         if options:
             for name in options:
@@ -136,19 +149,63 @@ class Task:
                 devices = per_room("devices", options["devices"], drawn, check)
             given = options.get(self.placement_name)
         rooms = Rooms(scenario, keys, devices)
-        positions = self._first_positions(rooms, given)
-        self.rooms, self.positions, self.steps_left = rooms, positions, self.horizon
+        return rooms, self._first_positions(rooms, given)
+
+    def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
+        self.rooms = rooms if self.tape is None else self.tape.rooms(rooms)
+        self.positions, self.steps, self.steps_left = positions, 0, self.horizon
         info = self._start()
-        self.observed = self._observe()
-        return self.observed, info
+        return self._show(), info
+
+    def restart(
+        self, rows: np.ndarray, keys: draws.Keys, options: Mapping[str, Any] | None = None
+    ) -> tuple[encoding.Singles, Info]:
+        """Start new episodes in `rows` alone. Returns the observations and info of those.
+
+        `keys` has one for each of those rows, and `options` are as for a reset of all.
+        """
+        new = copy.copy(self)
+        new.tape = None
+        if options:
+            rooms, first = self._asked(with_rows(self.rooms.keys, rows, keys), options)
+            rooms = Rooms(self.scenario, rooms.keys[rows], rooms.devices[rows])
+            observations, info = new._begin(rooms, None if first is None else first[rows])
+        else:
+            observations, info = new.reset(keys)
+        if self.tape is None:  # a tape keeps its episodes until the last has ended
+            for name in self.row_state:
+                setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
+            self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
+            self.positions = (
+                None if new.positions is None else with_rows(self.positions, rows, new.positions)
+            )
+        return observations, info
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
         """Apply actions (B, N); returns observations, rewards and info."""
-        rewards, info = self._apply(actions)
-        if self.tape is not None:
-            self.tape.on_step(actions, self.positions)
-        self.observed = self._observe()
-        return self.observed, rewards, info
+        if (tape := self.tape) is None:
+            rewards, info = self._apply(actions)
+        else:
+            running = ~self.ended | self.terminates  # one step may be tried again
+            tape.before_step(self.positions)
+            rewards, info = self._apply(actions)
+            tape.on_step(running, actions, self.positions, info["score"])
+        return self._show(), rewards, info
+
+    def _show(self) -> encoding.Singles:
+        observed = self._observe()
+        self.observed = observed if self.tape is None else self.tape.shown(observed)
+        return self.observed
+
+    @property
+    def ended(self) -> np.ndarray:
+        """Which episodes are over."""
+        return np.full(len(self.rooms.keys), self.steps >= self.horizon)
+
+    @property
+    def terminated(self) -> np.ndarray:
+        """Which of those were not cut short by the horizon."""
+        return self.ended & self.terminates
 
     def ends(self) -> tuple[bool, bool]:
         """Whether the last step terminated the first episode, and whether it truncated it."""

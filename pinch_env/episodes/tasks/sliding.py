@@ -1,5 +1,6 @@
 """Episodes in which antennas slide: placed at once, moved step by step, or following devices."""
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from pinch_env.checks import Floats, finite_array, one_of, whole_number
 from pinch_env.episodes import draws, encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing import SENSING, Sensor
+from pinch_env.episodes.sensing.links import LinkSensing
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
 from pinch_env.physics import placement
 from pinch_env.scenario import Scenario
@@ -52,7 +54,7 @@ class PlacementTask(Task):
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         self.positions = encoding.decode_positions(self.scenario, actions)
-        self.steps_left = 0
+        self.steps, self.steps_left = 1, 0
         info = self._score(self.positions)
         return info["score"].copy(), info
 
@@ -62,6 +64,7 @@ class ControlTask(Task):
 
     env_id, kind = "PinchingUplinkControl-v0", "Control"
     option_names = (*Task.option_names, "positions")
+    row_state = (*Task.row_state, "_last_score", "scored_devices")
     usual_start = "above"
     horizon = 16
 
@@ -86,7 +89,16 @@ class ControlTask(Task):
 
     def new_sensor(self) -> Sensor:
         """For a policy: what it can know from this task's observations."""
+        if self.shows_estimates:
+            return LinkSensing(self.scenario, self.horizon, predicts=False)
         return SENSING[self.scenario.sensing](self.scenario, self.horizon)
+
+    def behind_estimates(self) -> "ControlTask":
+        """This task for a policy that gets `LinkEstimates`' observations, which hide nothing."""
+        shown = copy.copy(self)
+        shown.shows_estimates, shown.hides_state, shown.observed = self.hides_state, False, None
+        shown.observation_size = encoding.layout_of(self.scenario).size
+        return shown
 
     @property
     def reach(self) -> float:
@@ -126,7 +138,7 @@ class ControlTask(Task):
         info = self._score(self.positions)
         rewards = self._reward(info["score"])
         self._last_score = info["score"].copy()
-        self.steps_left -= 1
+        self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
         self.rooms.advance()
         return rewards, info
 

@@ -1,6 +1,5 @@
 """Episodes in which fixed slots are switched, one at a time."""
 
-import copy
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, one_of, whole_number
-from pinch_env.episodes import draws, encoding, slot_encoding
+from pinch_env.episodes import encoding, slot_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
 from pinch_env.physics import slots
@@ -27,6 +26,7 @@ class SlotsTask(Task):
 
     env_id, kind = "PinchingUplinkSlots-v0", "Slots"
     option_names = (*Task.option_names, "active")
+    row_state = (*Task.row_state, "stopped", "_last_score", "_terms", "scored_devices")
     placement_name = "active"
     usual_start = "none"
 
@@ -81,21 +81,15 @@ class SlotsTask(Task):
 
     @property
     def ended(self) -> np.ndarray:
-        return self.stopped | (self._steps >= self.horizon)
+        return self.stopped | (self.steps >= self.horizon)
 
-    def restart(self, rows: np.ndarray, keys: draws.Keys) -> tuple[encoding.Singles, Info]:
-        """Start new episodes in `rows` alone. Returns the observations and info of those."""
-        new = copy.copy(self)
-        new.tape = None
-        observations, info = new.reset(keys)
-        if self.tape is None:  # a tape keeps its episodes until the last has ended
-            for name in ("positions", "stopped", "_steps", "_last_score", "_terms"):
-                getattr(self, name)[rows] = getattr(new, name)
-            every = self.rooms.keys.copy(), self.rooms.devices.copy()
-            every[0][rows], every[1][rows] = keys, new.rooms.devices
-            self.rooms, self.steps_left = Rooms(self.scenario, *every), self.horizon
-            self.scored_devices = self.rooms.devices
-        return observations, info
+    @property
+    def terminated(self) -> np.ndarray:
+        return self.stopped.copy()
+
+    def _score(self, placement: np.ndarray) -> Info:
+        # In the type that `action_space.sample(mask=...)` takes.
+        return super()._score(placement) | {"action_mask": self.action_masks().astype(np.int8)}
 
     def _first_positions(self, rooms: Rooms, given: Any) -> np.ndarray:
         usual = np.zeros((len(rooms.keys), self.scenario.n_positions), bool)
@@ -106,14 +100,14 @@ class SlotsTask(Task):
 
     def _start(self) -> Info:
         count = len(self.positions)
-        self.stopped, self._steps = np.zeros(count, bool), np.zeros(count, np.int64)
+        self.stopped, self.steps = np.zeros(count, bool), np.zeros(count, np.int64)
         self._terms = self.rooms.terms(slots.positions(self.scenario, count))
         info = self._score(self.positions)
         self._last_score = info["score"].copy()
         return info
 
     def _observe(self) -> encoding.Singles:
-        known = pilots.measured(self.scenario, self.rooms.keys, self._steps, self._terms)
+        known = pilots.measured(self.scenario, self.rooms.keys, self.steps, self._terms)
         return slot_encoding.encode(
             self.scenario, self.rooms.seen, self.positions, known, self.allocation
         )
@@ -125,8 +119,8 @@ class SlotsTask(Task):
             asked & running[:, None] & slots.may_switch(self.scenario, self.positions)
         )
         self.stopped |= running & (actions == self.scenario.n_positions)
-        self._steps += running
-        self.steps_left = int((self.horizon - self._steps[~self.ended]).max(initial=0))
+        self.steps += running
+        self.steps_left = int((self.horizon - self.steps[~self.ended]).max(initial=0))
         info = self._score(self.positions)
         rewards, self._last_score = info["score"] - self._last_score, info["score"].copy()
         return rewards, info

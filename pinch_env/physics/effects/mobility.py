@@ -23,6 +23,13 @@ class RandomWaypoints:
         unit = draws.uniform_at(self._keys, draws.Stream.WAYPOINT, first[..., None] + [0, 1])
         return (unit - [0, 0.5]) * [scenario.length, scenario.width]
 
+    def restarted(self, rows: np.ndarray, keys: draws.Keys) -> "RandomWaypoints":
+        """The walks of these `keys`: from their beginning in `rows`, and going on in the rest."""
+        walks = copy.copy(self)
+        walks._keys, walks._legs = keys, np.where(rows[:, None], 0, self._legs)
+        walks._waypoints = walks._draw()
+        return walks
+
     def foresee(self, devices: Floats, seconds: float) -> Floats:
         """Where `devices` will be after `seconds`, without their going there yet."""
         ahead = copy.copy(self)
