@@ -4,8 +4,11 @@ import collections
 import logging
 import multiprocessing
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from pinch_env.checks import Floats, whole_number
 
@@ -24,6 +27,36 @@ def _logger(name: str) -> Progress:
             last = time.monotonic()
 
     return report
+
+
+def _on_processes(
+    name: str,
+    work: Callable[[Floats], Any],
+    parts: list[Floats],
+    known: tuple[Floats, Any],
+    jobs: int | None,
+) -> Iterator[Any]:
+    """Unless a worker gets another answer for the `known` layout; then all stays here."""
+    from pinch_env.packing import call_packed, packed  # slow to import
+    from pinch_env.processes import local_pool, process_count
+
+    processes, running = process_count(jobs), collections.deque[Any]()
+    with local_pool(processes) as pool:
+        try:
+            payload = packed(work)
+            answers = pool.submit(call_packed, payload, known[0]).result(), known[1]
+            agrees = np.array_equal(*(getattr(each, "score", each) for each in answers))
+        except Exception:  # whatever a user's scheme raises on the way, or there
+            agrees = False
+        if agrees:
+            waiting = collections.deque(parts)
+            while waiting or running:
+                while waiting and len(running) < 3 * processes:
+                    running.append(pool.submit(call_packed, payload, waiting.popleft()))
+                yield running.popleft().result()
+            return
+    warnings.warn(f"{name} comes out differently on a worker, so it runs here alone", stacklevel=2)
+    yield from map(work, parts)
 
 
 def run(
@@ -50,16 +83,9 @@ def run(
         if may_spread and is_typical and each * (total - done) > _WORTH_A_POOL_SECONDS:
             break
     if done < total:
-        from pinch_env.processes import local_pool, process_count  # slow to import
-
-        processes, running = process_count(jobs), collections.deque[Any]()
-        starts = collections.deque(range(done, total, size))
-        with local_pool(processes) as pool:
-            while starts or running:
-                while starts and len(running) < 3 * processes:
-                    first = starts.popleft()
-                    running.append(pool.submit(work, layouts[first : first + size]))
-                parts.append(running.popleft().result())
-                done = min(done + size, total)
-                report(done, total)
+        rest = [layouts[first : first + size] for first in range(done, total, size)]
+        for part in _on_processes(name, work, rest, (layouts[:1], parts[0]), jobs):
+            parts.append(part)
+            done = min(done + size, total)
+            report(done, total)
     return parts

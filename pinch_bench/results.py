@@ -18,7 +18,7 @@ from pinch_env.storage import library_versions, read_json, write_json
 if TYPE_CHECKING:
     import pandas
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ class Results:
     @property
     def failures(self) -> int:
         return sum(row.failures for ranking in self.rankings for row in ranking.rows)
+
+    @property
+    def always_failed(self) -> list[str]:
+        """The policies that failed on every episode of some scenario."""
+        rows = (row for ranking in self.rankings for row in ranking.rows)
+        return sorted({r.policy for r in rows if r.failures == self.episodes * len(r.members)})
 
     def setting(self, point: int = 0, without: Sequence[str] = ()) -> str:
         """One scenario in words, for a figure's title."""

@@ -69,7 +69,7 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    """Exits with 0; 1 if a policy failed on every episode; 2 for bad input; 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for terminals that are not UTF-8
     with warnings.catch_warnings():

@@ -1,5 +1,7 @@
 """The commands that run experiments: `compare`, `sweep`, `paper` and `leaderboard`."""
 
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +21,8 @@ from pinch_bench.cli.flags import (
     Seed,
     assignments,
 )
+from pinch_bench.report.table import one_line
+from pinch_bench.results import Results, load_results
 from pinch_env.grids import grid
 from pinch_env.presets import PRESETS
 
@@ -53,6 +57,12 @@ def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: named[name] for name in names if named[name] is not None}
 
 
+def _exit_if_any_always_failed(found: Iterable[Results]) -> None:
+    if names := sorted({name for each in found for name in each.always_failed}):
+        print(f"error: {', '.join(map(one_line, names))} failed on every episode", file=sys.stderr)
+        raise typer.Exit(1)
+
+
 def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -> None:
     varied = {name.strip() for key in vary for name in key.split("+")}
     layouts = (
@@ -82,6 +92,7 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
     show(results.table())
     if settings.get("out"):
         print(f"Report: {Path(settings['out']) / 'report.html'}")
+    _exit_if_any_always_failed([results])
 
 
 def compare(
@@ -167,6 +178,7 @@ def paper(
         show(table)
         print()
     print(f"Report: {out / 'report.html'}")
+    _exit_if_any_always_failed([load_results(out)])
 
 
 def leaderboard(
@@ -183,3 +195,4 @@ def leaderboard(
         running = {"jobs": jobs, "scheduler": scheduler, "progress": update}
         page = board.make(preset or list(PRESETS), out, episodes, **running)
     print(f"Leaderboard: {page}")
+    _exit_if_any_always_failed(load_results(out / name) for name in preset or PRESETS)

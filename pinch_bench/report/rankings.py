@@ -14,6 +14,7 @@ Point = Mapping[str, Any]  # the varied fields and their values
 CONTROL_NOTE = (
     "† No learning, with the help that an agent here gets: its start, its moves or trimming."
 )
+TRUTH_NOTE = "‡ Knows more than an observation shows, so it is no fair rival to the others."
 _NONE = "–"
 _UNBOUND = {name for name, solver in SOLVERS.items() if solver.not_a_placement}
 
@@ -39,7 +40,7 @@ def episodes(count: int) -> str:
 
 
 def label(row: Row) -> str:
-    return row.policy + (" †" if row.is_control else "")
+    return row.policy + " †" * row.is_control + " ‡" * row.knows_truth
 
 
 def _seeds(row: Row) -> str:
@@ -53,6 +54,7 @@ def _milliseconds(seconds: float) -> str:
 def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
     rows = [(point, row) for point, each in zip(points, rankings, strict=True) for row in each.rows]
     notes = [CONTROL_NOTE] if any(row.is_control for _, row in rows) else []
+    notes += [TRUTH_NOTE] if any(row.knows_truth for _, row in rows) else []
     unbound = sorted({row.policy for _, row in rows} & _UNBOUND)
     if unbound:
         names = words.listed(unbound, "or")
@@ -108,7 +110,8 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     plain = ("share_of_bound", "win_rate", "fifth_percentile", "seconds", "failures", "is_control")
     values |= {name: getattr(row, name) for name in plain}
     spread = {"seed_min": min(row.seed_means), "seed_max": max(row.seed_means)}
-    return values | {"seeds": len(row.members)} | spread | {"objective": ranking.objective}
+    values |= {"seeds": len(row.members)} | spread
+    return values | {"objective": ranking.objective, "knows_truth": row.knows_truth}
 
 
 def records(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[dict[str, Any]]:

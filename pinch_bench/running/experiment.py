@@ -115,7 +115,8 @@ class Experiment:
                 if any(each.name == control.name for each in self.contenders):
                     control.name += " (built in)"
                 self.contenders.append(control)
-            self.controls.add((same or [control])[0].name)
+            if control.is_control:
+                self.controls.add((same or [control])[0].name)
         # The size depends on nothing but the experiment, so results cannot depend on the workers.
         steps = max(each.scored_steps for each in scenarios)
         self.chunk_size = 10 if steps > 1 else min(max(episodes // 40, 25), 1000)
@@ -135,10 +136,14 @@ class Experiment:
     @cached_property
     def groups(self) -> list[list[Cell]]:
         """Cells that share their placements. A job is one group on one chunk."""
+        return self.groups_of(range(len(self.contenders)))
+
+    def groups_of(self, contenders: Sequence[int]) -> list[list[Cell]]:
         groups: dict[Hashable, list[Cell]] = {}
         for point, scenario in enumerate(self.scenarios):
-            for index, contender in enumerate(self.contenders):
-                groups.setdefault(contender.work_key(scenario), []).append(Cell(point, index))
+            for index in contenders:
+                key = self.contenders[index].work_key(scenario)
+                groups.setdefault(key, []).append(Cell(point, index))
             groups[BOUND, point] = [Cell(point, BOUND)]
         return list(groups.values())
 

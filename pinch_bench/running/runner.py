@@ -1,6 +1,8 @@
 """Carrying out an experiment: whatever its folder does not hold yet."""
 
 import contextlib
+import dataclasses
+import itertools
 import os
 import tempfile
 import warnings
@@ -8,9 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from pinch_bench.running import replay, workers
+from pinch_bench.policies.contender import Contender
+from pinch_bench.running import cross_check, replay, workers
+from pinch_bench.running import jobs as job_runner
 from pinch_bench.running.experiment import BOUND, Experiment
-from pinch_bench.running.jobs import Job
+from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.patience import Watch
 from pinch_bench.running.store import Store
 from pinch_env.checks import real_number
@@ -34,6 +38,13 @@ class _Runner:
             watch,
         )
 
+        self._untouched = list(map(cross_check.plain_copy, self.experiment.contenders))
+        self._plain = {  # the groups that are played the plain way
+            group
+            for group in range(len(self.experiment.groups))
+            if store.has(group, 0) and cross_check.was_plain(store.read(group, 0))
+        }
+
     def _job(self, group: int, chunk: int, count: int) -> Job:
         experiment, cells = self.experiment, self.experiment.groups[group]
         scored = []
@@ -47,12 +58,21 @@ class _Runner:
             None if cells[0].contender == BOUND else experiment.contenders[cells[0].contender]
         )
         users = contender if contender and not contender.is_ours else None
-        self._watch.began((group, chunk), users.name if users else None)
         episodes = experiment.chunk(chunk).part(0, count)
         return Job(group, chunk, episodes, contender, scored, self._time_limit if users else None)
 
+    def _untouched_of(self, group: int) -> Contender | None:
+        index = self.experiment.groups[group][0].contender
+        return None if index == BOUND else self._untouched[index]
+
+    def _watched(self, job: Job) -> Job:
+        is_users = job.contender is not None and not job.contender.is_ours
+        self._watch.began((job.group, job.chunk), job.contender.name if is_users else None)  # type: ignore[union-attr]
+        return job
+
     def run(self, pieces: Iterable[Piece]) -> Iterator[workers.Finished]:
-        todo = (self._job(*piece) for piece in pieces)
+        """Groups may turn plain on the way. Their pieces from then on are left out."""
+        todo = (self._watched(self._job(*each)) for each in pieces if each[0] not in self._plain)
         if self._scheduler:
             results = workers.run_on_cluster(todo, self._scheduler, self._watch)
         elif self._pool:
@@ -60,9 +80,49 @@ class _Runner:
         else:
             results = workers.run_here(todo)
         with contextlib.closing(results):
-            for finished in results:
-                self._watch.ended(finished[:2])
-                yield finished
+            for group, chunk, arrays in results:
+                self._watch.ended((group, chunk))
+                if workers.UNREADABLE in arrays:
+                    self._turn_plain(
+                        group, f"a worker cannot rebuild it: {arrays[workers.UNREADABLE]}"
+                    )
+                elif group not in self._plain:
+                    yield group, chunk, arrays
+
+    def run_plainly(self, pieces: Iterable[Piece]) -> Iterator[workers.Finished]:
+        """Those of the plain groups, here and in order, with one contender for each group."""
+        kept: dict[int, Contender | None] = {}
+        for group, chunk, count in (each for each in pieces if each[0] in self._plain):
+            if group not in kept:
+                kept = {group: cross_check.plain_copy(self._untouched_of(group))}
+            job = dataclasses.replace(self._job(group, chunk, count), contender=kept[group])
+            arrays = job_runner.run(self._watched(job))
+            self._watch.ended((group, chunk))
+            yield group, chunk, cross_check.noted(arrays)
+
+    def _turn_plain(self, group: int, reason: str) -> None:
+        if group not in self._plain:
+            self._plain.add(group)
+            names = ", ".join(self._policies(group)) or "the bound"
+            warnings.warn(f"{names} is played one episode at a time here: {reason}", stacklevel=2)
+
+    def _cross_check(self, group: int, arrays: Arrays) -> None:
+        """Of a group's first chunk, before that is stored."""
+        job, store = self._job(group, 0, self.experiment.chunk_size), self.store
+        if not cross_check.is_needed(job, bool(self._scheduler or self._pool)):
+            return
+        found = cross_check.verdict(job, arrays, self._untouched_of(group))
+        if found is cross_check.Verdict.DIFFERS:
+            self._turn_plain(
+                group,
+                "workers or batches gave other scores. Its code may read what only this process "
+                "has, or remember earlier episodes",
+            )
+            store.discard(group)
+        elif found is cross_check.Verdict.RANDOM:
+            names = ", ".join(self._policies(group)) or "The bound"
+            note = f"{names} scores one episode differently each time, so a rerun will differ too."
+            store.notes += [note] * (note not in store.notes)
 
     def _policies(self, group: int) -> list[str]:
         indices = (cell.contender for cell in self.experiment.groups[group])
@@ -73,10 +133,12 @@ class _Runner:
         store, experiment, counts = self.store, self.experiment, replay.sample(self.store)
         if not counts:
             return
-        replayed = self.run((*place, count) for place, count in counts.items())
+        pieces = [(*place, count) for place, count in counts.items()]
+        replayed = itertools.chain(self.run(pieces), self.run_plainly(pieces))
         stale = {g for g, chunk, new in replayed if not replay.agrees(store.read(g, chunk), new)}
         changed = {experiment.groups[group][0].contender for group in stale}
         stale = {g for g, cells in enumerate(experiment.groups) if cells[0].contender in changed}
+        self._plain -= stale
         if stale:
             names = {name for group in stale for name in self._policies(group) or ["the bound"]}
             store.notes.append(
@@ -100,14 +162,23 @@ class _Runner:
         total = len(groups) * len(chunks)
         done = sum(store.has(group, chunk) for group in groups for chunk in chunks)
         report(done, total)
-        if done < total:
+        if done == total:
+            return
+
+        def missing() -> Iterator[Piece]:
             size = experiment.chunk_size
-            for finished in self.run(
-                (g, c, size) for g in groups for c in chunks if not store.has(g, c)
-            ):
-                store.put(*finished)
-                done += 1
-                report(done, total)
+            return ((g, c, size) for g in groups for c in chunks if not store.has(g, c))
+
+        for group, chunk, arrays in self.run(missing()):
+            if not chunk:
+                self._cross_check(group, arrays)
+            if group not in self._plain:
+                store.put(group, chunk, arrays)
+                report(done := done + 1, total)
+        done = total - len(list(missing())) if self._plain else done
+        for finished in self.run_plainly(missing()) if self._plain else ():
+            store.put(*finished)
+            report(done := done + 1, total)
 
 
 @contextlib.contextmanager

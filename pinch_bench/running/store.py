@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import json
 import zipfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -9,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.running.experiment import Cell, Experiment
+from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.jobs import MEASURES, Arrays
 from pinch_env import storage
 from pinch_env.presets import make_scenario
 
-FORMAT_VERSION, CHUNK_VERSION = 2, 2
+FORMAT_VERSION, CHUNK_VERSION = 3, 2
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 
@@ -39,26 +40,44 @@ class Store:
             for slot, cell in enumerate(cells)
         }
 
-    def claim(self) -> None:
-        """Take an empty folder, or one that this same experiment began."""
-        path, record = self.folder / SETTINGS_FILE, self.experiment.record()
-        if path.exists():
-            changes = storage.differences(
-                _upgraded(storage.read_json(path, FORMAT_VERSION), record), record
+    def _labels(self, groups: list[list[Cell]]) -> list[str]:
+        """Each group's points and policies, as one line of JSON."""
+        names = {BOUND: None} | dict(enumerate(each.name for each in self.experiment.contenders))
+        return [json.dumps([[point, names[index]] for point, index in each]) for each in groups]
+
+    def _stored_groups(self, stored: dict[str, Any], record: dict[str, Any]) -> list[str]:
+        """Those of the folder, in the order of their files' numbers. Policies may be added."""
+        names, indices = record["policies"], list(range(len(record["policies"])))
+        if set(stored["policies"]) <= set(names):
+            indices = list(map(names.index, stored["policies"]))
+        shared = record | {
+            k: [record[k][i] for i in indices] for k in ("policies", "policy contents")
+        }
+        if changes := storage.differences(_upgraded(stored, shared), shared):
+            raise ValueError(
+                f"{self.folder} holds results made with other settings "
+                f"({'; '.join(list(dict.fromkeys(changes))[:3])}); choose another folder"
             )
-            if changes:
-                raise ValueError(
-                    f"{self.folder} holds results made with other settings "
-                    f"({'; '.join(list(dict.fromkeys(changes))[:3])}); choose another folder"
-                )
-        elif storage.is_empty(self.folder):
-            storage.write_json(path, {"format_version": FORMAT_VERSION, **record})
-        else:
+        return stored.get("groups") or self._labels(self.experiment.groups_of(indices))
+
+    def claim(self) -> None:
+        """Take an empty folder, or one that this experiment, or a part of its policies, began."""
+        path, record, known = self.folder / SETTINGS_FILE, self.experiment.record(), []
+        if path.exists():
+            known = self._stored_groups(storage.read_json(path, FORMAT_VERSION), record)
+        elif not storage.is_empty(self.folder):
             raise ValueError(f"{self.folder} is not empty; choose a new folder")
+        wanted = self._labels(self.experiment.groups)
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(known + wanted))}
+        self._numbers = [numbers[label] for label in wanted]
+        if len(numbers) > len(known):
+            storage.write_json(
+                path, {"format_version": FORMAT_VERSION, **record, "groups": [*numbers]}
+            )
         (self.folder / "chunks").mkdir(exist_ok=True)
 
     def _path(self, group: int, chunk: int) -> Path:
-        return self.folder / "chunks" / f"{group}-{chunk}.npz"
+        return self.folder / "chunks" / f"{self._numbers[group]}-{chunk}.npz"
 
     def has(self, group: int, chunk: int) -> bool:
         return self._path(group, chunk).exists()
@@ -89,13 +108,18 @@ class Store:
         arrays = self.read(group, chunk)
         return {name: each[slot] if name in MEASURES else each for name, each in arrays.items()}
 
+    def discard(self, group: int) -> None:
+        """Drop the chunks of a group whose first has not passed its check."""
+        for chunk in range(self.experiment.chunk_count):
+            self._path(group, chunk).unlink(missing_ok=True)
+
     def set_aside(self, groups: Collection[int]) -> Path:
         """Move these groups' chunks, and all that was made from them, to a new subfolder."""
         aside = next(
             p for n in itertools.count(1) if not (p := self.folder / f"replaced-{n}").exists()
         )
         (aside / "chunks").mkdir(parents=True)
-        chunks = [path for group in groups for path in self.folder.glob(f"chunks/{group}-*.npz")]
+        chunks = [self._path(g, c) for g in groups for c in range(self.experiment.chunk_count)]
         for path in [*(self.folder / name for name in _RESULT_FILES), *chunks]:
             if path.exists():
                 path.rename(aside / path.relative_to(self.folder))

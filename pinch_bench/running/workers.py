@@ -1,74 +1,38 @@
 """Running jobs: here, on local processes, or on a Dask cluster. Results come in any order."""
 
-import contextlib
 import itertools
-import sys
-import sysconfig
 import time
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent import futures
-from pathlib import Path
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
 from pinch_bench.policies.contender import Contender
-from pinch_bench.policies.files import OURS
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.patience import Watch
+from pinch_env.packing import packed, unpacked
 
 Finished = tuple[int, int, Arrays]  # group, chunk, results
+UNREADABLE = "unreadable"  # in the place of results: why a worker could not rebuild the job
 _CONNECT_SECONDS, _NO_WORKER_SECONDS = 10, 60
 _KEPT = "finished chunks are kept, and the same command resumes"
 
 
-def _own_modules(contender: Contender | None) -> set[Any]:
-    """The modules that define a user's policy, unless they are installed ones."""
-    parts = [] if contender is None else [contender.policy, *vars(contender.policy).values()]
-    names = {getattr(part, "__module__", None) or "" for part in parts}
-    modules = {sys.modules.get(name) for name in names if name.partition(".")[0] not in OURS}
-    files = {
-        module: Path(getattr(module, "__file__", None) or "site-packages") for module in modules
-    }
-    return {
-        module
-        for module, file in files.items()
-        if not {"site-packages", "dist-packages"} & set(file.parts)
-        and not file.is_relative_to(sysconfig.get_path("stdlib"))
-    }
-
-
-def _packed(value: Any, contender: Contender | None) -> bytes:
-    """A user's module goes by value where it can: a worker may lack the file, or have a newer."""
-    known = cloudpickle.list_registry_pickle_by_value()
-    modules = [each for each in _own_modules(contender) if each.__name__ not in known]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+def _run_packed(place: tuple[int, int], payload: bytes) -> Finished:
     try:
-        with contextlib.suppress(Exception):  # whatever a user's object raises
-            return bytes(cloudpickle.dumps(value))
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-    return bytes(cloudpickle.dumps(value))
-
-
-def _run_packed(payload: bytes) -> Finished:
-    try:
-        job = cloudpickle.loads(payload)
+        job = unpacked(payload)
     except Exception as error:  # whatever a user's object raises
-        raise ValueError(
-            f"a worker cannot rebuild a policy ({type(error).__name__}: {error}); use jobs=1"
-        ) from None
-    return job.group, job.chunk, jobs.run(job)
+        return *place, {UNREADABLE: np.array(f"{type(error).__name__}: {error}")}
+    return *place, jobs.run(job)
 
 
 def can_travel(contender: Contender, required: bool) -> bool:
     """Whether a policy can be sent to another process."""
     try:
-        _packed(contender, contender)
+        packed(contender)
     except Exception as error:  # whatever a user's object raises
         message = f"policy {contender.name!r} cannot be sent to workers ({error})"
         if required:
@@ -87,7 +51,7 @@ def run_in_pool(todo: Iterator[Job], pool: Any, watch: Watch) -> Generator[Finis
     try:
         while True:
             for job in itertools.islice(todo, 2 * watch.workers - len(running)):
-                running.add(pool.submit(_run_packed, _packed(job, job.contender)))
+                running.add(pool.submit(_run_packed, (job.group, job.chunk), packed(job)))
             if not running:
                 return
             done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
@@ -122,7 +86,9 @@ def run_on_cluster(
                 watch.workers = max(threads, 1)
                 # A few jobs a thread keep the workers busy and this process's memory flat.
                 for job in itertools.islice(todo, max(4 * threads + 1 - len(running), 0)):
-                    running.add(client.submit(_run_packed, _packed(job, job.contender), pure=False))
+                    running.add(
+                        client.submit(_run_packed, (job.group, job.chunk), packed(job), pure=False)
+                    )
                 if not running:
                     return
                 staffed = time.monotonic() if threads else staffed

@@ -44,6 +44,8 @@ class Row:
     """The commonest errors and solver notes, with their counts."""
     remarks: list[str] = field(default_factory=list)
     """What had to be assumed about the policy, and what to try if it always failed."""
+    knows_truth: bool = False
+    """It acts on more than an observation shows."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         mean, means = float(rates.mean()), rates.mean(axis=0)
         seconds, failures, messages = _tally(store, point, members)
         by_episode[name], first = means, experiment.contenders[members[0]]
-        remarks = first.policy.remarks(experiment.sized(experiment.scenarios[point]))
+        remarks = first.policy.remarks(scenario := experiment.sized(experiment.scenarios[point]))
         if failures == rates.size and first.hint():
             remarks = [*remarks, f"It failed on every episode. {first.hint()}"]
         rows.append(
@@ -148,6 +150,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 failures=failures,
                 messages=messages,
                 remarks=remarks,
+                knows_truth=first.policy.knows_truth(scenario),
             )
         )
     rows.sort(key=lambda row: -row.mean)
