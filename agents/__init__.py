@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pinch_env.moved import old_module
+
 if TYPE_CHECKING:
     from agents.agent import Agent, load
     from agents.fringe_policy import FringePolicy
@@ -33,5 +35,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     # torch and SB3 take seconds to import, and most commands need neither.
     if name not in _HOMES:
-        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+        return old_module(name, __name__)
     return getattr(importlib.import_module(f"agents.{_HOMES[name]}"), name)

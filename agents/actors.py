@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents import turns
 from agents.fringe import FringeNetwork
 from agents.graph import GraphNetwork
 from agents.settings import Settings
 from agents.switch import SwitchNetwork
+from baselines import move_features
 from pinch_env.episodes.encoding import Singles, encode_moves
 from pinch_env.episodes.tasks import Task
 
@@ -93,7 +93,9 @@ def network_arguments(settings: Settings) -> dict[str, Any]:
     """Of a fringe or a switch network."""
     values = settings.hyperparameters
     moves = (
-        {"moves": turns.move_grid(values["wavelengths"])} if settings.network == "fringe" else {}
+        {"moves": move_features.move_grid(values["wavelengths"])}
+        if settings.network == "fringe"
+        else {}
     )
     return {"width": values["width"], **moves}
 

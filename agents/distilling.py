@@ -11,8 +11,8 @@ import torch
 
 from agents.fringe import FringeNetwork
 from agents.settings import Settings
-from agents.turns import Turns
 from baselines.coherent import unhindered
+from baselines.move_features import Turns
 from pinch_env.checks import Floats
 from pinch_env.episodes import draws
 from pinch_env.episodes.tasks import ControlTask

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.kernels.views import CHANGES, CONTEXT
-from agents.turns import STEP, Turns, View
+from baselines.kernels.move_features import CHANGES, CONTEXT
+from baselines.move_features import STEP, Turns, View
 from pinch_env.checks import Floats
 from pinch_env.scenario import Scenario
 

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from agents.fringe import FringeNetwork
 from agents.room_policy import RoomPolicy
-from agents.turns import Turns, move_grid
+from baselines.move_features import Turns, move_grid
 from pinch_env.episodes import encoding
 from pinch_env.kernels.observation import PAIR_FEATURES
 from pinch_env.scenario import Scenario

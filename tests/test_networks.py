@@ -10,8 +10,8 @@ from stable_baselines3 import PPO
 
 import agents
 from agents import FringePolicy, Settings
-from agents.turns import Turns
 from baselines import solve, upper_bound
+from baselines.move_features import Turns
 from pinch_bench import compare
 from pinch_env import PRESETS, Scenario
 from pinch_env.physics import channel

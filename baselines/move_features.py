@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.kernels.views import views
+from baselines.kernels.move_features import views
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.sensing import Known
