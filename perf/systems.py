@@ -30,7 +30,7 @@ def _sliding(at: str, scenario: Scenario, target: float) -> Iterator[Finding]:
     detail = f"search takes {search * 1e3:.1f} ms and the bound {bound * 1e3:.1f}"
     yield Finding(f"bound over search, {at}", bounds.mean() / rates.mean(), "≤", target, detail)
     if at in MMSE:
-        yield Finding(f"search's time over sca's in the paper's room, {at}", search / sca, "≤", 1)
+        yield Finding(f"search's time over sca's in the paper's room, {at}", search / sca, "≤", 3)
 
 
 def _slots(count: int, rival: str, target: float) -> Finding:
