@@ -7,12 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from baselines.kernels.move_features import CHANGES, CONTEXT
-from baselines.move_features import STEP, Turns, View
+from baselines.move_features import FORBIDDEN, Turns, View, peak, slice_size
 from pinch_env.checks import Floats
 from pinch_env.scenario import Scenario
 
-_FACTS, _FORBIDDEN = 7, -1e9
-_MOST_CHANGES = 2**19  # of a slice of the batch, which bounds memory and suits the cache
+_FACTS = 7
 
 
 def _facts(scenario: Scenario) -> list[float]:
@@ -79,26 +78,13 @@ class FringeNetwork(nn.Module):
         sharpness = 30 * pooled[:, :1].clamp(max=5).exp()
         scores = sharpness * (plain.mean(1) - soft + soft[:, len(self.moves) // 2, None])
         scores = scores + (pooled[:, 1:] + torch.tensor([1.0, 0.0])) @ self._lengths
-        return scores.masked_fill(~torch.from_numpy(view.allowed), _FORBIDDEN)
+        return scores.masked_fill(~torch.from_numpy(view.allowed), FORBIDDEN)
 
     def peak(self, scores: Tensor) -> Floats:
-        """The best move in wavelengths: the top of the highest parabola through three scores."""
-        y, x = scores.detach().numpy(), self.moves.astype(np.float32)
-        gaps = np.diff(x)
-        slopes = np.diff(y, axis=1) / gaps
-        rising, falling = slopes[:, :-1], slopes[:, 1:]
-        is_peak = (rising > 0) & (falling < 0) & (np.maximum(gaps[:-1], gaps[1:]) < 1.01 * STEP)
-        b, c = np.nonzero(is_peak & (np.minimum(y[:, :-2], y[:, 2:]) > _FORBIDDEN))
-        bend = (falling[b, c] - rising[b, c]) / (gaps[c] + gaps[c + 1])
-        slope = rising[b, c] + bend * gaps[c]
-        heights, shifts = y.copy(), np.zeros_like(y)
-        shifts[b, c + 1] = -slope / (2 * bend)
-        heights[b, c + 1] += slope * shifts[b, c + 1] / 2
-        best = heights.argmax(axis=1)
-        return self.moves[best] + shifts[np.arange(len(y)), best]
+        return peak(self.moves, scores.detach().numpy())
 
     def rows(self, scenario: Scenario) -> int:
-        return max(1, _MOST_CHANGES // (CHANGES * scenario.n_devices * len(self.moves)))
+        return slice_size(scenario, self.moves)
 
     def act(self, scenario: Scenario, observations: np.ndarray, reach: float) -> np.ndarray:
         """The deterministic actions: one pass, an antenna at a time."""

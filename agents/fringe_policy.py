@@ -10,12 +10,13 @@ from torch import Tensor
 
 from agents.fringe import FringeNetwork
 from agents.room_policy import RoomPolicy
+from baselines.feature_sum import ONE_STEP_WAVELENGTHS
 from baselines.move_features import Turns, move_grid
 from pinch_env.episodes import encoding
 from pinch_env.kernels.observation import PAIR_FEATURES
 from pinch_env.scenario import Scenario
 
-ONE_STEP_WAVELENGTHS, MOVE_WAVELENGTHS = 16, 48  # the longest moves, unless others are given
+MOVE_WAVELENGTHS = 48  # the longest moves with feedback, unless others are given
 
 
 class FringePolicy(RoomPolicy):

@@ -15,6 +15,14 @@ SHIPPED = {
 }
 
 
+# What `make tune` finds on each preset's validation episodes.
+BEST_ON_VALIDATION = {
+    **dict.fromkeys(("paper", "lossy", "large", "segments"), "generalist"),
+    **dict.fromkeys(("uncertain", "mobile", "delayed"), "pretrained-delayed"),
+    **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
+}
+
+
 def suited_to(scenario: Scenario) -> str:
     """The name of the agent whose training is nearest to the scenario."""
     if scenario.n_slots:

@@ -76,6 +76,11 @@ class Baseline(Policy):
             return []
         return ["Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."]
 
+    def knows_truth(self, scenario: Scenario) -> bool:
+        return self.solver.informed is not None and (
+            scenario.hides_truth or scenario.device_speed_mps > 0
+        )
+
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
         """Without `notes` to fill, a solver's notes become warnings."""
         if self.solver.place is None:
@@ -97,6 +102,8 @@ class Baseline(Policy):
                 f"{self.name} cannot be a policy: {self.solver.not_a_placement}. "
                 f"Use baselines.solve({self.name!r}, scenario, devices)"
             )
+        if self.knows_truth(task.scenario):
+            raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
         if self.solver.move and isinstance(task, ControlTask):
             return _Mover(
                 task, functools.partial(self.solver.move, **self._arguments(task.allocation))
@@ -108,6 +115,8 @@ class Baseline(Policy):
         return super().actor(task, notes=notes)
 
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
+        if self.solver.informed:
+            return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
         if self.is_placement and not (
             rooms.scenario.n_slots and self.solver.place and self.rules.one_step
         ):

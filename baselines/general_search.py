@@ -120,3 +120,29 @@ def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -
     finalists = state.positions[:2]
     found, values = _evolved(scenario, devices, finalists, hard, wavelength / 12, 16, True)
     return found[values.argmax()]
+
+
+def improved(
+    scenario: Scenario, devices: Floats, x: Floats, allocation: str, rounds: int
+) -> Floats:
+    """Iterated local search from `x`: shake a third of the antennas, and sweep all again."""
+    hard, soft = (score_merit(scenario, allocation, each) for each in (0, _SOFTNESS / 2))
+    rng, wavelength = (
+        np.random.RandomState(0),
+        scenario.wavelength,
+    )  # a stream that NumPy has frozen
+    elite, layouts = x[None], np.tile(devices, (9, 1, 1))
+    for _ in range(rounds):
+        shaken = elite[np.arange(6) % len(elite)]
+        shaken += (rng.random(shaken.shape) < 1 / 3) * rng.normal(0, 40 * wavelength, shaken.shape)
+        state = Scan(scenario, layouts[:6], placement.project(scenario, shaken), soft)
+        for _ in range(2):
+            _sweep(state, state.positions, rng.uniform(-60, 60, 400) * wavelength)
+            _sweep(state, state.positions, np.arange(-6, 7) * (wavelength / 48))
+        elite = np.vstack([elite, placement.ordered(scenario, state.positions)])
+        values = Scan(scenario, layouts[: len(elite)], elite, soft).value
+        elite = elite[np.argsort(-values, kind="stable")[:3]]
+    found, values = _evolved(
+        scenario, devices, np.vstack([x, elite]), hard, wavelength / 12, 32, True
+    )
+    return found[values.argmax()]

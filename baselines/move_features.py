@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.kernels.move_features import views
+from baselines.kernels.move_features import CHANGES, views
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.sensing import Known
@@ -13,6 +13,8 @@ from pinch_env.physics import links, placement
 from pinch_env.physics.channel import by_guide
 from pinch_env.scenario import Scenario
 
+FORBIDDEN = -1e9  # the score of a move that is not allowed
+_MOST_CHANGES = 2**19
 STEP = 1 / 12  # wavelengths: five points to the narrowest fringe
 _FINE, _NEAR, _FAR = (1 / 96, 1 / 48, 1 / 24), 16, range(20, 255, 4)
 
@@ -22,6 +24,28 @@ def move_grid(reach: float) -> list[float]:
     steps = [*range(1, 12 * _NEAR + 1), *(12 * far + i for far in _FAR for i in range(12))]
     forward = [move for move in (*_FINE, *(i * STEP for i in steps)) if move <= reach] or [reach]
     return [-move for move in reversed(forward)] + [0.0] + forward
+
+
+def peak(moves: Floats, scores: np.ndarray) -> Floats:
+    """The best move in wavelengths: the top of the highest parabola through three scores."""
+    y, x = scores, moves.astype(np.float32)
+    gaps = np.diff(x)
+    slopes = np.diff(y, axis=1) / gaps
+    rising, falling = slopes[:, :-1], slopes[:, 1:]
+    is_peak = (rising > 0) & (falling < 0) & (np.maximum(gaps[:-1], gaps[1:]) < 1.01 * STEP)
+    b, c = np.nonzero(is_peak & (np.minimum(y[:, :-2], y[:, 2:]) > FORBIDDEN))
+    bend = (falling[b, c] - rising[b, c]) / (gaps[c] + gaps[c + 1])
+    slope = rising[b, c] + bend * gaps[c]
+    heights, shifts = y.copy(), np.zeros_like(y)
+    shifts[b, c + 1] = -slope / (2 * bend)
+    heights[b, c + 1] += slope * shifts[b, c + 1] / 2
+    best = heights.argmax(axis=1)
+    return moves[best] + shifts[np.arange(len(y)), best]
+
+
+def slice_size(scenario: Scenario, moves: Floats) -> int:
+    """How many rooms to take at a time, which bounds memory and suits the cache."""
+    return max(1, _MOST_CHANGES // (CHANGES * scenario.n_devices * len(moves)))
 
 
 class View(NamedTuple):

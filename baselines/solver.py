@@ -66,6 +66,12 @@ def link_phases(scenario: Scenario) -> str:
     )
 
 
+def still_shadows(scenario: Scenario) -> str:
+    if scenario.blockage_per_m2 and not scenario.device_speed_mps:
+        return ""
+    return "maps the shadows of devices that stand still; it needs blockage_per_m2 and no speed"
+
+
 def power_sensing(scenario: Scenario) -> str:
     return (
         ""
@@ -96,6 +102,8 @@ class Solver:
     follow: Callable[..., Actor] | None = None
     """A task to a function from its observations to actions, which may remember."""
     needs: tuple[Need, ...] = ()
+    informed: Callable[..., np.ndarray] | None = None
+    """For a yardstick that is told the truth: (rooms, task) to the placements that count."""
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:

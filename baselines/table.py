@@ -2,11 +2,31 @@
 
 import dataclasses
 
-from baselines import arrays, feedback, gradient, heuristics, per_slot, robust, sca, search
+from baselines import (
+    arrays,
+    best_known,
+    feature_sum,
+    feedback,
+    gradient,
+    heuristics,
+    per_slot,
+    robust,
+    sca,
+    search,
+)
+from baselines.mapper import Mapper
 from baselines.particle_filter import Filter
 from baselines.probe import Probe
 from baselines.slots import exact, greedy
-from baselines.solver import Solver, link_phases, papers_system, power_sensing, sliding, slots
+from baselines.solver import (
+    Solver,
+    link_phases,
+    papers_system,
+    power_sensing,
+    sliding,
+    slots,
+    still_shadows,
+)
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
@@ -45,6 +65,14 @@ SOLVERS: dict[str, Solver] = {
     "filter": Solver(follow=Filter, max_devices=64, max_antennas=64, needs=(power_sensing,)),
     "greedy": Solver(follow=greedy.follow, needs=(slots,)),
     "exact": Solver(exact.place, needs=(slots, exact.refusal)),
+    "mapper": Solver(
+        follow=Mapper, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_shadows)
+    ),
+    "feature-sum": Solver(move=feature_sum.move, needs=(sliding,)),
+    "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,)),
+    "best-known": Solver(
+        best_known.place, max_devices=32, max_antennas=32, informed=best_known.informed
+    ),
 }
 
 

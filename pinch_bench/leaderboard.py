@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.shipped import SHIPPED, suited_to
+from agents.shipped import BEST_ON_VALIDATION, SHIPPED, suited_to
 from baselines import heuristics
 from baselines.regimes import regime
 from baselines.table import SOLVERS, serves
 from pinch_bench.comparison import compare
-from pinch_bench.report.rankings import CONTROL_NOTE, percent, with_interval
+from pinch_bench.report.rankings import CONTROL_NOTE, TRUTH_NOTE, percent, with_interval
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import listed
 from pinch_bench.results import Results
@@ -18,19 +18,28 @@ from pinch_bench.statistics.ranking import Row
 from pinch_env.presets import make_scenario
 from pinch_env.storage import write_text
 
-_MAIN = ("search", "sca", "centred")
-_CONTROLS = ("feedback", "gradient", "probe", "filter", "greedy", "above-trim")
-_RIVALS = ("sca", "search", "robust", "feedback", "probe", "filter", "greedy")
+_MAIN = ("sca", "centred")
+_CONTROLS = ("feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum")
+_RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
+_BEST_KNOWN = "best-known"
+
 _HEAD = """# Leaderboard
 
 Mean scores in bit/s/Hz on each [preset](effects.md#presets)'s frozen test episodes.
 `make leaderboard` writes this page, and a full report for each preset with the solvers' notes.
 
 {overview}
-The gap is from the best policy that places antennas to the bound. No agent was trained or chosen on
-these episodes, and the controls' options are [tuned on validation episodes](baselines.md#tuning).
-Two designs were not blind to them: `feedback` learned to hop out of shadows after it was seen stuck
-on those of `blocked`, and `search` gained a start from `above` after its worst cases on `downlink`.
+"Best known" is a [long search that is told the truth](baselines.md#best-known): where the devices
+are, which links are blocked and where the devices will walk. It knows more than a policy can, so
+"Open" is the most that we know could be gained, as a share of the best policy's score. The rest of
+the way to the bound may be the bound's own slack.
+
+"Best agent" is the shipped agent that does best on the preset's validation episodes. No agent was
+trained or chosen on the test episodes, and the controls' options are
+[tuned on validation episodes](baselines.md#tuning). Three designs were not blind to the test
+episodes. `feedback` learned to hop out of shadows after it was seen stuck on those of `blocked`,
+and the idea of `mapper` was first tried on them. `search` gained a start from `above` after its
+worst cases on `downlink`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
 are episodes above the reference. Times are for one core of the
@@ -43,12 +52,12 @@ the window of `PhaseTrim`, and with its tuned one.
 """
 
 
-def _agent(preset: str) -> str:
-    return (
-        own
-        if (own := f"pretrained-{preset}") in SHIPPED
-        else suited_to(make_scenario(preset=preset))
-    )
+def _agents(preset: str) -> list[str]:
+    """The best, and then those that were made for the preset."""
+    scenario = make_scenario(preset=preset)
+    own = f"pretrained-{preset}" if f"pretrained-{preset}" in SHIPPED else suited_to(scenario)
+    first = ["pretrained"] if scenario.is_papers_system and scenario.sensing == "links" else []
+    return list(dict.fromkeys([BEST_ON_VALIDATION[preset], own, *first]))
 
 
 def _policies(preset: str) -> list[str]:
@@ -58,14 +67,11 @@ def _policies(preset: str) -> list[str]:
         return [
             "search",
             *(n for n in names if n != "search" and not SOLVERS[n].not_a_placement),
-            _agent(preset),
+            *_agents(preset),
         ]
-    first = ["pretrained"] if scenario.is_papers_system and scenario.sensing == "links" else []
     tuned = f"above-trim (wavelengths={heuristics.TUNED[regime(scenario)]})"
     return list(
-        dict.fromkeys(
-            ["sca" if "sca" in names else "search", *names, *first, _agent(preset), tuned]
-        )
+        dict.fromkeys(["sca" if "sca" in names else "search", *names, *_agents(preset), tuned])
     )
 
 
@@ -76,32 +82,39 @@ def _overview_row(preset: str, results: Results) -> list[str]:
     def named(row: Row) -> str:
         return f"{row.mean:.3f} {row.policy.partition(' ')[0]}"
 
-    best = next(
+    placements = (
         row for name, row in rows.items() if not (name in SOLVERS and SOLVERS[name].not_a_placement)
     )
-    control = next(row for name, row in rows.items() if name.partition(" ")[0] in _CONTROLS)
-    means = [
-        with_interval(rows[name].mean if name in rows else None, None)
-        for name in (_agent(preset), *_MAIN)
-    ]
-    gap = percent(best.share_of_bound and 1 - best.share_of_bound)
+    best = next(row for row in placements if row.policy != _BEST_KNOWN)
+    known = max(best.mean, rows[_BEST_KNOWN].mean)
+    control = next(row for name, row in rows.items() if name in _CONTROLS)
     return [
         preset,
         with_interval(ranking.upper_bound, None),
-        gap,
-        means[0],
+        with_interval(known, None),
+        percent(known / best.mean - 1),
+        named(best),
+        named(rows[_agents(preset)[0]]),
         named(control),
-        *means[1:],
+        *(with_interval(rows[name].mean if name in rows else None, None) for name in _MAIN),
     ]
 
 
 def _overview(found: dict[str, Results]) -> Table:
-    header = ["Preset", "Bound", "Gap", "Its agent", "Best control †", *_MAIN]
-    return Table(header, [_overview_row(*each) for each in found.items()])
+    header = [
+        "Preset",
+        "Bound",
+        "Best known",
+        "Open",
+        "Best policy",
+        "Best agent",
+        "Best control †",
+    ]
+    return Table([*header, *_MAIN], [_overview_row(*each) for each in found.items()])
 
 
 def _section(preset: str, results: Results) -> str:
-    agent, table = _agent(preset), results.table()
+    agent, table = _agents(preset)[0], results.table()
     names = [name for name in _RIVALS if name in results.rankings[0].ratio_intervals]
     against = [with_interval(*results.ratio(agent, rival)) for rival in names]
     rivals = Table(["Ratio of", *(f"to {name}" for name in names)], [[agent, *against]])
@@ -119,6 +132,8 @@ def make(presets: Sequence[str], out: Path, episodes: int | None = None, **runni
         preset: compare(names, preset=preset, episodes=episodes, out=out / preset, **running)
         for preset, names in policies.items()
     }
-    page = _HEAD.format(overview=_overview(found).markdown(), controls=CONTROL_NOTE)
+    page = _HEAD.format(
+        overview=_overview(found).markdown(), controls=f"{CONTROL_NOTE}\n\n{TRUTH_NOTE}"
+    )
     write_text(out / "leaderboard.md", page + "".join(_section(*each) for each in found.items()))
     return out / "leaderboard.md"

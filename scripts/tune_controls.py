@@ -1,17 +1,21 @@
 """Tune the controls on validation episodes. Usage: python scripts/tune_controls.py [CASE ...]
 
 Each option in turn takes its best value, from a neutral start, until a whole round changes
-nothing. The winners are the defaults in baselines/. Test episodes are never played.
+nothing. The winners are the defaults in baselines/. The case "agents" chooses the leaderboard's
+agent for each preset, for agents/shipped.py. Test episodes are never played.
 """
 
+import contextlib
 import sys
 from typing import Any
 
 import numpy as np
 
+import agents
+from agents.shipped import SHIPPED
 from baselines.api import Baseline
 from baselines.table import serves
-from pinch_env import episode_keys
+from pinch_env import PRESETS, episode_keys
 from pinch_env.episodes.draws import Split
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms
@@ -47,6 +51,14 @@ FILTER = {
     "samples": [4, 1, 2, 8, 16],
     "blur": [0.03, 0.01, 0.06, 0.12],
 }
+MAPPER = {
+    "sweep": [0.7, 0.45, 0.5, 0.57, 0.63, 0.75],
+    "trims": [2, 1, 3, 4],
+    "wavelengths": [4, 2, 3, 6, 8, 16],
+    "shrink": [0.5, 0.1, 0.25, 1],
+    "margin": [0, -1, 0.5, 1, 2],
+}
+FEATURES = {"wavelengths": [48, 4, 16, 128, 256]}
 WIDE = [16, 64, 256]  # the last is the reach of a step
 FREE = {"drift": [100, 0.1, 0.5, 2], "run": [100, 0.5, 2]}
 NARROW = {"wavelengths": [*WINDOWS[:6], 0.5, 1.5]}
@@ -62,6 +74,13 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
         INTERFERING,
         {"softness": [0.05, 0, 0.15], "wavelengths": WIDE[::-1], "drift": [100, 0.5], "run": [100]},
     ),
+    "mapper": ("mapper", [(BLOCKED[0][0], 1500)], MAPPER),
+    "feature-sum-still": ("feature-sum", STILL, FEATURES),
+    "feature-sum-uncertain": ("feature-sum", UNCERTAIN + POWER, FEATURES),
+    "feature-sum-shadows": ("feature-sum", [(BLOCKED[0][0], 1500)], FEATURES),
+    "feature-sum-moving": ("feature-sum", MOVING[:1], {"wavelengths": [16, 2, 4]}),
+    "feature-sum-delayed": ("feature-sum", DELAYED, {"wavelengths": [16, 2, 4]}),
+    "feature-sum-interference": ("feature-sum", INTERFERING, FEATURES),
     "probe": ("probe", [(POWER[0][0], 2000)], PROBE),
     "filter": ("filter", POWER, FILTER),
     "gradient-still": ("gradient", STILL, STEPS),
@@ -101,7 +120,23 @@ def tune(name: str, suite: list[Any], grid: dict[str, Any]) -> tuple[dict[str, A
     return best, tried[repr(best)]
 
 
+def best_agent(preset: str) -> str:
+    """Of the shipped agents that fit the preset; the first name wins where weights are shared."""
+    scenario, means = make_scenario(preset=preset), {}
+    keys = episode_keys(0, 100, split=Split.VALIDATION)
+    for name in sorted(SHIPPED, key=lambda name: name != f"pretrained-{preset}"):
+        if all(SHIPPED[name] != SHIPPED[other] for other in means):
+            with contextlib.suppress(ValueError):  # it does not fit
+                placements = agents.load(name).decide(Rooms(scenario, keys))
+                means[name] = round(float(score(Rooms(scenario, keys), placements).mean()), 4)
+    return f"{max(means, key=means.__getitem__)}, of {means}"
+
+
 if __name__ == "__main__":
-    for case in sys.argv[1:] or CASES:
+    for case in sys.argv[1:] or [*CASES, "agents"]:
+        if case == "agents":
+            for preset in PRESETS:
+                print(f"{preset}: {best_agent(preset)}", flush=True)
+            continue
         options, mean = tune(*CASES[case])
         print(f"{case}: {options} earns {mean:.4f}", flush=True)

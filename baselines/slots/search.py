@@ -72,6 +72,13 @@ def _improve(
 
 def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> slots.Bools:
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
+    return among(scenario, devices, each, allocation, effort)
+
+
+def among(
+    scenario: Scenario, devices: Floats, each: Complexes, allocation: str, effort: float
+) -> slots.Bools:
+    """The best slots for these links, as `slots.alone` gives them."""
     merit = score_merit(scenario, allocation)
     work = scenario.n_positions * min(scenario.n_antennas, each.shape[1]) * scenario.n_devices
     on = _starts(

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from agents.agent import Agent
 
 
-_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy")
+_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy", "mapper")
 
 
 class SameStart(Baseline):
@@ -112,6 +112,9 @@ class Contender:
             # Its untrained self, trimming as wide as its moves, and its features without weights.
             movers = []
             found = [("above", {}, shares), *found, ("above-trim", {"wavelengths": 16}, shares)]
+            found.append(("above-feature-sum", {}, shares))
+        elif self.policy.starts_above:
+            movers.append("feature-sum")
         found += [(name, {}, episodes) for name in movers]
         usual = [self.of_baseline(name, a, **b) for name, a, b in found if serves(name, scenario)]
         for each in usual:

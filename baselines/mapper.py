@@ -1,0 +1,132 @@
+"""`mapper`: sweep the guides, remember which links were clear, go to the best places and trim."""
+
+import numpy as np
+
+from baselines import coherent
+from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.episodes import encoding
+from pinch_env.episodes.tasks import ControlTask
+from pinch_env.physics import channel, links, placement, trimming
+from pinch_env.physics.scan import score_merit, with_rows
+
+TUNED = {"sweep": 0.5, "margin": 0.0, "wavelengths": 4.0, "trims": 2, "shrink": 0.25}
+_SWEEPS, _STARTS = 3, 8
+
+
+class Mapper:
+    """It learns nothing, and sees what an agent sees.
+
+    The sweep takes the share `sweep` of the horizon. In it each antenna visits its part of the
+    devices' stretch, less `margin` metres at either end. It then chooses among the places that
+    leave `trims` steps for trimming within ±`wavelengths`, times `shrink` at each later one.
+    """
+
+    def __init__(
+        self,
+        task: ControlTask,
+        *,
+        sweep: float = TUNED["sweep"],
+        margin: float = TUNED["margin"],
+        wavelengths: float = TUNED["wavelengths"],
+        trims: float = TUNED["trims"],
+        shrink: float = TUNED["shrink"],
+    ) -> None:
+        self._task, self._scenario = task, task.scenario
+        self._sweep = int(real_number("sweep", sweep, 0, 1) * task.horizon)
+        self._margin = real_number("margin", margin, -1e4, 1e4)
+        self._window = trimming.checked_window(wavelengths)
+        self._trims = whole_number("trims", trims, 0, 10**6)
+        self._merit = score_merit(task.scenario, task.allocation)
+        self._shrink = real_number("shrink", shrink, 0, 1)
+        self._devices = self._best = self._best_values = np.empty(0)
+        self._best_terms: np.ndarray = np.empty(0)
+        self._places: list[Floats] = []
+        self._sizes: list[Floats] = []
+
+    def _route(self, devices: Floats, start: Floats) -> Floats:
+        """The places (B, T, K·N) of the sweep. Each antenna begins at the nearer end."""
+        scenario, steps = self._scenario, max(self._sweep, 1)
+        x, feeds = devices[:, None, :, 0], scenario.guides[:, :1]
+        middle = (x.min(axis=-1, keepdims=True) + x.max(axis=-1, keepdims=True)) / 2
+        half = np.maximum(np.ptp(x, axis=-1, keepdims=True) / 2 - self._margin, 0)
+        ends = feeds, feeds + scenario.guide_length
+        low, high = np.clip(middle - half, *ends), np.clip(middle + half, *ends)
+        width = (high - low) / scenario.n_antennas
+        firsts = (low + width * np.arange(scenario.n_antennas)).reshape(start.shape)
+        widths = np.repeat(width[..., 0], scenario.n_antennas, axis=1)
+        shares = ((np.arange(steps) + 0.5) / steps)[:, None]
+        shares = np.where((start > firsts + widths / 2)[:, None], 1 - shares, shares)
+        return firsts[:, None] + widths[:, None] * shares
+
+    def _best_places(self, positions: Floats, reach: float) -> Floats:
+        """By the coherent score, among the places seen within `reach` of each antenna."""
+        scenario, count = self._scenario, self._scenario.n_antennas
+        # Each guide's places (B, K, C), and their amplitudes (B, K, C, M) as they were found.
+        places = np.concatenate([channel.by_guide(scenario, x) for x in self._places], axis=-1)
+        sizes = np.concatenate([channel.by_guide(scenario, x) for x in self._sizes], axis=-1)
+        sizes = np.moveaxis(sizes, 1, -1) * np.sqrt(scenario.gain_scale)
+        rows, last = np.arange(len(places)), places.shape[-1] - count + np.arange(count)
+        near = (
+            np.abs(places[:, :, None] - channel.by_guide(scenario, positions)[..., None]) <= reach
+        )
+
+        def merit(matrix: np.ndarray) -> Floats:
+            return self._merit(coherent.unhindered(scenario, matrix))
+
+        best, values = positions.copy(), np.full(len(rows), -np.inf)
+        for start, chance in enumerate(coherent.scatter(_STARTS, near[0].size)):
+            picks = (near * chance.reshape(near.shape[1:])).argmax(axis=-1)
+            picks = picks if start else np.zeros_like(picks) + last
+            for _, k, n in np.ndindex(_SWEEPS, scenario.n_waveguides, count):
+                own = np.take_along_axis(sizes, picks[..., None], axis=2)
+                matrix = own.sum(axis=2)
+                trials = (matrix[:, k] - own[:, k, n])[:, None] + sizes[:, k]
+                found = np.where(near[:, k, n], with_rows(matrix + 0j, k, trials, merit), -np.inf)
+                picks[:, k, n] = found.argmax(axis=1)
+            better = found.max(axis=1) > values
+            chosen = np.take_along_axis(places, picks, axis=2).reshape(positions.shape)
+            best[better], values[better] = chosen[better], found.max(axis=1)[better]
+        return placement.project(scenario, best)
+
+    def _trimmed(
+        self, rows: np.ndarray, devices: Floats, positions: Floats, terms: np.ndarray
+    ) -> Floats:
+        """A trim may cross into a shadow. Then the last placement is trimmed again, and less."""
+        scenario = self._scenario
+        values = self._merit(channel.matrix(scenario, terms))
+        is_best = rows & (values >= self._best_values)
+        self._best_values = np.where(rows, np.maximum(values, self._best_values), -np.inf)
+        self._best[is_best], self._best_terms[is_best] = positions[is_best], terms[is_best]
+        left = self._task.horizon - len(self._places) + 1
+        window = max(self._window * self._shrink ** max(self._trims - left, 0), 1 / 32)
+        return trimming.trim(
+            scenario,
+            devices[rows],
+            self._best[rows],
+            window,
+            terms=self._best_terms[rows],
+            allocation=self._task.allocation,
+        )
+
+    def __call__(self, observations: encoding.Singles) -> encoding.Singles:
+        scenario, task = self._scenario, self._task
+        devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
+        if not np.array_equal(devices, self._devices) or len(self._places) == task.horizon:
+            self._devices, self._path = devices, self._route(devices, positions)
+            self._places, self._sizes = [], []
+            self._best, self._best_terms = positions.copy(), terms.copy()
+            self._best_values = np.full(len(devices), -np.inf)
+        computed = links.terms(scenario, devices, positions)
+        clear = np.abs(terms) > np.abs(computed) / 2
+        self._places.append(positions)
+        self._sizes.append(np.abs(computed) * clear)
+        done = len(self._places) - 1
+        if done < self._sweep:
+            return encoding.encode_moves((self._path[:, done] - positions) / scenario.wavelength)
+        spare, goals = task.horizon - done - self._trims, positions.copy()
+        if spare > 0:
+            goals = self._best_places(positions, task.reach * spare)
+        there = np.abs(goals - positions).max(axis=1) <= self._window * scenario.wavelength
+        known = (terms if scenario.position_error_m else computed) * clear  # pilots are noisy
+        goals[there] = self._trimmed(there, devices, positions, known)
+        return encoding.encode_moves((goals - positions) / scenario.wavelength)
