@@ -8,11 +8,11 @@ from pinch_env.moved import old_module
 if TYPE_CHECKING:
     from agents.agent import Agent, load
     from agents.fringe_policy import FringePolicy
+    from agents.networks.switch import SwitchPolicy
     from agents.policy import GraphPolicy
+    from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
     from agents.settings import Settings
-    from agents.switch import SwitchPolicy
-    from agents.training import train
-    from agents.vec_env import VecEnvAdapter, make_vec_env
+    from agents.training.loop import train
 
 __all__ = [
     "Agent",
@@ -27,8 +27,8 @@ __all__ = [
 ]
 _HOMES = {
     "Agent": "agent", "load": "agent", "GraphPolicy": "policy", "Settings": "settings",
-    "train": "training", "VecEnvAdapter": "vec_env", "make_vec_env": "vec_env",
-    "FringePolicy": "fringe_policy", "SwitchPolicy": "switch",
+    "train": "training", "VecEnvAdapter": "sb3.vec_env", "make_vec_env": "sb3.vec_env",
+    "FringePolicy": "fringe_policy", "SwitchPolicy": "networks.switch",
 }  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.actors import Weights, make_actor
+from agents.networks.actors import Weights, make_actor
 from agents.settings import Settings, network_refusal
 from agents.shipped import SHIPPED
 from pinch_env.episodes import encoding

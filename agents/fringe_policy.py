@@ -8,10 +8,10 @@ from gymnasium import spaces
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor
 
-from agents.fringe import FringeNetwork
-from agents.room_policy import RoomPolicy
-from baselines.feature_sum import ONE_STEP_WAVELENGTHS
-from baselines.move_features import Turns, move_grid
+from agents.networks.fringe import FringeNetwork
+from agents.networks.policies import RoomPolicy
+from baselines.controls.feature_sum import ONE_STEP_WAVELENGTHS
+from baselines.controls.move_features import AntennaMoves, move_grid
 from pinch_env.episodes import encoding
 from pinch_env.kernels.observation import PAIR_FEATURES
 from pinch_env.scenario import Scenario
@@ -69,19 +69,21 @@ class FringePolicy(RoomPolicy):
         scenario, rows, parts = self.scenario, self.network.rows(self.scenario), []
         for first in range(0, len(obs), rows):
             part = slice(first, first + rows)
-            turns = Turns.of(scenario, obs[part].cpu().numpy(), self.network.moves, self._reach)
+            antennas = AntennaMoves.of(
+                scenario, obs[part].cpu().numpy(), self.network.moves, self._reach
+            )
             given = (
                 None
                 if actions is None
-                else turns.choices(actions[part].cpu().numpy(), self._one_step)
+                else antennas.choices(actions[part].cpu().numpy(), self._one_step)
             )
             chances, entropies = [], []
             for antenna in range(scenario.n_positions):
-                view = turns.look(antenna)
+                features = antennas.features(antenna)
                 if not antenna:
-                    values = self.network.value(scenario, view)
+                    values = self.network.value(scenario, features)
                 # Far below this, the exponentials and their gradients are slow subnormal numbers.
-                logs = self.network(scenario, view).log_softmax(-1).clamp(min=-40)
+                logs = self.network(scenario, features).log_softmax(-1).clamp(min=-40)
                 shares = logs.exp()
                 if given is None:
                     total = shares.cumsum(-1)
@@ -90,8 +92,8 @@ class FringePolicy(RoomPolicy):
                     picks = torch.from_numpy(given[:, antenna])
                 chances.append(logs.gather(1, picks[:, None])[:, 0])
                 entropies.append(-(shares * logs).sum(-1))
-                turns.move(antenna, turns.offsets[picks.numpy()])
-            taken = torch.from_numpy(turns.actions(self._one_step))
+                antennas.move(antenna, antennas.offsets[picks.numpy()])
+            taken = torch.from_numpy(antennas.actions(self._one_step))
             parts.append(
                 (taken, values, torch.stack(chances).sum(0), torch.stack(entropies).sum(0))
             )
@@ -120,8 +122,8 @@ class FringePolicy(RoomPolicy):
 
     def predict_values(self, obs: PyTorchObs) -> Tensor:
         assert isinstance(obs, Tensor)
-        turns = Turns.of(self.scenario, obs.cpu().numpy(), np.zeros(1))
-        return self.network.value(self.scenario, turns.look(0))
+        antennas = AntennaMoves.of(self.scenario, obs.cpu().numpy(), np.zeros(1))
+        return self.network.value(self.scenario, antennas.features(0))
 
     def get_distribution(self, obs: PyTorchObs) -> Any:
         raise NotImplementedError("each antenna's distribution depends on the last one's choice")

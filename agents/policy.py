@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor
 
-from agents.graph import GraphNetwork, move_grid
+from agents.networks.graph import GraphNetwork, move_grid
 from pinch_env.episodes.encoding import MAX_MOVE_WAVELENGTHS, encode_moves
 from pinch_env.kernels.observation import PAIR_FEATURES
 

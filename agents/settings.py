@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pinch_env.checks import one_of, plain, whole_number
-from pinch_env.episodes.draws import MAX_SEED
+from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS, PlacementTask, Task, env_id
 from pinch_env.grids import grid

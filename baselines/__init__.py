@@ -1,7 +1,14 @@
 """The paper's expert, heuristics, search and the bound."""
 
+from types import ModuleType
+
 from baselines.api import make_policy, solve
-from baselines.bound import upper_bound
+from baselines.bounds import upper_bound
 from baselines.table import SOLVERS
+from pinch_env.moved import old_module
 
 __all__ = ["SOLVERS", "make_policy", "solve", "upper_bound"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return old_module(name, __name__)

@@ -2,22 +2,19 @@
 
 import dataclasses
 
-from baselines import (
-    arrays,
+from baselines.controls import above_trim, feature_sum, feedback, gradient, greedy
+from baselines.controls.mapper import Mapper
+from baselines.controls.particle_filter import Filter
+from baselines.controls.probe import Probe
+from baselines.paper import per_device, sca
+from baselines.planners import (
     best_known,
-    feature_sum,
-    feedback,
-    gradient,
+    exact,
+    fixed_arrays,
     heuristics,
-    per_slot,
     robust,
-    sca,
     search,
 )
-from baselines.mapper import Mapper
-from baselines.particle_filter import Filter
-from baselines.probe import Probe
-from baselines.slots import exact, greedy
 from baselines.solver import (
     Solver,
     link_phases,
@@ -33,32 +30,32 @@ _SCA = Solver(
     sca.place, max_devices=32, max_antennas=32, ignores_power=True, needs=(papers_system,)
 )
 _ARRAY = Solver(
-    gains=arrays.matrix,
+    gains=fixed_arrays.matrix,
     not_a_placement="it is a fixed array with a receiver for each antenna, not antennas "
     "on the waveguide",
-    needs=(arrays.refusal,),
+    needs=(fixed_arrays.refusal,),
 )
 
 SOLVERS: dict[str, Solver] = {
     "sca": _SCA,
     "sca-equal": dataclasses.replace(_SCA, allocation="equal"),
-    "conventional": dataclasses.replace(_ARRAY, place=arrays.conventional),
-    "centred": dataclasses.replace(_ARRAY, place=arrays.centred),
+    "conventional": dataclasses.replace(_ARRAY, place=fixed_arrays.conventional),
+    "centred": dataclasses.replace(_ARRAY, place=fixed_arrays.centred),
     "above": Solver(heuristics.above),
     "uniform": Solver(heuristics.uniform),
     "random": Solver(heuristics.random),
     "search": Solver(search.place, max_devices=256, max_antennas=64),
     "per-slot": Solver(
-        per_slot.place,
+        per_device.place,
         max_devices=256,
         max_antennas=64,
         ignores_power=True,
-        gains=per_slot.gains,
+        gains=per_device.gains,
         not_a_placement="it moves the antennas for each device, and an action is one placement",
         needs=(papers_system,),
     ),
     "robust": Solver(robust.place, max_devices=32, max_antennas=32, needs=(papers_system,)),
-    "above-trim": Solver(heuristics.above_trimmed, needs=(sliding,)),
+    "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,)),
     "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
     "feedback": Solver(move=feedback.move, needs=(sliding, link_phases)),
     "probe": Solver(follow=Probe, needs=(power_sensing,)),

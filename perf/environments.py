@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 
 from agents import Settings
-from agents.actors import torch_threads
-from agents.hyperparameters import build_model, resolved
-from agents.training import EachStep, training_env
+from agents.networks.actors import torch_threads
+from agents.sb3.hyperparameters import build_model, resolved
+from agents.training.loop import EachStep, training_env
 from perf.timing import Finding, side_by_side
-from pinch_env import Scenario
-from pinch_env.episodes import draws, encoding
+from pinch_env import Scenario, draws
+from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.kernels import channel
 from pinch_env.kernels.allocation import max_min

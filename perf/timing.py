@@ -6,9 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pinch_env import Scenario
+from pinch_env import Scenario, draws
 from pinch_env.checks import Floats
-from pinch_env.episodes import draws
 
 _TESTS = {"≥": operator.ge, "≤": operator.le, ">": operator.gt}
 

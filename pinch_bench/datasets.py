@@ -18,8 +18,8 @@ from agents.settings import env_id_of
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
 from pinch_bench.running.runner import Progress
+from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
-from pinch_env.episodes import draws
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS
 from pinch_env.scenario import Scenario

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.shipped import BEST_ON_VALIDATION, SHIPPED, suited_to
-from baselines import heuristics
-from baselines.regimes import regime
+from baselines.controls import above_trim
+from baselines.controls.tuning_cases import tuning_case
 from baselines.table import SOLVERS, serves
 from pinch_bench.comparison import compare
 from pinch_bench.report.rankings import CONTROL_NOTE, TRUTH_NOTE, percent, with_interval
@@ -69,7 +69,7 @@ def _policies(preset: str) -> list[str]:
             *(n for n in names if n != "search" and not SOLVERS[n].not_a_placement),
             *_agents(preset),
         ]
-    tuned = f"above-trim (wavelengths={heuristics.TUNED[regime(scenario)]})"
+    tuned = f"above-trim (wavelengths={above_trim.TUNED[tuning_case(scenario)]})"
     return list(
         dict.fromkeys(["sca" if "sca" in names else "search", *names, *_agents(preset), tuned])
     )

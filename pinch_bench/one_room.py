@@ -4,8 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
-from baselines import bound
-from baselines.arrays import along_the_middle
+from baselines import bounds
+from baselines.planners.fixed_arrays import along_the_middle
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
@@ -33,8 +33,8 @@ def answer(policy: Any, base: Scenario, layout: Layout) -> tuple[Outcome, float 
             f"policy {contender.name!r} failed: {type(error).__name__}: {error}"
         ) from None
     ceiling, gap = (
-        bound.upper_bound(scenario, layout.devices, with_gap=True)
-        if bound.takes(scenario)
+        bounds.upper_bound(scenario, layout.devices, with_gap=True)
+        if bounds.takes(scenario)
         else (None, 0)
     )
     notes = (*contender.policy.remarks(scenario), *outcome.notes)

@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from pinch_env.episodes.draws import episode_keys
+from pinch_env.draws import episode_keys
 from pinch_env.episodes.tasks import TASKS as _TASKS
 from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access

@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env._base import RENDER_MODES, Screen, require_running, unit_box
 from pinch_env.checks import plain
-from pinch_env.episodes import latest
-from pinch_env.episodes.draws import KeySource
+from pinch_env.draws import KeySource
+from pinch_env.env_base import RENDER_MODES, Screen, require_running, unit_box
+from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.shortcut import Shortcut
 from pinch_env.episodes.tasks import TASKS, Info
@@ -48,8 +48,8 @@ class _SingleEnv(gym.Env[Singles, ArrayLike]):
             super().reset(seed=plain(seed))
         if self._keyed_by is not self.np_random:
             self._keyed_by, self._keys = self.np_random, KeySource([self.np_random])
-        latest.remember(self.task)
-        if self._shortcut and not options and self.task.tape is None:
+        observation_sources.remember(self.task)
+        if self._shortcut and not options and self.task.recording is None:
             return self._shortcut.reset(self._keys.next())
         observations, info = self.task.reset(self._keys.next(), options)
         if self.render_mode == "human":

@@ -7,26 +7,101 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# Each old name, and the modules that now hold its contents.
+# For each package, an old module and the modules that now hold its contents. A leading dot stands
+# for that package.
+_TABLE = {
+    "pinch_env": {
+        "_base": ".env_base",
+        "allocation": ".physics.allocation",
+        "channel": ".physics.channel",
+        "effects": "",
+        "effects.blockage": ".physics.factors.blockage",
+        "effects.mobility": ".episodes.effects.mobility",
+        "effects.pilots": ".episodes.effects.pilots",
+        "effects.position_error": ".episodes.effects.position_error",
+        "encoding": ".episodes.encoding",
+        "episodes.draws": ".draws",
+        "episodes.latest": ".episodes.observation_sources",
+        "episodes.tape": ".episodes.recording",
+        "outcome": ".physics.outcome",
+        "physics.effects": "",
+        "physics.effects.blockage": ".physics.factors.blockage",
+        "physics.effects.mobility": ".episodes.effects.mobility",
+        "physics.effects.pilots": ".episodes.effects.pilots",
+        "physics.effects.position_error": ".episodes.effects.position_error",
+        "placement": ".physics.placement",
+        "planning": ".episodes.planning",
+        "rollout": ".physics.allocation .episodes.rollout",
+        "rooms": ".episodes.rooms",
+        "tasks": ".physics.allocation .episodes.tasks",
+        "trimming": ".physics.trimming .wrappers",
+    },
+    "baselines": {
+        "arrays": ".planners.fixed_arrays",
+        "bound": ".bounds .bounds.amplitudes",
+        "feedback": ".controls.feedback",
+        "general_bound": ".bounds.any_system",
+        "general_search": ".planners.search_any_system",
+        "gradient": ".controls.gradient",
+        "heuristics": ".planners.heuristics .controls.above_trim",
+        "particle_filter": ".controls.particle_filter",
+        "per_slot": ".paper.per_device",
+        "probe": ".controls.probe",
+        "regimes": ".controls.tuning_cases",
+        "robust": ".planners.robust",
+        "sca": ".paper.sca",
+        "search": ".planners.search_papers_system .planners.search",
+        "slots": "",
+        "slots.bound": ".bounds.slots",
+        "slots.exact": ".planners.exact",
+        "slots.greedy": ".controls.greedy",
+        "slots.search": ".planners.search_slots",
+        "tangents": ".bounds.tangents",
+    },
+    "agents": {
+        "actors": ".networks.actors",
+        "board": ".training.tensorboard_log",
+        "checkpoints": ".sb3.checkpoints",
+        "distilling": ".training.distilling",
+        "fringe": ".networks.fringe",
+        "graph": ".networks.graph",
+        "hyperparameters": ".sb3.hyperparameters",
+        "imitation": ".training.imitation",
+        "narrow": ".sb3.short_moves",
+        "room_policy": ".networks.policies",
+        "shaping": ".training.path_loss_bonus",
+        "switch": ".networks.switch",
+        "validation": ".training.validation",
+        "vec_env": ".sb3.vec_env",
+        "zips": ".sb3.zips",
+        "snapshot": "pinch_bench.policies.env_copy",
+        "turns": "baselines.controls.move_features",
+    },
+    "pinch_bench": {
+        "policies.assumed": ".policies.assumed_env",
+        "policies.caller": ".policies.model_calls",
+        "policies.stage": ".policies.wrapped_env",
+        "report.looks": ".report.line_styles",
+        "running.patience": ".running.time_limits",
+    },
+}
 MOVED = {
-    **{
-        f"pinch_env.{name}": [f"pinch_env.physics.{name}"]
-        for name in ("allocation", "channel", "outcome", "placement")
-    },
-    **{
-        f"pinch_env.{name}": [f"pinch_env.episodes.{name}"]
-        for name in ("draws", "encoding", "planning", "rooms")
-    },
-    **{
-        f"pinch_env.{name}": ["pinch_env.physics.allocation", f"pinch_env.episodes.{name}"]
-        for name in ("rollout", "tasks")
-    },
-    **{
-        f"pinch_env.effects{name}": [f"pinch_env.physics.effects{name}"]
-        for name in ("", ".blockage", ".mobility", ".pilots", ".position_error")
-    },
-    "pinch_env.trimming": ["pinch_env.physics.trimming", "pinch_env.wrappers"],
-    "agents.turns": ["baselines.move_features"],
+    f"{package}.{old}": [package * home.startswith(".") + home for home in homes.split()]
+    for package, modules in _TABLE.items()
+    for old, homes in modules.items()
+}
+# Today's name of what such a module held, and the name that it had there.
+_RENAMED = {
+    "AntennaMoves": "Turns",
+    "EnvCopy": "Snapshot",
+    "ModelCalls": "Caller",
+    "MoveFeatures": "View",
+    "Recording": "Tape",
+    "ShortMoveSACPolicy": "NarrowSACPolicy",
+    "ShortMoveTD3Policy": "NarrowTD3Policy",
+    "TensorBoardLog": "Board",
+    "WrappedEnv": "Stage",
+    "tuning_case": "regime",
 }
 
 
@@ -34,12 +109,13 @@ class _OldNames(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in MOVED:
             return None
-        return ModuleSpec(name, self, is_package=any(old.startswith(f"{name}.") for old in MOVED))
+        return ModuleSpec(name, self, is_package=not MOVED[name])
 
     def exec_module(self, module: ModuleType) -> None:
         for home in MOVED[module.__name__]:
             contents = vars(importlib.import_module(home))
             vars(module).update({k: v for k, v in contents.items() if not k.startswith("__")})
+            vars(module).update({_RENAMED[k]: v for k, v in contents.items() if k in _RENAMED})
 
 
 def old_module(name: str, package: str = "pinch_env") -> ModuleType:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
-from pinch_env.episodes import encoding, latest, planning, rollout
-from pinch_env.episodes.draws import Keys
+from pinch_env.draws import Keys
+from pinch_env.episodes import encoding, observation_sources, planning, rollout
+from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tape import Tape
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.outcome import Outcome, outcome_of
 from pinch_env.scenario import Scenario, changed_fields, checked_devices
@@ -84,9 +84,9 @@ class Policy:
     def transcripts(self, task: Task, keys: Keys) -> list[Floats]:
         """The actions that the task gets in each of these episodes, step by step."""
         task = copy.copy(task)
-        task.tape = Tape(keys, None)
+        task.recording = Recording(keys, None)
         self.play(task, keys, None)
-        return [task.tape.episode(row).actions for row in range(len(keys))]
+        return [task.recording.episode(row).actions for row in range(len(keys))]
 
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
         """`play` in new `rooms`, under the policy's own rules."""
@@ -143,10 +143,12 @@ class Policy:
         if episode_start is not None and np.all(episode_start):
             bound.act = self._predictor(bound.task)
         task, act = bound.task, bound.act
-        if task.hides_state and (shown := latest.estimated_by(observation)):
+        if task.hides_state and (shown := observation_sources.estimated_by(observation)):
             task, act = shown, self._predictor(shown)  # or the links would be estimated twice
         rows, single = encoding.observation_rows(observation, task.observation_size)
-        if (self._bound or self.needs_room) and (source := latest.other_source(task, observation)):
+        if (self._bound or self.needs_room) and (
+            source := observation_sources.other_source(task, observation)
+        ):
             warnings.warn(
                 f"this observation comes from a room with "
                 f"{changed_fields(source.scenario, task.scenario)}, but the policy still acts for "

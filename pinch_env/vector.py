@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from pinch_env._base import RENDER_MODES, Screen, require_running, unit_box
 from pinch_env.checks import one_of, whole_number
-from pinch_env.episodes import latest
-from pinch_env.episodes.draws import KeySource
+from pinch_env.draws import KeySource
+from pinch_env.env_base import RENDER_MODES, Screen, require_running, unit_box
+from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import with_rows
 from pinch_env.episodes.tasks import TASKS, Info, SlotsTask
@@ -104,7 +104,7 @@ class _VectorEnv(VectorEnv):
         elif self._keys is None:
             self._keys = KeySource([self.np_random] * self.num_envs)
         observations, info = self.task.reset(self._keys.next(), options)
-        latest.remember(self.task)
+        observation_sources.remember(self.task)
         self._due = None
         if self.render_mode == "human":
             self.render()

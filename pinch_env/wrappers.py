@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
-from pinch_env.episodes import encoding, latest
+from pinch_env.episodes import encoding, observation_sources
 from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.scenario import Scenario
@@ -129,7 +129,7 @@ class _ShownEstimator(Estimator):
         super().__init__(task := task_of(env))
         assert isinstance(task, ControlTask)
         self._shown = task.behind_estimates()
-        latest.estimating.add(self._shown)
+        observation_sources.estimating.add(self._shown)
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
         estimates = super().__call__(observations)

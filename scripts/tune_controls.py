@@ -16,7 +16,7 @@ from agents.shipped import SHIPPED
 from baselines.api import Baseline
 from baselines.table import serves
 from pinch_env import PRESETS, episode_keys
-from pinch_env.episodes.draws import Split
+from pinch_env.draws import Split
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.presets import make_scenario

@@ -8,8 +8,7 @@ import pytest
 from hypothesis import settings
 
 from pinch_bench.cli import main
-from pinch_env import Scenario
-from pinch_env.episodes import draws
+from pinch_env import Scenario, draws
 
 os.environ["MPLBACKEND"] = "agg"
 # On a busy machine, spinning threads make torch several times slower. Subprocesses inherit this.

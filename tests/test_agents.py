@@ -18,9 +18,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import agents
 import baselines
-from agents import Settings, training
-from agents.actors import weights_of
+from agents import Settings
+from agents.networks.actors import weights_of
 from agents.shipped import SHIPPED
+from agents.training import loop
 from pinch_env import Scenario, episode_keys
 from pinch_env.episodes.encoding import feedback_layout
 from pinch_env.physics import channel
@@ -104,7 +105,7 @@ def test_the_adapter_refuses_next_step_resets():
 
 def test_batched_bootstrapping_gives_sb3s_rewards():
     rewards = []
-    for callback in (None, training.EachStep(lambda steps: None)):
+    for callback in (None, loop.EachStep(lambda steps: None)):
         model = PPO(
             agents.GraphPolicy, agents.make_vec_env(CONTROL, 4), n_steps=32, seed=0, n_epochs=1
         )
@@ -187,7 +188,7 @@ def test_each_algorithm_learns_and_the_saved_agent_is_the_sb3_model(algo, env, s
     final = agents.Agent(agent.settings, weights_of(agent.settings, model.policy))
     obs = gym.make_vec(settings.env, 20, scenario=scenario).reset(seed=0)[0]
     assert_allclose(final.predict(obs)[0], model.predict(obs, deterministic=True)[0], atol=1e-5)
-    best = training.Validator(agent.settings)(agents.load(tmp_path))["min_rate"]
+    best = loop.Validator(agent.settings)(agents.load(tmp_path))["min_rate"]
     assert best == max(row["min_rate"] for row in agent.history)
 
 
@@ -284,8 +285,8 @@ def test_loading_names_what_is_wrong(tmp_path):
 
 
 def test_the_path_loss_bonus_pays_for_coming_closer_whatever_the_phase():
-    settings = training.resolved(Settings(Scenario(1, 1, device_speed_mps=1), steps=100))
-    env = training.training_env(settings)
+    settings = loop.resolved(Settings(Scenario(1, 1, device_speed_mps=1), steps=100))
+    env = loop.training_env(settings)
     env.set_options({"devices": [[20, 0]], "positions": [10]})
     env.reset()
     _, rewards, _, infos = env.step(np.float32([[1], [-1]]))

@@ -15,25 +15,17 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 import pinch_bench
-from baselines import (
-    SOLVERS,
-    batches,
-    bound,
-    coherent,
-    make_policy,
-    robust,
-    sca,
-    solve,
-    upper_bound,
-)
-from baselines.direct_ecos import DirectEcos
+from baselines import SOLVERS, batches, coherent, make_policy, solve, upper_bound
+from baselines.bounds.amplitudes import amplitude_tables
 from baselines.kernels.ascent import ascend
+from baselines.paper import sca
+from baselines.paper.direct_ecos import DirectEcos
+from baselines.planners import robust
 from baselines.table import serves
-from pinch_env import Scenario, episode_keys, evaluate, project
-from pinch_env.episodes import draws
+from pinch_env import Scenario, draws, episode_keys, evaluate, project
+from pinch_env.episodes.effects.position_error import displaced
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics import channel, placement, trimming
-from pinch_env.physics.effects.position_error import displaced
 from pinch_env.physics.outcome import outcome_of_gains
 
 PAPERS = [name for name in SOLVERS if serves(name, Scenario())]
@@ -228,7 +220,7 @@ def test_nothing_exceeds_the_bound_on_any_budget(scenario, seed, budget):
 @given(scenarios, st.integers(0, 999))
 def test_the_raised_table_covers_the_amplitudes_between_its_points(scenario, seed):
     devices = layouts(scenario, 1, seed)[0]
-    raised = bound.amplitude_tables(scenario, devices, 24)[0][0]
+    raised = amplitude_tables(scenario, devices, 24)[0][0]
     points, x = coherent.grid(scenario, devices, 24), np.linspace(0, scenario.length, 50_001)
     chords = np.array([np.interp(x, points, row) for row in raised])
     assert (np.abs(channel.terms(scenario, devices, x)) <= chords * (1 + 1e-12)).all()

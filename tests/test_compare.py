@@ -14,7 +14,7 @@ from stable_baselines3 import PPO, SAC
 
 import agents
 import baselines
-from baselines import sca
+from baselines.paper import sca
 from pinch_bench import compare, read_layouts, sweep
 from pinch_bench.statistics import intervals
 from pinch_env import Scenario, episode_keys, evaluate

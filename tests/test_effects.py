@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import baselines
-from pinch_env import PhaseTrim, Scenario, episode_keys, evaluate
-from pinch_env.episodes import draws
+from pinch_env import PhaseTrim, Scenario, draws, episode_keys, evaluate
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics import channel
 

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import agents
 from baselines import make_policy, solve, upper_bound
 from baselines.api import Baseline
-from baselines.slots import exact
+from baselines.planners import exact
 from pinch_bench import compare
 from pinch_env import PRESETS, Scenario, episode_keys, evaluate, evaluate_slots
 from pinch_env.episodes import slot_encoding

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 import agents
 from agents import FringePolicy, Settings
 from baselines import solve, upper_bound
-from baselines.move_features import Turns
+from baselines.controls.move_features import AntennaMoves
 from pinch_bench import compare
 from pinch_env import PRESETS, Scenario
 from pinch_env.physics import channel
@@ -20,9 +20,9 @@ from pinch_env.physics import channel
 def test_an_antennas_view_is_the_plain_geometry():
     room = Scenario(3, 2, n_waveguides=2, access="mmse", waveguide_loss_db_per_m=0.2)
     obs = gym.make_vec(ONE_STEP, 1, scenario=room).reset(seed=0)[0]
-    turns = Turns.of(room, obs, np.array([-30.3, -0.2, 0, 0.2, 30.3]))
-    changes, (devices, start, _) = turns.look(2).changes[0], turns.known
-    terms = channel.terms(room, devices, start + turns.offsets[:, None] * np.eye(4)[2])
+    antennas = AntennaMoves.of(room, obs, np.array([-30.3, -0.2, 0, 0.2, 30.3]))
+    changes, (devices, start, _) = antennas.features(2).changes[0], antennas.known
+    terms = channel.terms(room, devices, start + antennas.offsets[:, None] * np.eye(4)[2])
     own, other, rest = terms[..., 2], terms[..., 3], np.abs(terms[..., :2].sum(axis=-1)) ** 2
     aligned = rest + (np.abs(own) + np.abs(other)) ** 2
     loss = 2 * np.abs(own * other) * (np.cos(np.angle(own / other)) - 1) / aligned[2]
@@ -101,8 +101,12 @@ def test_the_default_network_suits_the_rest():
 def test_a_run_over_mixed_scenarios_meets_them_all_and_resumes_to_the_same_weights(
     tmp_path, monkeypatch
 ):
-    met, real = set(), Turns.look
-    monkeypatch.setattr(Turns, "look", lambda turns, n: met.add(turns.scenario) or real(turns, n))
+    met, real = set(), AntennaMoves.features
+    monkeypatch.setattr(
+        AntennaMoves,
+        "features",
+        lambda antennas, n: met.add(antennas.scenario) or real(antennas, n),
+    )
     vary = {"n_devices": range(1, 3), "access": ["oma", "tdma"]}
     settings = Settings(
         Scenario(2, 2),

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 import agents
 import baselines
-from agents.actors import torch_threads
+from agents.networks.actors import torch_threads
 from pinch_bench import Trained, compare, sweep
 from pinch_env import PRESETS, PhaseTrim, Scenario, episode_keys
 

@@ -18,7 +18,7 @@ import baselines
 from agents.shipped import SHIPPED
 from pinch_bench import compare, sweep
 from pinch_bench.paper.claims import _verdict
-from pinch_bench.report import looks, style, words
+from pinch_bench.report import line_styles, style, words
 from pinch_bench.report.figures import rooms_figure
 from pinch_bench.statistics.intervals import leave_one_out
 from pinch_env import Scenario, evaluate
@@ -133,8 +133,8 @@ def test_a_sweeps_figures_speak_in_words_and_share_their_scale(swept):
 
 def test_a_policy_looks_the_same_in_any_company():
     names = [*baselines.SOLVERS, *SHIPPED, "mine", "yours"]
-    together = looks.of(names)
-    assert all(looks.of([name])[name] == together[name] for name in names)
+    together = line_styles.of(names)
+    assert all(line_styles.of([name])[name] == together[name] for name in names)
     marks = {(each["color"], each["marker"], each["markerfacecolor"]) for each in together.values()}
     assert len(marks) == len(names)
 

@@ -15,7 +15,7 @@ from conftest import DEVICES, PINCH, python
 
 import baselines
 from pinch_bench import compare, load_results, sweep
-from pinch_bench.running import patience, replay
+from pinch_bench.running import replay, time_limits
 from pinch_env import Scenario
 from pinch_env.storage import differences
 
@@ -93,7 +93,7 @@ def test_a_field_that_a_record_lacks_means_its_default(tmp_path):
 
 @pytest.mark.parametrize("hang", [lambda: time.sleep(999), lambda: sum(1 for _ in iter(int, 1))])
 def test_a_hanging_episode_is_named_and_fails(hang, monkeypatch, caplog):
-    monkeypatch.setattr(patience, "NOTICE_SECONDS", 0.1)
+    monkeypatch.setattr(time_limits, "NOTICE_SECONDS", 0.1)
 
     def mine(scenario, devices):
         return hang() if devices[0, 0] < 15 else [5, 15, 25]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from baselines import make_policy, solve
 from baselines.api import Baseline
-from baselines.best_known import _best_path
+from baselines.planners.best_known import _best_path
 from pinch_bench import compare
 from pinch_env import PRESETS, Scenario, episode_keys, project
 from pinch_env.episodes.rooms import Rooms

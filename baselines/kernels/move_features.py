@@ -40,7 +40,7 @@ def _overlaps(rows: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
 
 
 @jit
-def views(
+def features_of(
     link: Link,
     scale: Floats,
     devices: Floats,

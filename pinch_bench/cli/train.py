@@ -112,7 +112,7 @@ def train(
         settings = Settings(flags.scenario(), **given)
 
     with progress_bar("Training", "Add --resume to go on from the last checkpoint.") as update:
-        from agents.training import train as run  # loads torch
+        from agents.training.loop import train as run  # loads torch
 
         def report(done: int, validation: dict[str, Any] | None) -> None:
             update(done, settings.steps, _standing(validation) if validation else "")

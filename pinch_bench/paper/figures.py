@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from pinch_bench.paper.claims import Measurements
 from pinch_bench.paper.setup import POWERS_DBM, SIZES
-from pinch_bench.report import looks, style, words
+from pinch_bench.report import line_styles, style, words
 
 _POWER_LABEL = "Transmit power (dBm)"
 _SCHEMES = {
@@ -31,17 +31,17 @@ def _curve(measured: Measurements, policy: str, size: int, height: float) -> lis
 
 
 def schemes(measured: Measurements, height: float) -> Figure:
-    """The paper's figure: each scheme in its own look, and a dash for each size."""
+    """The paper's figure: each scheme in its own style, and a dash for each size."""
     figure, axes = style.new_axes(2.7)
-    schemes = [looks.of([name])[name] | {"markersize": 3.5} for name in _SCHEMES]
+    schemes = [line_styles.of([name])[name] | {"markersize": 3.5} for name in _SCHEMES]
     dashes: list[dict[str, Any]] = [{"linestyle": dash} for dash in ("-", "--", ":")]
     for size, by_size in zip(SIZES, dashes, strict=True):
         for scheme, by_scheme in zip(_SCHEMES, schemes, strict=True):
             curve = _curve(measured, scheme, size, height)
             axes.plot(POWERS_DBM, curve, markevery=2, markeredgewidth=0.7, **by_scheme | by_size)
     axes.set(xlabel=_POWER_LABEL, ylabel=words.rate_axis(["min"]), xticks=POWERS_DBM[::2])
-    handles = [Line2D([], [], color="0.3", **look) for look in dashes]
-    handles += [Line2D([], [], **look | {"linestyle": "none"}) for look in schemes]
+    handles = [Line2D([], [], color="0.3", **line_style) for line_style in dashes]
+    handles += [Line2D([], [], **line_style | {"linestyle": "none"}) for line_style in schemes]
     style.legend_below(
         figure, handles, [*(f"M = N = {size}" for size in SIZES), *_SCHEMES.values()]
     )
@@ -57,9 +57,12 @@ def beyond(measured: Measurements, height: float) -> Figure:
             POWERS_DBM, _curve(measured, "bound", size, height), color="0.75", linewidth=3
         )
         for index, policy in enumerate(_BEYOND):
-            look = looks.of(_BEYOND)[policy] | {"linewidth": 0.8, "markersize": 3.5}
+            line_style = line_styles.of(_BEYOND)[policy] | {"linewidth": 0.8, "markersize": 3.5}
             lines += axes.plot(
-                POWERS_DBM, _curve(measured, policy, size, height), markevery=(index % 4, 4), **look
+                POWERS_DBM,
+                _curve(measured, policy, size, height),
+                markevery=(index % 4, 4),
+                **line_style,
             )
         axes.text(0.03, 0.9, f"M = N = {size}", transform=axes.transAxes)
         axes.set(ylabel=words.rate_axis(["min"]), xticks=POWERS_DBM[::2])

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.api import Baseline
 from baselines.table import serves
-from pinch_bench.policies.assumed import FIX, PlainEnv
+from pinch_bench.policies.assumed_env import FIX, PlainEnv
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
+from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes import draws, rollout
+from pinch_env.episodes import rollout
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS, Task
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS

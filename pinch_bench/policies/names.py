@@ -13,10 +13,10 @@ from typing import Any
 from agents.shipped import SHIPPED
 from baselines.api import Baseline
 from baselines.table import SOLVERS
-from pinch_bench.policies import assumed, files
-from pinch_bench.policies.caller import EXTRAS, entry_point, is_instance, parameters
+from pinch_bench.policies import assumed_env, files
 from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
+from pinch_bench.policies.model_calls import EXTRAS, entry_point, is_instance, parameters
 from pinch_bench.policies.trained import Trained
 from pinch_env.policy import Policy
 
@@ -75,14 +75,14 @@ def _as_policy(model: Any) -> Policy:
     if isinstance(model, Policy):
         return model
     if is_instance(model, "stable_baselines3.common.base_class", "BaseAlgorithm"):
-        return assumed.of_sb3_model(model)
+        return assumed_env.of_sb3_model(model)
     if not (hasattr(model, "predict") or callable(model)):
         raise ValueError(
             f"it is {model!r:.80}; it must be a function (scenario, devices) -> positions or "
             "observation -> action, or have SB3's predict"
         )
     is_solver = not hasattr(model, "predict") and _is_solver(model)
-    return Function(model) if is_solver else assumed.of_object(model)
+    return Function(model) if is_solver else assumed_env.of_object(model)
 
 
 def _of_object(name: str, model: Any, module: ModuleType | None = None) -> Contender:
@@ -132,7 +132,7 @@ def _of_text(name: str, policy: str | os.PathLike[str]) -> Contender:
         return contender
     path = Path(policy)
     if path.suffix.lower() == ".zip" and path.is_file():
-        return Contender(name, _digest(path.read_bytes()), assumed.of_zip(path))
+        return Contender(name, _digest(path.read_bytes()), assumed_env.of_zip(path))
     if policy in SHIPPED or (str(policy) and path.exists() and path.suffix != ".py"):
         from agents.agent import load
 

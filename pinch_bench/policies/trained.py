@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_bench.policies.caller import Caller, evaluating, is_instance, parameters
-from pinch_bench.policies.stage import Stage, is_env
+from pinch_bench.policies.model_calls import ModelCalls, evaluating, is_instance, parameters
+from pinch_bench.policies.wrapped_env import WrappedEnv, is_env
 from pinch_bench.policies.wrapper_help import (
     Help,
     check_scores,
@@ -17,9 +17,9 @@ from pinch_bench.policies.wrapper_help import (
     scored_placements,
 )
 from pinch_env.checks import Floats
-from pinch_env.episodes.draws import Keys
+from pinch_env.draws import Keys
+from pinch_env.episodes.recording import Episode
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tape import Episode
 from pinch_env.episodes.tasks import Task
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
@@ -57,16 +57,16 @@ class Trained(Policy):
 
     def __init__(self, policy: Any, make_env: MakeEnv | Any) -> None:
         if is_env(make_env):
-            from agents.snapshot import Snapshot
+            from pinch_bench.policies.env_copy import EnvCopy
 
-            make_env = Snapshot(make_env)
+            make_env = EnvCopy(make_env)
         if not callable(make_env):
             raise ValueError(f"make_env must be a function of a scenario, got {make_env!r:.80}")
         self.make_env: Any = make_env
         self.assumptions: list[str] = []
         self._statistics, self._was_normalised = None, False
         if is_instance(policy, "stable_baselines3.common.base_class", "BaseAlgorithm"):
-            from agents.zips import was_normalised
+            from agents.sb3.zips import was_normalised
 
             if (normaliser := policy.get_vec_normalize_env()) is None:
                 self._was_normalised = was_normalised(vars(policy))
@@ -80,14 +80,14 @@ class Trained(Policy):
         self.model, self.starts_above = policy, getattr(policy, "starts_above", False)
         self._fits: dict[Scenario, _Fit] = {}
         self._helps: dict[Scenario, Help] = {}
-        self._kept: dict[Scenario, Stage] | None = None
+        self._kept: dict[Scenario, WrappedEnv] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_fits": {}, "_helps": {}}
 
     @property
     def takes_batches(self) -> bool:
-        return Caller(self.model).takes_batches
+        return ModelCalls(self.model).takes_batches
 
     def one_at_a_time(self) -> "Trained":
         """A copy that plays as a user's own loop does: in one environment, and in no batches."""
@@ -95,7 +95,7 @@ class Trained(Policy):
         plain._kept = {}
         return plain
 
-    def _stage(self, scenario: Scenario) -> Stage:
+    def _wrapped_env(self, scenario: Scenario) -> WrappedEnv:
         takes_nothing = not parameters(self.make_env)
         try:
             env = self.make_env() if takes_nothing else self.make_env(scenario)
@@ -103,8 +103,8 @@ class Trained(Policy):
             raise
         except Exception as error:  # whatever a user's function raises
             raise ValueError(f"make_env failed: {type(error).__name__}: {error}") from None
-        stage = Stage(env)
-        for normaliser in stage.normalisers():
+        wrapped = WrappedEnv(env)
+        for normaliser in wrapped.normalisers():
             if min(_counts(normaliser)) < 1:
                 if self._statistics is None or not hasattr(normaliser, "venv"):
                     raise ValueError(
@@ -112,30 +112,30 @@ class Trained(Policy):
                         "make_env, load those of the training, as with VecNormalize.load"
                     )
                 normaliser.obs_rms = self._statistics
-        return stage
+        return wrapped
 
-    def _checked_stage(self, scenario: Scenario, stage: Stage | None = None) -> Stage:
-        stage = stage or self._stage(scenario)
-        for other in stage.scenarios - {scenario}:
+    def _checked_env(self, scenario: Scenario, wrapped: WrappedEnv | None = None) -> WrappedEnv:
+        wrapped = wrapped or self._wrapped_env(scenario)
+        for other in wrapped.scenarios - {scenario}:
             raise ValueError(
                 f"make_env made a room with {changed_fields(other, scenario)} where the comparison "
                 f"has {changed_fields(scenario, other)}; pass scenario=scenario to gym.make and "
                 "set nothing else of the room there, but in the comparison"
             )
-        return stage
+        return wrapped
 
     def _fit(self, scenario: Scenario) -> _Fit:
         if scenario not in self._fits:
             # A one-step policy follows moving devices by placing anew in a still room.
             still = dataclasses.replace(scenario, device_speed_mps=0.0)
-            stage = self._stage(still)
-            if still == scenario or stage.tasks[0].terminates:
-                self._checked_stage(still, stage)
+            wrapped = self._wrapped_env(still)
+            if still == scenario or wrapped.tasks[0].terminates:
+                self._checked_env(still, wrapped)
             else:
-                stage = self._checked_stage(scenario)
-            task = copy.copy(stage.tasks[0])
-            task.horizon = stage.step_limit
-            fit = _Fit(Rules.of(task), trim_window(stage.env), bool(stage.normalisers()))
+                wrapped = self._checked_env(scenario)
+            task = copy.copy(wrapped.tasks[0])
+            task.horizon = wrapped.step_limit
+            fit = _Fit(Rules.of(task), trim_window(wrapped.env), bool(wrapped.normalisers()))
             self._fits[scenario] = fit
         return self._fits[scenario]
 
@@ -148,14 +148,14 @@ class Trained(Policy):
         if rules.one_step and scenario.device_speed_mps:  # it then plans from the layout as seen
             return Help()
         if scenario not in self._helps:
-            self._helps[scenario] = help_of(self._checked_stage(scenario), rules.task(scenario))
+            self._helps[scenario] = help_of(self._checked_env(scenario), rules.task(scenario))
         return self._helps[scenario]
 
     def knows_truth(self, scenario: Scenario) -> bool:
         return self._help(scenario).knows_truth
 
     def starts(self, scenario: Scenario, keys: Keys, devices: Floats | None) -> np.ndarray:
-        return self._checked_stage(scenario).starts(keys, devices)
+        return self._checked_env(scenario).starts(keys, devices)
 
     def task_for(self, scenario: Scenario) -> Task:
         return self._fit(scenario).rules.task(scenario)
@@ -190,13 +190,13 @@ class Trained(Policy):
     def _record(self, task: Task, keys: Keys, devices: Floats | None) -> list[Episode]:
         kept, model = {} if self._kept is None else self._kept, self.model
         if task.scenario not in kept:
-            kept[task.scenario] = self._checked_stage(task.scenario)
-        stage = kept[task.scenario]
+            kept[task.scenario] = self._checked_env(task.scenario)
+        wrapped = kept[task.scenario]
         if isinstance(model, Policy):  # one of ours, which must not keep another room
             model = copy.copy(model)
-            model.bind(stage.env)
+            model.bind(wrapped.env)
         with evaluating(model):
-            return stage.record(Caller(model), keys, devices, in_batches=self._kept is None)
+            return wrapped.record(ModelCalls(model), keys, devices, in_batches=self._kept is None)
 
     def _notes(self, task: Task, episode: Episode, own_start: bool) -> list[str]:
         steps = len(episode.actions)

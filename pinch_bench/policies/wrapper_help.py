@@ -7,13 +7,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from pinch_bench.policies.caller import Caller
-from pinch_bench.policies.stage import Stage
+from pinch_bench.policies.model_calls import ModelCalls
+from pinch_bench.policies.wrapped_env import WrappedEnv
+from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes import draws
+from pinch_env.episodes.recording import Episode, Recording
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.tape import Episode, Tape
 from pinch_env.episodes.tasks import Task
 
 _EPISODES = 3
@@ -63,29 +63,31 @@ def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: 
         )
 
 
-def _play(stage: Stage, key: draws.Keys, replayed: list[Tape] | None) -> tuple[list[Tape], Any]:
-    """The tapes, and all that passed the wrappers in either direction."""
-    player = _RandomActions(getattr(stage.env, "single_action_space", stage.env.action_space))
-    tapes = stage.play(Caller(player), key, None, replayed)
-    return tapes, (player.seen, tapes[0].episode(0).placements)
+def _play(
+    wrapped: WrappedEnv, key: draws.Keys, replayed: list[Recording] | None
+) -> tuple[list[Recording], Any]:
+    """The recordings, and all that passed the wrappers in either direction."""
+    player = _RandomActions(getattr(wrapped.env, "single_action_space", wrapped.env.action_space))
+    recordings = wrapped.play(ModelCalls(player), key, None, replayed)
+    return recordings, (player.seen, recordings[0].episode(0).placements)
 
 
-def help_of(stage: Stage, task: Task) -> Help:
+def help_of(wrapped: WrappedEnv, task: Task) -> Help:
     """Each episode is played again with the same observations and another truth behind them."""
     found = Help()
     for key in draws.episode_keys(0, _EPISODES, split=draws.Split.SAMPLING)[:, None]:
         try:
-            tapes, passed = _play(stage, key, None)
+            recordings, passed = _play(wrapped, key, None)
             if task.scenario.hides_truth and not found.knows_truth:
-                if data_equivalence(passed, _play(stage, key, tapes)[1], exact=True):
+                if data_equivalence(passed, _play(wrapped, key, recordings)[1], exact=True):
                     pass
-                elif data_equivalence(passed, _play(stage, key, None)[1], exact=True):
+                elif data_equivalence(passed, _play(wrapped, key, None)[1], exact=True):
                     found = found._replace(knows_truth=True)
                 else:
                     found = found._replace(doubt="they answer differently each time")
         except Exception as error:  # whatever a user's wrapper raises
             return found._replace(doubt=f"random actions raise {type(error).__name__}: {error}")
-        episode = tapes[0].episode(0)
+        episode = recordings[0].episode(0)
         check_scores(task, key, None, episode)
         if has_own_start(task, key, None, [episode.start])[0]:
             found = found._replace(own_start=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pinch_bench.report import exports, figures, looks, style
+from pinch_bench.report import exports, figures, line_styles, style
 from pinch_bench.report.page import Page
 from pinch_bench.results import Results
 from pinch_bench.running.experiment import BOUND, Cell
@@ -62,7 +62,7 @@ def _drawn(store: Store, results: Results) -> list[int]:
 def write(store: Store, results: Results) -> None:
     experiment, ranking = store.experiment, results.rankings[0]
     exports.write_layouts_csv(store, store.folder / "layouts.csv")
-    look = looks.of_rows(experiment)
+    line_style = line_styles.of_rows(experiment)
     levels = np.linspace(0, 1, 201)
     quantiles = {
         name: np.quantile(rates_of(store, 0, members), levels)
@@ -91,18 +91,18 @@ def write(store: Store, results: Results) -> None:
         page.table("ranking", results.table(), results.numbers())
         page.figure(
             "ranking",
-            titled(figures.ranking_figure(ranking, look)),
+            titled(figures.ranking_figure(ranking, line_style)),
             "Mean against the reference. Crosses below a mark are single seeds.",
         )
         page.figure(
             "cdf",
-            titled(figures.cdf_figure(ranking, look, quantiles)),
+            titled(figures.cdf_figure(ranking, line_style, quantiles)),
             f"Distribution of the {ranking.objective} rate. The thin line marks the 5th "
             f"percentile.",
         )
         page.figure(
             "speed",
-            titled(figures.speed_figure(ranking, look)),
+            titled(figures.speed_figure(ranking, line_style)),
             f"Quality against time, in batches of up to {experiment.chunk_size} on one core. "
             "The dashed line is the bound.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from pinch_bench.report import looks, style, words
+from pinch_bench.report import line_styles, style, words
 from pinch_bench.report.rankings import label
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import Floats
@@ -20,10 +20,10 @@ _CURVES = {
     "ratio_to_bound": "Ratio to bound",
     "score": "Score (bit/s/Hz)",
 }
-Looks = Mapping[str, Any]  # for each row, from `looks`
+LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
 
-def ranking_figure(ranking: Ranking, look: Looks) -> Figure:
+def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     rows = ranking.rows[::-1]
     figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
     reference = ranking[ranking.reference].mean
@@ -39,7 +39,7 @@ def ranking_figure(ranking: Ranking, look: Looks) -> Figure:
                 color="0.4",
                 markersize=3,
             )
-        axes.plot(row.mean / scale, y, **look[row.policy] | {"markersize": 5})
+        axes.plot(row.mean / scale, y, **line_style[row.policy] | {"markersize": 5})
     axes.axvline(reference / scale, color="0.4", linewidth=0.8)
     if ranking.upper_bound:
         axes.axvline(ranking.upper_bound / scale, color="0.4", linewidth=0.8, linestyle="--")
@@ -57,7 +57,7 @@ def ranking_figure(ranking: Ranking, look: Looks) -> Figure:
     return figure
 
 
-def cdf_figure(ranking: Ranking, look: Looks, quantiles: Mapping[str, Floats]) -> Figure:
+def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str, Floats]) -> Figure:
     """`quantiles` holds each row's score at evenly spaced levels from 0 to 1."""
     figure, axes = style.new_axes(2.3)
     lines = []
@@ -65,7 +65,7 @@ def cdf_figure(ranking: Ranking, look: Looks, quantiles: Mapping[str, Floats]) -
         values = quantiles[row.policy]
         levels, every = np.linspace(0, 1, len(values)), len(values) // 5
         marks = (index * 7 % every, every)
-        lines += axes.plot(values, levels, markevery=marks, **look[row.policy])
+        lines += axes.plot(values, levels, markevery=marks, **line_style[row.policy])
     axes.axhline(0.05, color="0.5", linewidth=0.6)
     axes.set(
         xlabel=words.rate_axis([ranking.objective]), ylabel="Share of episodes below", ylim=(0, 1)
@@ -74,11 +74,11 @@ def cdf_figure(ranking: Ranking, look: Looks, quantiles: Mapping[str, Floats]) -
     return figure
 
 
-def speed_figure(ranking: Ranking, look: Looks) -> Figure:
+def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     figure, axes = style.new_axes(2.3)
     marks = []
     for row in ranking.rows:
-        own: Any = look[row.policy] | {"linestyle": "none", "markersize": 5.5}
+        own: Any = line_style[row.policy] | {"linestyle": "none", "markersize": 5.5}
         marks += axes.plot(1e3 * row.seconds, row.mean, **own)
     if ranking.upper_bound:
         axes.axhline(ranking.upper_bound, color="0.4", linewidth=0.8, linestyle="--")
@@ -104,7 +104,7 @@ def learning_figure(histories: Mapping[str, list[dict[str, Any]]]) -> Figure:
         for name, history in histories.items():
             steps = [row["steps"] / 1e6 for row in history]
             values = np.array([row[key] for row in history], float)
-            lines += axes.plot(steps, values, markevery=0.15, **looks.of(histories)[name])
+            lines += axes.plot(steps, values, markevery=0.15, **line_styles.of(histories)[name])
         if key != "score":
             axes.axhline(1, color="0.4", linewidth=0.8)
         axes.set_ylabel(_CURVES[key])
@@ -144,7 +144,7 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
 
 
 def sweep_figure(
-    fields: Sequence[str], values: Sequence[Any], rankings: Sequence[Ranking], order: Looks
+    fields: Sequence[str], values: Sequence[Any], rankings: Sequence[Ranking], order: LineStyles
 ) -> Figure:
     """Each policy's mean against one axis of a sweep, with its interval as a band."""
     figure, axes = style.new_axes(2.4)
@@ -163,10 +163,10 @@ def sweep_figure(
         axes.set_xticks(x, [words.value_text(value) for value in values])
     lines, names = [], []
     for name in order:
-        rows, look = [ranking[name] for ranking in rankings], order[name]
-        lines += axes.plot(x, [row.mean for row in rows], **look)
+        rows, line_style = [ranking[name] for ranking in rankings], order[name]
+        lines += axes.plot(x, [row.mean for row in rows], **line_style)
         low, high = np.array([row.mean_interval or (row.mean, row.mean) for row in rows]).T
-        axes.fill_between(x, low, high, color=look["color"], alpha=0.1, linewidth=0)
+        axes.fill_between(x, low, high, color=line_style["color"], alpha=0.1, linewidth=0)
         names.append(label(rows[0]))
     bounds = np.array([ranking.upper_bound for ranking in rankings], float)
     lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pinch_bench.report import figures, looks, style, words
+from pinch_bench.report import figures, line_styles, style, words
 from pinch_bench.report.page import Page
 from pinch_bench.results import Results
 from pinch_bench.running.store import Store
@@ -34,7 +34,7 @@ def write(store: Store, results: Results, axis: Sequence[str]) -> None:
                 axis,
                 [results.points[index][axis[0]] for index in indices],
                 [results.rankings[index] for index in indices],
-                looks.of_rows(store.experiment),
+                line_styles.of_rows(store.experiment),
             )
             style.set_title(drawn[rest], results.setting(indices[0], without=axis))
         style.share_scale([figure.axes[0] for figure in drawn.values()])

@@ -13,8 +13,8 @@ import numpy as np
 
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.contender import Contender
+from pinch_env import draws
 from pinch_env.checks import whole_number
-from pinch_env.episodes import draws
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.grids import MAX_POINTS
 from pinch_env.scenario import Scenario

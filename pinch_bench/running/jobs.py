@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import pinch_env
-from baselines import bound
+from baselines import bounds
 from pinch_bench.policies.contender import Contender
-from pinch_bench.running import patience
+from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
 from pinch_env.episodes.rollout import measure, play
 from pinch_env.physics.slots import shown
@@ -54,9 +54,9 @@ def _joined(parts: list[Arrays]) -> Arrays:
 def _bounds(job: Job, batch: Episodes) -> Arrays:
     rooms = batch.rooms(job.cells[0][0])
     scenario = rooms.scenario
-    if not bound.takes(scenario):
+    if not bounds.takes(scenario):
         return {"score": np.full((1, len(batch)), np.nan)}  # reported as no bound
-    return {"score": bound.episode_bounds(rooms, scenario.scored_steps)[None]}
+    return {"score": bounds.episode_bounds(rooms, scenario.scored_steps)[None]}
 
 
 def _one_by_one(job: Job, batch: Episodes) -> Arrays:
@@ -104,7 +104,7 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
     notes: list[list[str]] = [[] for _ in range(len(batch))]
     decide = functools.partial(policy.decide, rooms, notes)
     began = time.perf_counter()
-    placements = patience.within(job.time_limit, decide) if job.time_limit else decide()
+    placements = time_limits.within(job.time_limit, decide) if job.time_limit else decide()
     seconds = (time.perf_counter() - began) / (len(batch) * placements.shape[1])
     rates = [
         measure(batch.rooms(each), placements, allocation, policy.channel)

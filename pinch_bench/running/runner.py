@@ -15,8 +15,8 @@ from pinch_bench.running import cross_check, replay, workers
 from pinch_bench.running import jobs as job_runner
 from pinch_bench.running.experiment import BOUND, Experiment
 from pinch_bench.running.jobs import Arrays, Job
-from pinch_bench.running.patience import Watch
 from pinch_bench.running.store import Store
+from pinch_bench.running.time_limits import Watch
 from pinch_env.checks import real_number
 from pinch_env.processes import local_pool, process_count
 from pinch_env.storage import sole_writer

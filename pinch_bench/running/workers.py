@@ -12,7 +12,7 @@ import numpy as np
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
-from pinch_bench.running.patience import Watch
+from pinch_bench.running.time_limits import Watch
 from pinch_env.packing import packed, unpacked
 
 Finished = tuple[int, int, Arrays]  # group, chunk, results

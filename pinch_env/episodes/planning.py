@@ -28,7 +28,7 @@ def as_acted(scenario: Scenario, positions: Floats) -> Floats:
 
 
 class PlanFollower:
-    """Turns observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
+    """AntennaMoves observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
 
     In a multi-step task it plans anew whenever the layout changes, and every antenna heads for
     its place in the plan as fast as it may. Slots go off first and then on, and then it stops.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
-from pinch_env.episodes.draws import Keys
+from pinch_env.draws import Keys
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import Task

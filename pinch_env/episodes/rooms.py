@@ -6,12 +6,13 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
+from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes import draws
+from pinch_env.episodes.effects import mobility, pilots, position_error
 from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import links, slots
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.effects import blockage, mobility, pilots, position_error
+from pinch_env.physics.factors import blockage
 from pinch_env.scenario import Scenario
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.episodes.draws import Keys, Stream
+from pinch_env.draws import Keys, Stream
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.tasks import Info, Task
@@ -52,7 +52,7 @@ class Shortcut:
     def step(self, actions: Floats) -> tuple[Any, ...] | None:
         """None leaves the step to the task: it began this episode, or has an error to raise."""
         task, (rooms, observed) = self._task, self._first
-        if task.rooms is not rooms or task.tape is not None:
+        if task.rooms is not rooms or task.recording is not None:
             return None
         numbers = np.empty(self._n + 2 * self._m)
         least, total = one_room.step(*self._radio, rooms.devices, actions, numbers)

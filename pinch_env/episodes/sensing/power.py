@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes import draws, encoding
+from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.kernels.observation import SNR_RANGE_DB
 from pinch_env.physics import channel, links
-from pinch_env.physics.effects import blockage
+from pinch_env.physics.factors import blockage
 from pinch_env.scenario import Scenario
 
 PARTICLES = 2048

@@ -9,10 +9,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from pinch_env import draws
 from pinch_env.checks import Floats, one_of
-from pinch_env.episodes import draws, encoding
+from pinch_env.episodes import encoding
+from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, with_rows
-from pinch_env.episodes.tape import Tape
 from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.outcome import scored
@@ -77,7 +78,7 @@ class Task:
     horizon: int
     observation_size: int
     rooms: Rooms
-    tape: Tape | None = None
+    recording: Recording | None = None
     observed: encoding.Singles | None = None
     """The last observations."""
 
@@ -129,8 +130,8 @@ class Task:
         self, keys: draws.Keys, options: Mapping[str, Any] | None = None
     ) -> tuple[encoding.Singles, Info]:
         """Start the episodes with these keys; returns observations and info."""
-        if self.tape is not None:
-            options = self.tape.on_reset(options)
+        if self.recording is not None:
+            options = self.recording.on_reset(options)
         return self._begin(*self._asked(keys, options))
 
     def _asked(
@@ -152,7 +153,7 @@ class Task:
         return rooms, self._first_positions(rooms, given)
 
     def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
-        self.rooms = rooms if self.tape is None else self.tape.rooms(rooms)
+        self.rooms = rooms if self.recording is None else self.recording.rooms(rooms)
         self.positions, self.steps, self.steps_left = positions, 0, self.horizon
         info = self._start()
         return self._show(), info
@@ -165,14 +166,14 @@ class Task:
         `keys` has one for each of those rows, and `options` are as for a reset of all.
         """
         new = copy.copy(self)
-        new.tape = None
+        new.recording = None
         if options:
             rooms, first = self._asked(with_rows(self.rooms.keys, rows, keys), options)
             rooms = Rooms(self.scenario, rooms.keys[rows], rooms.devices[rows])
             observations, info = new._begin(rooms, None if first is None else first[rows])
         else:
             observations, info = new.reset(keys)
-        if self.tape is None:  # a tape keeps its episodes until the last has ended
+        if self.recording is None:  # a recording keeps its episodes until the last has ended
             for name in self.row_state:
                 setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
             self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
@@ -183,18 +184,18 @@ class Task:
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
         """Apply actions (B, N); returns observations, rewards and info."""
-        if (tape := self.tape) is None:
+        if (recording := self.recording) is None:
             rewards, info = self._apply(actions)
         else:
             running = ~self.ended | self.terminates  # one step may be tried again
-            tape.before_step(self.positions)
+            recording.before_step(self.positions)
             rewards, info = self._apply(actions)
-            tape.on_step(running, actions, self.positions, info["score"])
+            recording.on_step(running, actions, self.positions, info["score"])
         return self._show(), rewards, info
 
     def _show(self) -> encoding.Singles:
         observed = self._observe()
-        self.observed = observed if self.tape is None else self.tape.shown(observed)
+        self.observed = observed if self.recording is None else self.recording.shown(observed)
         return self.observed
 
     @property

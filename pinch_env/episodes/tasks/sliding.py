@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pinch_env import draws
 from pinch_env.checks import Floats, finite_array, one_of, whole_number
-from pinch_env.episodes import draws, encoding
+from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing import SENSING, Sensor
 from pinch_env.episodes.sensing.links import LinkSensing

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding, slot_encoding
+from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
 from pinch_env.physics import slots
-from pinch_env.physics.effects import pilots
 from pinch_env.scenario import Scenario
 
 STARTS = ("none", "above")

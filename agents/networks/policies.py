@@ -1,0 +1,74 @@
+"""What the Stable-Baselines3 policies that must know their room share."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+
+from pinch_env.episodes import observation_sources
+from pinch_env.presets import make_scenario
+from pinch_env.scenario import Scenario, changed_fields
+
+
+class RoomPolicy(ActorCriticPolicy):
+    """`policy_kwargs` may set `scenario`, and `network` (the network's arguments).
+
+    Without a scenario it takes the paper's room at the sizes that the spaces show, and warns if
+    the environment that was reset last has another.
+    """
+
+    network: Any
+
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        scenario: Scenario | Mapping[str, Any] | None = None,
+        network: dict[str, Any] | None = None,
+        **standard: Any,
+    ) -> None:
+        self._is_assumed, self.network_settings = scenario is None, dict(network or {})
+        size = observation_space.shape[-1]
+        self.scenario = (
+            self._assumed(size, action_space) if scenario is None else make_scenario(scenario)
+        )
+        if not self._fits(size, action_space):
+            raise ValueError(
+                f"{type(self).__name__} does not fit observations of size {size} and actions "
+                f"{action_space} in its room; give "
+                f"policy_kwargs={{'scenario': env.unwrapped.scenario}}"
+            )
+        super().__init__(observation_space, action_space, lr_schedule, **standard)
+
+    def _assumed(self, size: int, action_space: Any) -> Scenario:
+        raise NotImplementedError
+
+    def _fits(self, size: int, action_space: Any) -> bool:
+        raise NotImplementedError
+
+    def _new_network(self) -> nn.Module:
+        raise NotImplementedError
+
+    def _check_room(self) -> None:
+        if self._is_assumed and (task := observation_sources.task()):
+            self._is_assumed = False
+            if changes := changed_fields(task.scenario, self.scenario):
+                warnings.warn(
+                    f"{type(self).__name__} assumes the paper's room, but the environment has "
+                    f"{changes}; give policy_kwargs={{'scenario': env.unwrapped.scenario}}",
+                    stacklevel=2,
+                )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = self._new_network()
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = {"scenario": changed_fields(self.scenario), "network": self.network_settings}
+        return {**super()._get_constructor_parameters(), **own}

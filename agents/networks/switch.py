@@ -1,0 +1,98 @@
+"""A network that chooses a slot to switch, and its Stable-Baselines3 policy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import CategoricalDistribution, Distribution
+from stable_baselines3.common.type_aliases import PyTorchObs
+from torch import Tensor, nn
+
+from agents.networks.policies import RoomPolicy
+from agents.policy import OnePassPolicy
+from pinch_env.episodes import slot_encoding
+from pinch_env.physics import slots
+from pinch_env.scenario import Scenario
+
+
+class SwitchNetwork(nn.Module):
+    """Each device–slot pair is embedded; a slot pools its pairs and hears all the other slots.
+
+    Its weights serve any number of devices, guides and slots.
+    """
+
+    def __init__(self, width: int = 32) -> None:
+        super().__init__()
+        self.pair = nn.Linear(6, width // 2)
+        self.slot = nn.Linear(width // 2 + 5, width)
+        self.own, self.from_all = nn.Linear(width, width), nn.Linear(2 * width, width)
+        self.score = nn.Linear(width + 5, 1)
+        self.overall = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 2))
+        nn.init.zeros_(self.score.weight)
+
+    def forward(self, scenario: Scenario, observations: np.ndarray) -> tuple[Tensor, Tensor]:
+        """Scores (B, K·S + 1) and values (B, 1)."""
+        seen = slot_encoding.parts(scenario, observations)
+        on, change, snr, pairs = map(torch.tensor, seen[:4])
+        snr, sign = 10 * snr.clamp(min=-0.1)[..., None], 1 - 2 * on[:, None]
+        real, imag = 3 * pairs.movedim(-1, 0)
+        inputs = (
+            real * sign,
+            imag.abs(),
+            real.hypot(imag),
+            sign,
+            2 * (snr - snr.mean(1, keepdim=True)),
+            snr - 2.5,
+        )
+        pair = self.pair(torch.stack(torch.broadcast_tensors(*inputs), dim=-1)).relu().mean(1)
+        best = change.amax(1, keepdim=True)
+        count = (1 + on.sum(1, keepdim=True)).log() - 2
+        facts = (
+            on,
+            torch.asinh(200 * change),
+            torch.asinh(200 * (change - best)),
+            torch.asinh(500 * best),
+            count,
+        )
+        direct = torch.stack(torch.broadcast_tensors(*facts), dim=-1)
+        slot = self.slot(torch.cat([pair, direct], dim=-1)).relu()
+        pooled = torch.cat([slot.mean(1), slot.amax(1)], dim=-1)
+        hidden = (self.own(slot) + self.from_all(pooled)[:, None]).relu()
+        scores = 3 * self.score(torch.cat([hidden, direct], dim=-1))[..., 0]
+        scores = scores.masked_fill(
+            ~torch.from_numpy(slots.may_switch(scenario, seen.active > 0)), -1e9
+        )
+        stop, value = self.overall(pooled).split(1, dim=-1)
+        return torch.cat([scores, 3 * stop], dim=-1), value
+
+    def act(self, scenario: Scenario, observations: np.ndarray, reach: float) -> np.ndarray:
+        parts = np.array_split(observations, -(-observations.size // 2**17))
+        return np.concatenate(
+            [self(scenario, part)[0].numpy().argmax(-1) for part in parts if len(part)]
+        )
+
+
+class SwitchPolicy(RoomPolicy, OnePassPolicy):
+    """A policy for PPO or A2C in the slot environments. It masks what may not be switched."""
+
+    network: SwitchNetwork
+
+    def _assumed(self, size: int, action_space: Any) -> Scenario:
+        count = max(int(getattr(action_space, "n", 2)) - 1, 1)
+        return Scenario(
+            max((size - 2 * count) // (3 + 2 * count), 1), min(count, 1024), n_slots=count
+        )
+
+    def _fits(self, size: int, action_space: Any) -> bool:
+        is_ours = action_space == spaces.Discrete(self.scenario.n_positions + 1)
+        return is_ours and size == slot_encoding.size(self.scenario)
+
+    def _new_network(self) -> SwitchNetwork:
+        return SwitchNetwork(**self.network_settings)
+
+    def _think(self, obs: PyTorchObs) -> tuple[Distribution, Tensor]:
+        assert isinstance(obs, Tensor)
+        self._check_room()
+        scores, values = self.network(self.scenario, obs.cpu().numpy())
+        return CategoricalDistribution(scores.shape[1]).proba_distribution(scores), values

@@ -1,0 +1,75 @@
+"""A warm start for the fringe network: how `feedback` judges every move, in its own states.
+
+The teacher scores each move with the rate formula, on the links that the observation shows, and
+the network learns the soft maximum of those scores. Only training uses the teacher.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from agents.networks.fringe import FringeNetwork
+from agents.settings import Settings
+from baselines.coherent import unhindered
+from baselines.controls.move_features import AntennaMoves
+from pinch_env import draws
+from pinch_env.checks import Floats
+from pinch_env.episodes.tasks import ControlTask
+from pinch_env.physics.scan import Scan, score_merit
+from pinch_env.wrappers import Estimator
+
+_EPISODES, _STEPS = 16, 6  # of one scenario at a time; later steps change little
+_TEMPERATURE = 0.04  # of the spread of a state's scores
+
+
+def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
+    """The score of each move (B, C), and `lookahead` times that of its path loss alone."""
+    scenario, (devices, x, terms), values = (
+        antennas.scenario,
+        antennas.known,
+        settings.hyperparameters,
+    )
+    merit = score_merit(scenario, settings.allocation, values["softness"])
+    move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
+    scores = Scan(scenario, devices, x, merit, terms).merits(*move)[0]
+    if values["lookahead"]:
+        aligned = Scan(
+            scenario, devices, x, lambda sizes: merit(unhindered(scenario, sizes)), terms, True
+        )
+        scores += values["lookahead"] * aligned.merits(*move)[0]
+    return scores
+
+
+def distil(settings: Settings, network: FringeNetwork, report: Callable[[], None]) -> None:
+    rounds = -(-settings.imitation_episodes // _EPISODES)
+    optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)
+    rng = np.random.default_rng([settings.seed, draws.Split.TRAINING])
+    for done in range(rounds):
+        optimizer.param_groups[0]["lr"] = 5e-3 * (1 - done / rounds)
+        scenario = settings.scenarios[rng.integers(len(settings.scenarios))]
+        task = settings.at(scenario).task()
+        keys = draws.episode_keys(
+            settings.seed, (done + 1) * _EPISODES, done * _EPISODES, draws.Split.TRAINING
+        )
+        observations, estimate = task.reset(keys)[0], Estimator.if_needed(task)
+        for _ in range(min(task.horizon, _STEPS)):
+            reach = task.reach if isinstance(task, ControlTask) else np.inf
+            antennas = AntennaMoves.of(scenario, estimate(observations), network.moves, reach)
+            optimizer.zero_grad()
+            for antenna in range(scenario.n_positions):
+                features, judged = antennas.features(antenna), _judged(antennas, antenna, settings)
+                wanted = judged / (_TEMPERATURE * judged.std(axis=1, keepdims=True) + 1e-12)
+                target = (
+                    torch.from_numpy(np.where(features.allowed, wanted, -np.inf))
+                    .softmax(-1)
+                    .float()
+                )
+                scores = network(scenario, features)
+                loss = -(target * (target > 1e-8) * scores.log_softmax(-1)).sum(-1).mean()
+                (loss / scenario.n_positions).backward()
+                antennas.move(antenna, network.peak(scores) * scenario.wavelength)
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            optimizer.step()
+            observations = task.step(antennas.actions(task.terminates).astype(np.float64))[0]
+        report()

@@ -1,0 +1,218 @@
+"""Training with Stable-Baselines3, in stretches that each end in a checkpoint.
+
+Every stretch is seeded from the run's seed and its first step, so a run that was stopped and
+resumed ends with the same weights as one that was not.
+"""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.utils import ConstantSchedule
+
+from agents import run_folder
+from agents.agent import AGENT_FILE, Agent, with_scores
+from agents.networks.actors import torch_threads, weights_of
+from agents.sb3 import checkpoints, zips
+from agents.sb3.hyperparameters import build_model, resolved
+from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
+from agents.settings import Settings
+from agents.training import distilling, imitation
+from agents.training.path_loss_bonus import PathLossBonus
+from agents.training.tensorboard_log import TensorBoardLog
+from agents.training.validation import Validator
+from baselines.api import Baseline
+from pinch_env import storage
+from pinch_env.checks import whole_number
+from pinch_env.draws import Split
+from pinch_env.scenario import Scenario
+from pinch_env.wrappers import VectorLinkEstimates, VectorPhaseTrim
+
+Report = Callable[[int, dict[str, Any] | None], None]  # steps done, the latest validation
+_STRETCHES, _LONGEST_STRETCH = 20, 250_000
+
+
+class EachStep(BaseCallback):
+    def __init__(self, report: Callable[[int], None]) -> None:
+        super().__init__()
+        self._report = report
+
+    def _on_step(self) -> bool:
+        self._report(self.num_timesteps)
+        model: Any = self.model
+        infos = self.locals["infos"]
+        rows = [
+            row for row in np.flatnonzero(self.locals["dones"]) if infos[row]["TimeLimit.truncated"]
+        ]
+        if hasattr(model, "rollout_buffer") and rows:
+            # PPO bootstraps truncated episodes next, with a forward pass for each. Doing it
+            # here in one batch, and clearing the flags, gives the same rewards far sooner.
+            last = torch.from_numpy(np.array([infos[row]["terminal_observation"] for row in rows]))
+            with torch.no_grad():
+                self.locals["rewards"][rows] += (
+                    model.gamma * model.policy.predict_values(last).numpy()[:, 0]
+                )
+            for row in rows:
+                infos[row]["TimeLimit.truncated"] = False
+        return True
+
+
+def training_env(settings: Settings) -> VecEnvAdapter:
+    n_envs = settings.hyperparameters["n_envs"]
+    env = make_vec_env(
+        settings.env, n_envs, scenario=settings.scenario, **settings.env_arguments()
+    ).env
+    if settings.trim_wavelengths is not None:
+        env = VectorPhaseTrim(env, settings.trim_wavelengths)
+    if bonus := settings.hyperparameters.get("path_loss_bonus"):
+        env = PathLossBonus(env, bonus)
+    return VecEnvAdapter(VectorLinkEstimates(env) if settings.estimates_links else env)
+
+
+def _move_to(model: Any, settings: Settings, scenario: Scenario) -> None:
+    """Give a model whose weights serve any size a new environment."""
+    model.env = env = training_env(settings.at(scenario))
+    for part in (model, model.policy):
+        part.observation_space, part.action_space = env.observation_space, env.action_space
+    model.policy.scenario, model._last_obs = scenario, None
+    model.rollout_buffer = RolloutBuffer(
+        model.n_steps,
+        env.observation_space,
+        env.action_space,
+        "cpu",
+        model.gae_lambda,
+        model.gamma,
+        env.num_envs,
+    )
+
+
+class _Run:
+    """A model, its validation history and its best weights, kept in step with a folder."""
+
+    def __init__(self, settings: Settings, folder: Path, model: Any, report: Report) -> None:
+        self.settings, self.folder, self.model, self.report = settings, folder, model, report
+        self.history: list[dict[str, Any]] = []
+        self.best: dict[str, torch.Tensor] = {}
+        references = None
+        self._began = time.monotonic()
+        if (folder / run_folder.CHECKPOINT_FILE).exists():
+            progress = checkpoints.restore(folder / run_folder.CHECKPOINT_FILE, model)
+            self.history, self.best = with_scores(progress["history"]), progress["best"]
+            references = progress["references"]
+            self._began -= self.history[-1]["seconds"]
+        self.validate = Validator(settings, references)
+
+    def agent(self) -> Agent:
+        weights = {name: value.numpy() for name, value in self.best.items()}
+        return Agent(self.settings, weights, self.history)
+
+    def learn_a_stretch(self) -> None:
+        settings, model = self.settings, self.model
+        done, values = model.num_timesteps, settings.hyperparameters
+        rollout = values["n_envs"] * values.get("n_steps", 1)
+        stretch = min(settings.steps / _STRETCHES, _LONGEST_STRETCH)
+        stretch = max(stretch, min(values["n_envs"] * settings.task().horizon, _LONGEST_STRETCH))
+        stretch = math.ceil(min(stretch, settings.steps - done) / rollout) * rollout
+        seeds = np.random.SeedSequence(settings.seed, spawn_key=(Split.TRAINING, done))
+        library_seed, env_seed = seeds.generate_state(2, np.uint64).tolist()
+        model.set_random_seed(library_seed % 2**32)
+        model.env.seed(env_seed // 4)  # far from any seed that a user would test on
+        model._last_obs = None  # makes `learn` reset the environments
+        left = 1 - done / settings.steps
+        model.lr_schedule = ConstantSchedule(values["learning_rate"] * left)
+        callback = EachStep(lambda steps: self.report(steps, self.history[-1]))
+        if not settings.vary:
+            model.learn(stretch, callback, log_interval=None, reset_num_timesteps=False)
+            return
+        rng = np.random.default_rng(env_seed)
+        for index in rng.integers(len(settings.scenarios), size=stretch // rollout):
+            _move_to(model, settings, settings.scenarios[index])
+            model.env.seed(int(rng.integers(2**40, 2**62)))
+            model.learn(rollout, callback, log_interval=None, reset_num_timesteps=False)
+        _move_to(model, settings, settings.scenario)
+
+    def checkpoint(self, log: TensorBoardLog) -> None:
+        steps, weights = self.model.num_timesteps, weights_of(self.settings, self.model.policy)
+        if not all(np.isfinite(value).all() for value in weights.values()):
+            raise ValueError(f"training diverged before step {steps}; lower the learning_rate")
+        scores = self.validate(Agent(self.settings, weights))
+        if all(scores["score"] > row["score"] for row in self.history):
+            self.best = {name: torch.from_numpy(value) for name, value in weights.items()}
+        seconds = round(time.monotonic() - self._began, 1)
+        self.history.append({"steps": steps, "seconds": seconds, **scores})
+        scalars = {f"validation/{name}": value for name, value in scores.items()}
+        log.add(steps, scalars | self.model.logger.name_to_value)
+        progress = {
+            "history": self.history,
+            "best": self.best,
+            "references": self.validate.references,
+        }
+        checkpoints.save(self.folder / run_folder.CHECKPOINT_FILE, self.model, progress)
+        self.publish()
+
+    def publish(self) -> None:
+        """Write the files that follow from the checkpoint."""
+        self.agent().save(self.folder / AGENT_FILE)
+        run_folder.write_curve(self.folder, self.history)
+        self.report(self.model.num_timesteps, self.history[-1])
+
+
+def train(
+    settings: Settings,
+    out: str | os.PathLike[str],
+    *,
+    resume: bool = False,
+    threads: int = 1,
+    report: Report = lambda steps, validation: None,
+) -> Agent:
+    """Train into the folder `out`, and return the agent that validated best.
+
+    The folder must be new or empty, unless `resume` goes on from its last checkpoint.
+    """
+    folder = Path(out)
+    threads = whole_number("threads", threads, 1, 1024)
+    if settings.imitate is not None and settings.network != "fringe":
+        teacher = Baseline(settings.imitate)
+        teacher.check_fits(settings.scenario)
+        teacher.actor(settings.task())
+    stored = run_folder.stored_settings(folder)
+    if stored is None and resume:
+        raise ValueError(f"there is no run to resume in {folder}")
+    if stored is not None and resume:
+        settings = run_folder.settings_to_resume(folder, stored, settings)
+    else:
+        settings = resolved(settings)
+    with torch_threads(threads):
+        model = build_model(settings, training_env(settings))
+        with storage.sole_writer(folder):
+            if not (resume or storage.is_empty(folder)):
+                hint = "add --resume to go on with its run, or " if stored else ""
+                raise ValueError(f"{folder} is not empty: {hint}choose another folder")
+            if settings != stored:
+                run_folder.write_record(folder, settings)
+            return _train(_Run(settings, folder, model, report))
+
+
+def _train(run: _Run) -> Agent:
+    model, settings = run.model, run.settings
+    log = TensorBoardLog(run.folder / "tensorboard", model.num_timesteps + 1 if run.history else 0)
+    if run.history:
+        run.publish()
+    else:
+        if settings.imitate is not None and settings.network == "fringe":
+            distilling.distil(settings, model.policy.network, lambda: run.report(0, None))
+        elif settings.imitate is not None:
+            imitation.clone(settings, model.policy)
+        run.checkpoint(log)
+    while model.num_timesteps < settings.steps:
+        run.learn_a_stretch()
+        run.checkpoint(log)
+    zips.save(run.folder / run_folder.MODEL_FILE, model, settings)
+    return run.agent()

@@ -1,0 +1,84 @@
+"""Scoring an agent during training, on episodes that it is neither trained nor tested on."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.settings import Settings
+from baselines import bounds
+from baselines.api import Baseline
+from baselines.table import serves
+from pinch_env import draws
+from pinch_env.episodes.rollout import measure, score
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import PlacementTask, Task, TrackingTask
+
+_SCA_STEPS, _MOST_SCENARIOS = 25, 16
+
+
+class Validator:
+    """The same episodes for every run, so that curves compare.
+
+    `sca` is slow, so it plays only the first quarter of the episodes (when tracking, the first
+    25 steps of the first sixteenth), and the ratio to it is taken there. A reference that does not
+    serve the scenario is left out. A run whose scenario varies shares the episodes among up to
+    16 of its scenarios.
+    """
+
+    def __init__(self, settings: Settings, references: dict[str, Any] | None = None) -> None:
+        count = min(len(settings.scenarios), _MOST_SCENARIOS, settings.validation_episodes)
+        chosen = np.random.RandomState(0).permutation(len(settings.scenarios))[:count]
+        keys = draws.episode_keys(0, settings.validation_episodes, split=draws.Split.VALIDATION)
+        tasks = (settings.at(settings.scenarios[i]).task() for i in chosen)
+        self._parts = list(zip(tasks, np.array_split(keys, count), strict=True))
+        self.references = references or {"sca": self._sca(), "bound": self._bound()}
+
+    @staticmethod
+    def _beside_sca(task: Task, keys: draws.Keys) -> tuple[draws.Keys, int]:
+        return keys[: math.ceil(len(keys) / (16 if task.moving else 4))], min(
+            task.horizon, _SCA_STEPS
+        ) if task.moving else 1
+
+    def _sca(self) -> float | None:
+        if not all(serves("sca", own.scenario) for own, _ in self._parts):
+            return None
+        means = []
+        for own, every in self._parts:
+            scenario, (keys, steps) = own.scenario, self._beside_sca(own, every)
+            task = TrackingTask(scenario, horizon=steps) if own.moving else PlacementTask(scenario)
+            placements = Baseline("sca").play(task, keys, None, [[] for _ in keys])
+            means.append(score(Rooms(scenario, keys), placements).mean())
+        return float(np.mean(means))
+
+    def _bound(self) -> float | None:
+        if not all(bounds.takes(task.scenario) for task, _ in self._parts):
+            return None
+        proved = (
+            bounds.episode_bounds(Rooms(task.scenario, keys), task.horizon if task.moving else 1)
+            for task, keys in self._parts
+        )
+        return float(np.mean([each.mean() for each in proved]))
+
+    def __call__(self, agent: Agent) -> dict[str, float | None]:
+        means = []
+        for task, keys in self._parts:
+            placements, (few, steps) = agent.play(task, keys, None), self._beside_sca(task, keys)
+            early = score(
+                Rooms(task.scenario, few), placements[: len(few), :steps], task.allocation
+            )
+            means.append(
+                [
+                    *measure(Rooms(task.scenario, keys), placements, task.allocation).mean(axis=1),
+                    early.mean(),
+                ]
+            )
+        least, _, whole, early_mean = np.mean(means, axis=0).tolist()
+        sca, ceiling = self.references["sca"], self.references["bound"]
+        return {
+            "min_rate": least,
+            "ratio_to_sca": early_mean / sca if sca else None,
+            "ratio_to_bound": whole / ceiling if ceiling else None,
+            "score": whole,
+        }

@@ -1,0 +1,1 @@
+"""Rules that get the help that an agent gets, and learn nothing."""

@@ -1,0 +1,32 @@
+"""Gradient ascent on the feedback that an agent gets, with as many moves: no learning."""
+
+import numpy as np
+
+from baselines.controls.tuning_cases import tuning_case
+from pinch_env.checks import Floats, real_number
+from pinch_env.kernels.allocation import max_min_slopes
+from pinch_env.physics import channel
+from pinch_env.scenario import Scenario
+
+TUNED = {"still": 1.25, "uncertain": 1.5, "shadows": 1.5, "moving": 1.25, "delayed": 1.25}
+
+
+def move(
+    scenario: Scenario,
+    devices: Floats,
+    positions: Floats,
+    terms: channel.Complexes,
+    reach: float,
+    *,
+    step: float | None = None,
+) -> Floats:
+    """The min rate's gradient over each antenna's curvature at alignment, times `step`."""
+    step = real_number("step", TUNED[tuning_case(scenario)] if step is None else step, 1e-6, 100)
+    total = terms.sum(axis=-1, keepdims=True)
+    weights = (max_min_slopes(channel.combine(scenario, terms)) * scenario.gain_scale)[..., None]
+    turning = channel.phase_slopes(scenario, devices, positions)
+    along = positions[:, None, :] - devices[..., :1]
+    fading = along / channel.distances(scenario, devices, positions) ** 2 + scenario.guide_decay
+    gradient = (weights * (total.conj() * terms * (1j * turning - fading)).real).sum(axis=1)
+    curvature = (weights * np.abs(total * terms) * turning**2).sum(axis=1)
+    return step * gradient / np.maximum(curvature, 1e-300)

@@ -1,0 +1,16 @@
+"""The kinds of scenario for which the controls are tuned apart.
+
+Each control's `TUNED` holds what scripts/tune_controls.py finds best on validation episodes.
+"""
+
+from pinch_env.scenario import Scenario
+
+
+def tuning_case(scenario: Scenario) -> str:
+    if scenario.device_speed_mps:
+        return "delayed" if scenario.latency_s else "moving"
+    if scenario.blockage_per_m2:
+        return "shadows"
+    if scenario.position_error_m:
+        return "uncertain"
+    return "still" if scenario.scheme.takes_gains or scenario.n_waveguides == 1 else "interference"

@@ -1,0 +1,1 @@
+"""Solvers that place the antennas from the layout alone."""

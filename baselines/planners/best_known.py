@@ -1,0 +1,211 @@
+"""`best-known`: a long search that is told the truth, as a yardstick below the bound.
+
+It knows where the devices really are, which links are blocked, and where the devices will walk.
+No policy knows that much, so it shows at most how much there is left to gain.
+"""
+
+import copy
+import dataclasses
+import math
+
+import numpy as np
+
+from baselines import coherent
+from baselines.planners import search, search_any_system, search_slots
+from pinch_env.checks import Floats, real_number
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import Task
+from pinch_env.physics import channel, placement, slots
+from pinch_env.physics.scan import Merit, score_merit, with_rows
+from pinch_env.scenario import Scenario
+
+_EFFORT = 12  # of `search`
+_MOST_CANDIDATES = 2**16  # on a guide
+
+
+class _Placements:
+    """B placements in true rooms, and the merit of moving one antenna. Order is ignored."""
+
+    def __init__(self, rooms: Rooms, positions: Floats, merit: Merit, aligned: bool) -> None:
+        self.rooms, self.positions, self._aligned = rooms, positions.copy(), aligned
+        scenario = rooms.scenario
+        self._merit = (lambda h: merit(coherent.unhindered(scenario, h))) if aligned else merit
+
+    def _terms(self, positions: Floats) -> channel.Complexes:
+        terms = self.rooms.terms(positions)
+        return np.abs(terms) + 0j if self._aligned else terms
+
+    def values(self) -> Floats:
+        return self._merit(channel.matrix(self.rooms.scenario, self._terms(self.positions)))
+
+    def table(self, guide: int, places: Floats) -> channel.Complexes:
+        """The terms (B, M, C) of an antenna at `places` (B, C)."""
+        scenario = self.rooms.scenario
+        terms = self._terms(np.tile(places, scenario.n_waveguides))
+        return channel.by_guide(scenario, terms)[:, :, guide]
+
+    def merits(self, antenna: int, places: Floats, table: np.ndarray | None = None) -> Floats:
+        """(B, C), and −∞ off the guide or too near another antenna."""
+        scenario, terms = self.rooms.scenario, self._terms(self.positions)
+        guide, own = divmod(antenna, scenario.n_antennas)
+        terms[..., antenna] = 0
+        matrix, table = (
+            channel.matrix(scenario, terms),
+            self.table(guide, places) if table is None else table,
+        )
+        rows = matrix[:, guide, :, None] + np.sqrt(scenario.gain_scale)[:, None] * table
+        along = places - scenario.guides[guide, 0]
+        allowed = (along >= 0) & (along <= scenario.guide_length)
+        others = np.delete(channel.by_guide(scenario, self.positions)[:, guide], own, axis=1)
+        for other in () if self._aligned else others.T:
+            allowed &= np.abs(places - other[:, None]) >= scenario.spacing
+        return np.where(
+            allowed, with_rows(matrix, guide, rows.swapaxes(1, 2), self._merit), -np.inf
+        )
+
+
+def _still_rooms(rooms: Rooms, row: int, devices: Floats) -> Rooms:
+    """One episode's room, with its devices standing at each of these layouts."""
+    scenario = dataclasses.replace(rooms.scenario, device_speed_mps=0.0)
+    return Rooms(scenario, np.repeat(rooms.keys[row], len(devices)), devices)
+
+
+def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
+    """For copies of one room: each antenna in turn takes the best place on its guide."""
+    scenario, count = state.rooms.scenario, len(state.positions)
+    points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
+    grid, one = np.linspace(0, scenario.guide_length, points), copy.copy(state)
+    one.rooms = _still_rooms(state.rooms, 0, state.rooms.devices[:1])
+    tables = [one.table(k, feed + grid[None]) for k, feed in enumerate(scenario.guides[:, 0])]
+    for antenna in [*range(scenario.n_positions)] * sweeps:
+        guide = antenna // scenario.n_antennas
+        places = np.tile(scenario.guides[guide, 0] + grid, (count, 1))
+        merits = state.merits(antenna, places, tables[guide])
+        gains = merits.max(axis=1) > state.values()
+        state.positions[gains, antenna] = places[0, merits.argmax(axis=1)][gains]
+
+
+def _among_shadows(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
+    scenario, devices = rooms.scenario, rooms.devices[row]
+    merit, starts = score_merit(scenario, allocation), math.ceil(32 * effort)
+
+    def state_of(positions: Floats, aligned: bool) -> _Placements:
+        layouts = np.tile(devices, (len(positions), 1, 1))
+        return _Placements(_still_rooms(rooms, row, layouts), positions, merit, aligned)
+
+    rough = state_of(
+        placement.spread(scenario, coherent.scatter(starts, scenario.n_positions)), True
+    )
+    _scan_whole_guides(rough, min(scenario.height / 16, scenario.shadow_width_m / 8), 3)
+    best = rough.positions[np.argsort(-rough.values(), kind="stable")[: math.ceil(starts / 8)]]
+    best = best + (coherent.scatter(*best.shape) - 0.5) * 8 * scenario.wavelength
+    plain = search.place(scenario, devices, allocation)
+    state = state_of(placement.project(scenario, np.vstack([plain, best])), False)
+    _scan_whole_guides(state, scenario.wavelength / 10, 3)
+    for antenna in [*range(scenario.n_positions)] * 3:
+        places = state.positions[:, antenna, None] + np.arange(-12, 13) * scenario.wavelength / 128
+        picks = state.merits(antenna, places).argmax(axis=1)
+        state.positions[:, antenna] = places[np.arange(len(picks)), picks]
+    return placement.project(scenario, state.positions[state.values().argmax()])
+
+
+def _best_path(merits: Floats, firsts: np.ndarray, reach: int) -> np.ndarray | None:
+    """The lattice points (T,) with the highest total, at most `reach` apart: Viterbi's algorithm.
+
+    `merits` (T, C) are for the points from `firsts` (T,) on. The path starts beside point 0.
+    """
+    from scipy.ndimage import maximum_filter1d  # a slow import
+
+    count = merits.shape[1]
+    totals = [np.where(np.abs(firsts[0] + np.arange(count)) <= reach, merits[0], -np.inf)]
+    shifts = np.diff(firsts)
+    margin = int(np.abs(shifts).max(initial=0))
+    padded = np.full(count + 2 * margin, -np.inf)
+    for merit, shift in zip(merits[1:], shifts, strict=True):
+        padded[margin : margin + count] = totals[-1]
+        best = maximum_filter1d(padded, 2 * reach + 1, mode="constant", cval=-np.inf)
+        totals.append(merit + best[margin + shift : margin + shift + count])
+    if not np.isfinite(totals[-1].max()):
+        return None
+    path = [firsts[-1] + totals[-1].argmax()]
+    for total, first in zip(totals[-2::-1], firsts[-2::-1], strict=True):
+        low = max(path[-1] - first - reach, 0)
+        path.append(first + low + total[low : path[-1] - first + reach + 1].argmax())
+    return np.array(path[::-1])
+
+
+def _replan(state: _Placements, start: Floats, reach: float, step: float, points: int) -> None:
+    """Each antenna in turn takes its best path within `points` steps of the one that it has."""
+    for antenna, origin in enumerate(start):
+        firsts = np.rint((state.positions[:, antenna] - origin) / step).astype(int) - points
+        merits = state.merits(
+            antenna, origin + step * (firsts[:, None] + np.arange(2 * points + 1))
+        )
+        path = _best_path(merits, firsts, int(reach / step))
+        if path is not None:
+            state.positions[:, antenna] = origin + step * path
+
+
+def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Floats:
+    """`rooms` are one episode's steps. Paths may cross, since sorting keeps the speed limit."""
+    scenario, steps = rooms.scenario, len(rooms.keys)
+    merit, reach = score_merit(scenario, task.allocation), getattr(task, "reach", math.inf)
+    goals = [
+        start,
+        search.place(scenario, rooms.devices[steps // 2], task.allocation),
+    ]
+    limits, found = reach * np.arange(1, steps + 1)[:, None], []
+    for goal in goals if reach else ():
+        found.append(
+            _Placements(rooms, start + np.clip(goal - start, -limits, limits), merit, True)
+        )
+        for _ in range(3):
+            _replan(found[-1], start, reach, reach / 3.0001, min(3 * steps, 300))
+    best = _Placements(rooms, np.tile(start, (steps, 1)), merit, False)
+    for attempt in range(math.ceil(2 * effort) if reach else 0):
+        rough = max(found, key=lambda each: each.values().sum()).positions
+        state = _Placements(rooms, placement.project(scenario, rough), merit, False)
+        step = scenario.wavelength / (11 + 2 * attempt)
+        for _ in range(4):
+            _replan(state, start, reach, step, 400)
+        for _ in range(2):
+            _replan(state, start, reach, step / 6, 12)
+        best = max(best, state, key=lambda each: each.values().sum())
+    return placement.project(scenario, best.positions)
+
+
+def place(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
+) -> np.ndarray:
+    """Where nothing is hidden, it is `search` with many more starts, or more rounds."""
+    effort = real_number("effort", effort, 0.01, 50)
+    if scenario.is_papers_system or scenario.n_slots:
+        return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
+    found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
+    return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
+
+
+def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
+    """The placements (B, T, ·) that count. Walking devices are followed at the antennas' speed."""
+    scenario, allocation, rows = rooms.scenario, task.allocation, range(len(rooms.keys))
+    effort = real_number("effort", effort, 0.01, 50)
+    if scenario.device_speed_mps:
+        starts, walks = task.reset(rooms.keys, {"devices": rooms.devices})[1]["positions"], []
+        for _ in range(task.horizon):
+            walks.append(rooms.later)
+            rooms.advance()
+        each = (_still_rooms(rooms, row, np.stack(walks, axis=1)[row]) for row in rows)
+        return np.array(
+            [_along_walk(*pair, task, effort) for pair in zip(each, starts, strict=True)]
+        )
+    if not scenario.blockage_per_m2:
+        found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
+    elif scenario.n_slots:
+        links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
+        found = [
+            search_slots.among(scenario, devices, own, allocation, _EFFORT * effort)
+            for devices, own in zip(rooms.devices, links, strict=True)
+        ]
+    else:
+        found = [_among_shadows(rooms, row, allocation, effort) for row in rows]
+    return np.array(found)[:, None]

@@ -1,0 +1,62 @@
+"""Fixed arrays of K·N elements at the guides' height, each with a radio chain of its own.
+
+h = sqrt(η E_m / σ²) exp(jkr) / r
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics import channel
+from pinch_env.physics.factors import blockage
+from pinch_env.scenario import Scenario
+
+
+def _elements(scenario: Scenario) -> Floats:
+    return np.arange(scenario.n_waveguides * scenario.n_antennas, dtype=np.float64)
+
+
+def conventional(scenario: Scenario, devices: Floats) -> Floats:
+    """The paper's scheme (c): at the feed, the minimum spacing apart."""
+    return _elements(scenario) * scenario.spacing
+
+
+def centred(scenario: Scenario, devices: Floats) -> Floats:
+    """The field's usual rival: λ/2 apart along x, above the middle of the room."""
+    return (
+        scenario.length / 2
+        + (_elements(scenario) - _elements(scenario).mean()) * scenario.wavelength / 2
+    )
+
+
+def refusal(scenario: Scenario) -> str:
+    reason = scenario.scheme.refuses(
+        len(_elements(scenario)), scenario.n_devices, scenario.objective
+    )
+    return reason and f"has a feed for each element, and access={scenario.access!r} {reason}"
+
+
+@functools.lru_cache(maxsize=16)
+def along_the_middle(scenario: Scenario) -> Scenario:
+    """The same room with one line at y = 0, for an array's geometry and shadows."""
+    kept = ("n_devices", "length", "width", "height", "blockage_per_m2", "shadow_width_m")
+    return dataclasses.replace(
+        Scenario(), n_antennas=1, **{name: getattr(scenario, name) for name in kept}
+    )
+
+
+def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
+    """H, shape (B, K·N, M)."""
+    scenario, line = rooms.scenario, along_the_middle(rooms.scenario)
+    distances = channel.distances(line, rooms.later, positions)
+    links = np.exp(2j * np.pi * distances / scenario.wavelength) / distances
+    if scenario.blockage_per_m2:
+        links *= blockage.clear_links(
+            line, rooms.keys, rooms.later, np.ascontiguousarray(positions)
+        )
+    return np.ascontiguousarray(
+        links.swapaxes(1, 2) * np.sqrt(scenario.gain_scale * scenario.n_antennas)
+    )

@@ -1,0 +1,136 @@
+"""The placement with the best mean min rate over sampled position errors and blockages."""
+
+import functools
+
+import numpy as np
+
+from baselines.kernels import sampled
+from baselines.kernels.ascent import ascend
+from baselines.planners import search, search_papers_system
+from pinch_env import draws
+from pinch_env.checks import Floats, whole_number
+from pinch_env.kernels.draws import children
+from pinch_env.kernels.placement import project
+from pinch_env.scenario import Scenario
+
+_FINALISTS = 6
+_FINE = np.array([1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # wavelengths
+_COARSE = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])  # heights
+_BESIDE = np.array([0, 0.1, 0.2, 0.3, 0.45, 0.7, 0.95, 1.6])  # wavelengths beyond the spacing
+
+
+@functools.lru_cache(maxsize=8)
+def _draws(first: int, count: int, n_devices: int) -> tuple[Floats, draws.Keys]:
+    """Unit errors in x and y and the shadows' offsets, (3, M, S); and the shadows' streams."""
+    keys = draws.episode_keys(0, first + count, first, draws.Split.SAMPLING)
+    errors = draws.complex_normal(keys, draws.Stream.POSITION_ERROR, (n_devices,)).T
+    offsets = draws.uniform(keys, draws.Stream.SHADOW_OFFSET, (n_devices,)).T
+    return np.array([errors.real, errors.imag, offsets], order="C"), children(
+        keys, draws.Stream.BLOCKAGE
+    )
+
+
+class Samples:
+    """Rooms that the true one might be, given the devices as seen. Never the episode's own."""
+
+    def __init__(self, scenario: Scenario, seen: Floats, first: int, count: int) -> None:
+        unit, self._streams = _draws(first, count, scenario.n_devices)
+        self._scenario, self._rooms, half = scenario, unit.copy(), scenario.width / 2
+        # Under a flat prior the truth is as far from the estimate as the estimate from the truth.
+        for axis, (low, high) in enumerate([(0, scenario.length), (-half, half)]):
+            self._rooms[axis] = (seen[:, axis, None] + scenario.position_error_m * unit[axis]).clip(
+                low, high
+            )
+
+    def mean_rates(self, placements: Floats) -> Floats:
+        """About the mean min rate of each of `placements` (P, N)."""
+        scenario = self._scenario
+        shadows = scenario.blockage_per_m2, scenario.shadow_width_m
+        return sampled.mean_rates(
+            scenario.link, scenario.gain_scale, shadows, self._rooms, self._streams, placements
+        )
+
+
+@functools.lru_cache(maxsize=8)
+def _steps(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
+    """Shifts, offsets from a neighbour, and places along the guide."""
+    shifts = np.concatenate([_FINE * scenario.wavelength, _COARSE * scenario.height])
+    beside = scenario.spacing + _BESIDE * scenario.wavelength
+    return (
+        np.append(shifts, -shifts),
+        np.append(beside, -beside),
+        np.linspace(0, scenario.length, 16),
+    )
+
+
+def _feasible(scenario: Scenario, placements: Floats) -> Floats:
+    return project(np.sort(placements), scenario.spacing, scenario.length)
+
+
+def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
+    """Placements that move antenna n: within its fringe, to others, along the waveguide, in
+    beside another antenna, or together with its cluster."""
+    shifts, beside, along = _steps(scenario)
+    distances = np.abs(x - x[n])
+    nearest = x[distances.argsort(kind="stable")[1:4], None]
+    spots = np.concatenate([x[n, None], x[n] + shifts, along, (nearest + beside).ravel()])
+    moved = np.repeat(x[None], len(spots), axis=0)
+    moved[:, n] = spots
+    cluster = distances < 8 * max(scenario.wavelength, scenario.spacing)
+    if np.count_nonzero(cluster) > 1:
+        moved = np.concatenate([moved, x + shifts[:, None] * cluster])
+    return _feasible(scenario, moved)
+
+
+def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
+    """Starts with the antennas in one or two tight groups, each on its best fringes.
+
+    An error in a device's position turns the phases of antennas close together alike.
+    """
+    count = scenario.n_antennas
+    along = np.linspace(devices[:, 0].min(), devices[:, 0].max(), 9)
+    centres = [np.full(count, x) for x in along]
+    for cut in np.argsort(np.diff(nominal))[-3:] + 1:
+        centres.append(np.repeat([nominal[:cut].mean(), nominal[cut:].mean()], [cut, count - cut]))
+    found = np.array(
+        [search_papers_system.fringe_candidates(scenario, devices, x, 24, 8)[0] for x in centres]
+    )
+    ascend(
+        scenario.link,
+        scenario.gain_scale,
+        scenario.spacing,
+        scenario.length,
+        devices,
+        found,
+        False,
+        5,
+    )
+    return found
+
+
+def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
+    """Element-wise search on the sample mean; `search` itself when nothing is uncertain.
+
+    Among many candidates one is always lucky on a small sample. So a sixteenth of the samples
+    only nominates, the whole sample decides each move, and fresh samples choose among starts.
+    """
+    samples = whole_number("samples", samples, 16, 16384)
+    nominal = search.place(scenario, devices)
+    if scenario.position_error_m == 0 and scenario.blockage_per_m2 == 0:
+        return nominal
+    few, rooms = (Samples(scenario, devices, 0, count) for count in (samples // 16, samples))
+    huddles = _huddles(scenario, devices, nominal)
+    found = [nominal]
+    for x in (nominal, *huddles[np.argsort(-rooms.mean_rates(huddles), kind="stable")[:2]]):
+        resting = 0
+        for turn in range(3 * len(x)):
+            candidates = _neighbours(scenario, x, turn % len(x))
+            merits = few.mean_rates(candidates)
+            merits[0] = np.inf  # staying
+            finalists = candidates[np.argsort(-merits, kind="stable")[: 1 + _FINALISTS]]
+            best = rooms.mean_rates(finalists).argmax()
+            x, resting = finalists[best], 0 if best else resting + 1
+            if resting == len(x):
+                break
+        found.append(x)
+    return found[Samples(scenario, devices, samples, samples).mean_rates(np.array(found)).argmax()]

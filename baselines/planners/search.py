@@ -1,0 +1,19 @@
+"""`search`, the best placement that we can find quickly. It picks one of three searches."""
+
+import numpy as np
+
+from baselines.planners import search_any_system, search_papers_system, search_slots
+from pinch_env.checks import Floats, real_number
+from pinch_env.scenario import Scenario
+
+
+def place(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
+) -> np.ndarray:
+    """Deterministic. Time grows in proportion to `effort`, which scales the number of starts."""
+    effort = real_number("effort", effort, 0.01, 1000)
+    if scenario.n_slots:
+        return search_slots.place(scenario, devices, allocation, effort)
+    if scenario.is_papers_system:
+        return search_papers_system.place(scenario, devices, effort)
+    return search_any_system.place(scenario, devices, allocation, effort)

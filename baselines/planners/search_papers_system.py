@@ -1,0 +1,70 @@
+"""`search` for one guide with max-min `oma`, in compiled code: path loss first, then the fringes,
+then a polish. On large rooms it earns 1 % more than the search for any system."""
+
+import math
+
+import numpy as np
+
+from baselines import coherent
+from baselines.kernels import fringes as kernel
+from baselines.kernels.ascent import ascend
+from pinch_env.checks import Floats
+from pinch_env.kernels.allocation import max_min, max_min_slopes
+from pinch_env.scenario import Scenario
+
+_STEPS_A_FRINGE = 4
+_MOST_ENTRIES, _MOST_WORK = 2**25, 2**31  # in the tables; and times the starts, a few seconds
+_ELITE, _REDRAWN = 4, 0.3  # later rounds redraw this share of the best placements' phases
+
+
+def fringe_candidates(
+    scenario: Scenario, devices: Floats, centres: Floats, fringes: int, starts: int, rounds: int = 1
+) -> Floats:
+    """Good placements, best first, with each antenna within `fringes` fringes of its centre."""
+    link, scale, length = scenario.link, scenario.gain_scale, scenario.length
+    fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
+    width, count = min(2 * fringes * fringe, length), 2 * fringes * _STEPS_A_FRINGE + 1
+    lows, step = np.minimum(np.maximum(centres - width / 2, 0), length - width), width / (count - 1)
+    own = coherent.amplitudes(scenario, devices, centres).T.copy()
+    total = own.sum(axis=0)
+    weights = max_min_slopes((scale * total**2)[None])[0] * scale * total
+    weights /= max(weights @ total, 1e-300)
+    tables = kernel.tabulate(link, devices, lows, step, count, own, weights)
+    elite: list[np.ndarray] = []
+    for phases in coherent.scatter(rounds * starts, len(devices)).reshape(rounds, starts, -1):
+        if elite:
+            kept = np.angle(elite[1][np.arange(starts) % len(elite[1])]) / (2 * np.pi)
+            phases = np.where(phases < _REDRAWN, phases / _REDRAWN, kept)
+        found, sums = kernel.choose(
+            link, scenario.spacing, devices, lows, step, tables, own, weights, phases
+        )
+        sums = sums.view(complex)
+        if elite:
+            found, sums = np.vstack([elite[0], found]), np.vstack([elite[1], sums])
+        rates = max_min(scale * np.abs(sums) ** 2)[2]
+        order = np.argsort(-rates, kind="stable")
+        ranked = rates[order]
+        order = order[np.concatenate(([True], ranked[1:] < ranked[:-1] * (1 - 1e-6)))][:_ELITE]
+        elite = [found[order], sums[order]]
+    return elite[0]
+
+
+def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
+    n_devices, n_antennas = scenario.n_devices, scenario.n_antennas
+    centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
+    # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
+    if n_devices <= 4:
+        fringes, starts, rounds = 32 * max(n_devices - 1, 1), 7 * min(max(n_antennas - 1, 1), 4), 1
+    else:
+        entries = n_antennas * (2 * n_devices + 1) * 2 * _STEPS_A_FRINGE
+        fringes, starts = min(112 * min(n_devices, 8), _MOST_ENTRIES // entries), 16
+        rounds = min(n_devices, 16, _MOST_WORK // (entries * fringes * starts))
+    found = fringe_candidates(
+        scenario, devices, centres, fringes, math.ceil(effort * starts), rounds
+    )
+    # The centres are for guides so crowded that the spacing leaves no fringe to choose.
+    found = np.concatenate([found[:3], centres[None]])
+    room = scenario.link, scenario.gain_scale, scenario.spacing, scenario.length, devices
+    best = found[ascend(*room, found, False, 12).argmax(), None]
+    ascend(*room, best, False, 100)
+    return best[0]

@@ -1,1 +1,0 @@
-"""Solvers that choose which fixed slots are on."""

@@ -1,0 +1,189 @@
+"""Finding the environment of a model that comes without a `make_env`."""
+
+import dataclasses
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pinch_bench.policies.model_calls import ModelCalls, is_instance
+from pinch_bench.policies.trained import Trained
+from pinch_env.checks import one_of
+from pinch_env.episodes.encoding import layout_of
+from pinch_env.episodes.rules import Rules
+from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
+from pinch_env.scenario import Scenario
+from pinch_env.wrappers import LinkEstimates, PhaseTrim
+
+FIX = "give pinch_bench.Trained(policy, make_env), on the command line as file.py:name"
+_STARTS: dict[Any, str] = {"above": "above the devices", "none": "no slot on"}
+
+
+def _shape(model: Any, space: str) -> tuple[int, ...] | None:
+    return getattr(getattr(model, space, None), "shape", None)
+
+
+def _first_layer(model: Any) -> int | None:
+    modules = model.modules() if is_instance(model, "torch.nn", "Module") else ()
+    sizes = (getattr(each, "in_features", getattr(each, "input_size", None)) for each in modules)
+    return next(filter(None, sizes), None)
+
+
+@dataclass
+class PlainEnv:
+    """A `make_env` with no wrappers but those that the fields name.
+
+    It is a single environment. A network's last bits depend on its batch, and fringes magnify
+    them, so only that repeats a plain rollout exactly.
+    """
+
+    model: Any
+    rules: Rules | None = None
+    """None leaves them to the size of the model's observations."""
+    trim_wavelengths: float | None = None
+    statistics: bytes | None = None
+    """A saved `VecNormalize`."""
+    source: str = ""
+    """What tells the environment. Without one it is assumed."""
+    estimates_links: bool = False
+
+    def _task(self, scenario: Scenario) -> Task:
+        choices = (
+            [self.rules] if self.rules else [Rules(PlacementTask.env_id), Rules(ControlTask.env_id)]
+        )
+        still = dataclasses.replace(scenario, device_speed_mps=0.0)
+        sizes = [(rules.task(still).observation_size,) for rules in choices]
+        if self.estimates_links:
+            sizes = [(layout_of(scenario).size,)]
+        observes = _shape(self.model, "observation_space")
+        if observes is None:
+            layer = (_first_layer(self.model),)
+            observes = layer if layer in sizes else sizes[0]  # type: ignore[assignment]
+        acts, needed = (
+            _shape(self.model, "action_space"),
+            choices[0].task(still).action_space().shape,
+        )
+        if observes not in sizes or acts not in (None, needed):
+            raise ValueError(
+                f"this model takes observations of shape {observes} and gives actions of shape "
+                f"{acts}, but n_devices={scenario.n_devices}, n_antennas={scenario.n_antennas} "
+                f"needs observations {' or '.join(map(str, sizes))} and actions "
+                f"{needed}; if wrappers explain that, {FIX}"
+            )
+        rules = choices[sizes.index(observes)]
+        return rules.task(still if rules.one_step else scenario)
+
+    def __call__(self, scenario: Scenario) -> Any:
+        rules = Rules.of(self._task(scenario))
+        env = gym.make(rules.env, disable_env_checker=True, scenario=scenario, **rules.arguments())
+        if self.trim_wavelengths is not None:
+            env = PhaseTrim(env, self.trim_wavelengths)
+        if self.estimates_links:
+            env = LinkEstimates(env)
+        if self.statistics is None:
+            return env
+        from stable_baselines3.common.vec_env import DummyVecEnv
+
+        normaliser = pickle.loads(self.statistics)
+        normaliser.set_venv(DummyVecEnv([lambda: env]))
+        return normaliser
+
+    def remarks(self, scenario: Scenario) -> list[str]:
+        if self.source:
+            return [f"Played as {self.source} says that it was trained."]
+        task = self._task(scenario)
+        steps = "" if task.terminates else f"{task.horizon} steps from {_STARTS[task.start]}, "
+        wrappers = "no wrapper" if self.statistics is None else "no wrapper but VecNormalize"
+        return [
+            f"Assumed: {task.env_id}, {steps}optimal shares and {wrappers}. If it was trained "
+            f"otherwise, {FIX}."
+        ]
+
+
+def _check_spaces(model: Any) -> None:
+    """Refuse a model whose spaces show wrappers that we cannot rebuild."""
+    for name in ("observation_space", "action_space"):
+        space = getattr(model, name)
+        allowed = [1.0]
+        if name == "action_space":
+            if isinstance(space, gym.spaces.Discrete):
+                continue
+            from agents.sb3.short_moves import SHORT_MOVES
+
+            allowed.append(SHORT_MOVES)  # our own SAC and TD3
+        if not isinstance(space, gym.spaces.Box) or not any(
+            np.allclose(space.high, limit) and np.allclose(space.low, -limit) for limit in allowed
+        ):
+            raise ValueError(
+                f"its {name} is {space!r:.80}, so it was trained behind a wrapper; {FIX}"
+            )
+
+
+def of_object(model: Any) -> Trained:
+    """A model that names its environment by `env_id`, by its spaces, or not at all."""
+    rules = Rules(one_of("env_id", model.env_id, TASKS)) if hasattr(model, "env_id") else None
+    if ModelCalls(model).takes_batches:
+        _check_spaces(model)
+    return Trained(model, PlainEnv(model, rules))
+
+
+def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
+    from agents.sb3 import zips
+
+    env, assumptions = PlainEnv(policy), []
+    if zips.was_normalised(data):
+        if (file := path and zips.statistics_beside(path)) is None:
+            raise ValueError(
+                "it was trained behind VecNormalize, and its statistics are missing: save them "
+                f"beside its zip as {path.stem if path else 'MODEL'}/vecnormalize.pkl, or {FIX}"
+            )
+        try:
+            env.statistics = file.read_bytes()
+            fits = pickle.loads(env.statistics).observation_space == policy.observation_space
+        except Exception as error:  # a foreign pickle raises many kinds
+            raise ValueError(f"{file} does not hold a saved VecNormalize ({error})") from None
+        if not fits:
+            raise ValueError(f"{file} holds statistics of other observations; {FIX}")
+        assumptions.append(f"Normalised with {file}.")
+    if settings := zips.training_settings(path, data):
+        env.rules, env.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
+        env.estimates_links = settings.estimates_links
+        env.source = "its own record" if "pinch_env" in data else "the run.json beside it"
+    else:
+        _check_spaces(policy)
+        # RL Zoo names a model, or the folder above it, after the environment.
+        names = [path.stem, path.resolve().parent.name.rpartition("_")[0]] if path else []
+        env.rules = next((Rules(name) for name in names if name in TASKS), None)
+    trained = Trained(policy, env)
+    trained.assumptions = assumptions
+    return trained
+
+
+def of_zip(path: Path) -> Trained:
+    from agents.sb3 import zips
+
+    return _of_saved(*zips.read(path), path)
+
+
+def of_sb3_model(model: Any) -> Trained:
+    """In a copy of its own environment, if it still has one of ours."""
+    from pinch_bench.policies.env_copy import EnvCopy
+
+    trouble = []
+    if model.env is not None:
+        try:
+            env_copy = EnvCopy(model.env)
+        except Exception as error:  # whatever a user's wrapper raises
+            if not getattr(model.env.unwrapped, "closed", False):
+                raise ValueError(f"its environment cannot be copied ({error}); {FIX}") from None
+            trouble = ["Its environment's subprocesses are closed."]
+        else:
+            if env_copy.tasks:
+                return Trained(model, env_copy)
+            trouble = ["Its own environment is not one of pinch-env's."]
+    trained = _of_saved(model.policy, vars(model), None)
+    trained.assumptions += trouble
+    return trained

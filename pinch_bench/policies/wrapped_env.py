@@ -1,0 +1,190 @@
+"""A user's environment, wrappers and all, made to play our episodes."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pinch_bench.policies.model_calls import ModelCalls, is_instance, mapped
+from pinch_env.checks import Floats
+from pinch_env.draws import Keys
+from pinch_env.episodes.recording import Episode, Recording
+from pinch_env.episodes.rules import Rules
+from pinch_env.episodes.tasks import MAX_HORIZON, Task
+from pinch_env.scenario import Scenario
+from pinch_env.wrappers import layers
+
+_VEC_ENVS = "stable_baselines3.common.vec_env"
+_MOST_STEPS_A_STEP = 1000  # wrappers may spend steps of their own, but not for ever
+
+
+def is_env(value: Any) -> bool:
+    return isinstance(value, gym.Env | gym.vector.VectorEnv) or is_instance(
+        value, _VEC_ENVS, "VecEnv"
+    )
+
+
+def _time_limit(wrapper: Any) -> int:
+    """Only an environment from `gym.make` has a spec, which is the public way to ask."""
+    limit = wrapper.spec and wrapper.spec.max_episode_steps
+    return int(limit or vars(wrapper).get("_max_episode_steps", MAX_HORIZON))
+
+
+class WrappedEnv:
+    """Takes a Gymnasium environment, a Gymnasium vector environment or an SB3 `VecEnv`."""
+
+    def __init__(self, env: Any) -> None:
+        if not is_env(env):
+            raise ValueError(f"make_env must return an environment, got {env!r:.80}")
+        if any(is_instance(each, _VEC_ENVS, "SubprocVecEnv") for each in layers(env)):
+            from pinch_bench.policies.env_copy import EnvCopy
+
+            env_copy = EnvCopy(env)
+            env = env_copy(env_copy.scenarios[0])
+        self.env, self.layers = env, list(layers(env))
+        self._is_sb3 = is_instance(env, _VEC_ENVS, "VecEnv")
+        self._is_single = isinstance(env, gym.Env)
+        self._width = 1 if self._is_single else env.num_envs
+        tasks = (vars(each).get("task") for each in self.layers)
+        self.tasks = list({id(task): task for task in tasks if isinstance(task, Task)}.values())
+        if isinstance(self.layers[-1], gym.vector.AsyncVectorEnv):
+            raise ValueError('its environment is asynchronous; use vectorization_mode="sync"')
+        if not self.tasks:
+            raise ValueError(f"its environment is not one of pinch-env's, but {env!r:.120}")
+        if len({Rules.of(task) for task in self.tasks}) > 1:
+            raise ValueError("its sub-environments have different arguments; give it one of them")
+
+    @property
+    def scenarios(self) -> set[Scenario]:
+        return {task.scenario for task in self.tasks}
+
+    @property
+    def step_limit(self) -> int:
+        """The horizon, or a `TimeLimit` that comes sooner."""
+        limits = [each for each in self.layers if isinstance(each, gym.wrappers.TimeLimit)]
+        return min([self.tasks[0].horizon, *map(_time_limit, limits)])
+
+    def normalisers(self) -> list[Any]:
+        """The layers that scale observations by running statistics."""
+        return [
+            each
+            for each in self.layers
+            if "obs_rms" in vars(each) and vars(each).get("norm_obs", True)
+        ]
+
+    @contextlib.contextmanager
+    def _frozen(self) -> Iterator[None]:
+        switches = [
+            (each, "training" if "training" in vars(each) else "update_running_mean")
+            for each in self.normalisers()
+        ]
+        before = [getattr(*switch) for switch in switches]
+        try:
+            for each, name in switches:
+                setattr(each, name, False)
+            yield
+        finally:
+            for (each, name), value in zip(switches, before, strict=True):
+                setattr(each, name, value)
+            for task in self.tasks:
+                task.recording = None
+
+    def _reset(
+        self, keys: Keys, devices: Floats | None, replayed: list[Recording] | None = None
+    ) -> tuple[list[Recording], Any, Any]:
+        """Begin these episodes, which spare lanes repeat: the recordings, observations and info."""
+        rows, recordings = np.arange(self._width) % len(keys), []
+        for index, own in enumerate(np.split(rows, len(self.tasks))):
+            recordings.append(Recording(keys[own], None if devices is None else devices[own]))
+            recordings[-1].replayed = iter(replayed[index].observations) if replayed else None
+            self.tasks[index].recording = recordings[-1]
+        seed = int(keys[0] % np.uint64(2**31))  # for wrappers that draw numbers of their own
+        if self._is_sb3:
+            self.env.seed(seed)
+            return recordings, self.env.reset(), self.env.unwrapped.reset_infos
+        observations, info = self.env.reset(seed=seed)
+        return recordings, observations, info
+
+    def play(
+        self,
+        calls: ModelCalls,
+        keys: Keys,
+        devices: Floats | None,
+        replayed: list[Recording] | None = None,
+    ) -> list[Recording]:
+        """One episode in each of the first lanes. Each task's recording holds its lanes."""
+        with self._frozen():
+            recordings, observations, info = self._reset(keys, devices, replayed)
+            for recording in recordings:
+                recording.rolling = True
+            calls.begin()
+            ended = np.zeros(self._width, bool)
+            for _ in range(self.tasks[0].horizon * _MOST_STEPS_A_STEP):
+                actions = self._actions(calls, observations, info, len(keys))
+                observations, _, *ends, info = self.env.step(actions)
+                ended |= np.any(ends, axis=0)
+                if ended[: len(keys)].all():
+                    break
+            else:
+                raise ValueError("its wrappers never end an episode")
+        if not all(recording.started and recording.positions for recording in recordings):
+            raise ValueError("its wrappers ended an episode without resetting and stepping it")
+        return recordings
+
+    def record(
+        self, calls: ModelCalls, keys: Keys, devices: Floats | None, in_batches: bool = True
+    ) -> list[Episode]:
+        lanes, found = self._width if calls.takes_batches and in_batches else 1, []
+        for part in (slice(first, first + lanes) for first in range(0, len(keys), lanes)):
+            recordings = self.play(calls, keys[part], None if devices is None else devices[part])
+            places = (divmod(lane, len(recordings[0].keys)) for lane in range(len(keys[part])))
+            found += [recordings[index].episode(row) for index, row in places]
+        return found
+
+    def starts(self, keys: Keys, devices: Floats | None) -> np.ndarray:
+        """Where the wrappers start the antennas in these episodes."""
+        found = []
+        with self._frozen():
+            for part in (slice(row, row + 1) for row in range(len(keys))):
+                recording = self._reset(keys[part], None if devices is None else devices[part])[0][
+                    0
+                ]
+                start: Any = recording.start if recording.positions else self.tasks[0].positions
+                found.append(start[0])
+        return np.array(found)
+
+    def _asked_masks(self) -> Any:
+        """`action_masks()` of the outermost layer that has it, as sb3-contrib would ask."""
+        env = self.env
+        if self._is_sb3:
+            return env.env_method("action_masks") if env.has_attr("action_masks") else None
+        for layer in self.layers:
+            if isinstance(layer, gym.vector.SyncVectorEnv):
+                has_masks = layer.envs[0].has_wrapper_attr("action_masks")
+                return layer.call("action_masks") if has_masks else None
+            if hasattr(layer, "action_masks"):
+                return layer.action_masks() if callable(layer.action_masks) else layer.action_masks
+        return None
+
+    def _masks(self, name: str | None, info: Any) -> np.ndarray | None:
+        """A row for each lane. `action_mask` is the key in `info`, where there is one."""
+        if name is None:
+            return None
+        infos = info if isinstance(info, list | tuple) else [info]
+        told = [each.get("action_mask") for each in infos]
+        is_told = all(each is not None for each in told)
+        masks = told if is_told and name == "action_mask" else self._asked_masks()
+        masks = told if masks is None and is_told else masks
+        return None if masks is None else np.reshape(masks, (self._width, -1))
+
+    def _actions(self, calls: ModelCalls, observations: Any, info: Any, count: int) -> Any:
+        """Lanes beyond `count` repeat the first ones. One episode alone is no batch."""
+        space = getattr(self.env, "single_action_space", self.env.action_space)
+        masks = self._masks(calls.mask_name, info)
+        if count > 1:
+            return calls.batch(observations, self._width, masks)
+        first = observations if self._is_single else mapped(lambda x: x[0], observations)
+        action = calls.one(first, space.shape, None if masks is None else masks[0])
+        return action[()] if self._is_single else np.repeat(action[None], self._width, axis=0)

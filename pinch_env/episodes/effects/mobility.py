@@ -1,0 +1,53 @@
+"""Devices that walk."""
+
+import copy
+
+import numpy as np
+
+from pinch_env import draws
+from pinch_env.checks import Floats
+from pinch_env.scenario import Scenario
+
+
+class RandomWaypoints:
+    """Each device walks at one speed to a point uniform on the area, then on to the next."""
+
+    def __init__(self, scenario: Scenario, keys: draws.Keys) -> None:
+        self._scenario, self._keys = scenario, keys
+        self._legs = np.zeros((len(keys), scenario.n_devices), np.int64)
+        self._waypoints = self._draw()
+
+    def _draw(self) -> Floats:
+        scenario = self._scenario
+        first = 2 * (self._legs * scenario.n_devices + np.arange(scenario.n_devices))
+        unit = draws.uniform_at(self._keys, draws.Stream.WAYPOINT, first[..., None] + [0, 1])
+        return (unit - [0, 0.5]) * [scenario.length, scenario.width]
+
+    def restarted(self, rows: np.ndarray, keys: draws.Keys) -> "RandomWaypoints":
+        """The walks of these `keys`: from their beginning in `rows`, and going on in the rest."""
+        walks = copy.copy(self)
+        walks._keys, walks._legs = keys, np.where(rows[:, None], 0, self._legs)
+        walks._waypoints = walks._draw()
+        return walks
+
+    def foresee(self, devices: Floats, seconds: float) -> Floats:
+        """Where `devices` will be after `seconds`, without their going there yet."""
+        ahead = copy.copy(self)
+        ahead._legs = self._legs.copy()
+        return ahead.walk(devices, seconds)
+
+    def walk(self, devices: Floats, seconds: float | None = None) -> Floats:
+        """Where `devices` (B, M, 2) are a step later, or `seconds` later."""
+        stride = self._scenario.device_speed_mps * (seconds or self._scenario.step_seconds)
+        left = np.full(self._legs.shape, stride)
+        while True:
+            way = self._waypoints - devices
+            distance = np.hypot(way[..., 0], way[..., 1])
+            arrived = distance <= left
+            part = left / np.where(arrived, 1, distance)
+            devices = np.where(arrived[..., None], self._waypoints, devices + part[..., None] * way)
+            if not arrived.any():
+                return devices
+            left = np.where(arrived, left - distance, 0)
+            self._legs += arrived
+            self._waypoints = self._draw()

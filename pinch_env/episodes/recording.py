@@ -1,0 +1,111 @@
+"""Playing chosen episodes in an environment whose wrappers we know nothing about."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.draws import Keys
+from pinch_env.episodes.rooms import Rooms
+
+
+class Episode(NamedTuple):
+    """What reached the task in one episode, up to the step that ended it."""
+
+    start: np.ndarray | None
+    actions: np.ndarray
+    placements: np.ndarray
+    scores: Floats
+    """The environment's own, step by step."""
+    overruled: bool
+    """A wrapper asked for a layout of its own."""
+    teleported: bool
+    """A wrapper moved antennas between two steps."""
+
+
+class DecoyRooms(Rooms):
+    """Rooms that look like the `real` ones, with another truth behind whatever those hide."""
+
+    def __init__(self, real: Rooms) -> None:
+        self._real, self.scenario, self.keys = real, real.scenario, ~real.keys
+        self._follow()
+
+    def _follow(self) -> None:
+        self.step = self._real.step
+        self.devices = self.later = self.seen = self._real.seen
+
+    def advance(self) -> None:
+        self._real.advance()
+        self._follow()
+
+
+@dataclass
+class Recording:
+    """Sits in a task, below every wrapper: it dictates the episodes and records their steps.
+
+    Wrappers may drop `reset`'s options, reset twice, or reset by themselves at the end. So each
+    reset restarts the recording's episodes until it is `rolling`, and the next one then stops it.
+    """
+
+    keys: Keys
+    devices: Floats | None
+    rolling: bool = False
+    stopped: bool = False
+    started: bool = False
+    overruled: bool = False
+    actions: list[np.ndarray] = field(default_factory=list)
+    positions: list[np.ndarray] = field(default_factory=list)
+    scores: list[Floats] = field(default_factory=list)
+    running: list[np.ndarray] = field(default_factory=list)
+    """At each step, which episodes had not yet ended."""
+    teleported: bool = False
+    start: np.ndarray | None = None
+    """The antennas before the first step."""
+    observations: list[np.ndarray] = field(default_factory=list)
+    replayed: Iterator[np.ndarray] | None = None
+    """An earlier recording's `observations`, which the task then shows in front of `DecoyRooms`."""
+
+    def on_reset(self, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+        if self.rolling:
+            self.stopped = True
+            return options
+        self.started, self.actions, self.positions, self.scores, self.running = True, [], [], [], []
+        self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
+        return {**(options or {}), "keys": self.keys, "devices": self.devices}
+
+    def rooms(self, real: Rooms) -> Rooms:
+        return real if self.replayed is None or self.stopped else DecoyRooms(real)
+
+    def shown(self, observations: np.ndarray) -> np.ndarray:
+        if self.replayed is not None:
+            observations = next(self.replayed, observations).copy()
+        self.observations.append(observations.copy())
+        return observations
+
+    def before_step(self, positions: np.ndarray | None) -> None:
+        if positions is None or self.stopped:
+            return
+        if self.positions:
+            self.teleported |= not np.array_equal(positions, self.positions[-1])
+        else:
+            self.start = positions.copy()
+
+    def on_step(
+        self, running: np.ndarray, actions: np.ndarray, positions: np.ndarray, scores: Floats
+    ) -> None:
+        if not self.stopped:
+            self.running.append(running)
+            self.actions.append(actions.copy())
+            self.positions.append(positions.copy())
+            self.scores.append(scores.copy())
+
+    def episode(self, row: int) -> Episode:
+        steps = sum(each[row] for each in self.running)
+        actions, placements, scores = (
+            np.array([each[row] for each in part[:steps]])
+            for part in (self.actions, self.positions, self.scores)
+        )
+        start = None if self.start is None else self.start[row]
+        return Episode(start, actions, placements, scores, self.overruled, self.teleported)

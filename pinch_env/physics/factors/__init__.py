@@ -1,0 +1,1 @@
+"""Factors on a link's term."""
