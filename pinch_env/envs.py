@@ -11,7 +11,6 @@ from pinch_env.draws import KeySource
 from pinch_env.env_base import RENDER_MODES, Screen, require_running, unit_box
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
-from pinch_env.episodes.shortcut import Shortcut
 from pinch_env.episodes.tasks import TASKS, Info
 from pinch_env.scenario import Scenario
 
@@ -36,9 +35,6 @@ class _SingleEnv(gym.Env[Singles, ArrayLike]):
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
         self._screen = Screen(render_mode)
-        self._shortcut = (
-            Shortcut(self.task) if Shortcut.serves(self.task) and not render_mode else None
-        )
         self._keyed_by: np.random.Generator | None = None
 
     def reset(
@@ -49,8 +45,6 @@ class _SingleEnv(gym.Env[Singles, ArrayLike]):
         if self._keyed_by is not self.np_random:
             self._keyed_by, self._keys = self.np_random, KeySource([self.np_random])
         observation_sources.remember(self.task)
-        if self._shortcut and not options and self.task.recording is None:
-            return self._shortcut.reset(self._keys.next())
         observations, info = self.task.reset(self._keys.next(), options)
         if self.render_mode == "human":
             self.render()
@@ -62,8 +56,6 @@ class _SingleEnv(gym.Env[Singles, ArrayLike]):
         # A one-step episode leaves its room as it was, so it may be tried again without a reset.
         if not (task.terminates and task.positions is not None):
             require_running(task)
-        if self._shortcut and (result := self._shortcut.step(actions)):
-            return result
         observations, rewards, info = task.step(actions)
         if self.render_mode == "human":
             self.render()

@@ -231,17 +231,16 @@ def test_above_behind_phase_trim_is_the_control():
     assert pickle.loads(pickle.dumps(env)).step([0, 0.3, 0.6])[1] == env.step([0, 0.3, 0.6])[1]
 
 
-def test_the_single_shortcut_leaves_what_the_task_would():
-    quick, plain = gym.make(ONE_STEP).unwrapped, gym.make(ONE_STEP).unwrapped
-    plain._shortcut = None
-    np.testing.assert_equal(quick.reset(seed=0), plain.reset(seed=0))
+def test_a_step_may_be_tried_again_and_what_it_returns_may_be_changed():
+    edited, plain = gym.make(ONE_STEP).unwrapped, gym.make(ONE_STEP).unwrapped
+    np.testing.assert_equal(edited.reset(seed=0), plain.reset(seed=0))
     for action in np.random.default_rng(0).uniform(-1.2, 1.2, (70, 3)):
         for each in (action, action[[0, 0, 1]]):  # the second needs the projection
-            first = quick.step(each)
+            first = edited.step(each)
             np.testing.assert_equal(first, plain.step(each))
             first[-1]["devices"][:] = first[-1]["positions"][:] = first[0][:] = 0
-        np.testing.assert_equal(quick.task.last_scored(), plain.task.last_scored())
-        np.testing.assert_equal(quick.reset(), plain.reset())
+        np.testing.assert_equal(edited.task.last_scored(), plain.task.last_scored())
+        np.testing.assert_equal(edited.reset(), plain.reset())
 
 
 @pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
