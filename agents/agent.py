@@ -44,7 +44,7 @@ def _sizes(scenario: Scenario) -> str:
 
 def _system(scenario: Scenario) -> str:
     guides = "one guide" if scenario.n_waveguides == 1 else "several guides"
-    return f"{guides}, {scenario.access}, the {scenario.objective} rate"
+    return f"{guides}, {scenario.access}, the {scenario.goal.label.lower()}"
 
 
 class Agent(Policy):

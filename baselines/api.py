@@ -14,7 +14,7 @@ from baselines.solver import Placement
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
-from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
 from pinch_env.physics.outcome import Outcome, joined
@@ -78,7 +78,7 @@ class Baseline(Policy):
 
     def knows_truth(self, scenario: Scenario) -> bool:
         return self.solver.informed is not None and (
-            scenario.hides_truth or scenario.device_speed_mps > 0
+            hides_truth(scenario) or scenario.device_speed_mps > 0
         )
 
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:

@@ -12,6 +12,7 @@ from pinch_bench.report.table import Table
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import FEW_EPISODES, Interval
 from pinch_bench.statistics.ranking import Ranking, Row, rank
+from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario
 from pinch_env.storage import library_versions, read_json, write_json
 
@@ -150,6 +151,6 @@ def _ranking_of(record: dict[str, Any]) -> Ranking:
         name: {other: ends(value) for other, value in row.items()}
         for name, row in record["ratio_intervals"].items()
     }
-    return Ranking(
-        rows, record["reference"], record["upper_bound"], pairs, record.get("objective", "min")
-    )
+    objective, stored = record.get("objective", "min"), record.get("quantity")
+    quantity = Quantity(**stored) if stored else OBJECTIVES[objective].quantity
+    return Ranking(rows, record["reference"], record["upper_bound"], pairs, objective, quantity)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import pinch_env.physics.outcome  # noqa: F401  (fills the tables that a scenario names)
 from pinch_env.checks import UnknownKeywordError, one_of
 from pinch_env.scenario import Scenario
 

@@ -185,9 +185,7 @@ class Viewer:
         else:
             devices, positions, rates, clear = (part[room] for part in scored)
             draw_room(axes, task.scenario, devices, positions, rates, clear=clear)
-            name = task.scenario.objective
-            score = rates.min() if name == "min" else rates.sum()
-            axes.set_title(f"{name} rate {score:.2f} bit/s/Hz", loc="left", fontsize=11)
+            axes.set_title(task.caption(room), loc="left", fontsize=11, parse_math=False)
         add_key(axes)
         canvas = self._figure.canvas
         canvas.draw()

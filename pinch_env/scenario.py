@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
-from pinch_env.physics.access import ACCESS, BUILT_IN, OBJECTIVES, Access
+from pinch_env.tables import ACCESS, CHECKS, FACTORS, OBJECTIVES, OPEN_TO_USERS, Table
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
 MAX_ANTENNAS = 1024
 MAX_GUIDES, MAX_SLOTS = 64, 4096
-# A worker may outlive a script, and must then take the next one's scheme of the same name.
-IN_A_WORKER = ContextVar("IN_A_WORKER", default=False)
 _DBM_RANGE = (-250.0, 250.0)
 
 
-def _field(default: Any, meaning: str, low: float | None = None, high: float | None = None) -> Any:
-    return field(default=default, metadata={"help": meaning, "range": (low, high)})
+def _field(
+    group: str, default: Any, meaning: str, low: float | None = None, high: float | None = None
+) -> Any:
+    return field(default=default, metadata={"group": group, "help": meaning, "range": (low, high)})
+
+
+# The fields keep the order in which they were released. Help and docs show them in these groups.
+GROUPS = ("Room", "Waveguides", "Radio", "Objective", "Channel", "Sensing", "Motion")
+_room, _guides, _radio, _goal, _channel, _sensing, _motion = (partial(_field, g) for g in GROUPS)
 
 
 @dataclass(frozen=True)
@@ -34,51 +38,55 @@ class Scenario:
     at `height`. Vary a scenario with `dataclasses.replace`.
     """
 
-    n_devices: int = _field(3, "Number of devices, M.", 1, MAX_DEVICES)
-    n_antennas: int = _field(
+    n_devices: int = _room(3, "Number of devices, M.", 1, MAX_DEVICES)
+    n_antennas: int = _guides(
         3, "Antennas on each guide, N; with slots, the most that may be on.", 1, MAX_ANTENNAS
     )
-    length: float = _field(30.0, "Length of the room and the waveguide, m.", 1e-6, 1e4)
-    width: float = _field(10.0, "Width of the room, m.", 1e-6, 1e4)
-    height: float = _field(3.0, "Height of the waveguide, m.", 1e-6, 1e4)
-    carrier_hz: float = _field(28e9, "Carrier frequency, Hz.", 1e6, 1e13)
-    refractive_index: float = _field(1.4, "Effective index of the waveguide.", 1, 100)
-    min_spacing: float | None = _field(
+    length: float = _room(30.0, "Length of the room and the waveguide, m.", 1e-6, 1e4)
+    width: float = _room(10.0, "Width of the room, m.", 1e-6, 1e4)
+    height: float = _guides(3.0, "Height of the waveguide, m.", 1e-6, 1e4)
+    carrier_hz: float = _radio(28e9, "Carrier frequency, Hz.", 1e6, 1e13)
+    refractive_index: float = _guides(1.4, "Effective index of the waveguide.", 1, 100)
+    min_spacing: float | None = _guides(
         None, "Least distance between antennas, m; half a wavelength if unset.", 0, 1e4
     )
-    tx_power_dbm: float | Sequence[float] = _field(
+    tx_power_dbm: float | Sequence[float] = _radio(
         10.0, "Transmit power, dBm: one value, or one a device; in the downlink, the total."
     )
-    noise_dbm: float = _field(-90.0, "Noise power, dBm.", *_DBM_RANGE)
-    phase_convention: str = _field("paper", "Sign of the waveguide's phase: paper or physical.")
-    waveguide_loss_db_per_m: float = _field(0.0, "Power lost along the waveguide, dB/m.", 0, 100)
-    position_error_m: float = _field(
+    noise_dbm: float = _radio(-90.0, "Noise power, dBm.", *_DBM_RANGE)
+    phase_convention: str = _guides("paper", "Sign of the waveguide's phase: paper or physical.")
+    waveguide_loss_db_per_m: float = _channel(0.0, "Power lost along the waveguide, dB/m.", 0, 100)
+    position_error_m: float = _sensing(
         0.0, "Deviation of the seen device positions on each axis, m.", 0, 1e4
     )
-    pilot_symbols: int = _field(1, "Symbols behind each phase measurement.", 1, 10**9)
-    blockage_per_m2: float = _field(0.0, "β: a link is clear with probability exp(−β r²).", 0, 1e6)
-    shadow_width_m: float = _field(
+    pilot_symbols: int = _sensing(1, "Symbols behind each phase measurement.", 1, 10**9)
+    blockage_per_m2: float = _channel(
+        0.0, "β: a link is clear with probability exp(−β r²).", 0, 1e6
+    )
+    shadow_width_m: float = _channel(
         1.0, "Stretch of waveguide that is blocked or clear as one, m.", 1e-3, 1e4
     )
-    device_speed_mps: float = _field(0.0, "Speed of the devices, m/s.", 0, 1e3)
-    antenna_speed_mps: float = _field(1.5, "Top speed of an antenna when tracking, m/s.", 0, 1e6)
-    step_seconds: float = _field(0.04, "Duration of a step when tracking, s.", 1e-9, 1e3)
-    tracking_steps: int = _field(50, "Steps in an episode when tracking.", 1, 10**6)
-    n_waveguides: int = _field(1, "Number of waveguides, K, each with its own feed.", 1, MAX_GUIDES)
-    arrangement: str = _field("parallel", "Of the guides: parallel, or segments end to end.")
-    waveguide_y_m: Sequence[float] | None = _field(
+    device_speed_mps: float = _motion(0.0, "Speed of the devices, m/s.", 0, 1e3)
+    antenna_speed_mps: float = _motion(1.5, "Top speed of an antenna when tracking, m/s.", 0, 1e6)
+    step_seconds: float = _motion(0.04, "Duration of a step when tracking, s.", 1e-9, 1e3)
+    tracking_steps: int = _motion(50, "Steps in an episode when tracking.", 1, 10**6)
+    n_waveguides: int = _guides(
+        1, "Number of waveguides, K, each with its own feed.", 1, MAX_GUIDES
+    )
+    arrangement: str = _guides("parallel", "Of the guides: parallel, or segments end to end.")
+    waveguide_y_m: Sequence[float] | None = _guides(
         None, "The y of each parallel guide, m; evenly spread if unset."
     )
-    access: str = _field("oma", "oma, noma or mmse in the uplink; tdma or zf in the downlink.")
-    objective: str = _field("min", "Of the devices' rates: min or sum.")
-    n_slots: int | None = _field(
+    access: str = _radio("oma", "oma, noma or mmse in the uplink; tdma or zf in the downlink.")
+    objective: str = _goal("min", "Of the devices' rates: min or sum.")
+    n_slots: int | None = _guides(
         None, "Fixed pinches on each guide, S, which switch and do not slide.", 1, MAX_SLOTS
     )
-    slot_offsets_m: Sequence[float] | None = _field(
+    slot_offsets_m: Sequence[float] | None = _guides(
         None, "Each slot's distance from its feed, m; evenly spread if unset."
     )
-    sensing: str = _field("links", "What feedback measures: each of the links, or only power.")
-    latency_s: float = _field(
+    sensing: str = _sensing("links", "What feedback measures: each of the links, or only power.")
+    latency_s: float = _motion(
         0.0, "Time from an observation to its score when tracking, s.", 0, 1e3
     )
 
@@ -91,26 +99,21 @@ class Scenario:
         object.__setattr__(self, "tx_power_dbm", self._checked_power())
         one_of("phase_convention", self.phase_convention, ("paper", "physical"))
         one_of("arrangement", self.arrangement, ("parallel", "segments"))
-        one_of("access", self.access, ACCESS)
-        one_of("objective", self.objective, OBJECTIVES)
-        one_of("sensing", self.sensing, ("links", "power"))
-        self._check_guides()
-        self._check_slots()
-        if reason := self.scheme.refuses(self.n_waveguides, self.n_devices, self.objective):
-            raise ValueError(f"access={self.access!r} {reason}")
-        if self.scheme.link == "down" and not isinstance(self.tx_power_dbm, float):
-            raise ValueError(
-                f"access={self.access!r} is a downlink, where tx_power_dbm is the base station's "
-                "total: give one value"
+        for table in OPEN_TO_USERS:
+            one_of(table.field, getattr(self, table.field), table)
+        if self.waveguide_y_m is not None:
+            if self.arrangement != "parallel":
+                raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
+            half = self.width / 2
+            self._set_list("waveguide_y_m", self.n_waveguides, "n_waveguides", -half, half)
+        if self.slot_offsets_m is not None:
+            count = self.n_slots or whole_number(
+                "n_slots", np.size(self.slot_offsets_m), 1, MAX_SLOTS
             )
-        for name in ("step_seconds", "latency_s"):
-            if self.device_speed_mps * getattr(self, name) > self.length:
-                raise ValueError(
-                    f"device_speed_mps={self.device_speed_mps:g} with "
-                    f"{name}={getattr(self, name):g} "
-                    f"crosses the room in one step; their product may be at most "
-                    f"length={self.length:g} m"
-                )
+            object.__setattr__(self, "n_slots", count)
+            self._set_list("slot_offsets_m", count, "n_slots", 0, self.guide_length)
+        for each in CHECKS:
+            each(self)
 
     def _set_list(self, name: str, count: int, each: str, low: float, high: float) -> None:
         values = np.atleast_1d(finite_array(name, getattr(self, name)))
@@ -123,60 +126,16 @@ class Scenario:
             self, name, tuple(real_number(name, v, low, high) for v in values.tolist())
         )
 
-    def _check_guides(self) -> None:
-        if self.waveguide_y_m is not None:
-            if self.arrangement != "parallel":
-                raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
-            self._set_list(
-                "waveguide_y_m", self.n_waveguides, "n_waveguides", -self.width / 2, self.width / 2
-            )
-            if len(set(self.waveguide_y_m)) < self.n_waveguides:
-                raise ValueError(
-                    f"waveguide_y_m puts two guides in one place: {self.waveguide_y_m}"
-                )
-        needed, length = (self.n_antennas - 1) * self.spacing, self.guide_length
-        if needed > length * (1 + 1e-12) and self.n_slots is self.slot_offsets_m is None:
-            raise ValueError(
-                f"n_antennas={self.n_antennas} at min_spacing={self.spacing:g} m need {needed:g} m "
-                f"of waveguide, but a guide of {length:g} m fits at most "
-                f"{math.floor(length / self.spacing) + 1}"
-            )
-
-    def _check_slots(self) -> None:
-        if self.slot_offsets_m is not None:
-            count = self.n_slots or whole_number(
-                "n_slots", np.size(self.slot_offsets_m), 1, MAX_SLOTS
-            )
-            object.__setattr__(self, "n_slots", count)
-            self._set_list("slot_offsets_m", count, "n_slots", 0, self.guide_length)
-        if self.n_slots is None:
-            return
-        if self.n_positions > MAX_SLOTS:
-            raise ValueError(
-                f"there may be {MAX_SLOTS} slots on all guides together, got {self.n_positions}"
-            )
-        closest = np.diff(np.sort(self.slot_positions[: self.n_slots])).min(initial=math.inf)
-        if closest < self.spacing * (1 - 1e-9):
-            raise ValueError(
-                f"two slots are {closest:g} m apart, closer than min_spacing={self.spacing:g} m"
-            )
-        if self.device_speed_mps:
-            raise ValueError(
-                "slots are switched for devices that stand still; device_speed_mps must be 0"
-            )
-        if self.sensing != "links":
-            raise ValueError(
-                'what a slot would add follows from link phases, so slots need sensing="links"'
-            )
-
     def __getstate__(self) -> dict[str, Any]:
-        """A user's own scheme travels with the scenario, to workers that never registered it."""
+        """A user's own entries travel with the scenario, to workers that never registered them."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return state if self.access in BUILT_IN else state | {"scheme": self.scheme}
+        own = {each.field: each[state[each.field]] for each in self.users_tables}
+        return state | {"registered": own} if own else state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "scheme" in state and (IN_A_WORKER.get() or state["access"] not in ACCESS):
-            ACCESS[state["access"]] = state["scheme"]
+        own = {"access": state["scheme"]} if "scheme" in state else state.get("registered", {})
+        for table in (each for each in OPEN_TO_USERS if each.field in own):
+            table.adopt(state[table.field], own[table.field])
         vars(self).update({k: v for k, v in state.items() if k in self.__dataclass_fields__})
 
     def _checked_power(self) -> float | tuple[float, ...]:
@@ -210,8 +169,27 @@ class Scenario:
         return self.waveguide_loss_db_per_m * math.log(10) / 20
 
     @property
-    def scheme(self) -> Access:
+    def scheme(self) -> Any:
+        """The `Access` that `access` names."""
         return ACCESS[self.access]
+
+    @property
+    def goal(self) -> Any:
+        """The `Objective` that `objective` names."""
+        return OBJECTIVES[self.objective]
+
+    @cached_property
+    def factors(self) -> tuple[Any, ...]:
+        """Each `LinkFactor` that is switched on."""
+        fields = self.__dataclass_fields__
+        return tuple(
+            each for name, each in FACTORS.items() if getattr(self, name) != fields[name].default
+        )
+
+    @property
+    def users_tables(self) -> list[Table]:
+        """Those in which it names an entry that a user registered."""
+        return [each for each in OPEN_TO_USERS if getattr(self, each.field) not in each.built_in]
 
     @property
     def guide_length(self) -> float:
@@ -251,12 +229,6 @@ class Scenario:
     def is_papers_system(self) -> bool:
         """Such a guide with max-min `oma`, for which the fastest solvers are written."""
         return self.has_one_guide and (self.access, self.objective) == ("oma", "min")
-
-    @property
-    def hides_truth(self) -> bool:
-        """Whether a score depends on more than the layout as it is seen."""
-        is_late = self.latency_s and self.device_speed_mps
-        return bool(self.position_error_m or self.blockage_per_m2 or is_late)
 
     @property
     def scored_steps(self) -> int:

@@ -17,7 +17,7 @@ _FACTS = 7
 def _facts(scenario: Scenario) -> list[float]:
     sizes = scenario.n_devices, scenario.n_antennas, scenario.n_waveguides
     flags = (
-        scenario.objective == "sum",
+        scenario.goal.allocation == "sum",
         scenario.scheme.link == "down",
         scenario.device_speed_mps > 0,
     )

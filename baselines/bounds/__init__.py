@@ -25,8 +25,13 @@ class Proof(NamedTuple):
 
 def _check(scenario: Scenario) -> None:
     check_size("upper_bound", scenario, MAX_DEVICES, MAX_ANTENNAS)
-    if scenario.scheme.ceiling is None:
-        raise ValueError(f"access={scenario.access!r} has no ceiling, so there is no upper bound")
+    if not scenario.goal.has_bound(scenario):
+        raise ValueError(
+            f"access={scenario.access!r} has no ceiling for objective={scenario.objective!r}, so "
+            "there is no upper bound"
+        )
+    for factor in (each for each in scenario.factors if not each.keeps_bound):
+        raise ValueError(f"{factor.field} can strengthen a link, so there is no upper bound")
 
 
 def takes(scenario: Scenario) -> bool:

@@ -12,11 +12,11 @@ from pinch_env.scenario import Scenario
 
 def prove(scenario: Scenario, devices: Floats) -> tuple[float, float]:
     """A bound, and the same again if it is attained, or else 0."""
-    if not (scenario.blockage_per_m2 or exact.refusal(scenario)):
+    if not (scenario.factors or exact.refusal(scenario)):
         score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
         return score, score
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
-    if scenario.blockage_per_m2:  # losing a link that is out of phase can help
+    if scenario.factors:  # losing a link that is out of phase can help
         each = np.abs(each) + 0j
     sizes = [
         [exact.strongest(own, scenario.n_antennas, 1e-2)[1] for own in guide.T] for guide in each

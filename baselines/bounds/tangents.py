@@ -12,9 +12,9 @@ _LEAST_GAIN = 1e-100  # a tangent is valid wherever it is taken
 
 def pieces(scenario: Scenario, gains: Floats) -> tuple[Floats, Floats, Floats]:
     """Values (B, P) and slopes (B, P, M) at about `gains`, and the gains that they are for."""
-    assert scenario.scheme.ceiling is not None
     gains = np.maximum(gains, _LEAST_GAIN)
-    return *scenario.scheme.ceiling(gains, scenario.objective, scenario.n_waveguides), gains
+    values, slopes = scenario.goal.ceiling(scenario, gains)
+    return values, slopes, gains
 
 
 def highest(

@@ -15,7 +15,7 @@ from baselines.planners import search, search_any_system, search_slots
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import Task
-from pinch_env.physics import channel, placement, slots
+from pinch_env.physics import channel, factors, placement, slots
 from pinch_env.physics.scan import Merit, score_merit, with_rows
 from pinch_env.scenario import Scenario
 
@@ -198,7 +198,7 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
         return np.array(
             [_along_walk(*pair, task, effort) for pair in zip(each, starts, strict=True)]
         )
-    if not scenario.blockage_per_m2:
+    if not factors.are_random(scenario):
         found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
     elif scenario.n_slots:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))

@@ -3,15 +3,13 @@
 h = sqrt(η E_m / σ²) exp(jkr) / r
 """
 
-import dataclasses
 import functools
 
 import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics import channel
-from pinch_env.physics.factors import blockage
+from pinch_env.physics import access, channel, factors
 from pinch_env.scenario import Scenario
 
 
@@ -33,19 +31,16 @@ def centred(scenario: Scenario, devices: Floats) -> Floats:
 
 
 def refusal(scenario: Scenario) -> str:
-    reason = scenario.scheme.refuses(
-        len(_elements(scenario)), scenario.n_devices, scenario.objective
-    )
-    return reason and f"has a feed for each element, and access={scenario.access!r} {reason}"
+    reason = access.refusal(scenario, len(_elements(scenario)))
+    return reason and f"has a feed for each element, and {reason}"
 
 
 @functools.lru_cache(maxsize=16)
 def along_the_middle(scenario: Scenario) -> Scenario:
-    """The same room with one line at y = 0, for an array's geometry and shadows."""
-    kept = ("n_devices", "length", "width", "height", "blockage_per_m2", "shadow_width_m")
-    return dataclasses.replace(
-        Scenario(), n_antennas=1, **{name: getattr(scenario, name) for name in kept}
-    )
+    """The same room with one line at y = 0, for an array's geometry and factors."""
+    kept = ["n_devices", "length", "width", "height", "carrier_hz"]
+    kept += [name for each in scenario.factors if each.on_arrays for name in each.fields]
+    return Scenario(n_antennas=1, **{name: getattr(scenario, name) for name in kept})
 
 
 def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
@@ -53,10 +48,8 @@ def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
     scenario, line = rooms.scenario, along_the_middle(rooms.scenario)
     distances = channel.distances(line, rooms.later, positions)
     links = np.exp(2j * np.pi * distances / scenario.wavelength) / distances
-    if scenario.blockage_per_m2:
-        links *= blockage.clear_links(
-            line, rooms.keys, rooms.later, np.ascontiguousarray(positions)
-        )
+    factor = factors.product(line, rooms.later, np.ascontiguousarray(positions), rooms.keys)
+    links *= 1 if factor is None else factor
     return np.ascontiguousarray(
         links.swapaxes(1, 2) * np.sqrt(scenario.gain_scale * scenario.n_antennas)
     )

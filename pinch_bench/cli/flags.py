@@ -12,7 +12,7 @@ import typer
 
 from pinch_bench.layouts import Layout
 from pinch_env.presets import PRESETS, make_scenario
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import GROUPS, Scenario
 
 POLICY_HELP = (
     "A baseline, perhaps with options (search:effort=2), 'pretrained', a run folder, an SB3 .zip "
@@ -69,8 +69,9 @@ def _numbers(name: str, text: str) -> list[float]:
         raise ValueError(f"--{name.replace('_', '-')} takes {_LISTS[name]}; got {text!r}") from None
 
 
-def _flag(name: str, kind: Any, meaning: str) -> inspect.Parameter:
-    annotation = Annotated[kind | None, typer.Option(help=meaning, rich_help_panel="Scenario")]  # type: ignore[valid-type]
+def _flag(name: str, kind: Any, meaning: str, group: str = "") -> inspect.Parameter:
+    panel = f"Scenario, {group.lower()}" if group else "Scenario"
+    annotation = Annotated[kind | None, typer.Option(help=meaning, rich_help_panel=panel)]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -79,10 +80,14 @@ def _flag(name: str, kind: Any, meaning: str) -> inspect.Parameter:
 def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's first parameter, a `ScenarioFlags`, by a flag for each field."""
     flags = [_flag("preset", str, f"Start from a preset: {', '.join(PRESETS)}.")]
-    for field in dataclasses.fields(Scenario):
+    for field in sorted(
+        dataclasses.fields(Scenario), key=lambda f: GROUPS.index(f.metadata["group"])
+    ):
         kind = str if field.name in _LISTS else field.type
         default = "" if field.default is None else f"  [default: {field.default}]"
-        flags.append(_flag(field.name, kind, field.metadata["help"] + default))
+        flags.append(
+            _flag(field.name, kind, field.metadata["help"] + default, field.metadata["group"])
+        )
 
     @functools.wraps(command)
     def run(**given: Any) -> None:

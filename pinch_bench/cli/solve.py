@@ -16,9 +16,9 @@ from pinch_bench.cli import reading
 from pinch_bench.cli.console import show
 from pinch_bench.cli.flags import POLICY_HELP, ScenarioFlags
 from pinch_bench.layouts import Layout
-from pinch_bench.report import words
 from pinch_bench.report.table import Table
 from pinch_env.checks import one_of
+from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT
 from pinch_env.physics.outcome import Outcome
 from pinch_env.scenario import Scenario
 from pinch_env.storage import replacing
@@ -50,10 +50,15 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+def _value(outcome: Outcome, style: str) -> str:
+    quantity = OBJECTIVES[outcome.objective].quantity
+    return f"{quantity.label} {quantity.text(quantity.signed(outcome.score), style)}"
+
+
 def _plot(path: Path, scenario: Scenario, layout: Layout, outcome: Outcome) -> None:
     from pinch_bench.report import figures, style  # these load matplotlib
 
-    title = f"{words.rate([outcome.objective])} {outcome.score:.3f} bit/s/Hz"
+    title = _value(outcome, ".3f")
     path.parent.mkdir(parents=True, exist_ok=True)
     with style.journal(), replacing(path) as scratch:
         drawing = title, scenario, layout.devices, outcome, layout.names, True
@@ -82,11 +87,11 @@ def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | 
         ]
         for m, (name, (x, y)) in enumerate(zip(names, layout.devices, strict=True))
     ]
-    show(Table(["Device", "x (m)", "y (m)", "Share", "Rate (bit/s/Hz)"], rows))
+    show(Table(["Device", "x (m)", "y (m)", "Share", f"Rate ({RATE_UNIT})"], rows))
     distance = (
         f", {100 * outcome.score / bound:.2f} % of the upper bound {bound:.4f}" if bound else ""
     )
-    print(f"{words.rate([outcome.objective])} {outcome.score:.4f} bit/s/Hz{distance}.")
+    print(f"{_value(outcome, '.4f')}{distance}.")
 
 
 def solve(

@@ -19,8 +19,9 @@ from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.presets import make_scenario
 
 
-def _standing(row: dict[str, Any]) -> str:
-    text = f"{row['score']:.3f} bit/s/Hz"
+def _standing(settings: Settings, row: dict[str, Any]) -> str:
+    quantity = settings.scenario.goal.quantity
+    text = quantity.text(quantity.signed(row["score"]))
     text += f", {row['ratio_to_sca']:.3f} of sca" if row["ratio_to_sca"] else ""
     return text + (f", {row['ratio_to_bound']:.3f} of the bound" if row["ratio_to_bound"] else "")
 
@@ -115,7 +116,7 @@ def train(
         from agents.training.loop import train as run  # loads torch
 
         def report(done: int, validation: dict[str, Any] | None) -> None:
-            update(done, settings.steps, _standing(validation) if validation else "")
+            update(done, settings.steps, _standing(settings, validation) if validation else "")
 
         try:
             agent = run(settings, out, resume=resume, threads=threads, report=report)
@@ -127,4 +128,5 @@ def train(
                 "then add --resume to go on from the last checkpoint"
             ) from None
     best = max(agent.history, key=lambda row: row["score"])
-    print(f"Best on validation, at step {best['steps']}: {_standing(best)}. Saved in {out}.")
+    standing = _standing(settings, best)
+    print(f"Best on validation, at step {best['steps']}: {standing}. Saved in {out}.")

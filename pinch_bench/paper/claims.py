@@ -93,7 +93,7 @@ def _claims(m: Measurements) -> list[Claim]:
         for scheme in ("sca", "sca-equal")
     }
     ahead = {scheme: sum(lead[0] > 0 for lead in each) for scheme, each in leads.items()}
-    sizes = "for M = N = 2, 3, 4"
+    sizes, unit = "for M = N = 2, 3, 4", m.results.rankings[0].quantity.unit
     return [
         Claim(
             "(a) gains more than 5 dB on (c) for M = N = 2",
@@ -112,7 +112,7 @@ def _claims(m: Measurements) -> list[Claim]:
         ),
         Claim(
             "Placement matters more than allocation",
-            f"(a) − (c) is {_listed(placing)} and (a) − (b) is {_listed(sharing)} bit/s/Hz {sizes}",
+            f"(a) − (c) is {_listed(placing)} and (a) − (b) is {_listed(sharing)} {unit} {sizes}",
             [a - b for a, b in zip(placing, sharing, strict=True)],
         ),
         Claim(
@@ -123,7 +123,7 @@ def _claims(m: Measurements) -> list[Claim]:
         ),
         Claim(
             "The rate rises with power, more steeply with fewer devices",
-            f"{_listed(slopes, 3)} bit/s/Hz a dB from 0 to 20 dBm {sizes}",
+            f"{_listed(slopes, 3)} {unit} a dB from 0 to 20 dBm {sizes}",
             [slopes[0] - slopes[1], slopes[1] - slopes[2], slopes[2]],
         ),
         Claim(

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from pinch_bench.paper.claims import Measurements
 from pinch_bench.paper.setup import POWERS_DBM, SIZES
-from pinch_bench.report import line_styles, style, words
+from pinch_bench.report import line_styles, style
 
 _POWER_LABEL = "Transmit power (dBm)"
 _SCHEMES = {
@@ -39,7 +39,11 @@ def schemes(measured: Measurements, height: float) -> Figure:
         for scheme, by_scheme in zip(_SCHEMES, schemes, strict=True):
             curve = _curve(measured, scheme, size, height)
             axes.plot(POWERS_DBM, curve, markevery=2, markeredgewidth=0.7, **by_scheme | by_size)
-    axes.set(xlabel=_POWER_LABEL, ylabel=words.rate_axis(["min"]), xticks=POWERS_DBM[::2])
+    axes.set(
+        xlabel=_POWER_LABEL,
+        ylabel=measured.results.rankings[0].quantity.heading,
+        xticks=POWERS_DBM[::2],
+    )
     handles = [Line2D([], [], color="0.3", **line_style) for line_style in dashes]
     handles += [Line2D([], [], **line_style | {"linestyle": "none"}) for line_style in schemes]
     style.legend_below(
@@ -65,7 +69,7 @@ def beyond(measured: Measurements, height: float) -> Figure:
                 **line_style,
             )
         axes.text(0.03, 0.9, f"M = N = {size}", transform=axes.transAxes)
-        axes.set(ylabel=words.rate_axis(["min"]), xticks=POWERS_DBM[::2])
+        axes.set(ylabel=measured.results.rankings[0].quantity.heading, xticks=POWERS_DBM[::2])
         axes.grid(True)
     panels[-1].set_xlabel(_POWER_LABEL)
     style.legend_below(figure, lines, ["bound", *_BEYOND.values()])

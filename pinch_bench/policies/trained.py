@@ -19,6 +19,7 @@ from pinch_bench.policies.wrapper_help import (
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.recording import Episode
+from pinch_env.episodes.rooms import hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.policy import Notes, Policy
@@ -172,7 +173,7 @@ class Trained(Policy):
             )
         if help_.own_start:
             found.append("Its wrappers choose the start, and so its controls name it.")
-        if help_.doubt and scenario.hides_truth:
+        if help_.doubt and hides_truth(scenario):
             found.append(f"Whether its wrappers pass on the truth is unknown: {help_.doubt:.200}")
         room = getattr(self.model, "scenario", None)
         if isinstance(room, Scenario) and (changes := changed_fields(room, scenario)):

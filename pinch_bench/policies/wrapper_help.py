@@ -13,7 +13,7 @@ from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.recording import Episode, Recording
 from pinch_env.episodes.rollout import score
-from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.tasks import Task
 
 _EPISODES = 3
@@ -78,7 +78,7 @@ def help_of(wrapped: WrappedEnv, task: Task) -> Help:
     for key in draws.episode_keys(0, _EPISODES, split=draws.Split.SAMPLING)[:, None]:
         try:
             recordings, passed = _play(wrapped, key, None)
-            if task.scenario.hides_truth and not found.knows_truth:
+            if hides_truth(task.scenario) and not found.knows_truth:
                 if data_equivalence(passed, _play(wrapped, key, recordings)[1], exact=True):
                     pass
                 elif data_equivalence(passed, _play(wrapped, key, None)[1], exact=True):

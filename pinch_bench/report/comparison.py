@@ -43,7 +43,7 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
             clear = np.broadcast_to(
                 rooms.clear(outcome.positions[None]), (1, scenario.n_devices, placed.size)
             )[0]  # type: ignore[assignment]
-            title += f"{rates[episode]:.2f} bit/s/Hz"
+            title += scenario.goal.quantity.text(rates[episode], ".2f")
             title += f", {100 * shares[episode]:.0f} % of the bound" if bounds[episode] > 0 else ""
         names = one.layouts[0].names if one.layouts else ()
         drawings.append((title, rooms.scenario, rooms.later[0], outcome, names, clear))
@@ -81,7 +81,7 @@ def write(store: Store, results: Results) -> None:
     page = Page(store.folder, "Comparison of policies", results)
     with style.journal():
         bound = (
-            f" The mean upper bound is {ranking.upper_bound:.4g} bit/s/Hz."
+            f" The mean upper bound is {ranking.quantity.text(ranking.upper_bound, '.4g')}."
             if ranking.upper_bound
             else ""
         )
@@ -97,7 +97,7 @@ def write(store: Store, results: Results) -> None:
         page.figure(
             "cdf",
             titled(figures.cdf_figure(ranking, line_style, quantiles)),
-            f"Distribution of the {ranking.objective} rate. The thin line marks the 5th "
+            f"Distribution of the {ranking.quantity.label.lower()}. The thin line marks the 5th "
             f"percentile.",
         )
         page.figure(

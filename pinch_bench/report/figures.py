@@ -18,7 +18,7 @@ from pinch_env.scenario import Scenario
 _CURVES = {
     "ratio_to_sca": "Ratio to sca",
     "ratio_to_bound": "Ratio to bound",
-    "score": "Score (bit/s/Hz)",
+    "score": "Score",
 }
 LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
@@ -50,9 +50,7 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     axes.set_yticks(range(len(rows)), [style.short(label(row)) for row in rows])
     axes.set_ylim(-0.6, len(rows) - 0.4)
     axes.set_xlabel(
-        f"Ratio to {style.short(ranking.reference, 18)}"
-        if reference
-        else words.rate_axis([ranking.objective])
+        f"Ratio to {style.short(ranking.reference, 18)}" if reference else ranking.quantity.heading
     )
     return figure
 
@@ -67,9 +65,7 @@ def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str,
         marks = (index * 7 % every, every)
         lines += axes.plot(values, levels, markevery=marks, **line_style[row.policy])
     axes.axhline(0.05, color="0.5", linewidth=0.6)
-    axes.set(
-        xlabel=words.rate_axis([ranking.objective]), ylabel="Share of episodes below", ylim=(0, 1)
-    )
+    axes.set(xlabel=ranking.quantity.heading, ylabel="Share of episodes below", ylim=(0, 1))
     style.legend_below(figure, lines, [label(row) for row in ranking.rows])
     return figure
 
@@ -82,9 +78,7 @@ def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
         marks += axes.plot(1e3 * row.seconds, row.mean, **own)
     if ranking.upper_bound:
         axes.axhline(ranking.upper_bound, color="0.4", linewidth=0.8, linestyle="--")
-    axes.set(
-        xscale="log", xlabel="Time per decision (ms)", ylabel=words.rate_axis([ranking.objective])
-    )
+    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel=ranking.quantity.heading)
     low, high = axes.get_xlim()
     axes.set_xlim(min(low, high / 20), max(high, low * 20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -170,6 +164,6 @@ def sweep_figure(
         names.append(label(rows[0]))
     bounds = np.array([ranking.upper_bound for ranking in rankings], float)
     lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)
-    axes.set(xlabel=axis, ylabel=words.rate_axis(each.objective for each in rankings))
+    axes.set(xlabel=axis, ylabel=words.heading(each.quantity for each in rankings))
     style.legend_below(figure, lines, [*names, "bound"])
     return figure

@@ -72,7 +72,7 @@ def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
     reference, rows = rankings[0].reference, [row for each in rankings for row in each.rows]
     columns: dict[str, Any] = {
         "Policy": label,
-        words.rate_axis(each.objective for each in rankings): lambda row: with_interval(
+        words.heading(each.quantity for each in rankings): lambda row: with_interval(
             row.mean, row.mean_interval
         ),
         f"Ratio to {reference}": lambda row: with_interval(row.ratio, row.ratio_interval),

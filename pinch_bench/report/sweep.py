@@ -24,8 +24,8 @@ def write(store: Store, results: Results, axis: Sequence[str]) -> None:
     )
     page.section(
         "Curves",
-        f"Mean {words.rate(s.objective for s in results.scenarios).lower()}, with its interval as "
-        f"a band.{cut}",
+        f"Mean {words.labels(each.quantity for each in results.rankings).lower()}, with its "
+        f"interval as a band.{cut}",
     )
     with style.journal():
         drawn = {}

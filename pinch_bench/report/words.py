@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario, changed_fields
 
 
@@ -43,7 +44,7 @@ NAMES = {
     "sensing": Name("Sensing"),
     "latency_s": Name("Latency", "s"),
 }
-_SHORT = {"arrangement": "{}", "access": "{}", "objective": "{} rate", "sensing": "{} sensing"}
+_SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
 _ALWAYS = ("n_devices", "n_antennas", "height", "tx_power_dbm")
 
 
@@ -53,13 +54,22 @@ def value_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def rate(objectives: Iterable[str]) -> str:
-    """Such as "Min rate", for what is scored."""
-    return f"{' or '.join(sorted(set(objectives)))} rate".capitalize()
+def labels(quantities: Iterable[Quantity]) -> str:
+    """Such as "Min rate", or "Min or sum rate" where the objective varies."""
+    first, *others = sorted({each.label for each in quantities})
+    shared = {each.partition(" ")[2] for each in (first, *others)}
+    parts = [first, *(each[:1].lower() + each[1:] for each in others)]
+    if len(shared) == 1:
+        parts[:-1] = [each.partition(" ")[0] for each in parts[:-1]]
+    return " or ".join(parts)
 
 
-def rate_axis(objectives: Iterable[str]) -> str:
-    return f"{rate(objectives)} (bit/s/Hz)"
+def heading(quantities: Iterable[Quantity]) -> str:
+    """The `labels` with their unit."""
+    found = sorted(set(quantities), key=lambda each: each.label)
+    if len({each.unit for each in found}) > 1:
+        return " or ".join(each.heading for each in found)
+    return Quantity(labels(found), found[0].unit).heading
 
 
 def axis(fields: Sequence[str]) -> str:
@@ -71,6 +81,12 @@ def axis(fields: Sequence[str]) -> str:
 
 def setting(name: str, value: Any) -> str:
     words, unit, symbol = NAMES[name]
+    if name == "objective":  # stored results may name one that is not registered here
+        return (
+            OBJECTIVES[value].label.lower()
+            if value in OBJECTIVES.built_in
+            else f"objective {value}"
+        )
     if name in _SHORT:
         return _SHORT[name].format(value)
     if isinstance(value, tuple) and len(value) > 8:

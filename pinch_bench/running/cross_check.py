@@ -14,7 +14,6 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.trained import Trained
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
-from pinch_env.physics.access import BUILT_IN
 
 PLAIN_NOTE = "played one at a time in this process, since workers or batches gave other scores"
 _EPISODES, _SECONDS = 3, 10.0
@@ -31,8 +30,8 @@ def is_needed(job: Job, on_workers: bool) -> bool:
     contender = job.contender
     if contender is not None and isinstance(contender.policy, Trained):
         return True
-    has_users_scheme = any(scenario.access not in BUILT_IN for scenario, _ in job.cells)
-    return on_workers and (has_users_scheme or not (contender is None or contender.is_ours))
+    has_users_code = any(scenario.users_tables for scenario, _ in job.cells)
+    return on_workers and (has_users_code or not (contender is None or contender.is_ours))
 
 
 def plain_copy(contender: Contender | None) -> Contender | None:

@@ -12,12 +12,11 @@ from baselines import bounds
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
-from pinch_env.episodes.rollout import measure, play
+from pinch_env.episodes.rollout import MEASURES, measure, play
 from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
-MEASURES = ("min_rate", "sum_rate", "score")  # each (cells, B)
 _MESSAGE_LENGTH = 300
 _rehearsed: set[Hashable] = set()
 
@@ -37,7 +36,7 @@ class Job:
 
 
 def run(job: Job) -> Arrays:
-    """`score`; for a policy all `MEASURES`, `seconds`, `positions`, `error` and `note`."""
+    """`score` (cells, B); for a policy all `MEASURES`, `seconds`, `positions`, `error`, `note`."""
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
     work = _bounds if job.contender is None else _attempt

@@ -11,14 +11,15 @@ from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval, mean_interval, ratio_interval
 from pinch_env.checks import Floats, one_of
+from pinch_env.physics.objectives import OBJECTIVES, Quantity
 
-_TIE = 1e-6  # bit/s/Hz
+_TIE = 1e-6
 _MOST_MESSAGES = 5
 
 
 @dataclass(frozen=True)
 class Row:
-    """One policy, or several seeds of one agent, in one scenario. Rates are in bit/s/Hz.
+    """One policy, or several seeds of one agent, in one scenario.
 
     Intervals are 95 %. A failed episode counts as rate 0. None marks what is undefined.
     """
@@ -59,7 +60,8 @@ class Ranking:
     ratio_intervals: dict[str, dict[str, Interval | None]]
     """For any two rows, the paired interval of the first's mean over the second's."""
     objective: str = "min"
-    """Whether the rows' rates are min rates or sum rates."""
+    quantity: Quantity = OBJECTIVES["min"].quantity
+    """What the rows' values are."""
 
     def __getitem__(self, policy: str) -> Row:
         for row in self.rows:
@@ -164,4 +166,5 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         None if np.isnan(bound) else bound,
         pairs,
         experiment.scenarios[point].objective,
+        experiment.scenarios[point].goal.quantity,
     )

@@ -10,8 +10,10 @@ from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import Scorer
 from pinch_env.episodes.tasks import Task
-from pinch_env.physics.outcome import scored
+
+MEASURES = ("min_rate", "sum_rate", "score")
 
 
 def play(
@@ -45,9 +47,10 @@ def measure(
     They are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as it
     would in the environment.
     """
-    total = np.zeros((3, len(placements)))
+    total, scorer = np.zeros((len(MEASURES), len(placements))), Scorer(rooms, allocation)
     for step in range(placements.shape[1]):
-        total += scored(rooms.scenario, channel(rooms, placements[:, step].copy()), allocation)[2:]
+        info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
+        total += [info[name] for name in MEASURES]
         rooms.advance()
     return total / placements.shape[1]
 

@@ -10,19 +10,23 @@ from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.effects import mobility, pilots, position_error
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics import links, slots
+from pinch_env.physics import factors, links, slots
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.factors import blockage
 from pinch_env.scenario import Scenario
 
 
 def without_chance(scenario: Scenario) -> Scenario:
-    """The scenario with its devices still, exactly known and in plain sight."""
-    if not (scenario.position_error_m or scenario.blockage_per_m2 or scenario.device_speed_mps):
+    """The scenario with its devices still and exactly known, and no factor that is hidden."""
+    changes = factors.switched_off(each for each in scenario.factors if not each.is_known)
+    if not (changes or scenario.position_error_m or scenario.device_speed_mps):
         return scenario
-    return dataclasses.replace(
-        scenario, position_error_m=0.0, blockage_per_m2=0.0, device_speed_mps=0.0
-    )
+    return dataclasses.replace(scenario, position_error_m=0.0, device_speed_mps=0.0, **changes)
+
+
+def hides_truth(scenario: Scenario) -> bool:
+    """Whether a score depends on more than the layout as it is seen."""
+    is_late = scenario.latency_s and scenario.device_speed_mps
+    return bool(pilots.are_needed(scenario) or is_late)
 
 
 def with_rows(
@@ -77,19 +81,14 @@ class Rooms:
 
     def clear(self, positions: Floats, devices: Floats | None = None) -> NDArray[np.bool_] | bool:
         """Which links to antennas at `positions` (B, N) have a line of sight; True if all must."""
-        if self.scenario.blockage_per_m2 == 0:
-            return True
         devices = self.later if devices is None else devices
-        return blockage.clear_links(self.scenario, self.keys, devices, positions)
+        factor = factors.product(self.scenario, devices, positions, self.keys)
+        return True if factor is None else factor != 0
 
     def terms(self, positions: Floats, devices: Floats | None = None) -> Complexes:
         """The true links, shape (B, M, K·N), when they are scored or else at these `devices`."""
         devices = self.later if devices is None else devices
-        terms, clear = (
-            links.terms(self.scenario, devices, positions),
-            self.clear(positions, devices),
-        )
-        return terms if clear is True else terms * clear
+        return links.terms(self.scenario, devices, positions, self.keys)
 
     def channel(self, placement: np.ndarray) -> np.ndarray:
         """What `scored` takes, for positions or, with slots, for which of them are on."""
@@ -98,9 +97,7 @@ class Rooms:
             return slots.matrix(
                 scenario, self.terms(slots.positions(scenario, len(placement))), placement
             )
-        if scenario.blockage_per_m2 == 0:
-            return links.of_positions(scenario, self.later, placement)
-        return links.of_terms(scenario, self.terms(placement))
+        return links.of_positions(scenario, self.later, placement, self.keys)
 
     def gains(self, positions: Floats) -> Floats:
         """The true gains, shape (B, M)."""

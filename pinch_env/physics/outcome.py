@@ -1,17 +1,16 @@
 """Scoring a placement."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pinch_env.checks import Floats, finite_array, one_of
-from pinch_env.kernels.allocation import totals
+from pinch_env.checks import Floats, one_of
 from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import links, slots
-from pinch_env.physics.access import BUILT_IN
 from pinch_env.physics.allocation import ALLOCATIONS
+from pinch_env.physics.objectives import OBJECTIVES, Scored
 from pinch_env.physics.placement import checked_positions
 from pinch_env.scenario import Scenario, checked_devices
 
@@ -42,35 +41,15 @@ class Outcome:
     @property
     def score(self) -> Any:
         """The scenario's objective, which is also the reward."""
-        return self.min_rate if self.objective == "min" else self.sum_rate
-
-
-class Scored(NamedTuple):
-    """For a batch: (B, M) twice, then (B,). The names are those of an environment's `info`."""
-
-    shares: Floats
-    rates: Floats
-    min_rate: Floats
-    sum_rate: Floats
-    score: Floats
+        score = OBJECTIVES[self.objective].value(self.rates)
+        return float(score) if self.rates.ndim == 1 else score
 
 
 def scored(scenario: Scenario, channel: np.ndarray, allocation: str = "optimal") -> Scored:
     """Under the scenario's access and objective, from H (B, K, M) or from gains (B, M)."""
-    scheme = scenario.scheme
-    if scheme.takes_gains and channel.ndim == 3:
+    if channel.ndim == 3 and scenario.scheme.takes_gains:
         channel = gains_of(channel)
-    shares, rates = scheme.share(channel, scenario.objective, allocation)
-    if scenario.access not in BUILT_IN:
-        rates = finite_array(f"the rates of access={scenario.access!r}", rates)
-        if rates.shape != (shape := (len(channel), channel.shape[-1])) or np.shape(shares) != shape:
-            raise ValueError(
-                f"access={scenario.access!r} must give shares and rates of shape {shape}"
-            )
-    least, total = totals(rates)
-    return Scored(
-        shares, rates, least, total, (least if scenario.objective == "min" else total).copy()
-    )
+    return scenario.goal.scored(scenario, channel, allocation)
 
 
 def outcome_of(

@@ -9,8 +9,22 @@ from pinch_env.checks import Floats, finite_array
 from pinch_env.kernels import placement as kernel
 from pinch_env.physics.channel import by_guide
 from pinch_env.scenario import Scenario
+from pinch_env.tables import scenario_check
 
 _SLACK_M = 1e-9  # rounding, not repair
+
+
+@scenario_check
+def _check_guides(scenario: Scenario) -> None:
+    places = scenario.waveguide_y_m
+    if places is not None and len(set(places)) < scenario.n_waveguides:
+        raise ValueError(f"waveguide_y_m puts two guides in one place: {places}")
+    count, spacing, length = scenario.n_antennas, scenario.spacing, scenario.guide_length
+    if (needed := (count - 1) * spacing) > length * (1 + 1e-12) and not scenario.n_slots:
+        raise ValueError(
+            f"n_antennas={count} at min_spacing={spacing:g} m need {needed:g} m of waveguide, but "
+            f"a guide of {length:g} m fits at most {math.floor(length / spacing) + 1}"
+        )
 
 
 def _shaped(scenario: Scenario, positions: ArrayLike) -> Floats:

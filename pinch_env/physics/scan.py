@@ -24,7 +24,7 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
     def merit(matrix: Complexes) -> Floats:
         found = scored(scenario, matrix, allocation)
         value = found.score
-        if softness and scenario.objective == "min" and not scenario.scheme.takes_gains:
+        if softness and scenario.goal.ties_stall and not scenario.scheme.takes_gains:
             width = softness * np.minimum(value / 4 + 1e-300, 1)
             ties = np.exp(np.maximum((value - found.rates.T) / width, -50)).mean(axis=0)
             value = value - width * np.log(ties)

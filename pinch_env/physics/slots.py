@@ -9,9 +9,27 @@ from numpy.typing import ArrayLike, NDArray
 from pinch_env.checks import Floats, finite_array
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes, by_guide
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import MAX_SLOTS, Scenario
+from pinch_env.tables import scenario_check
 
 Bools = NDArray[np.bool_]
+
+
+@scenario_check
+def _check(scenario: Scenario) -> None:
+    if not scenario.n_slots:
+        return
+    if (count := scenario.n_positions) > MAX_SLOTS:
+        raise ValueError(f"there may be {MAX_SLOTS} slots on all guides together, got {count}")
+    closest = np.diff(np.sort(scenario.slot_positions[: scenario.n_slots])).min(initial=np.inf)
+    if closest < scenario.spacing * (1 - 1e-9):
+        raise ValueError(
+            f"two slots are {closest:g} m apart, closer than min_spacing={scenario.spacing:g} m"
+        )
+    if scenario.device_speed_mps:
+        raise ValueError(
+            "slots are switched for devices that stand still; device_speed_mps must be 0"
+        )
 
 
 def checked_active(scenario: Scenario, active: ArrayLike) -> Bools:

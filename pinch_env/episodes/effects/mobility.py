@@ -7,6 +7,18 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.scenario import Scenario
+from pinch_env.tables import scenario_check
+
+
+@scenario_check
+def _check(scenario: Scenario) -> None:
+    for name in ("step_seconds", "latency_s"):
+        speed, seconds = scenario.device_speed_mps, getattr(scenario, name)
+        if speed * seconds > scenario.length:
+            raise ValueError(
+                f"device_speed_mps={speed:g} with {name}={seconds:g} crosses the room in one step; "
+                f"their product may be at most length={scenario.length:g} m"
+            )
 
 
 class RandomWaypoints:

@@ -10,11 +10,11 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
+from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.kernels.observation import SNR_RANGE_DB
 from pinch_env.physics import channel, links
-from pinch_env.physics.factors import blockage
 from pinch_env.scenario import Scenario
 
 PARTICLES = 2048
@@ -35,8 +35,7 @@ class PowerSensing(Sensor):
         super().__init__(scenario, horizon)
         self._first = 2 * scenario.n_devices + scenario.n_positions
         self.size = self._first + scenario.n_devices * scenario.n_waveguides + 1
-        is_uncertain = scenario.position_error_m or scenario.blockage_per_m2
-        self._count, self._blur = particles if is_uncertain else 1, blur
+        self._count, self._blur = particles if pilots.are_needed(scenario) else 1, blur
         self._last: np.ndarray = np.empty(0)
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
@@ -63,10 +62,7 @@ class PowerSensing(Sensor):
     def _terms(self, devices: Floats, positions: Floats) -> channel.Complexes:
         """The links (P, M, K·N) of particles at `devices` (P, M, 2), to one placement."""
         placed = np.tile(positions, (len(devices), 1))
-        terms = links.terms(self.scenario, devices, placed)
-        if self.scenario.blockage_per_m2:
-            terms *= blockage.clear_links(self.scenario, self._keys, devices, placed)
-        return terms
+        return links.terms(self.scenario, devices, placed, self._keys)
 
     def posterior(
         self, observations: encoding.Singles

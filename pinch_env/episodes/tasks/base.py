@@ -14,13 +14,13 @@ from pinch_env.checks import Floats, one_of
 from pinch_env.episodes import encoding
 from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, with_rows
+from pinch_env.episodes.scorers import Info, Scorer
 from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
-from pinch_env.physics.outcome import scored
+from pinch_env.physics.outcome import Scored, scored
 from pinch_env.presets import make_scenario
 from pinch_env.scenario import Scenario, checked_devices
 
-Info = dict[str, Any]
 MAX_HORIZON = 10**6
 
 
@@ -65,6 +65,7 @@ class Task:
     option_names: ClassVar[tuple[str, ...]] = ("devices", "keys")
     placement_name: ClassVar[str] = "positions"
     """The placement's key in `info` and in the options of `reset`."""
+    scorer_type: ClassVar[type[Scorer]] = Scorer
     usual_start: ClassVar[str | None] = None
     start: str | None = None
     hides_state = False
@@ -155,6 +156,7 @@ class Task:
     def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         self.rooms = rooms if self.recording is None else self.recording.rooms(rooms)
         self.positions, self.steps, self.steps_left = positions, 0, self.horizon
+        self.scorer = self.scorer_type(self.rooms, self.allocation)
         info = self._start()
         return self._show(), info
 
@@ -177,6 +179,7 @@ class Task:
             for name in self.row_state:
                 setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
             self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
+            self.scorer = self.scorer.replaced(rows, new.scorer)
             self.positions = (
                 None if new.positions is None else with_rows(self.positions, rows, new.positions)
             )
@@ -216,13 +219,24 @@ class Task:
         return None
 
     def _start(self) -> Info:
-        raise NotImplementedError
+        return self._info(self.scorer.start(self._channel()))
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         raise NotImplementedError
 
     def _observe(self) -> encoding.Singles:
         raise NotImplementedError
+
+    def _as_scored(self) -> tuple[Rooms, Scored]:
+        rooms = Rooms(self.scenario, self.rooms.keys, self.scored_devices)
+        rooms.later = rooms.devices
+        return rooms, scored(self.scenario, rooms.channel(self.positions), self.allocation)
+
+    def caption(self, room: int) -> str:
+        """The value behind the last reward, for drawing."""
+        quantity = self.scenario.goal.quantity
+        value = quantity.signed(self._as_scored()[1].score[room])
+        return f"{quantity.label.lower()} {quantity.text(value, '.2f')}"
 
     def last_scored(self) -> tuple[Floats, Floats, Floats, np.ndarray] | None:
         """Devices, positions, rates and clear links behind the last reward, for drawing.
@@ -231,24 +245,20 @@ class Task:
         """
         if self.positions is None:
             return None
-        scenario, rooms = self.scenario, Rooms(self.scenario, self.rooms.keys, self.scored_devices)
-        rooms.later = rooms.devices
-        rates = scored(scenario, rooms.channel(self.positions), self.allocation).rates
+        scenario, (rooms, found) = self.scenario, self._as_scored()
+        rates = found.rates
         places = slots.positions(scenario, len(rates)) if scenario.n_slots else self.positions
         clear = np.broadcast_to(rooms.clear(places), (*rates.shape, scenario.n_positions))
         return rooms.devices, slots.shown(scenario, self.positions), rates, clear
 
-    def _score(self, placement: np.ndarray) -> Info:
+    def _channel(self) -> np.ndarray:
+        return self.rooms.channel(self.positions)
+
+    def _info(self, earned: Info) -> Info:
         self.scored_devices = devices = self.rooms.later
-        shares, rates, least, total, score = scored(
-            self.scenario, self.rooms.channel(placement), self.allocation
-        )
-        return {
-            "devices": devices.copy(),
-            self.placement_name: placement.copy(),
-            "shares": shares,
-            "rates": rates,
-            "min_rate": least,
-            "sum_rate": total,
-            "score": score,
-        }
+        return {"devices": devices.copy(), self.placement_name: self.positions.copy(), **earned}
+
+    def _score(self) -> tuple[Floats, Info]:
+        """The rewards and the info of a step that leaves the antennas at `positions`."""
+        rewards, earned = self.scorer.step(self._channel())
+        return rewards, self._info(earned)

@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from pinch_env import draws
 from pinch_env.checks import Floats, finite_array, one_of, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import ChangeScorer, Scorer
 from pinch_env.episodes.sensing import SENSING, Sensor
 from pinch_env.episodes.sensing.links import LinkSensing
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
@@ -56,8 +57,7 @@ class PlacementTask(Task):
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         self.positions = encoding.decode_positions(self.scenario, actions)
         self.steps, self.steps_left = 1, 0
-        info = self._score(self.positions)
-        return info["score"].copy(), info
+        return self._score()
 
 
 class ControlTask(Task):
@@ -65,7 +65,8 @@ class ControlTask(Task):
 
     env_id, kind = "PinchingUplinkControl-v0", "Control"
     option_names = (*Task.option_names, "positions")
-    row_state = (*Task.row_state, "_last_score", "scored_devices")
+    row_state = (*Task.row_state, "scored_devices")
+    scorer_type: ClassVar[type[Scorer]] = ChangeScorer
     usual_start = "above"
     horizon = 16
 
@@ -119,16 +120,8 @@ class ControlTask(Task):
         check = partial(placement.checked_positions, scenario)
         return placement.ordered(scenario, per_room("positions", given, usual, check))
 
-    def _start(self) -> Info:
-        info = self._score(self.positions)
-        self._last_score = info["score"].copy()
-        return info
-
     def _observe(self) -> encoding.Singles:
         return self._sensor.observe(self.rooms, self.positions)
-
-    def _reward(self, score: Floats) -> Floats:
-        return score - self._last_score
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         scenario = self.scenario
@@ -136,9 +129,7 @@ class ControlTask(Task):
         wanted = self.positions + np.clip(moves, -self.reach, self.reach)
         # The projection is a contraction in the maximum norm, so it keeps the reach as well.
         self.positions = placement.pushed(scenario, wanted)
-        info = self._score(self.positions)
-        rewards = self._reward(info["score"])
-        self._last_score = info["score"].copy()
+        rewards, info = self._score()
         self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
         self.rooms.advance()
         return rewards, info
@@ -149,6 +140,7 @@ class TrackingTask(ControlTask):
 
     env_id, kind = "PinchingUplinkTracking-v0", "Tracking"
     moving = True
+    scorer_type = Scorer
 
     @property
     def usual_horizon(self) -> int:
@@ -157,6 +149,3 @@ class TrackingTask(ControlTask):
     @property
     def reach(self) -> float:
         return min(super().reach, self.scenario.antenna_speed_mps * self.scenario.step_seconds)
-
-    def _reward(self, score: Floats) -> Floats:
-        return score.copy()

@@ -11,6 +11,7 @@ from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding, slot_encoding
 from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import ChangeScorer
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
 from pinch_env.physics import slots
 from pinch_env.scenario import Scenario
@@ -26,8 +27,9 @@ class SlotsTask(Task):
 
     env_id, kind = "PinchingUplinkSlots-v0", "Slots"
     option_names = (*Task.option_names, "active")
-    row_state = (*Task.row_state, "stopped", "_last_score", "_terms", "scored_devices")
+    row_state = (*Task.row_state, "stopped", "_terms", "scored_devices")
     placement_name = "active"
+    scorer_type = ChangeScorer
     usual_start = "none"
 
     def __init__(
@@ -87,9 +89,12 @@ class SlotsTask(Task):
     def terminated(self) -> np.ndarray:
         return self.stopped.copy()
 
-    def _score(self, placement: np.ndarray) -> Info:
+    def _channel(self) -> np.ndarray:
+        return slots.matrix(self.scenario, self._terms, self.positions)
+
+    def _info(self, earned: Info) -> Info:
         # In the type that `action_space.sample(mask=...)` takes.
-        return super()._score(placement) | {"action_mask": self.action_masks().astype(np.int8)}
+        return super()._info(earned) | {"action_mask": self.action_masks().astype(np.int8)}
 
     def _first_positions(self, rooms: Rooms, given: Any) -> np.ndarray:
         usual = np.zeros((len(rooms.keys), self.scenario.n_positions), bool)
@@ -102,9 +107,7 @@ class SlotsTask(Task):
         count = len(self.positions)
         self.stopped, self.steps = np.zeros(count, bool), np.zeros(count, np.int64)
         self._terms = self.rooms.terms(slots.positions(self.scenario, count))
-        info = self._score(self.positions)
-        self._last_score = info["score"].copy()
-        return info
+        return super()._start()
 
     def _observe(self) -> encoding.Singles:
         known = pilots.measured(self.scenario, self.rooms.keys, self.steps, self._terms)
@@ -121,6 +124,4 @@ class SlotsTask(Task):
         self.stopped |= running & (actions == self.scenario.n_positions)
         self.steps += running
         self.steps_left = int((self.horizon - self.steps[~self.ended]).max(initial=0))
-        info = self._score(self.positions)
-        rewards, self._last_score = info["score"] - self._last_score, info["score"].copy()
-        return rewards, info
+        return self._score()

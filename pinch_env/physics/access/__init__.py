@@ -6,18 +6,34 @@ from pinch_env.physics.access.oma import OMA
 from pinch_env.physics.access.scheme import Access
 from pinch_env.physics.access.tdma import TDMA
 from pinch_env.physics.access.zf import ZF
+from pinch_env.scenario import Scenario
+from pinch_env.tables import ACCESS, scenario_check
 
-ACCESS: dict[str, Access] = {"oma": OMA, "noma": NOMA, "mmse": MMSE, "tdma": TDMA, "zf": ZF}
-BUILT_IN = frozenset(ACCESS)
-OBJECTIVES = ("min", "sum")
+ACCESS.fill({"oma": OMA, "noma": NOMA, "mmse": MMSE, "tdma": TDMA, "zf": ZF})
+BUILT_IN = ACCESS.built_in
 
 
 def register_access(name: str, scheme: Access) -> None:
     """Make `Scenario(access=name)` mean a scheme of your own."""
-    if name in BUILT_IN:
-        raise ValueError(f"{name!r} is a built-in access scheme; choose another name")
     if not isinstance(scheme, Access) or scheme.link not in ("up", "down"):
         raise ValueError(
             f'expected a pinch_env.Access with link "up" or "down", got {scheme!r:.120}'
         )
-    ACCESS[name] = scheme
+    ACCESS.register(name, scheme)
+
+
+def refusal(scenario: Scenario, feeds: int) -> str:
+    """Why the scenario's scheme cannot serve its devices from so many feeds, if it cannot."""
+    reason = scenario.scheme.refuses(feeds, scenario.n_devices, scenario.goal.allocation)
+    return reason and f"access={scenario.access!r} {reason}"
+
+
+@scenario_check
+def _check(scenario: Scenario) -> None:
+    if reason := refusal(scenario, scenario.n_waveguides):
+        raise ValueError(reason)
+    if scenario.scheme.link == "down" and not isinstance(scenario.tx_power_dbm, float):
+        raise ValueError(
+            f"access={scenario.access!r} is a downlink, where tx_power_dbm is the base station's "
+            "total: give one value"
+        )

@@ -29,7 +29,8 @@ class Access:
 
     share: Callable[[np.ndarray, str, str], Sharing]
     """(H, objective, allocation) to shares and rates. H is (B, K, M), in units of the noise, for
-    any K. Shares are ones where nothing is shared."""
+    any K. The objective is "min" or "sum": which of the rates the shares should raise. Shares are
+    ones where nothing is shared."""
     link: str = "up"
     """Either "up" or "down"."""
     takes_gains: bool = False

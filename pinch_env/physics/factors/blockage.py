@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.physics import channel
+from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
 
 
@@ -30,3 +31,10 @@ def clear_links(
         -scenario.blockage_per_m2 * channel.distances(scenario, devices, positions) ** 2
     )
     return draws.uniform_at(keys, draws.Stream.BLOCKAGE, indices) < chance
+
+
+BLOCKAGE = LinkFactor(
+    ("blockage_per_m2", "shadow_width_m"),
+    lambda scenario, devices, positions, keys: clear_links(scenario, keys, devices, positions),
+    keeps_bound=True,
+)

@@ -1,0 +1,32 @@
+"""What a link factor says. B is the batch, M the number of devices, and K·N of antennas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.draws import Keys
+from pinch_env.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class LinkFactor:
+    """A departure from the line of sight, which multiplies each link's term."""
+
+    fields: tuple[str, ...]
+    """Its fields of a scenario. It is on when the first differs from its default."""
+    of: Callable[[Scenario, Floats, Floats, Keys], np.ndarray]
+    """(scenario, devices (B, M, 2), positions (B, K·N), the episodes' keys) to (B, M, K·N)."""
+    is_known: bool = False
+    """A planner may know it, as it is for `keys=None`. Otherwise only feedback shows it."""
+    is_random: Callable[[Scenario], bool] = lambda scenario: True
+    """It depends on the keys, so the links have to be measured."""
+    keeps_bound: bool = False
+    """It never makes a link stronger, so the coherent bound holds."""
+    on_arrays: bool = True
+    """It also acts on a fixed array, which has no waveguide."""
+
+    @property
+    def field(self) -> str:
+        return self.fields[0]

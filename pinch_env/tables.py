@@ -1,0 +1,49 @@
+"""The tables that give a scenario's names their meaning, and the checks that a scenario must pass.
+
+They lie below `Scenario`, and each feature fills in its own entries and checks as it is imported.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Check = TypeVar("Check", bound=Callable[[Any], None])
+
+# A worker may outlive a script, and must then take the next one's entry of the same name.
+IN_A_WORKER = ContextVar("IN_A_WORKER", default=False)
+
+
+class Table(dict[str, Any]):
+    """What one field of a scenario may name: our own entries, and those that users register."""
+
+    def __init__(self, field: str, kind: str) -> None:
+        super().__init__()
+        self.field, self.kind, self.built_in = field, kind, frozenset[str]()
+
+    def fill(self, entries: dict[str, Any]) -> None:
+        self.update(entries)
+        self.built_in |= entries.keys()
+
+    def register(self, name: str, entry: Any) -> None:
+        if not (isinstance(name, str) and name):
+            raise ValueError(f"the name must be a text, got {name!r:.80}")
+        if name in self.built_in:
+            raise ValueError(f"{name!r} is a built-in {self.kind}; choose another name")
+        self[name] = entry
+
+    def adopt(self, name: str, entry: Any) -> None:
+        """Of an entry that came with a pickled scenario."""
+        if IN_A_WORKER.get() or name not in self:
+            self[name] = entry
+
+
+ACCESS, OBJECTIVES = Table("access", "access scheme"), Table("objective", "objective")
+OPEN_TO_USERS = (ACCESS, OBJECTIVES)
+FACTORS: dict[str, Any] = {}  # by the field that switches each on
+CHECKS: list[Callable[[Any], None]] = []
+
+
+def scenario_check(check: Check) -> Check:
+    """Every new scenario is passed to `check`, which raises a ValueError if it makes no sense."""
+    CHECKS.append(check)
+    return check
