@@ -7,9 +7,9 @@ from pinch_env.moved import old_module
 
 if TYPE_CHECKING:
     from agents.agent import Agent, load
-    from agents.fringe_policy import FringePolicy
+    from agents.networks.fringe import FringePolicy
+    from agents.networks.graph import GraphPolicy
     from agents.networks.switch import SwitchPolicy
-    from agents.policy import GraphPolicy
     from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
     from agents.settings import Settings
     from agents.training.loop import train
@@ -26,9 +26,9 @@ __all__ = [
     "train",
 ]
 _HOMES = {
-    "Agent": "agent", "load": "agent", "GraphPolicy": "policy", "Settings": "settings",
+    "Agent": "agent", "load": "agent", "GraphPolicy": "networks.graph", "Settings": "settings",
     "train": "training", "VecEnvAdapter": "sb3.vec_env", "make_vec_env": "sb3.vec_env",
-    "FringePolicy": "fringe_policy", "SwitchPolicy": "networks.switch",
+    "FringePolicy": "networks.fringe", "SwitchPolicy": "networks.switch",
 }  # fmt: skip
 
 

@@ -1,21 +1,23 @@
 """A trained agent: loading, saving and acting."""
 
 import dataclasses
+import itertools
 import json
-import math
 import os
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.networks.actors import Weights, make_actor
-from agents.settings import Settings, network_refusal
+from agents.settings import Settings
 from agents.shipped import SHIPPED
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import without_chance
+from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
 from pinch_env.policy import Actor, Binding, Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
@@ -63,18 +65,18 @@ class Agent(Policy):
         self.settings, self.weights, self.history = settings, weights, with_scores(history or [])
         self._actor = make_actor(settings, weights)
         self._assumed: dict[int, Binding] = {}
-        self.needs_room = settings.network in ("fringe", "switch")
-        self.starts_above = settings.network == "fringe"
+        self.needs_room = settings.design.needs_room
+        self.starts_above = settings.design.computes_features
         self.rules, self.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
 
     def check_fits(self, scenario: Scenario) -> None:
-        network, trained = self.settings.network, _sizes(self.settings.scenario)
-        if reason := network_refusal(network, scenario):
+        design, trained = self.settings.design, _sizes(self.settings.scenario)
+        if reason := design.refuses(scenario):
             raise ValueError(f"this agent {reason}")
-        if network == "mlp" and trained != _sizes(scenario):
+        if not design.any_size and trained != _sizes(scenario):
             raise ValueError(
                 f"this agent was trained for {trained} and fits only those, got "
-                f"{_sizes(scenario)}; only the graph, fringe and switch networks serve any size"
+                f"{_sizes(scenario)}; the other networks serve any size"
             )
 
     def remarks(self, scenario: Scenario) -> list[str]:
@@ -91,7 +93,7 @@ class Agent(Policy):
         self.check_fits(scenario)
         if self.settings.one_step != isinstance(task, PlacementTask):
             return super().actor(task)
-        estimate = Estimator.if_needed(task) if self.settings.network == "fringe" else np.asarray
+        estimate = Estimator.if_needed(task) if self.starts_above else np.asarray
 
         def act(observations: encoding.Singles) -> np.ndarray:
             actions = self._actor(estimate(observations), task)
@@ -116,37 +118,36 @@ class Agent(Policy):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_assumed": {}}
 
-    def _assume(self, size: int) -> Binding:
+    def _likely_tasks(self) -> Iterator[Task]:
+        """Its own, and then those with M = N for a network that serves any size."""
         trained = self.settings.scenario
         trained = trained if self.needs_room else without_chance(trained)
-        tasks = [self.task_for(trained)]
-        scales = self.settings.network in ("graph", "fringe") and trained.is_papers_system
+        yield self.task_for(trained)
         if (
-            size != tasks[0].observation_size
-            and scales
+            self.settings.design.any_size
+            and trained.is_papers_system
             and not trained.device_speed_mps
-            and size > 1
         ):
-            # With M = N, multi-step observations hold 5M² + 4M + 1 numbers, one-step ones 2M.
-            for kind, count in ((ControlTask, math.isqrt(size // 5)), (PlacementTask, size // 2)):
-                if 1 <= count <= 16:
-                    power = float(np.mean(trained.tx_power_dbm))
-                    sizes = {"n_devices": count, "n_antennas": count, "tx_power_dbm": power}
-                    tasks.append(kind(dataclasses.replace(trained, **sizes)))  # type: ignore[arg-type]
-        for task in tasks:
-            if task.observation_size == size:
-                if task.terminates != self.settings.one_step:  # it then simulates a room
-                    warnings.warn(
-                        "an observation does not show its room, so this agent assumes the one it "
-                        "was trained in; for any other, use agents.load(path, env=env)",
-                        stacklevel=4,
-                    )
-                return Binding(task, self._predictor(task))
-        raise ValueError(
-            f"this agent was trained in {self.settings.env} with n_devices={trained.n_devices}, "
-            f"n_antennas={trained.n_antennas}, on observations of size {tasks[0].observation_size}"
-            f", got size {size}; for another environment use agents.load(path, env=env)"
-        )
+            power = float(np.mean(trained.tx_power_dbm))
+            for kind, count in itertools.product((ControlTask, PlacementTask), range(1, 17)):
+                sizes: Any = {"n_devices": count, "n_antennas": count, "tx_power_dbm": power}
+                yield kind(dataclasses.replace(trained, **sizes))  # type: ignore[abstract,operator]
+
+    def _assume(self, size: int) -> Binding:
+        if (task := task_of_size(size, self._likely_tasks())) is None:
+            own = next(self._likely_tasks())
+            raise ValueError(
+                f"this agent was trained in {self.settings.env} with {_sizes(own.scenario)}, on "
+                f"observations of size {own.observation_size}, got size {size}; for another "
+                "environment use agents.load(path, env=env)"
+            )
+        if task.terminates != self.settings.one_step:  # it then simulates a room
+            warnings.warn(
+                "an observation does not show its room, so this agent assumes the one it "
+                "was trained in; for any other, use agents.load(path, env=env)",
+                stacklevel=4,
+            )
+        return Binding(task, self._predictor(task))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file of plain arrays, which `load` reads."""

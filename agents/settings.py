@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from agents.networks.table import NETWORKS, Network
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.rules import Rules
@@ -17,9 +18,6 @@ from pinch_env.scenario import Scenario
 _UNSET: Any = None
 ALGORITHMS = ("ppo", "sac", "td3")
 KINDS = {"one-step": "", "control": "Control", "tracking": "Tracking", "slots": "Slots"}
-NETWORKS = ("mlp", "graph", "fringe", "switch")
-_STEPS = {"mlp": 1_000_000, "graph": 1_000_000, "fringe": 100_000, "switch": 300_000}
-_OF_AN_MLP = {"hidden", "log_std_init"}
 
 
 def env_id_of(name: str, scenario: Scenario) -> str:
@@ -33,15 +31,7 @@ def env_id_of(name: str, scenario: Scenario) -> str:
 
 def network_refusal(network: str, scenario: Scenario) -> str:
     """Why a network's weights cannot serve the scenario, if they cannot."""
-    if network != "mlp" and (network == "switch") != bool(scenario.n_slots):
-        return (
-            "switches slots"
-            if network == "switch"
-            else "slides antennas, and these are fixed slots"
-        )
-    if network == "graph" and not (scenario.has_one_guide and scenario.sensing == "links"):
-        return "needs the link phases of one guide along the middle"
-    return ""
+    return NETWORKS[network].refuses(scenario)
 
 
 @dataclass(frozen=True)
@@ -76,12 +66,11 @@ class Settings:
         )
         object.__setattr__(self, "env", env := env_id_of(self.env or usual, scenario))
         one_of("algo", self.algo, ALGORITHMS)
-        object.__setattr__(
-            self, "network", one_of("network", self.network or self._usual_network(), NETWORKS)
-        )
+        network = self.network or next(k for k, each in NETWORKS.items() if each.is_default(self))
+        object.__setattr__(self, "network", one_of("network", network, NETWORKS))
         self._check_network()
         if self.steps is _UNSET:
-            steps = _STEPS[self.network] if self.algo == "ppo" else 100_000
+            steps = self.design.steps if self.algo == "ppo" else 100_000
             object.__setattr__(self, "steps", steps)
         whole_number("steps", self.steps, 1, 10**12)
         whole_number("seed", self.seed, 0, MAX_SEED)
@@ -96,35 +85,28 @@ class Settings:
         for each in self.scenarios:
             (self.at(each) if self.vary else self).task()
 
-    def _usual_network(self) -> str:
-        """Settings that only make sense for an MLP choose one."""
-        if self.algo != "ppo":
-            return "mlp"
-        if self.scenario.n_slots:
-            return "mlp" if _OF_AN_MLP & set(self.hyperparameters) else "switch"
-        if self.one_step:
-            helped = self.trim_wavelengths is not None or self.imitate not in (None, "feedback")
-            return "mlp" if helped or _OF_AN_MLP & set(self.hyperparameters) else "fringe"
-        is_papers = self.scenario.is_papers_system and not self.task().hides_state
-        return "graph" if is_papers and not self.vary else "fringe"
+    @property
+    def design(self) -> Network:
+        """The entry of its `network`."""
+        return NETWORKS[self.network]
 
     def _check_network(self) -> None:
-        network, env = self.network, self.env
-        if network == "graph" and (self.algo != "ppo" or self.one_step):
+        network, design, env = self.network, self.design, self.env
+        if design.needs_feedback and (self.algo != "ppo" or self.one_step):
             raise ValueError(
-                f"network 'graph' needs algo ppo and a multi-step env, got {self.algo} on {env}"
+                f"network {network!r} needs algo ppo and a multi-step env, got {self.algo} on {env}"
             )
-        if self.algo != "ppo" and (network != "mlp" or self.scenario.n_slots):
+        if self.algo != "ppo" and (design.needs_ppo or self.scenario.n_slots):
             raise ValueError(f"network {network!r} on {env} needs algo ppo, got {self.algo}")
-        for reason in filter(None, (network_refusal(network, each) for each in self.scenarios)):
+        for reason in filter(None, map(design.refuses, self.scenarios)):
             raise ValueError(f"network {network!r} {reason}")
-        if self.vary and network not in ("fringe", "switch"):
+        if self.vary and not design.needs_room:
+            able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
+            raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
+        if design.imitates_by == "distilling" and self.imitate not in (None, "feedback"):
             raise ValueError(
-                f"to vary the scenario, use network 'fringe' or 'switch' with ppo, not {network!r}"
-            )
-        if network == "fringe" and self.imitate not in (None, "feedback"):
-            raise ValueError(
-                f"network 'fringe' can imitate only feedback; for {self.imitate}, use network 'mlp'"
+                f"network {network!r} can imitate only feedback; for {self.imitate}, use "
+                "network 'mlp'"
             )
 
     def at(self, scenario: Scenario) -> "Settings":
@@ -144,7 +126,7 @@ class Settings:
     @property
     def estimates_links(self) -> bool:
         """Whether the network sits behind `LinkEstimates`."""
-        return self.network == "fringe" and self.task().hides_state
+        return self.design.computes_features and self.task().hides_state
 
     @property
     def rules(self) -> Rules:

@@ -1,14 +1,26 @@
 """A network over the device–antenna pairs, whose weights serve any M and N."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, Self
 
+import numpy as np
 import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from pinch_env.episodes.encoding import feedback_layout
+from agents.networks.actors import Weights, loaded, module_weights, torch_threads
+from agents.networks.policies import PPO_DEFAULTS, OnePassPolicy
+from agents.settings import Settings
+from pinch_env.episodes.encoding import MAX_MOVE_WAVELENGTHS, Singles, encode_moves, feedback_layout
+from pinch_env.episodes.sizes import devices_in_feedback
+from pinch_env.episodes.tasks import Task
 from pinch_env.kernels.observation import PAIR_FEATURES, SNR_RANGE_DB
 
 _PAIR_INPUTS = 10
+_MOST_PAIRS = 2**15  # a slice of the batch at a time, which bounds memory and suits the cache
 
 
 def move_grid(reach: float) -> list[float]:
@@ -57,7 +69,7 @@ class GraphNetwork(nn.Module):
     def forward(self, observations: Tensor, n_antennas: int) -> tuple[Tensor, Tensor]:
         """Scores (B, N, moves) and values (B, 1)."""
         batch, size = observations.shape
-        n_devices = (size - 1 - n_antennas) // (3 + PAIR_FEATURES * n_antennas)
+        n_devices = devices_in_feedback(size, n_antennas)
         layout = feedback_layout(n_devices, n_antennas)
         # Batch last but one: the means over M and N then add whole contiguous blocks.
         pairs = observations[:, layout.pairs].reshape(batch, n_devices, n_antennas, PAIR_FEATURES)
@@ -105,3 +117,124 @@ class GraphNetwork(nn.Module):
         if bool((mirror < 0).any()):
             scores = torch.where(mirror[:, None, None] < 0, scores.flip(-1), scores)
         return scores, self.value(torch.cat([hidden.mean(0), pooled.mean(0)], dim=-1))
+
+
+class _GridDistribution(Distribution):
+    """For each antenna, a categorical distribution over a grid of continuous actions."""
+
+    def __init__(self, grid: Tensor) -> None:
+        super().__init__()
+        self._grid = grid
+
+    def proba_distribution_net(self) -> Any:
+        raise NotImplementedError("the scores come from GraphNetwork")
+
+    def proba_distribution(self, scores: Tensor) -> Self:
+        self._log_probs = scores.log_softmax(-1)
+        return self
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        nearest = torch.bucketize(actions.contiguous(), (self._grid[1:] + self._grid[:-1]) / 2)
+        return self._log_probs.gather(-1, nearest[..., None]).sum((1, 2))
+
+    def entropy(self) -> Tensor:
+        return -(self._log_probs.exp() * self._log_probs).sum((1, 2))
+
+    def sample(self) -> Tensor:
+        cumulative = self._log_probs.exp().cumsum(-1)
+        chance = torch.rand_like(cumulative[..., :1])
+        return self._grid[(cumulative[..., :-1] < chance).sum(-1)]
+
+    def mode(self) -> Tensor:
+        return self._grid[self._log_probs.argmax(-1)]
+
+    def actions_from_params(self, scores: Tensor, deterministic: bool = False) -> Tensor:
+        return self.proba_distribution(scores).get_actions(deterministic)
+
+    def log_prob_from_params(self, scores: Tensor) -> tuple[Tensor, Tensor]:
+        actions = self.actions_from_params(scores)
+        return actions, self.log_prob(actions)
+
+
+class GraphPolicy(OnePassPolicy):
+    """An equivariant policy for PPO or A2C on the multi-step environments.
+
+    Its `state_dict` fits any M and N. `policy_kwargs` may set `moves` (the grid, in wavelengths,
+    ascending and symmetric) and `network` (the arguments of `GraphNetwork`).
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        action_space: spaces.Box,
+        lr_schedule: Schedule,
+        moves: Sequence[float] | None = None,
+        network: dict[str, Any] | None = None,
+        **standard: Any,
+    ) -> None:
+        (size,), (n_antennas,) = observation_space.shape, action_space.shape
+        if not devices_in_feedback(size, n_antennas):
+            raise ValueError(
+                "GraphPolicy needs the phase feedback of PinchingUplinkControl-v0 or "
+                f"PinchingUplinkTracking-v0, got observations of size {size}"
+            )
+        self.n_antennas = n_antennas
+        self.moves = list(moves or move_grid(MAX_MOVE_WAVELENGTHS))
+        self.network_settings = dict(network or {})
+        super().__init__(observation_space, action_space, lr_schedule, **standard)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        moves = np.array(self.moves)
+        self.network = GraphNetwork(len(moves), **self.network_settings)
+        self._grid = torch.from_numpy(encode_moves(moves))
+        # Start with small moves likelier: if every antenna jumps at once, none has a phase to
+        # align with and the gradient vanishes.
+        self.network.scores.bias.data = torch.tensor(-np.log(np.abs(moves) + 0.25)).float()
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = {"moves": self.moves, "network": self.network_settings}
+        return {**super()._get_constructor_parameters(), **own}
+
+    def _think(self, obs: PyTorchObs) -> tuple[Distribution, Tensor]:
+        assert isinstance(obs, Tensor)
+        scores, values = self.network(obs.float(), self.n_antennas)
+        return _GridDistribution(self._grid.to(obs.device)).proba_distribution(scores), values
+
+
+class GraphActor:
+    def __init__(self, settings: Settings, weights: Weights) -> None:
+        values = settings.hyperparameters
+        self._grid = encode_moves(np.array(values["moves"]))
+        sizes = len(self._grid), values["width"], values["frequencies"]
+        self._network = loaded(lambda: GraphNetwork(*sizes), weights)
+
+    def __call__(self, observations: Singles, task: Task) -> np.ndarray:
+        rows, n_antennas = (
+            max(1, 5 * _MOST_PAIRS // observations.shape[1]),
+            task.scenario.n_antennas,
+        )
+        with torch.inference_mode(), torch_threads(1):
+            parts = torch.tensor(observations).split(rows)
+            best = [self._network(part, n_antennas)[0].numpy().argmax(-1) for part in parts]
+        return self._grid[np.concatenate(best)]
+
+
+def defaults(settings: Settings) -> dict[str, Any]:
+    task: Any = settings.task()
+    reach = task.reach / task.scenario.wavelength
+    shared = {"learning_rate": 5e-3, "n_epochs": 2, "gae_lambda": 0.5, "width": 32}
+    if task.moving:  # the phases are new at every step, and the path-loss bonus looks ahead
+        own = {"gamma": 0.2, "ent_coef": 0.003, "frequencies": 24, "span": min(reach, 6.0)}
+    else:
+        own = {"gamma": 0.85, "ent_coef": 0.015, "frequencies": 16, "span": 3.0}
+    return PPO_DEFAULTS | shared | own | {"moves": move_grid(reach)}
+
+
+def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    network = {name: values.pop(name) for name in ("width", "frequencies", "span")}
+    return GraphPolicy, {"moves": values.pop("moves"), "network": network}
+
+
+weights_of, actor = module_weights, GraphActor

@@ -1,17 +1,54 @@
-"""What the Stable-Baselines3 policies that must know their room share."""
+"""What the networks' Stable-Baselines3 policies share."""
 
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.type_aliases import Schedule
-from torch import nn
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from torch import Tensor, nn
 
+from agents.settings import Settings
 from pinch_env.episodes import observation_sources
+from pinch_env.episodes.sizes import room_of_spaces
 from pinch_env.presets import make_scenario
 from pinch_env.scenario import Scenario, changed_fields
+
+# A move's worth shows within a few steps; a longer view only adds the later steps' noise.
+PPO_DEFAULTS: dict[str, Any] = {"n_envs": 256, "n_steps": 16, "batch_size": 512, "gamma": 0.7}
+
+
+class OnePassPolicy(ActorCriticPolicy):
+    """A policy whose network gives the distribution and the value at once."""
+
+    def _think(self, obs: PyTorchObs) -> tuple[Distribution, Tensor]:
+        raise NotImplementedError
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        distribution, values = self._think(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(
+        self, obs: PyTorchObs, actions: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
+        distribution, values = self._think(obs)
+        return values, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: PyTorchObs) -> Distribution:
+        return self._think(obs)[0]
+
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        return self._think(obs)[1]
+
+
+def room_arguments(settings: Settings, values: dict[str, Any]) -> dict[str, Any]:
+    """The `policy_kwargs` of a `RoomPolicy`."""
+    del values["width"]
+    network = settings.design.code.arguments(settings)
+    return {"scenario": changed_fields(settings.scenario), "network": network}
 
 
 class RoomPolicy(ActorCriticPolicy):
@@ -35,7 +72,7 @@ class RoomPolicy(ActorCriticPolicy):
         self._is_assumed, self.network_settings = scenario is None, dict(network or {})
         size = observation_space.shape[-1]
         self.scenario = (
-            self._assumed(size, action_space) if scenario is None else make_scenario(scenario)
+            room_of_spaces(size, action_space) if scenario is None else make_scenario(scenario)
         )
         if not self._fits(size, action_space):
             raise ValueError(
@@ -44,9 +81,6 @@ class RoomPolicy(ActorCriticPolicy):
                 f"policy_kwargs={{'scenario': env.unwrapped.scenario}}"
             )
         super().__init__(observation_space, action_space, lr_schedule, **standard)
-
-    def _assumed(self, size: int, action_space: Any) -> Scenario:
-        raise NotImplementedError
 
     def _fits(self, size: int, action_space: Any) -> bool:
         raise NotImplementedError

@@ -9,8 +9,9 @@ from stable_baselines3.common.distributions import CategoricalDistribution, Dist
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
-from agents.networks.policies import RoomPolicy
-from agents.policy import OnePassPolicy
+from agents.networks.actors import RoomActor, module_weights
+from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
+from agents.settings import Settings
 from pinch_env.episodes import slot_encoding
 from pinch_env.physics import slots
 from pinch_env.scenario import Scenario
@@ -78,12 +79,6 @@ class SwitchPolicy(RoomPolicy, OnePassPolicy):
 
     network: SwitchNetwork
 
-    def _assumed(self, size: int, action_space: Any) -> Scenario:
-        count = max(int(getattr(action_space, "n", 2)) - 1, 1)
-        return Scenario(
-            max((size - 2 * count) // (3 + 2 * count), 1), min(count, 1024), n_slots=count
-        )
-
     def _fits(self, size: int, action_space: Any) -> bool:
         is_ours = action_space == spaces.Discrete(self.scenario.n_positions + 1)
         return is_ours and size == slot_encoding.size(self.scenario)
@@ -96,3 +91,19 @@ class SwitchPolicy(RoomPolicy, OnePassPolicy):
         self._check_room()
         scores, values = self.network(self.scenario, obs.cpu().numpy())
         return CategoricalDistribution(scores.shape[1]).proba_distribution(scores), values
+
+
+def defaults(settings: Settings) -> dict[str, Any]:
+    own = {"n_envs": 64, "n_steps": 32, "batch_size": 256, "gamma": 0.9, "gae_lambda": 0.7}
+    return own | {"learning_rate": 3e-3, "n_epochs": 2, "ent_coef": 0.003, "width": 32}
+
+
+def arguments(settings: Settings) -> dict[str, Any]:
+    return {"width": settings.hyperparameters["width"]}
+
+
+def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    return SwitchPolicy, room_arguments(settings, values)
+
+
+MODULE, weights_of, actor = SwitchNetwork, module_weights, RoomActor

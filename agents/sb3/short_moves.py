@@ -7,8 +7,6 @@ from gymnasium import spaces
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
-SHORT_MOVES = 0.06  # λ/8: a critic cannot fit the fringes that longer moves cross
-
 
 class _ShortMoves:
     def __init__(

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks.actors import mlp_of
 from agents.settings import Settings
 from baselines.api import Baseline
 from pinch_env import draws
@@ -46,8 +45,8 @@ def demonstrations(settings: Settings) -> tuple[Singles, Singles]:
 def clone(settings: Settings, policy: Any) -> None:
     """Fit the policy to the demonstrations: by likelihood where it chooses, else least squares."""
     observations, actions = map(torch.from_numpy, demonstrations(settings))
-    by_likelihood = settings.network == "graph" or settings.scenario.n_slots
-    actor = policy if by_likelihood else mlp_of(settings, policy)
+    by_likelihood = settings.design.imitates_by == "likelihood" or settings.scenario.n_slots
+    actor = policy if by_likelihood else settings.design.code.mlp_of(settings, policy)
     limit = settings.hyperparameters.get("max_action", 1.0)
     actions = actions if settings.scenario.n_slots else (actions / limit).clamp(-1, 1)
     optimizer = torch.optim.Adam(actor.parameters(), lr=3e-3)

@@ -178,7 +178,7 @@ def train(
     """
     folder = Path(out)
     threads = whole_number("threads", threads, 1, 1024)
-    if settings.imitate is not None and settings.network != "fringe":
+    if settings.imitate is not None and settings.design.imitates_by != "distilling":
         teacher = Baseline(settings.imitate)
         teacher.check_fits(settings.scenario)
         teacher.actor(settings.task())
@@ -206,7 +206,7 @@ def _train(run: _Run) -> Agent:
     if run.history:
         run.publish()
     else:
-        if settings.imitate is not None and settings.network == "fringe":
+        if settings.imitate is not None and settings.design.imitates_by == "distilling":
             distilling.distil(settings, model.policy.network, lambda: run.report(0, None))
         elif settings.imitate is not None:
             imitation.clone(settings, model.policy)

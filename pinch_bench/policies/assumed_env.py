@@ -12,9 +12,9 @@ import numpy as np
 from pinch_bench.policies.model_calls import ModelCalls, is_instance
 from pinch_bench.policies.trained import Trained
 from pinch_env.checks import one_of
-from pinch_env.episodes.encoding import layout_of
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
+from pinch_env.episodes.sizes import task_of_size
+from pinch_env.episodes.tasks import TASKS, ControlTask, Task
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import LinkEstimates, PhaseTrim
 
@@ -51,29 +51,24 @@ class PlainEnv:
     estimates_links: bool = False
 
     def _task(self, scenario: Scenario) -> Task:
-        choices = (
-            [self.rules] if self.rules else [Rules(PlacementTask.env_id), Rules(ControlTask.env_id)]
-        )
         still = dataclasses.replace(scenario, device_speed_mps=0.0)
-        sizes = [(rules.task(still).observation_size,) for rules in choices]
-        if self.estimates_links:
-            sizes = [(layout_of(scenario).size,)]
-        observes = _shape(self.model, "observation_space")
+        choices = [self.rules] if self.rules else [Rules(), Rules(ControlTask.env_id)]
+        tasks: list[Any] = [rules.task(still) for rules in choices]
+        shown = [each.behind_estimates() for each in tasks] if self.estimates_links else tasks
+        observes, acts = (_shape(self.model, f"{each}_space") for each in ("observation", "action"))
         if observes is None:
-            layer = (_first_layer(self.model),)
-            observes = layer if layer in sizes else sizes[0]  # type: ignore[assignment]
-        acts, needed = (
-            _shape(self.model, "action_space"),
-            choices[0].task(still).action_space().shape,
-        )
-        if observes not in sizes or acts not in (None, needed):
+            task = task_of_size(_first_layer(self.model), shown) or shown[0]
+        else:
+            task = task_of_size(observes[0] if len(observes) == 1 else None, shown)
+        if task is None or acts not in (None, tasks[0].action_space().shape):
+            sizes = " or ".join(str((each.observation_size,)) for each in shown)
             raise ValueError(
                 f"this model takes observations of shape {observes} and gives actions of shape "
                 f"{acts}, but n_devices={scenario.n_devices}, n_antennas={scenario.n_antennas} "
-                f"needs observations {' or '.join(map(str, sizes))} and actions "
-                f"{needed}; if wrappers explain that, {FIX}"
+                f"needs observations {sizes} and actions {tasks[0].action_space().shape}; if "
+                f"wrappers explain that, {FIX}"
             )
-        rules = choices[sizes.index(observes)]
+        rules = choices[shown.index(task)]
         return rules.task(still if rules.one_step else scenario)
 
     def __call__(self, scenario: Scenario) -> Any:
@@ -111,7 +106,7 @@ def _check_spaces(model: Any) -> None:
         if name == "action_space":
             if isinstance(space, gym.spaces.Discrete):
                 continue
-            from agents.sb3.short_moves import SHORT_MOVES
+            from agents.networks.mlp import SHORT_MOVES
 
             allowed.append(SHORT_MOVES)  # our own SAC and TD3
         if not isinstance(space, gym.spaces.Box) or not any(

@@ -1,0 +1,83 @@
+"""Stable-Baselines3's own multilayer perceptron, for PPO, SAC and TD3. It fits one size only."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.networks.actors import Weights
+from agents.networks.policies import PPO_DEFAULTS
+from agents.settings import Settings
+from pinch_env.episodes.encoding import Singles
+from pinch_env.episodes.tasks import Task
+
+SHORT_MOVES = 0.06  # λ/8: a critic cannot fit the fringes that longer moves cross
+
+
+def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
+    one_step = settings.one_step
+    shared = {
+        "n_envs": 16, "learning_rate": 2e-3, "gamma": 0.3, "batch_size": 256,
+        "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
+        "hidden": [128, 128],
+        "max_action": 1.0 if one_step else SHORT_MOVES,
+    }  # fmt: skip
+    if settings.algo == "sac":
+        entropy = -1.5 * settings.scenario.n_positions if one_step else 0.0
+        return shared | {"ent_coef": "auto_0.02", "target_entropy": entropy}
+    if one_step:  # an actor that outruns its critic saturates at one end of the waveguide
+        return shared | {"learning_rate": 1e-3, "policy_delay": 4, "exploration_noise": 0.3}
+    return shared | {"exploration_noise": 0.6, "target_policy_noise": 0.1}
+
+
+def defaults(settings: Settings) -> dict[str, Any]:
+    if settings.algo != "ppo":
+        return _off_policy_defaults(settings)
+    own = {"learning_rate": 1e-3, "n_epochs": 4, "gae_lambda": 0.8, "hidden": [128, 128]}
+    noise = (
+        {} if settings.scenario.n_slots else {"log_std_init": -1.0 if settings.one_step else -2.3}
+    )
+    return PPO_DEFAULTS | own | noise
+
+
+def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    return "MlpPolicy", {"net_arch": values.pop("hidden"), "activation_fn": torch.nn.ReLU}
+
+
+def mlp_of(settings: Settings, policy: Any) -> torch.nn.Module:
+    """The layers of an SB3 MLP policy that lead from observation to mean action."""
+    if settings.algo == "ppo":
+        return torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
+    if settings.algo == "sac":
+        return torch.nn.Sequential(policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh())
+    return torch.nn.Sequential(policy.actor.mu)
+
+
+def weights_of(settings: Settings, policy: Any) -> Weights:
+    weights = {}
+    linear = [
+        layer for layer in mlp_of(settings, policy).modules() if isinstance(layer, torch.nn.Linear)
+    ]
+    for index, layer in enumerate(linear):
+        weights[f"{index}.weight"] = layer.weight.detach().numpy().copy()
+        weights[f"{index}.bias"] = layer.bias.detach().numpy().copy()
+    return weights
+
+
+class MlpActor:
+    def __init__(self, settings: Settings, weights: Weights) -> None:
+        count = len(settings.hyperparameters["hidden"]) + 1
+        self._layers = [(weights[f"{i}.weight"], weights[f"{i}.bias"]) for i in range(count)]
+        self._squashed = settings.algo != "ppo"
+        self._limit = settings.hyperparameters.get("max_action", 1.0)
+
+    def __call__(self, observations: Singles, task: Task) -> np.ndarray:
+        values = observations
+        for index, (weight, bias) in enumerate(self._layers):
+            values = (np.maximum(values, 0) if index else values) @ weight.T + bias
+        if task.scenario.n_slots:
+            return values.argmax(axis=1)
+        return self._limit * np.tanh(values) if self._squashed else np.clip(values, -1, 1)
+
+
+actor = MlpActor
