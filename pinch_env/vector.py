@@ -35,6 +35,13 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return _MODES[one_of("autoreset_mode", name, _MODES)]
 
 
+def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`values` in these rows of a batch, and zeros in the others."""
+    whole = np.zeros((len(rows), *values.shape[1:]), values.dtype)
+    whole[rows] = values
+    return whole
+
+
 class _VectorEnv(VectorEnv):
     """`num_envs` episodes in one batch. Takes the single environment's arguments.
 
@@ -114,19 +121,17 @@ class _VectorEnv(VectorEnv):
         self, rows: np.ndarray, seed: int | Sequence[int] | None, options: dict[str, Any]
     ) -> tuple[Singles, Info]:
         """As in Gymnasium, the observations are everyone's, and the info is that of the `rows`."""
-        if self._keys is None or self.task.observed is None:
+        if self._keys is None:
             raise ResetNeeded("the first reset must be of all sub-environments, with no reset_mask")
         for row, one in enumerate([] if seed is None else self._seeds(seed)):
             if rows[row] and one is not None:
                 self._keys.reseed(row, seeding.np_random(one)[0])
-        observations, first = self.task.restart(rows, self._keys.next_for(rows), options)
+        part, first = self.task.restart(rows, self._keys.next_for(rows), options)
+        self.task.observed = observations = with_rows(self.task.observed, rows, part)  # type: ignore[arg-type]
         if self._due is not None:
             self._due = self._due & ~rows if (self._due & ~rows).any() else None
-        info = {
-            name: with_rows(np.zeros((len(rows), *part.shape[1:]), part.dtype), rows, part)
-            for name, part in first.items()
-        }
-        return with_rows(self.task.observed, rows, observations), self._masked(info, rows)
+        info = {name: _only(rows, values) for name, values in first.items()}
+        return observations, self._masked(info, rows)
 
     def step(self, actions: ArrayLike) -> tuple[Singles, np.ndarray, np.ndarray, np.ndarray, Info]:
         task, count, due = self.task, self.num_envs, self._due
@@ -150,7 +155,8 @@ class _VectorEnv(VectorEnv):
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._due = ended if ended.any() else None
         elif ended.any():
-            final = {"final_obs": observations, "final_info": self._masked(info, ended)}
+            last = observations if ended.all() else _only(ended, observations[ended])
+            final = {"final_obs": last, "final_info": self._masked(info, ended)}
             final, due = self._masked(final, ended), ended
         if due is None:
             info = self._masked(info)
@@ -158,8 +164,7 @@ class _VectorEnv(VectorEnv):
             observations, info = self.reset()
         else:
             assert self._keys is not None
-            part, first = task.restart(due, self._keys.next_for(due))
-            observations = with_rows(observations, due, part)
+            observations[due], first = task.restart(due, self._keys.next_for(due))
             info = self._masked({name: with_rows(info[name], due, first[name]) for name in first})
         return observations, rewards, terminated, ended & ~terminated, info | final
 

@@ -188,7 +188,8 @@ class VectorLinkEstimates(gym.vector.VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         begun, self._ended = self._ended, terminated | truncated
         if "final_obs" in info:
-            info["final_obs"] = self._estimator(info["final_obs"])
+            last = np.where(self._ended[:, None], info["final_obs"], observations)
+            info["final_obs"] = self._estimator(last)
             begun, self._ended = self._ended, np.zeros_like(begun)
         self._estimator.forget(begun)
         return self._estimator(observations), rewards, terminated, truncated, info

@@ -22,6 +22,7 @@ from pinch_env import PRESETS, Scenario, episode_keys, evaluate, evaluate_slots
 from pinch_env.episodes import slot_encoding
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics import channel
 
 SLOTS = "PinchingUplinkSlots-v0"
 SIXTEEN = Scenario(n_slots=16, n_antennas=16)
@@ -254,3 +255,26 @@ def test_feedback_predicts_its_way_past_the_latency():
     late = PRESETS["delayed"].scenario
     prompt = dataclasses.replace(late, latency_s=0.0)
     assert earned(late, late) > 0.985 * earned(prompt, prompt) > 1.1 * earned(prompt, late)
+
+
+@pytest.mark.parametrize("guides", [1, 2])
+def test_the_slots_compiled_observation_is_the_plain_formula(guides):
+    room = Scenario(2, 3, n_slots=5, n_waveguides=guides, access="mmse", tx_power_dbm=[5, 12])
+    rng, devices = np.random.default_rng(0), layouts(room, 30)
+    active = rng.random((30, guides, 5)).argsort(axis=-1) < rng.integers(0, 4, (30, guides, 1))
+    terms = channel.terms(room, devices, room.slot_positions)
+    observed = slot_encoding.encode(room, devices, active.reshape(30, -1), terms, "optimal")
+    shown, links = slot_encoding.parts(room, observed), terms.reshape(30, 2, guides, 5)
+
+    sums = (links * active[:, None]).sum(axis=-1, keepdims=True)
+    strongest = np.take_along_axis(links, np.abs(links).argmax(axis=-1)[..., None], -1)
+    against = np.where(sums == 0, strongest, sums)
+    pairs = (room.height * links * against.conj() / np.abs(against)).reshape(30, 2, -1)
+    assert_allclose(shown.pairs[..., 0] + 1j * shown.pairs[..., 1], pairs, atol=1e-6)
+
+    active, room_for_all = active.reshape(30, -1), dataclasses.replace(room, n_antennas=5)
+    flipped = active[:, None] ^ np.eye(5 * guides, dtype=bool)
+    before = evaluate_slots(room, devices, active).score[:, None]
+    change = evaluate_slots(room_for_all, devices[:, None], flipped).score - before
+    change *= flipped.reshape(30, -1, guides, 5).sum(axis=-1).max(axis=-1) <= 3
+    assert_allclose(shown.change, change / (1 + np.abs(change)), atol=1e-6)

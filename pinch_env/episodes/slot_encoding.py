@@ -6,12 +6,16 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
+from pinch_env.kernels import slots as kernel
+from pinch_env.kernels.channel import gains_of
 from pinch_env.kernels.observation import SNR_RANGE_DB
 from pinch_env.physics import slots
-from pinch_env.physics.channel import Complexes, by_guide
+from pinch_env.physics.channel import Complexes
 from pinch_env.physics.outcome import scored
 from pinch_env.physics.scan import with_rows
 from pinch_env.scenario import Scenario
+
+_LINKS = 2**15  # at a time, which suits the cache
 
 
 class Parts(NamedTuple):
@@ -53,38 +57,43 @@ def parts(scenario: Scenario, observations: np.ndarray) -> Parts:
     )
 
 
-def encode(
-    scenario: Scenario, seen: Floats, active: slots.Bools, terms: Complexes, allocation: str
-) -> encoding.Singles:
-    each = slots.alone(scenario, terms)
-    sums, counts = slots.summed(scenario, each, active)
-    matrix, signs = slots.normalised(sums, counts), 1 - 2 * by_guide(scenario, active)
-    rows = slots.normalised(sums[:, :, None] + signs[..., None] * each, counts[..., None] + signs)
+def _changes(
+    scenario: Scenario, active: slots.Bools, terms: Complexes, sums: Complexes, allocation: str
+) -> Floats:
+    """What switching each slot would add to the score, shape (B, K·S)."""
 
     def merit(trial: Complexes) -> Floats:
         return scored(scenario, trial, allocation).score
 
-    after = [with_rows(matrix, k, rows[:, k], merit) for k in range(scenario.n_waveguides)]
-    change = (np.concatenate(after, axis=1) - merit(matrix)[:, None]) * slots.may_switch(
+    matrix = slots.matrix_of_totals(scenario, sums, active)
+    after = np.empty((len(active), scenario.n_waveguides, scenario.n_slots or 0))
+    step = max(1, _LINKS // terms[0].size)
+    for part in (slice(first, first + step) for first in range(0, len(active), step)):
+        rows = slots.switched(scenario, terms[part], active[part], sums[part])
+        for k in range(scenario.n_waveguides):
+            after[part, k] = with_rows(matrix[part], k, rows[:, k], merit)
+    return (after.reshape(active.shape) - merit(matrix)[:, None]) * slots.may_switch(
         scenario, active
     )
-    # A guide with no slot on has no phase, so its strongest link stands in.
-    sums, links = sums.swapaxes(1, 2), by_guide(scenario, terms)
-    if not counts.all():
-        strongest = np.take_along_axis(links, np.abs(links).argmax(axis=-1)[..., None], -1)[..., 0]
-        sums = np.where(counts[:, None] > 0, sums, 1e-9 * strongest)
-    pairs = links * (scenario.height * encoding.unit(sums).conj())[..., None]
-    between = encoding.against_strongest(sums)
-    between /= np.maximum(between.real.max(axis=-1, keepdims=True), 1e-300)
-    columns = [
-        encoding.encode_devices(scenario, seen),
-        active,
-        change / (1 + np.abs(change)),
-        10 * np.log10((np.abs(matrix) ** 2).sum(axis=1) + 1e-300) / SNR_RANGE_DB,
-        *(
-            np.ascontiguousarray(x).view(np.float64)
-            for x in (pairs, between)[: scenario.n_waveguides]
-        ),
-    ]
-    flat = [column.reshape(len(seen), -1) for column in columns]
-    return np.clip(np.concatenate(flat, axis=1, dtype=np.float32), -1, 1)
+
+
+def encode(
+    scenario: Scenario, seen: Floats, active: slots.Bools, terms: Complexes, allocation: str
+) -> encoding.Singles:
+    sums = slots.totals(scenario, terms, active)
+    matrix = slots.matrix_of_totals(scenario, sums, active)
+    change = _changes(scenario, active, terms, sums, allocation).astype(np.float32)
+    out = np.empty((len(seen), size(scenario)), np.float32)
+    first, shown = sum(_sizes(scenario)[:4]), parts(scenario, out)
+    out[:, : 2 * scenario.n_devices] = encoding.encode_devices(scenario, seen).clip(-1, 1)
+    shown.active[:], shown.change[:] = active, change / (1 + np.abs(change))
+    shown.snr[:] = (10 * np.log10(gains_of(matrix) + 1e-300) / SNR_RANGE_DB).clip(-1, 1)
+
+    sums *= np.sqrt(scenario.gain_scale * scenario.n_antennas)[:, None]
+    kernel.light_the_dark(terms, active, sums)
+    kernel.write_turned(terms, scenario.height * encoding.unit(sums).conj(), out, first)
+    if scenario.n_waveguides > 1:
+        between = encoding.against_strongest(sums)
+        between /= np.maximum(between.real.max(axis=-1, keepdims=True), 1e-300)
+        out[:, -_sizes(scenario)[-1] :] = between.view(np.float64).reshape(len(out), -1).clip(-1, 1)
+    return out

@@ -44,8 +44,11 @@ def with_rows(matrix: Complexes, guide: int, rows: Complexes, merit: Merit) -> F
     for b in range(0, batch, step):
         for c in range(0, count, most):
             part = rows[b : b + step, c : c + most]
-            trial = np.repeat(matrix[b : b + step, None], part.shape[1], axis=1)
-            trial[:, :, guide] = part
+            if matrix.shape[1] == 1:
+                trial = np.ascontiguousarray(part)
+            else:
+                trial = np.repeat(matrix[b : b + step, None], part.shape[1], axis=1)
+                trial[:, :, guide] = part
             out[b : b + step, c : c + most] = merit(trial.reshape(-1, *matrix.shape[1:])).reshape(
                 part.shape[:2]
             )

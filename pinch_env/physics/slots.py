@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pinch_env.checks import Floats, finite_array
+from pinch_env.kernels import slots as kernel
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes, by_guide
 from pinch_env.scenario import MAX_SLOTS, Scenario
@@ -60,7 +61,7 @@ def terms(scenario: Scenario, devices: Floats) -> Complexes:
 
 def alone(scenario: Scenario, link_terms: Complexes) -> Complexes:
     """Each slot's h if it were the only one on, shape (B, K, S, M)."""
-    scaled = link_terms * np.sqrt(scenario.gain_scale * scenario.n_antennas)[:, None]
+    scaled = link_terms * _root(scenario)[:, None]
     return np.ascontiguousarray(np.moveaxis(by_guide(scenario, scaled), 1, -1))
 
 
@@ -75,9 +76,30 @@ def summed(scenario: Scenario, each: Complexes, active: Bools) -> tuple[Complexe
     return (each * on[..., None]).sum(axis=2), on.sum(axis=-1)
 
 
+def _root(scenario: Scenario) -> Floats:
+    return np.sqrt(scenario.gain_scale * scenario.n_antennas)
+
+
+def totals(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexes:
+    """The sum (B, M, K) of the terms of each guide's slots that are on."""
+    return kernel.sums(link_terms, active, scenario.n_waveguides)
+
+
 def matrix(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexes:
     """H, shape (B, K, M)."""
-    return normalised(*summed(scenario, alone(scenario, link_terms), active))
+    return matrix_of_totals(scenario, totals(scenario, link_terms, active), active)
+
+
+def matrix_of_totals(scenario: Scenario, sums: Complexes, active: Bools) -> Complexes:
+    counts = np.count_nonzero(by_guide(scenario, active), axis=-1)
+    return np.ascontiguousarray(normalised(sums.swapaxes(1, 2) * _root(scenario), counts))
+
+
+def switched(
+    scenario: Scenario, link_terms: Complexes, active: Bools, sums: Complexes
+) -> Complexes:
+    """Each guide's row of H once each of its slots is switched, shape (B, K, S, M)."""
+    return kernel.switched(link_terms, active, sums, _root(scenario))
 
 
 def may_switch(scenario: Scenario, active: Bools) -> Bools:

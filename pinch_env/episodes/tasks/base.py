@@ -72,7 +72,7 @@ class Task:
     """Acting well takes a memory of earlier observations."""
     shows_estimates = False
     """This stands for the task as a policy behind `LinkEstimates` sees it."""
-    row_state: ClassVar[tuple[str, ...]] = ("steps", "observed")
+    row_state: ClassVar[tuple[str, ...]] = ("steps",)
     """The attributes that hold something for each episode, beside the rooms."""
     steps: Any = 0
     """Steps taken: one number while the episodes keep in step, else one for each."""
@@ -175,15 +175,16 @@ class Task:
             observations, info = new._begin(rooms, None if first is None else first[rows])
         else:
             observations, info = new.reset(keys)
-        if self.recording is None:  # a recording keeps its episodes until the last has ended
-            for name in self.row_state:
-                setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
-            self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
-            self.scorer = self.scorer.replaced(rows, new.scorer)
-            self.positions = (
-                None if new.positions is None else with_rows(self.positions, rows, new.positions)
-            )
+        if self.recording is None:  # one keeps its episodes until the last has ended
+            self._take_rows(rows, new)
         return observations, info
+
+    def _take_rows(self, rows: np.ndarray, new: Any) -> None:
+        for name in self.row_state:
+            setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
+        self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
+        self.scorer, first = self.scorer.replaced(rows, new.scorer), new.positions
+        self.positions = None if first is None else with_rows(self.positions, rows, first)
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
         """Apply actions (B, N); returns observations, rewards and info."""

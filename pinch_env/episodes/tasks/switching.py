@@ -27,7 +27,7 @@ class SlotsTask(Task):
 
     env_id, kind = "PinchingUplinkSlots-v0", "Slots"
     option_names = (*Task.option_names, "active")
-    row_state = (*Task.row_state, "stopped", "_terms", "scored_devices")
+    row_state = (*Task.row_state, "stopped", "scored_devices")
     placement_name = "active"
     scorer_type = ChangeScorer
     usual_start = "none"
@@ -95,6 +95,10 @@ class SlotsTask(Task):
     def _info(self, earned: Info) -> Info:
         # In the type that `action_space.sample(mask=...)` takes.
         return super()._info(earned) | {"action_mask": self.action_masks().astype(np.int8)}
+
+    def _take_rows(self, rows: np.ndarray, new: Any) -> None:
+        super()._take_rows(rows, new)
+        self._terms[rows] = new._terms  # too large to copy, and nobody else's
 
     def _first_positions(self, rooms: Rooms, given: Any) -> np.ndarray:
         usual = np.zeros((len(rooms.keys), self.scenario.n_positions), bool)
