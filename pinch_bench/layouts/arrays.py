@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pinch_bench.layouts import units
 from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options, check_rows
 from pinch_env.checks import Floats
@@ -121,6 +122,6 @@ def coordinates(
         )
     check_rows(array.size // 3)
     rooms = _arranged(array, _choose(array, options, source))
-    names = [f"{axis} ({unit})" if unit else axis for axis in "xyz"]
+    names = [units.named(axis, unit) for axis in "xyz"]
     columns = [(names[i], rooms[..., i].ravel()) for i in range(rooms.shape[-1])]
     return rows_of(columns, [rooms.shape[1]] * len(rooms), prefix)

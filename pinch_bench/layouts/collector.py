@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.layouts import headings
-from pinch_bench.layouts.headings import METRES, Column
+from pinch_bench.layouts import headings, units
+from pinch_bench.layouts.headings import Column
 from pinch_bench.layouts.layout import Layout
 from pinch_bench.layouts.numbers import Numbers, Where, is_blank
 from pinch_bench.layouts.options import Options, check_rows
@@ -119,7 +119,7 @@ class Collector:
                 continue
             if each.meaning in found and each.meaning != "layout":
                 raise ValueError(f"{header}: more than one column means {each.meaning}; keep one")
-            allowed = ("dbm",) if each.meaning == "tx_power_dbm" else tuple(METRES)
+            allowed = units.allowed(each.meaning)
             if each.unit and each.unit not in allowed:
                 raise ValueError(
                     f"{header}: the unit of {heading!r} must be one of {', '.join(allowed)}"

@@ -6,11 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pinch_bench.layouts import units
 from pinch_env.scenario import Scenario
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
-METRES |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
-_POWER_UNITS = ("dbm", "mw", "w", "dbw", "db")
 _WHO = r"(?:devices?|users?|ues?|nodes?|terminals?)"
 _WHERE = r"(?:pos|positions?|coords?|coordinates?|locs?|locations?|xyz?)"
 _FILLER = rf"(?:{_WHO}|{_WHERE})"
@@ -45,7 +43,7 @@ def _unit_after(spelling: str, heading: str) -> str | None:
     """The unit, or "" for none, if the heading has this spelling."""
     match = re.fullmatch(rf"(?:{spelling})(?: ?(dbm)| (?:in )?([^ ]+))?", _words(heading))
     unit = match and (match[1] or match[2] or "")
-    is_unit = not unit or unit in (*METRES, *_POWER_UNITS) or re.search(r"[(\[]", heading)
+    is_unit = not unit or units.is_unit(unit) or re.search(r"[(\[]", heading)
     return unit if is_unit else None
 
 
@@ -61,7 +59,7 @@ def column(heading: str) -> Column | None:
         elif (unit := _unit_after(spelling, heading)) is not None:
             return Column(meaning, unit)
     unit = _unit_after(_POWER_SYMBOL, heading)
-    return Column("tx_power_dbm", unit) if unit in _POWER_UNITS else None
+    return Column("tx_power_dbm", unit) if unit in units.POWERS else None
 
 
 def container(name: str) -> tuple[int, str] | None:

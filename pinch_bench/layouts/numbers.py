@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.layouts import text
-from pinch_bench.layouts.headings import METRES, Column
+from pinch_bench.layouts import text, units
+from pinch_bench.layouts.headings import Column
 from pinch_env.checks import Floats
 
 Where = Callable[[int], str]
@@ -45,8 +45,7 @@ class Numbers:
 
     def read(self, cells: Sequence[Any], each: Column, where: Where) -> Floats:
         """NaN stands for an empty z or power. The array may still change in `settle`."""
-        is_power = each.meaning == "tx_power_dbm"
-        unit = each.unit or ("dbm" if is_power else "m")
+        unit = each.unit or units.usual(each.meaning)
         values = _quickly(cells)
         if values is None:
             values = np.full(len(cells), np.nan)
@@ -59,7 +58,7 @@ class Numbers:
                             f"{where(i)}: {each.meaning} {found}; it must be a finite number"
                         )
                     values[i] = value
-        values *= 1 if is_power else METRES[unit]
+        values = units.converted(values, unit)
         if unit in ("cm", "mm"):
             self._watch(cells, unit, values, where)
         return values

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pinch_bench.layouts import arrays, headings, text
+from pinch_bench.layouts import arrays, headings, text, units
 from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options
 
@@ -147,17 +147,15 @@ def _block(names: list[str], header: str, rows: list[Row]) -> Rows:
 
 def _with_units(names: list[str], cells: list[str], line: int) -> list[str] | None:
     """The headings with their units, if `cells` is a row of units."""
-    units = [cell.strip("()[]").lower() for cell in cells]
-    if not all(unit in ("", "-", "dbm", "mw", "w", *headings.METRES) for unit in units) or set(
-        units
-    ) <= {"", "-"}:
+    given = ["" if cell == "-" else cell for cell in (c.strip("()[]").lower() for c in cells)]
+    if not (any(given) and all(map(units.is_unit, filter(None, given)))):
         return None
     joined = []
-    for name, unit in itertools.zip_longest(names, units[: len(names)], fillvalue=""):
+    for name, unit in itertools.zip_longest(names, given[: len(names)], fillvalue=""):
         own = (headings.column(name) or headings.Column("")).unit
-        if own and unit.strip("-") and own != unit:
+        if own and unit and own != unit:
             raise ValueError(f"row {line}: {name!r} is given the unit {unit} as well")
-        joined.append(f"{name} ({unit})" if unit.strip("-") and not own else name)
+        joined.append(name if own else units.named(name, unit))
     return joined
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.layouts import arrays, headings
+from pinch_bench.layouts import arrays, headings, units
 from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options
 from pinch_env.checks import Floats
@@ -76,7 +76,9 @@ class Reader:
         for index, pair in enumerate(node):
             if not _is_list(pair) or len(pair) != 2:
                 raise ValueError(f"{prefix}row {index + 1}: expected [x, y], got {pair!r:.60}")
-        columns = [(f"{axis} {unit}", [pair[i] for pair in node]) for i, axis in enumerate("xy")]
+        columns = [
+            (units.named(axis, unit), [pair[i] for pair in node]) for i, axis in enumerate("xy")
+        ]
         return [arrays.rows_of(columns, [len(node)], prefix)]
 
     def _is_room(self, item: Any) -> bool:
