@@ -8,7 +8,7 @@ import pytest
 import torch
 from conftest import CONTROL, DATA, DEVICES, ONE_STEP, TRACKING
 from gymnasium import wrappers
-from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
@@ -19,6 +19,8 @@ from pinch_bench import Trained, compare, sweep
 from pinch_env import PRESETS, PhaseTrim, Scenario, episode_keys
 
 COUNT, ROOM = 5, Scenario()
+
+
 MOBILE = PRESETS["mobile"].scenario
 
 
@@ -64,6 +66,43 @@ def acting(model):
 
 def make(env_id, wrap=lambda env: env, **arguments):
     return lambda scenario: wrap(gym.make(env_id, scenario=scenario, **arguments))
+
+
+class OneAtATime:
+    """On a batch this would mix rooms up without an error."""
+
+    def predict(self, observation):
+        return observation[::2], None
+
+
+class BatchesOnly:
+    def predict(self, observations):
+        return observations[:, ::2], None
+
+
+class Counting:
+    """Moves by the number of steps so far, which it keeps in its recurrent state."""
+
+    env_id = CONTROL
+
+    def predict(self, observation, state=None, episode_start=None):
+        count = 0 if episode_start[0] else state
+        return np.full(3, count / 40), count + 1
+
+
+class OwnLayout(gym.Wrapper):
+    def reset(self, seed=None, options=None):
+        self.env.reset(seed=seed)
+        return self.env.reset(options={"devices": DEVICES})
+
+
+class UnpacksOne:
+    def predict(self, observation):
+        x1, _, x2, _, x3, _ = observation
+        return np.array([x1, x2, x3]), None
+
+
+SLOTS = "PinchingUplinkSlots-v0"
 
 
 @pytest.mark.parametrize(
@@ -192,28 +231,6 @@ def test_our_own_zips_play_as_they_were_trained(tmp_path):
     assert np.abs(model.predict(env.reset()[0])[0]).max() <= 0.06 + 1e-6
 
 
-class OneAtATime:
-    """On a batch this would mix rooms up without an error."""
-
-    def predict(self, observation):
-        return observation[::2], None
-
-
-class BatchesOnly:
-    def predict(self, observations):
-        return observations[:, ::2], None
-
-
-class Counting:
-    """Moves by the number of steps so far, which it keeps in its recurrent state."""
-
-    env_id = CONTROL
-
-    def predict(self, observation, state=None, episode_start=None):
-        count = 0 if episode_start[0] else state
-        return np.full(3, count / 40), count + 1
-
-
 def test_functions_modules_and_other_manners():
     torch.manual_seed(0)
     module = torch.nn.Sequential(torch.nn.Linear(58, 3), torch.nn.Dropout(), torch.nn.Tanh())
@@ -254,12 +271,6 @@ def test_a_one_step_model_follows_moving_devices():
     assert results["mine"].mean == pytest.approx(results["above"].mean, abs=1e-3)
 
 
-class OwnLayout(gym.Wrapper):
-    def reset(self, seed=None, options=None):
-        self.env.reset(seed=seed)
-        return self.env.reset(options={"devices": DEVICES})
-
-
 @pytest.mark.parametrize(
     "make_env",
     [
@@ -294,12 +305,6 @@ def test_a_trained_in_a_file_runs_on_workers_and_solves(pinch, tmp_path):
     assert f"Min rate {rate:.2f}" in pinch("solve room.csv --policy mine.py:agent").out
 
 
-def test_failing_on_every_episode_names_the_fix():
-    results = compare({"mine": lambda obs: obs[57]}, episodes=3, jobs=1)
-    assert "failed on every episode" in str(results)
-    assert "pinch_bench.Trained" in results["mine"].remarks[-1]
-
-
 def test_a_bound_policy_takes_each_room_of_a_sweep():
     policy = baselines.make_policy("search", gym.make(ONE_STEP))
     policies = {"search": "search", "made": policy, "trained": Trained(policy, make(ONE_STEP))}
@@ -317,3 +322,59 @@ def test_predicting_in_another_room_warns(recwarn):
         policy.predict(other)
     with pytest.warns(UserWarning, match="assumes the one it was trained in"):
         agents.load("pretrained").predict(other)
+
+
+def test_users_policies_of_every_kind(pinch, tmp_path):
+    (tmp_path / "my_solvers.py").write_text(
+        "def over(scenario, devices):\n    return devices[:, 0]\n"
+    )
+    models = {
+        "ppo": PPO("MlpPolicy", gym.make(CONTROL)),
+        "sac": SAC("MlpPolicy", gym.make(ONE_STEP), buffer_size=1),
+    }
+    for name, model in models.items():
+        model.save(tmp_path / name)
+    policies = {"above": "above", "module": "my_solvers:over", "object": UnpacksOne(), **models}
+    results = compare(
+        {**policies, "ppo file": "ppo.zip", "sac file": "sac.zip"}, episodes=8, jobs=1
+    )
+    assert results.failures == 0
+    for name in ("module", "object"):
+        assert results[name].ratio == pytest.approx(1, abs=1e-3)
+    for name in models:
+        assert results[f"{name} file"].mean == results[name].mean
+    assert results["gradient"].is_control
+    for flags, message in [
+        ("--policy sac.zip --n-devices 4", "observations of shape (6,)"),
+        ("--policy my_solvers:under", "has no attribute 'under'"),
+        ("--policy scaa", "unknown policy 'scaa'; choose from sca,"),
+        ("--policy above --policy above", "given twice"),
+        ("--policy above --episodes 0", "episodes must be from 1"),
+        ("--policy above --reference sca", "unknown reference 'sca'"),
+    ]:
+        ran = pinch(f"compare --out out {flags}")
+        assert (ran.code, message in ran.err) == (2, True), ran.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_plain_dqn_trains_and_is_scored_as_it_plays(tmp_path):
+    room = Scenario(n_slots=6, n_antennas=6)
+    model = DQN("MlpPolicy", gym.make(SLOTS, scenario=room), learning_starts=50, seed=0).learn(200)
+    model.save(tmp_path / "dqn.zip")
+    env, scores = gym.make(SLOTS, scenario=room), []
+    for key in episode_keys(0, 4):
+        obs, ended = env.reset(options={"keys": key})[0], False
+        while not ended:
+            obs, _, terminated, truncated, info = env.step(
+                model.predict(obs, deterministic=True)[0]
+            )
+            ended = terminated or truncated
+        scores.append(info["score"])
+    policies = {
+        "model": model,
+        "zip": tmp_path / "dqn.zip",
+        "all": lambda scenario, devices: [1] * 6,
+    }
+    results = compare(policies, room, episodes=4, jobs=1, out=tmp_path / "out")
+    assert results["model"].mean == results["zip"].mean == pytest.approx(np.mean(scores))
+    assert (results.failures, results["greedy"].is_control) == (0, True)

@@ -1,3 +1,5 @@
+"""Pages, tables and figures."""
+
 import csv
 import itertools
 import os
@@ -23,7 +25,6 @@ from pinch_bench.report.figures import rooms_figure
 from pinch_bench.statistics.intervals import leave_one_out
 from pinch_env import Scenario, evaluate
 
-pytestmark = pytest.mark.xdist_group("reports")
 NAMES = ["<script>document.title='run'</script>", "_a_b & $c^$ 5% {\\x}", "=1+2|[b]"]
 
 
@@ -56,6 +57,20 @@ def report(tmp_path_factory):
     policies = dict(zip(NAMES, ["search", "pretrained", lambda s, d: 1 / 0], strict=True))
     compare(policies, episodes=10, jobs=1, out=out)
     return out
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    """A sweep's folder, its results, its figures as they were saved, and the warnings."""
+    out, figures, save = tmp_path_factory.mktemp("sweep"), [], style.save
+    policies = {"λ/2 α=0.5": "above", "模 " + "long/" * 20: "random", "search": "search"}
+    vary = {"tx_power_dbm": range(0, 21, 2), "n_devices+n_antennas": [2, 3]}
+    with pytest.MonkeyPatch.context() as patch, pytest.warns(UserWarning) as said:
+        patch.setattr(
+            style, "save", lambda figure, *more: figures.append(figure) or save(figure, *more)
+        )
+        results = sweep(policies, vary, episodes=3, jobs=1, out=out)
+    return out, results, figures, " ".join(str(each.message) for each in said)
 
 
 def test_the_page_is_offline_and_names_stay_text(report):
@@ -91,20 +106,6 @@ def test_names_stay_text_in_csv_and_markdown(report):
     assert r"\_a\_b &amp; \$c^\$" in markdown
     lines = [line for line in markdown.splitlines() if line.startswith("|")]
     assert len({len(re.findall(r"(?<!\\)\|", line)) for line in lines}) == 1
-
-
-@pytest.fixture(scope="module")
-def swept(tmp_path_factory):
-    """A sweep's folder, its results, its figures as they were saved, and the warnings."""
-    out, figures, save = tmp_path_factory.mktemp("sweep"), [], style.save
-    policies = {"λ/2 α=0.5": "above", "模 " + "long/" * 20: "random", "search": "search"}
-    vary = {"tx_power_dbm": range(0, 21, 2), "n_devices+n_antennas": [2, 3]}
-    with pytest.MonkeyPatch.context() as patch, pytest.warns(UserWarning) as said:
-        patch.setattr(
-            style, "save", lambda figure, *more: figures.append(figure) or save(figure, *more)
-        )
-        results = sweep(policies, vary, episodes=3, jobs=1, out=out)
-    return out, results, figures, " ".join(str(each.message) for each in said)
 
 
 def test_latex_tables_fit_an_ieee_column_and_page(report, swept, tmp_path):

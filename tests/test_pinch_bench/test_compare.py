@@ -1,23 +1,27 @@
+"""Comparisons and sweeps report what solving each layout gives."""
+
 import csv
 import dataclasses
 import json
-import threading
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
-from conftest import CONTROL, DEVICES, ONE_STEP, TRACKING, layouts
-from numpy.testing import assert_allclose
-from scipy import stats
+from conftest import CONTROL, DEVICES, ONE_STEP, ROOT, TRACKING, layouts
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
-from stable_baselines3 import PPO, SAC
 
 import agents
 import baselines
+import pinch_bench
 from baselines.paper import sca
 from pinch_bench import compare, read_layouts, sweep
-from pinch_bench.statistics import intervals
-from pinch_env import Scenario, episode_keys, evaluate
+from pinch_env import (
+    Scenario,
+    episode_keys,
+    evaluate,
+)
 
 
 def rows_of(path):
@@ -50,38 +54,6 @@ def test_every_file_agrees_with_solving_each_layout(pinch, tmp_path):
     assert f"{above.mean():.3f} [" in ran.out
 
 
-@pytest.mark.parametrize("count", [400, 25_001])
-def test_intervals_match_the_t_interval_in_any_order(count):
-    values = np.random.default_rng(1).normal(3, 1, count)
-    expected = stats.t.interval(0.95, count - 1, values.mean(), stats.sem(values))
-    for order in (values, np.sort(values)):
-        assert_allclose(intervals.mean_interval(order), expected, atol=0.03 * stats.sem(values))
-    jackknifed = intervals.jackknife_interval(intervals.leave_one_out(values))
-    assert_allclose(jackknifed, intervals.mean_interval(values))
-
-
-@pytest.mark.parametrize("count", [3, 5, 10, 50])
-def test_intervals_cover_95_percent_on_real_rates(count):
-    rooms = layouts(Scenario(), 3000)
-    skewed, other = (
-        baselines.solve(n, Scenario(), rooms).min_rate for n in ("above", "above-trim")
-    )
-    truths, covered = (skewed.mean(), other.mean(), skewed.mean() / other.mean()), []
-    for pick in np.random.default_rng(0).integers(3000, size=(2000, count)):
-        found = [intervals.mean_interval(rates[pick]) for rates in (skewed, other)]
-        found.append(intervals.ratio_interval(skewed[pick], other[pick]))
-        covered.append([a <= truth <= b for (a, b), truth in zip(found, truths, strict=True)])
-    assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.03)
-
-
-def test_intervals_are_paired():
-    def twin(scenario, devices):
-        return baselines.solve("above", scenario, devices).positions + 1e-7
-
-    row = compare(["above", twin], episodes=50, jobs=1)["twin"]
-    assert np.ptp(row.difference_interval) < 1e-3 * np.ptp(row.mean_interval)
-
-
 @pytest.mark.parametrize("env_id", [ONE_STEP, CONTROL, TRACKING])
 def test_compare_reports_what_the_environment_pays_under_every_effect(env_id):
     scenario = Scenario(
@@ -103,73 +75,6 @@ def test_compare_reports_what_the_environment_pays_under_every_effect(env_id):
     assert [results[key].mean for key in ("named", "object")] == pytest.approx([expected] * 2)
     assert results.failures == 0
     assert results["named"].share_of_bound < 1
-
-
-class OneAtATime:
-    def predict(self, observation):
-        x1, _, x2, _, x3, _ = observation
-        return np.array([x1, x2, x3]), None
-
-
-def test_users_policies_of_every_kind(pinch, tmp_path):
-    (tmp_path / "my_solvers.py").write_text(
-        "def over(scenario, devices):\n    return devices[:, 0]\n"
-    )
-    models = {
-        "ppo": PPO("MlpPolicy", gym.make(CONTROL)),
-        "sac": SAC("MlpPolicy", gym.make(ONE_STEP), buffer_size=1),
-    }
-    for name, model in models.items():
-        model.save(tmp_path / name)
-    policies = {"above": "above", "module": "my_solvers:over", "object": OneAtATime(), **models}
-    results = compare(
-        {**policies, "ppo file": "ppo.zip", "sac file": "sac.zip"}, episodes=8, jobs=1
-    )
-    assert results.failures == 0
-    for name in ("module", "object"):
-        assert results[name].ratio == pytest.approx(1, abs=1e-3)
-    for name in models:
-        assert results[f"{name} file"].mean == results[name].mean
-    assert results["gradient"].is_control
-    for flags, message in [
-        ("--policy sac.zip --n-devices 4", "observations of shape (6,)"),
-        ("--policy my_solvers:under", "has no attribute 'under'"),
-        ("--policy scaa", "unknown policy 'scaa'; choose from sca,"),
-        ("--policy above --policy above", "given twice"),
-        ("--policy above --episodes 0", "episodes must be from 1"),
-        ("--policy above --reference sca", "unknown reference 'sca'"),
-    ]:
-        ran = pinch(f"compare --out out {flags}")
-        assert (ran.code, message in ran.err) == (2, True), ran.err
-    assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize(
-    "nonsense", [ZeroDivisionError, SystemExit, None, [1, np.nan, 3], [1, 1, 1], [1, 2]]
-)
-def test_failures_count_as_zero_and_are_announced(nonsense):
-    def flaky(scenario, devices):
-        if devices[0, 0] < 15:
-            return [5, 15, 25]
-        if isinstance(nonsense, type):
-            raise nonsense
-        return nonsense
-
-    results, rooms = (
-        compare(["uniform", flaky], episodes=12, seed=7, jobs=1),
-        layouts(Scenario(), 12),
-    )
-    fine, rates = rooms[:, 0, 0] < 15, evaluate(Scenario(), rooms, [5, 15, 25]).min_rate
-    assert 0 < results["flaky"].failures == (~fine).sum() < 12
-    assert results["flaky"].mean == pytest.approx((rates * fine).mean())
-    assert results["uniform"].mean == pytest.approx(rates.mean(), abs=1e-3)
-    assert f"flaky FAILED on {(~fine).sum()} episode" in str(results)
-
-
-def test_a_policy_that_cannot_be_pickled_runs_here():
-    lock = threading.Lock()
-    with pytest.warns(UserWarning, match="running in this process"):
-        assert compare([lambda s, d: lock and [5, 15, 25]], episodes=2, jobs=2).failures == 0
 
 
 def test_seeds_of_one_agent_share_a_row():
@@ -231,4 +136,49 @@ def test_a_sweep_from_toml_is_the_sweep_from_flags(pinch, tmp_path):
         ("sweep.toml --seed 1 --out a", "other settings (seed was 0 and is now 1"),
     ]:
         ran = pinch(f"sweep {bad}")
+        assert (ran.code, message in ran.err) == (2, True), ran.err
+
+
+def test_a_sweep_over_systems_names_and_stores_each_objective(pinch, tmp_path):
+    line = "sweep --vary access=mmse,tdma --vary objective=min,sum --n-waveguides 2 --n-antennas 1"
+    ran = pinch(
+        f"{line} --waveguide-y-m -1,2 --policy above --policy centred --episodes 3 --jobs 1 --out "
+        f"out"
+    )
+    assert "Min or sum rate (bit/s/Hz)" in ran.out, ran.err
+    rows = pd.read_csv("out/results.csv")
+    assert_array_equal(rows.score, np.where(rows.objective == "sum", rows.sum_rate, rows.min_rate))
+    assert_allclose(np.sort(loadmat("out/results.mat")["score"], None), np.sort(rows.score))
+    ran = pinch("compare --preset downlink --episodes 2 --jobs 1 --out down")
+    for word in (
+        "Sum rate (bit/s/Hz)",
+        "Ratio to search",
+        "centred",
+        "feedback †",
+        "pretrained-downlink",
+    ):
+        assert word in ran.out, ran.err
+    again = pinch("compare --preset downlink --layouts down/layouts.csv --policy above --jobs 1")
+    assert f"{pinch_bench.load_results('down')['above'].mean:.3f}" in again.out, again.err
+    assert "Min rate" not in (tmp_path / "down/report.html").read_text(encoding="utf-8")
+    ran = pinch(
+        f"solve {ROOT}/examples/room.csv --n-waveguides 3 --access zf --objective sum --plot a.png"
+    )
+    assert "Antennas of guide 3" in ran.out and "Sum rate" in ran.out
+
+
+def test_baselines_take_options_everywhere(pinch, tmp_path):
+    (tmp_path / "room.csv").write_text("x,y\n4,1\n15.5,-3\n27,4.5\n")
+    ran = pinch("solve room.csv --json --policy sca:epsilons=[0.1,0.3],iterations=2")
+    expected = baselines.solve("sca", Scenario(), DEVICES, epsilons=[0.1, 0.3], iterations=2)
+    assert json.loads(ran.out)["min_rate"] == expected.min_rate
+    names = ["random", "random:seed=1", "random (seed=1)"]
+    for ranking in sweep(names, {"height": [3, 4]}, episodes=3, jobs=1).rankings:
+        assert ranking[names[0]].mean != ranking[names[1]].mean == ranking[names[2]].mean
+    for policy, message in [
+        ("search:efort=2", "its options are: effort"),
+        ("search:effort=-1", "effort must be a positive number"),
+        ("search:horizon=3", "for the multi-step environments"),
+    ]:
+        ran = pinch("compare --policy", policy)
         assert (ran.code, message in ran.err) == (2, True), ran.err

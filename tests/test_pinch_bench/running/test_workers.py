@@ -1,11 +1,15 @@
+"""Processes and clusters give the same results, and lose none."""
+
 import csv
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
+import psutil
 import pytest
 from conftest import PINCH
 from distributed import Client
@@ -24,6 +28,8 @@ def place(scenario, devices):
         time.sleep(0.02)
     return [devices[0, 0] / 2, 20, 25]
 """
+
+
 SWEEP = (
     "sweep --policy random --policy stalling:place --vary position_error_m=0,0.02 --episodes 300"
 )
@@ -144,3 +150,35 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         raise KeyboardInterrupt
     assert (tmp_path / "file").read_text() == "old"
     assert not list(tmp_path.glob("*-file"))
+
+
+def test_a_policy_that_cannot_be_pickled_runs_here():
+    lock = threading.Lock()
+    with pytest.warns(UserWarning, match="running in this process"):
+        assert compare([lambda s, d: lock and [5, 15, 25]], episodes=2, jobs=2).failures == 0
+
+
+def test_no_worker_outlives_a_kill(tmp_path):
+    (tmp_path / "stuck.py").write_text(
+        "import pathlib, time\ndef place(s, d):\n"
+        "    pathlib.Path('in').touch()\n    time.sleep(999)\n"
+    )
+    command = [*PINCH, "compare", "--policy", "stuck.py:place", "--jobs", "2"]
+    process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+    while process.poll() is None and not (tmp_path / "in").exists():
+        time.sleep(0.05)
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.kill(process.pid, signal.SIGKILL)
+    process.wait()
+
+    def is_alive(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + 60
+    while any(map(is_alive, children)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert len(children) >= 2
+    assert not any(map(is_alive, children))

@@ -1,5 +1,6 @@
 """The two promises, against what was recorded from the releases b1ee725 and a080697."""
 
+import dataclasses
 import importlib
 import json
 import pickle
@@ -17,12 +18,19 @@ from numpy.testing import assert_allclose
 from stable_baselines3 import PPO, SAC, TD3
 
 import agents
+import baselines
 import pinch_bench
 from pinch_env import PRESETS, Scenario
 
 STORED = DATA / "b1ee725"
+
+
 LATER = DATA / "a080697"
+
+
 RECORD, LATER_RECORD = (json.loads((each / "release.json").read_text()) for each in (STORED, LATER))
+
+
 both_records = pytest.mark.parametrize("record", [RECORD, LATER_RECORD], ids=["b1ee725", "a080697"])
 
 
@@ -195,3 +203,73 @@ def test_the_unfinished_work_of_a080697_goes_on(pinch):
     again = pinch_bench.load_results("results")
     for row in stored.rankings[0].rows:
         assert (again[row.policy].mean, again[row.policy].seconds) == (row.mean, row.seconds)
+
+
+def test_the_presets_are_frozen():
+    paper = {
+        "n_devices": 3, "n_antennas": 3, "length": 30, "width": 10, "height": 3,
+        "carrier_hz": 28e9, "refractive_index": 1.4, "min_spacing": None, "tx_power_dbm": 10,
+        "noise_dbm": -90, "phase_convention": "paper", "waveguide_loss_db_per_m": 0,
+        "position_error_m": 0, "pilot_symbols": 1, "blockage_per_m2": 0, "shadow_width_m": 1,
+        "device_speed_mps": 0, "antenna_speed_mps": 1.5, "step_seconds": 0.04,
+        "tracking_steps": 50,
+    }  # fmt: skip
+    # The settings, the seed, and the mean of `above` on the first episodes, which pins the draws.
+    frozen = {
+        "paper": ({}, 1001, 2.55330),
+        "lossy": ({"waveguide_loss_db_per_m": 0.08}, 1002, 2.85975),
+        "uncertain": ({"position_error_m": 0.02}, 1003, 2.94527),
+        "blocked": ({"blockage_per_m2": 0.01}, 1004, 0.66989),
+        "mobile": ({"device_speed_mps": 1}, 1005, 2.89271),
+    }
+    multi = {"n_waveguides": 4, "n_antennas": 2, "n_devices": 4}
+    segments = {"n_waveguides": 6, "arrangement": "segments", "n_antennas": 1, "length": 60}
+    frozen |= {
+        "large": ({"n_devices": 8, "n_antennas": 8}, 1006, 1.07518),
+        "multi": (multi | {"access": "mmse"}, 1007, 9.12009),
+        "segments": (segments | {"waveguide_loss_db_per_m": 0.08}, 1008, 3.72019),
+        "downlink": (multi | {"access": "zf", "objective": "sum"}, 1009, 31.61168),
+        "slots": ({"n_slots": 64, "n_antennas": 64}, 1010, 2.99925),
+        "power": ({"sensing": "power", "position_error_m": 0.05}, 1011, 2.97475),
+        "delayed": (
+            {"device_speed_mps": 1, "latency_s": 0.02, "position_error_m": 0.02},
+            1012,
+            3.00198,
+        ),
+    }
+    assert list(frozen) == list(PRESETS)
+    for name, (changes, seed, mean) in frozen.items():
+        assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()
+        assert PRESETS[name][1:] == (seed, 500)
+        results = pinch_bench.compare(["above"], preset=name, episodes=5, jobs=1)
+        assert results["above"].mean == pytest.approx(mean, abs=1e-4)
+    assert_allclose(
+        gym.make("PinchingUplink-v0").reset(seed=0)[0][:2], [-0.041739, 0.318334], atol=1e-6
+    )
+
+
+def test_a_version_1_run_loads_and_resumes(pinch, tmp_path):
+    shutil.copytree(DATA / "v1/run", tmp_path / "run")
+    assert_allclose(
+        agents.load("run").solve(Scenario(), DEVICES).positions,
+        [15.03264, 15.05512, 15.08692],
+        atol=1e-4,
+    )
+    assert pinch("train --resume --steps 128 --out run").code == 0
+    assert [row["steps"] for row in agents.load("run").history] == [0, 32, 64, 96, 128]
+
+
+def test_version_1_results_open(pinch, tmp_path):
+    shutil.copytree(DATA / "v1/results", tmp_path / "out")
+    stored = pinch_bench.load_results("out")
+    expected = [
+        baselines.solve("above", Scenario(), layout.devices).min_rate
+        for layout in pinch_bench.read_layouts("out/layouts.csv")
+    ]
+    assert stored["above"].mean == pytest.approx(sum(expected) / 3)
+    assert pinch("compare --policy above --episodes 3 --out out").code == 0
+    resumed = pinch_bench.load_results("out")
+    assert (resumed["above"].mean, resumed["above"].seconds) == (
+        stored["above"].mean,
+        stored["above"].seconds,
+    )

@@ -1,25 +1,21 @@
-"""Never an old number, and runs that end."""
+"""Stored work is reused only where it still holds."""
 
 import importlib
 import json
-import os
-import signal
-import subprocess
 import sys
-import time
 
 import numpy as np
-import psutil
 import pytest
-from conftest import DEVICES, PINCH, python
+from conftest import python
 
-import baselines
-from pinch_bench import compare, load_results, sweep
-from pinch_bench.running import replay, time_limits
+from pinch_bench import compare, load_results
+from pinch_bench.running import replay
 from pinch_env import Scenario
 from pinch_env.storage import differences
 
 SMALL = {"episodes": 30, "jobs": 1}
+
+
 USES_HELPER = "import helper\ndef place(scenario, devices):\n    return [helper.X, 20, 25]\n"
 
 
@@ -91,61 +87,11 @@ def test_a_field_that_a_record_lacks_means_its_default(tmp_path):
     assert differences({}, {"new": 1}) == ["new was not set"]
 
 
-@pytest.mark.parametrize("hang", [lambda: time.sleep(999), lambda: sum(1 for _ in iter(int, 1))])
-def test_a_hanging_episode_is_named_and_fails(hang, monkeypatch, caplog):
-    monkeypatch.setattr(time_limits, "NOTICE_SECONDS", 0.1)
-
-    def mine(scenario, devices):
-        return hang() if devices[0, 0] < 15 else [5, 15, 25]
-
-    def failing(scenario, devices):
-        return None if devices[0, 0] < 15 else [5, 15, 25]
-
-    results = compare([mine, failing], episodes=4, seed=7, jobs=1, time_limit=0.5)
-    assert 0 < results["mine"].failures == results["failing"].failures < 4
-    assert results["mine"].mean == results["failing"].mean
-    assert "within the time limit of 0.5 s" in str(results)
-    assert "policy 'mine' has been on one chunk" in caplog.text
-
-
-def test_no_worker_outlives_a_kill(tmp_path):
-    (tmp_path / "stuck.py").write_text(
-        "import pathlib, time\ndef place(s, d):\n"
-        "    pathlib.Path('in').touch()\n    time.sleep(999)\n"
-    )
-    command = [*PINCH, "compare", "--policy", "stuck.py:place", "--jobs", "2"]
-    process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
-    while process.poll() is None and not (tmp_path / "in").exists():
-        time.sleep(0.05)
-    children = psutil.Process(process.pid).children(recursive=True)
-    os.kill(process.pid, signal.SIGKILL)
-    process.wait()
-
-    def is_alive(child):
-        try:
-            return child.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    deadline = time.monotonic() + 60
-    while any(map(is_alive, children)) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    assert len(children) >= 2
-    assert not any(map(is_alive, children))
-
-
-def test_baselines_take_options_everywhere(pinch, tmp_path):
-    (tmp_path / "room.csv").write_text("x,y\n4,1\n15.5,-3\n27,4.5\n")
-    ran = pinch("solve room.csv --json --policy sca:epsilons=[0.1,0.3],iterations=2")
-    expected = baselines.solve("sca", Scenario(), DEVICES, epsilons=[0.1, 0.3], iterations=2)
-    assert json.loads(ran.out)["min_rate"] == expected.min_rate
-    names = ["random", "random:seed=1", "random (seed=1)"]
-    for ranking in sweep(names, {"height": [3, 4]}, episodes=3, jobs=1).rankings:
-        assert ranking[names[0]].mean != ranking[names[1]].mean == ranking[names[2]].mean
-    for policy, message in [
-        ("search:efort=2", "its options are: effort"),
-        ("search:effort=-1", "effort must be a positive number"),
-        ("search:horizon=3", "for the multi-step environments"),
-    ]:
-        ran = pinch("compare --policy", policy)
-        assert (ran.code, message in ran.err) == (2, True), ran.err
+def test_a_folder_takes_further_policies_and_keeps_its_work(tmp_path):
+    grid = {"episodes": 3, "jobs": 1, "out": tmp_path}
+    before = compare(["above"], **grid)["above"]
+    after = compare(["search", "above"], **grid)
+    assert (after.reused, after["above"].seconds) == (3, before.seconds)
+    assert after["search"].mean == compare(["search"], episodes=3, jobs=1)["search"].mean
+    with pytest.raises(ValueError, match="other settings"):
+        compare(["search"], **grid)

@@ -1,53 +1,17 @@
-"""`mapper`, `feature-sum` and `best-known`: what they may know, and what they earn."""
+"""The long search that is told the truth."""
 
 import itertools
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import CONTROL, DEVICES
 from numpy.testing import assert_allclose
 
-from baselines import make_policy, solve
 from baselines.api import Baseline
 from baselines.planners.best_known import _best_path
 from pinch_bench import compare
 from pinch_env import PRESETS, Scenario, episode_keys, project
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.presets import make_scenario
-
-
-def test_mapping_the_shadows_beats_hopping_out_of_them():
-    results = compare(["pretrained-blocked"], preset="blocked", episodes=100, seed=1, jobs=1)
-    assert results["mapper"].is_control
-    for rival in ("feedback", "pretrained-blocked"):
-        assert results.ratio("mapper", rival)[1][0] > 1.02
-
-
-@pytest.mark.parametrize(
-    "fields", [{}, {"n_waveguides": 2, "access": "mmse"}, {"position_error_m": 0.02}]
-)
-def test_mapper_needs_only_observations_episode_after_episode(fields):
-    room = make_scenario(preset="blocked", **fields)
-    env, scores = gym.make(CONTROL, scenario=room), []
-    policy = make_policy("mapper", env)
-    for key in episode_keys(0, 3):
-        obs = env.reset(options={"keys": key})[0]
-        for _ in range(16):
-            obs, *_, info = env.step(policy.predict(obs)[0])
-        scores.append(info["score"])
-    assert compare(["mapper"], room, episodes=3, jobs=1)["mapper"].mean == pytest.approx(
-        np.mean(scores)
-    )
-    with pytest.raises(ValueError, match="mapper maps the shadows"):
-        solve("mapper", Scenario(), DEVICES)
-
-
-@pytest.mark.parametrize("preset", ["paper", "uncertain", "delayed"])
-def test_the_fringe_networks_features_do_its_work(preset):
-    results = compare(["generalist"], preset=preset, episodes=4, seed=1, jobs=1)
-    assert results["feature-sum"].is_control
-    assert results.ratio("feature-sum", "generalist")[0] > 0.995
 
 
 def test_the_best_path_is_that_of_brute_force():

@@ -1,0 +1,77 @@
+"""The documents and examples run."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+import typer
+from conftest import ROOT
+
+from pinch_bench.cli import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_documented_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert len(names) > 1
+
+
+def test_the_readmes_commands_run(pinch, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    lines = [
+        line for b in blocks(PAGES[0], "sh") for line in b.splitlines() if line[:6] == "pinch "
+    ]
+    brief = {"train": "--steps 256 --validation-episodes 4", "solve": ""}
+    assert len(lines) >= 4
+    for line in lines:
+        words = shlex.split(line, comments=True)[1:]
+        if words[0] != "paper":  # which has a test of its own
+            ran = pinch(" ".join(words), *brief.get(words[0], "--episodes 2 --jobs 1").split())
+            assert ran.code == 0, ran.err
+
+
+def test_documented_flags_and_links_exist():
+    commands = typer.main.get_command(app).commands
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+        for command, rest in re.findall(r"(?m)(?:^|`)pinch ([a-z]+)([^`\n#]*)", text):
+            known = {flag for parameter in commands[command].params for flag in parameter.opts}
+            assert set(re.findall(r"--[a-z][a-z0-9-]*", rest)) <= known, (page, command)
+        for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (page.parent / link).exists(), (page, link)
+    assert (ROOT / "docs/tracking.gif").stat().st_size < 1e6
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments", "name"),
+    [
+        ("train_with_sb3.py", ["4000"], "my agent"),
+        ("score_a_wrapped_model.py", ["1"], "rebuilt"),
+        ("own_access_scheme.py", [], "centred"),
+        ("benchmark_your_policy.py", [], "best\\_of"),
+    ],
+)
+def test_examples_run(script, arguments, name, tmp_path):
+    command = [sys.executable, ROOT / "examples" / script, *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert f"| {name}" in done.stdout
+    assert "FAILED" not in done.stdout
+
+
+def test_help_is_whole_and_grouped(pinch):
+    assert "Figs. 2 and 3, and test its claims." in pinch("--help").out
+    own, scenario = pinch("compare --help").out.split("Scenario:")
+    assert ("--policy" in own, "--height" in own, "--height" in scenario) == (True, False, True)
