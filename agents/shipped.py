@@ -20,6 +20,8 @@ BEST_ON_VALIDATION = {
     **dict.fromkeys(("paper", "lossy", "large", "segments"), "generalist"),
     **dict.fromkeys(("uncertain", "mobile", "delayed"), "pretrained-delayed"),
     **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
+    "least-power": "pretrained-multi",
+    "fading": "pretrained",
 }
 
 

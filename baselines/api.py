@@ -72,6 +72,8 @@ class Baseline(Policy):
         )
 
     def remarks(self, scenario: Scenario) -> list[str]:
+        if self.solver.remarks:
+            return self.solver.remarks(scenario)
         if self.trim_wavelengths is None:
             return []
         return ["Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."]
@@ -142,7 +144,7 @@ def solve(
 ) -> Outcome:
     """Place the antennas for `devices` (M, 2) or (B, M, 2) with a baseline, and score the result.
 
-    As in `pinch_env.evaluate`, the score takes the devices as true and every link as clear.
+    As in `pinch_env.evaluate`, the score takes the devices as true and leaves out what is random.
     `outcome.notes` says if the solver had to fall back. A batch that takes over a few seconds
     goes to `jobs` processes (all cores), and logs its progress or calls `progress(done, total)`.
     """

@@ -46,6 +46,13 @@ def papers_system(scenario: Scenario) -> str:
     )
 
 
+def plain_links(scenario: Scenario) -> str:
+    others = [each.field for each in scenario.factors if each.field != "blockage_per_m2"]
+    return (
+        f"models only position errors and blockage, got {others[0]}; try search" if others else ""
+    )
+
+
 def sliding(scenario: Scenario) -> str:
     return (
         "slides antennas, and these are fixed slots; try greedy or search"
@@ -70,6 +77,12 @@ def still_shadows(scenario: Scenario) -> str:
     if scenario.blockage_per_m2 and not scenario.device_speed_mps:
         return ""
     return "maps the shadows of devices that stand still; it needs blockage_per_m2 and no speed"
+
+
+def still_fading(scenario: Scenario) -> str:
+    if scenario.rician_factor_db is not None and not scenario.device_speed_mps:
+        return ""
+    return "explores the fading of devices that stand still; it needs rician_factor_db and no speed"
 
 
 def power_sensing(scenario: Scenario) -> str:
@@ -104,6 +117,8 @@ class Solver:
     needs: tuple[Need, ...] = ()
     informed: Callable[..., np.ndarray] | None = None
     """For a yardstick that is told the truth: (rooms, task) to the placements that count."""
+    remarks: Callable[[Scenario], list[str]] | None = None
+    """What a reader of its results in a scenario has to know."""
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:

@@ -3,6 +3,7 @@
 import dataclasses
 
 from baselines.controls import above_trim, feature_sum, feedback, gradient, greedy
+from baselines.controls.explorer import Explorer
 from baselines.controls.mapper import Mapper
 from baselines.controls.particle_filter import Filter
 from baselines.controls.probe import Probe
@@ -19,9 +20,11 @@ from baselines.solver import (
     Solver,
     link_phases,
     papers_system,
+    plain_links,
     power_sensing,
     sliding,
     slots,
+    still_fading,
     still_shadows,
 )
 from pinch_env.scenario import Scenario
@@ -34,6 +37,7 @@ _ARRAY = Solver(
     not_a_placement="it is a fixed array with a receiver for each antenna, not antennas "
     "on the waveguide",
     needs=(fixed_arrays.refusal,),
+    remarks=fixed_arrays.remarks,
 )
 
 SOLVERS: dict[str, Solver] = {
@@ -54,7 +58,9 @@ SOLVERS: dict[str, Solver] = {
         not_a_placement="it moves the antennas for each device, and an action is one placement",
         needs=(papers_system,),
     ),
-    "robust": Solver(robust.place, max_devices=32, max_antennas=32, needs=(papers_system,)),
+    "robust": Solver(
+        robust.place, max_devices=32, max_antennas=32, needs=(papers_system, plain_links)
+    ),
     "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,)),
     "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
     "feedback": Solver(move=feedback.move, needs=(sliding, link_phases)),
@@ -69,6 +75,9 @@ SOLVERS: dict[str, Solver] = {
     "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,)),
     "best-known": Solver(
         best_known.place, max_devices=32, max_antennas=32, informed=best_known.informed
+    ),
+    "explorer": Solver(
+        follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)
     ),
 }
 

@@ -7,6 +7,9 @@ from pinch_env.episodes.tasks import TASKS as _TASKS
 from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access
 from pinch_env.physics.allocation import optimal_shares, share_for_rate
+from pinch_env.physics.factors.users import register_channel
+from pinch_env.physics.objectives import Objective
+from pinch_env.physics.objectives.users import register_objective
 from pinch_env.physics.outcome import Outcome, evaluate, evaluate_slots
 from pinch_env.physics.placement import project
 from pinch_env.presets import PRESETS
@@ -18,6 +21,7 @@ __all__ = [
     "PRESETS",
     "Access",
     "LinkEstimates",
+    "Objective",
     "Outcome",
     "PhaseTrim",
     "Scenario",
@@ -28,6 +32,8 @@ __all__ = [
     "optimal_shares",
     "project",
     "register_access",
+    "register_channel",
+    "register_objective",
     "share_for_rate",
 ]
 

@@ -21,10 +21,16 @@ from pinch_env.scenario import Scenario
 MAX_SEED = 2**32 - 1
 
 
+def no_episodes(count: int) -> Keys:
+    """The key 0 stands for no episode. A planner's rooms have it, and leave out what is random."""
+    return np.zeros(count, np.uint64)
+
+
 class Stream:
     """The consumers of an episode's key. The numbers are part of the frozen benchmark."""
 
     LAYOUT, POSITION_ERROR, SHADOW_OFFSET, BLOCKAGE, WAYPOINT, PILOT, START, POWER = range(8)
+    FADING = 8
 
 
 class Split(enum.IntEnum):

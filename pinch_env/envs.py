@@ -19,6 +19,8 @@ def _first(info: Info) -> Info:
     one = {name: values[0] for name, values in info.items()}
     for name in ("min_rate", "sum_rate", "score"):
         one[name] = float(one[name])
+    if "value" in one:
+        one["value"] = float(one["value"])
     return one
 
 
@@ -92,12 +94,14 @@ class PinchingUplinkEnv(_SingleEnv, gym.Env):
     | 2m + 1 | y of device m, as seen | −`width`/2 | `width`/2 |
 
     ## Reward
-    The score in bit/s/Hz at the true positions: the min rate (5), or the sum rate.
+    The score at the true positions: the min rate (5) in bit/s/Hz, or the value of another
+    `objective`, negated where lower is better.
 
     ## Start and end
     Devices are uniform on the area, or `reset(options={"devices": ...})`. The step terminates.
     `info` has the true `devices`, `positions`, `shares`, `rates`, `min_rate`, `sum_rate` and
-    `score`. After `reset` nothing is placed yet, and all but `devices` are zero.
+    `score`. Objectives other than "min" and "sum" add their `value`, and those of power add
+    `powers_mw`. After `reset` nothing is placed yet, and all but `devices` are zero.
 
     ## Arguments
     `scenario` or `preset`; any `Scenario` field; `allocation` ("optimal", or "equal" for the
@@ -136,6 +140,8 @@ direction cosine (x_n − x_m) / r_mn |
     | 2MK, if K > 1 | for each device, then each guide: h_km over the device's strongest, as real \
 and imaginary part |
     | 1 | the sign of the waveguide's phase: −1 "paper", 1 "physical" |
+
+    Where a factor can strengthen a link, the terms are divided by its largest likely size as well.
 
     With `sensing="power"` no number comes from a phase. The first two rows are followed by
 

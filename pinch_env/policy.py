@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
-from pinch_env.draws import Keys
+from pinch_env.draws import Keys, no_episodes
 from pinch_env.episodes import encoding, observation_sources, planning, rollout
 from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, without_chance
@@ -75,7 +75,7 @@ class Policy:
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
         """Positions (B, K·N), or which slots are on, for layouts (B, M, 2) and nothing else."""
         task = self.task_for(without_chance(scenario))
-        return self.play(task, np.zeros(len(layouts), np.uint64), layouts, notes)[:, -1]
+        return self.play(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
 
     def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
         """The placements (B, T, N) that count in these episodes."""
@@ -110,7 +110,7 @@ class Policy:
         batch, layouts = checked.shape[:-2], checked.reshape(-1, scenario.n_devices, 2)
         notes: list[list[str]] = [[] for _ in layouts]
         positions = self.answer(scenario, layouts, notes)
-        rooms = Rooms(without_chance(scenario), np.zeros(len(layouts), np.uint64), layouts)
+        rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
         said = tuple(dict.fromkeys(note for each in notes for note in each))
         return outcome_of(
             scenario, self.channel(rooms, positions), positions, batch, self.rules.allocation, said

@@ -1,6 +1,7 @@
 """The benchmark suite. Papers cite these settings and seeds, so they never change."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -39,6 +40,18 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
         "delayed": Preset(
             Scenario(position_error_m=0.02, device_speed_mps=1.0, latency_s=0.02), 1012
         ),
+        "least-power": Preset(
+            Scenario(
+                4,
+                2,
+                n_waveguides=4,
+                access="mmse",
+                objective="least-power",
+                target_rate=math.log2(101),
+            ),
+            1013,
+        ),
+        "fading": Preset(Scenario(rician_factor_db=3.0), 1014),
     }
 )
 

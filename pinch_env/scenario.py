@@ -78,7 +78,7 @@ class Scenario:
         None, "The y of each parallel guide, m; evenly spread if unset."
     )
     access: str = _radio("oma", "oma, noma or mmse in the uplink; tdma or zf in the downlink.")
-    objective: str = _goal("min", "Of the devices' rates: min or sum.")
+    objective: str = _goal("min", "min or sum of the rates, least-power or efficiency.")
     n_slots: int | None = _guides(
         None, "Fixed pinches on each guide, S, which switch and do not slide.", 1, MAX_SLOTS
     )
@@ -89,6 +89,18 @@ class Scenario:
     latency_s: float = _motion(
         0.0, "Time from an observation to its score when tracking, s.", 0, 1e3
     )
+    target_rate: float = _goal(2.0, "What least-power gives each device, bit/s/Hz.", 1e-3, 60)
+    circuit_power_dbm: float = _goal(20.0, "P_c, which efficiency adds, dBm.", *_DBM_RANGE)
+    coupling: float | None = _channel(
+        None,
+        "δ²: the share of the power reaching it that a pinch radiates; an equal split if unset.",
+        1e-6,
+        1 - 1e-6,
+    )
+    rician_factor_db: float | None = _channel(
+        None, "κ: the line of sight over the scattered power, dB; no fading if unset.", -200, 200
+    )
+    channel: str | None = _channel(None, "The name of a link factor of your own.")
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -100,7 +112,7 @@ class Scenario:
         one_of("phase_convention", self.phase_convention, ("paper", "physical"))
         one_of("arrangement", self.arrangement, ("parallel", "segments"))
         for table in OPEN_TO_USERS:
-            one_of(table.field, getattr(self, table.field), table)
+            table.check(getattr(self, table.field))
         if self.waveguide_y_m is not None:
             if self.arrangement != "parallel":
                 raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
@@ -230,6 +242,11 @@ class Scenario:
         """Such a guide with max-min `oma`, for which the fastest solvers are written."""
         return self.has_one_guide and (self.access, self.objective) == ("oma", "min")
 
+    @cached_property
+    def fits_papers_kernels(self) -> bool:
+        """The paper's system, with nothing but the line of sight for a planner to know."""
+        return self.is_papers_system and not any(each.is_known for each in self.factors)
+
     @property
     def scored_steps(self) -> int:
         """How many placements an episode of the benchmark scores."""
@@ -265,6 +282,16 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
             f"x must be in [0, {scenario.length:g}] and y in [{-half:g}, {half:g}] metres"
         )
     return array
+
+
+def as_stored(fields: dict[str, Any]) -> Scenario:
+    """For stored results, which may name a user's entries that are not registered here."""
+    if all(each.knows(fields[each.field]) for each in OPEN_TO_USERS if each.field in fields):
+        return Scenario(**fields)
+    scenario = Scenario()  # it was checked when it was made
+    vars(scenario).clear()
+    vars(scenario).update({k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+    return scenario
 
 
 def changed_fields(scenario: Scenario, base: Scenario | None = None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ They lie below `Scenario`, and each feature fills in its own entries and checks 
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 Check = TypeVar("Check", bound=Callable[[Any], None])
 
@@ -16,9 +16,24 @@ IN_A_WORKER = ContextVar("IN_A_WORKER", default=False)
 class Table(dict[str, Any]):
     """What one field of a scenario may name: our own entries, and those that users register."""
 
-    def __init__(self, field: str, kind: str) -> None:
+    def __init__(self, field: str, kind: str, may_be_unset: bool = False) -> None:
         super().__init__()
-        self.field, self.kind, self.built_in = field, kind, frozenset[str]()
+        self.field, self.kind = field, kind
+        self.built_in = frozenset[Any]([None] * may_be_unset)
+
+    def knows(self, name: Any) -> bool:
+        return name in self if isinstance(name, str) else name is None and None in self.built_in
+
+    def check(self, name: Any) -> None:
+        if not self.knows(name):
+            self.__missing__(name)
+
+    def __missing__(self, name: Any) -> NoReturn:
+        choices = f"choose from {', '.join(self)}, or " * bool(self)
+        raise ValueError(
+            f"unknown {self.field} {name!r}; {choices}register your own with pinch_env.register_"
+            f"{self.field}, on the command line in a file that --load FILE.py names"
+        )
 
     def fill(self, entries: dict[str, Any]) -> None:
         self.update(entries)
@@ -38,7 +53,8 @@ class Table(dict[str, Any]):
 
 
 ACCESS, OBJECTIVES = Table("access", "access scheme"), Table("objective", "objective")
-OPEN_TO_USERS = (ACCESS, OBJECTIVES)
+CHANNELS = Table("channel", "channel", may_be_unset=True)
+OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS)
 FACTORS: dict[str, Any] = {}  # by the field that switches each on
 CHECKS: list[Callable[[Any], None]] = []
 

@@ -1,8 +1,8 @@
 """Tune the controls on validation episodes. Usage: python scripts/tune_controls.py [CASE ...]
 
 Each option in turn takes its best value, from a neutral start, until a whole round changes
-nothing. The winners are the defaults in baselines/. The case "agents" chooses the leaderboard's
-agent for each preset, for agents/shipped.py. Test episodes are never played.
+nothing. The winners are the defaults in baselines/. A preset's name chooses the leaderboard's
+agent for it, for agents/shipped.py. Test episodes are never played.
 """
 
 import contextlib
@@ -42,6 +42,9 @@ MOVING = [
 DELAYED = [(make_scenario(preset="delayed"), 300)]
 INTERFERING = [(make_scenario(preset=name), 30) for name in ("multi", "downlink")]
 POWER = [(make_scenario(preset="power"), 200)]
+FADING = [(make_scenario(preset="fading"), 1000)]
+LEAST_POWER = [(make_scenario(preset="least-power"), 30)]
+EXPLORER = {"wavelengths": [32, 8, 64, 128], "share": [0.67, 0.33], "apart": [0.4, 0.1, 0.25, 1, 2]}
 PROBE = {
     "wavelengths": [1, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 2, 4, 8, 16],
     "shrink": [0, 0.25, 0.5, 0.75, 1],
@@ -74,6 +77,18 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
         INTERFERING,
         {"softness": [0.05, 0, 0.15], "wavelengths": WIDE[::-1], "drift": [100, 0.5], "run": [100]},
     ),
+    "feedback-fading": ("feedback", FADING, {"wavelengths": [*WINDOWS, 0.5], **FREE}),
+    "feedback-least-power": (
+        "feedback",
+        LEAST_POWER,
+        {"wavelengths": WIDE[::-1], "drift": [100, 0.5], "run": [100]},
+    ),
+    "explorer": ("explorer", FADING, EXPLORER),
+    "feature-sum-fading": ("feature-sum", FADING, {"wavelengths": [4, 1, 2, 16, 48]}),
+    "feature-sum-least-power": ("feature-sum", LEAST_POWER, FEATURES),
+    "gradient-fading": ("gradient", FADING, STEPS),
+    "above-trim-fading": ("above-trim", FADING, ALL_WINDOWS),
+    "above-trim-least-power": ("above-trim", LEAST_POWER, ALL_WINDOWS),
     "mapper": ("mapper", [(BLOCKED[0][0], 1500)], MAPPER),
     "feature-sum-still": ("feature-sum", STILL, FEATURES),
     "feature-sum-uncertain": ("feature-sum", UNCERTAIN + POWER, FEATURES),
@@ -133,10 +148,9 @@ def best_agent(preset: str) -> str:
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or [*CASES, "agents"]:
-        if case == "agents":
-            for preset in PRESETS:
-                print(f"{preset}: {best_agent(preset)}", flush=True)
+    for case in sys.argv[1:] or [*CASES, *PRESETS]:
+        if case in PRESETS:
+            print(f"{case}: {best_agent(case)}", flush=True)
             continue
         options, mean = tune(*CASES[case])
         print(f"{case}: {options} earns {mean:.4f}", flush=True)

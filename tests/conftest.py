@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from pinch_bench.cli import main
 from pinch_env import Scenario, draws
+from pinch_env.tables import OPEN_TO_USERS
 
 os.environ["MPLBACKEND"] = "agg"
 # On a busy machine, spinning threads make torch several times slower. Subprocesses inherit this.
@@ -37,6 +38,16 @@ def python(code, **arguments):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+@pytest.fixture
+def registered():
+    """Whatever the test registers is gone afterwards."""
+    before = [dict(table) for table in OPEN_TO_USERS]
+    yield
+    for table, entries in zip(OPEN_TO_USERS, before, strict=True):
+        table.clear()
+        table.update(entries)
 
 
 class Ran(NamedTuple):

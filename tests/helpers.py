@@ -136,3 +136,29 @@ def systems(draw):
         waveguide_loss_db_per_m=draw(st.sampled_from([0, 0.3])),
         blockage_per_m2=draw(st.sampled_from([0, 0.02])),
     )
+
+
+# The three systems of the worked examples, each with its placement.
+PLACEMENTS = [
+    ({}, [5, 15, 26]),
+    ({"n_waveguides": 3, "n_antennas": 2}, [15, 16, 4, 5, 26, 27]),
+    (
+        {
+            "n_waveguides": 3,
+            "n_antennas": 1,
+            "arrangement": "segments",
+            "waveguide_loss_db_per_m": 0.08,
+        },
+        [5, 15, 26],
+    ),
+]
+
+
+def beam(scenario, devices, positions, keys):
+    """A user's channel: each antenna looks down its guide, and shadowing hides behind the keys."""
+    factor = 1.5 * np.exp(-((devices[..., :1] - positions[:, None] - 2) ** 2) / 50) + 0j
+    if keys is not None:
+        factor *= np.array(
+            [np.random.default_rng(key).uniform(0.7, 1, factor.shape[1:]) for key in keys]
+        )
+    return factor

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from baselines import batches
 from baselines.bounds import any_system, papers_system, slots
+from baselines.planners import exact
 from baselines.solver import check_size
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.outcome import evaluate_slots
 from pinch_env.scenario import Scenario, checked_devices
 
 MAX_DEVICES, MAX_ANTENNAS = 256, 64
@@ -44,13 +46,17 @@ def takes(scenario: Scenario) -> bool:
 
 
 def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | None) -> Proof:
+    if scenario.n_slots and not (scenario.factors or exact.refusal(scenario)):
+        score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
+        return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
     if scenario.n_slots:
         bound, attained = slots.prove(scenario, devices)
     else:
         prove = papers_system.prove if scenario.is_papers_system else any_system.prove_for
         bound, attained = prove(scenario, devices, tolerance, budget)
     bound = float(bound * (1 + _ROUNDING))
-    return Proof(bound, bound / attained - 1 if attained else np.inf)
+    gap = bound / attained - 1 if attained else np.inf
+    return Proof(float(scenario.goal.score_at_most(scenario, bound)), gap)
 
 
 def _prove_each(
@@ -69,13 +75,14 @@ def upper_bound(
     jobs: int | None = None,
     progress: batches.Progress | None = None,
 ) -> Any:
-    """A score that no placement exceeds for these true `devices`, under any effect.
-
+    """A score that no placement exceeds for these true `devices`. Where lower is better, the
+    score is the negative of the value.
     It is a float for devices (M, 2), and an array for a batch (B, M, 2), which uses `jobs`
     processes as `solve` does. It bounds the coherent optimum: all phases aligned, all links
     clear, no spacing. The work stops within `tolerance` (relative) of that optimum, or after
     `budget` boxes, and the result is a bound either way. `with_gap` returns the pair of the bound
-    and the gap that was proved. Takes at most 256 devices, and 64 sliding antennas in all.
+    and the gap that was proved. Takes at most 256 devices, and 64 sliding antennas in all. There
+    is no bound under coupling or fading, nor for a channel or an objective of your own.
     """
     _check(scenario)
     layouts = checked_devices(scenario, devices)

@@ -6,15 +6,11 @@ from baselines.bounds import tangents
 from baselines.planners import exact
 from pinch_env.checks import Floats
 from pinch_env.physics import slots
-from pinch_env.physics.outcome import evaluate_slots
 from pinch_env.scenario import Scenario
 
 
 def prove(scenario: Scenario, devices: Floats) -> tuple[float, float]:
-    """A bound, and the same again if it is attained, or else 0."""
-    if not (scenario.factors or exact.refusal(scenario)):
-        score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
-        return score, score
+    """A bound on the objective's `ceiling`, and 0, since no value of it is known to be attained."""
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
     if scenario.factors:  # losing a link that is out of phase can help
         each = np.abs(each) + 0j

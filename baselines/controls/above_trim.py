@@ -13,6 +13,8 @@ TUNED = {
     "moving": 1,
     "delayed": 6,
     "interference": 1000,
+    "fading": 256,
+    "least-power": 1000,
 }
 
 

@@ -18,6 +18,8 @@ TUNED = {
     "moving": 16,
     "delayed": 16,
     "interference": 128,
+    "fading": 2,
+    "least-power": 128,
 }
 _SIGNS = np.array([1, 1, 0, 0, -1, 0], np.float32)  # alignment and path gain help; overlap hurts
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from baselines.controls.tuning_cases import tuning_case
 from pinch_env.checks import Floats, real_number
-from pinch_env.physics import channel, placement, trimming
+from pinch_env.physics import channel, links, placement, trimming
 from pinch_env.scenario import Scenario
 
 
@@ -35,6 +35,8 @@ TUNED = {
     "moving": Tuning(4.0, 0.0, 100.0),
     "delayed": Tuning(16.0, 0.1, 1.0),
     "interference": Tuning(256.0, 100.0, 100.0, softness=0.15),
+    "fading": Tuning(2.0, 100.0, 100.0),
+    "least-power": Tuning(256.0, 0.5, 100.0),
 }
 
 
@@ -42,7 +44,7 @@ def _nearest_to_a_shaded_device(
     scenario: Scenario, devices: Floats, positions: Floats, terms: channel.Complexes, dark: float
 ) -> NDArray[np.bool_]:
     """Which antennas, shape (B, N). A link counts as blocked at under half its amplitude."""
-    expected = np.abs(channel.terms(scenario, devices, positions))
+    expected = np.abs(links.terms(scenario, devices, positions))
     arriving = expected * (np.abs(terms) > expected / 2)
     shaded = arriving.sum(axis=-1) < dark * expected.sum(axis=-1)
     nearest = expected.argmax(axis=-1)[..., None] == np.arange(scenario.n_positions)

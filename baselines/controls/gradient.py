@@ -8,7 +8,14 @@ from pinch_env.kernels.allocation import max_min_slopes
 from pinch_env.physics import channel
 from pinch_env.scenario import Scenario
 
-TUNED = {"still": 1.25, "uncertain": 1.5, "shadows": 1.5, "moving": 1.25, "delayed": 1.25}
+TUNED = {
+    "still": 1.25,
+    "uncertain": 1.5,
+    "shadows": 1.5,
+    "moving": 1.25,
+    "delayed": 1.25,
+    "fading": 1.25,
+}
 
 
 def move(

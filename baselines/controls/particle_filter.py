@@ -56,7 +56,9 @@ class Filter:
             places = x[antenna] + self._offsets
             places = places[((low <= places) & (places <= high)) | (self._offsets == 0)]
             table = links.guide_terms(scenario, guide, devices, np.tile(places, (len(devices), 1)))
-            table *= terms[..., antenna, None] != 0  # a blocked link stays so
+            here = table[..., :1]  # staying comes first
+            if scenario.factors:  # a link keeps its factor, so a blocked one stays so
+                table = table * (terms[..., antenna, None] / np.where(here == 0, 1, here))
             matrix = channel.matrix(scenario, terms)
             rows = matrix[:, guide, :, None] + root * (table - terms[..., antenna, None])
             best = with_rows(matrix, guide, rows.swapaxes(1, 2), self._merit).mean(axis=0).argmax()

@@ -11,6 +11,10 @@ def tuning_case(scenario: Scenario) -> str:
         return "delayed" if scenario.latency_s else "moving"
     if scenario.blockage_per_m2:
         return "shadows"
+    if scenario.rician_factor_db is not None:
+        return "fading"
     if scenario.position_error_m:
         return "uncertain"
-    return "still" if scenario.scheme.takes_gains or scenario.n_waveguides == 1 else "interference"
+    if scenario.scheme.takes_gains or scenario.n_waveguides == 1:
+        return "still"
+    return "least-power" if scenario.objective == "least-power" else "interference"

@@ -1,7 +1,7 @@
 """`best-known`: a long search that is told the truth, as a yardstick below the bound.
 
-It knows where the devices really are, which links are blocked, and where the devices will walk.
-No policy knows that much, so it shows at most how much there is left to gain.
+It knows where the devices really are, which links are blocked or faded, and where the devices will
+walk. No policy knows that much, so it shows at most how much there is left to gain.
 """
 
 import copy
@@ -16,7 +16,7 @@ from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics import channel, factors, placement, slots
-from pinch_env.physics.scan import Merit, score_merit, with_rows
+from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
 from pinch_env.scenario import Scenario
 
 _EFFORT = 12  # of `search`
@@ -44,8 +44,21 @@ class _Placements:
         terms = self._terms(np.tile(places, scenario.n_waveguides))
         return channel.by_guide(scenario, terms)[:, :, guide]
 
+    def _whole_merits(self, antennas: range, places: Floats) -> Floats:
+        rooms, scenario = self.rooms, self.rooms.scenario
+
+        def merit(terms: channel.Complexes, room: slice) -> Floats:
+            return self._merit(channel.matrix(scenario, np.abs(terms) if self._aligned else terms))
+
+        allowed = feasible(scenario, self.positions, antennas, places)
+        places = np.where(allowed[..., None], places, self.positions[:, None, antennas])
+        moved = rooms.later, self.positions, antennas, places
+        return np.where(allowed, with_antennas(scenario, *moved, merit, rooms.keys), -np.inf)
+
     def merits(self, antenna: int, places: Floats, table: np.ndarray | None = None) -> Floats:
         """(B, C), and −∞ off the guide or too near another antenna."""
+        if not all(each.is_local for each in self.rooms.scenario.factors):
+            return self._whole_merits(range(antenna, antenna + 1), places[..., None])
         scenario, terms = self.rooms.scenario, self._terms(self.positions)
         guide, own = divmod(antenna, scenario.n_antennas)
         terms[..., antenna] = 0
@@ -76,7 +89,9 @@ def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
     points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
     grid, one = np.linspace(0, scenario.guide_length, points), copy.copy(state)
     one.rooms = _still_rooms(state.rooms, 0, state.rooms.devices[:1])
-    tables = [one.table(k, feed + grid[None]) for k, feed in enumerate(scenario.guides[:, 0])]
+    is_local = all(each.is_local for each in scenario.factors)
+    feeds = enumerate(scenario.guides[:, 0])
+    tables = [one.table(k, feed + grid[None]) if is_local else None for k, feed in feeds]
     for antenna in [*range(scenario.n_positions)] * sweeps:
         guide = antenna // scenario.n_antennas
         places = np.tile(scenario.guides[guide, 0] + grid, (count, 1))
@@ -85,7 +100,7 @@ def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
         state.positions[gains, antenna] = places[0, merits.argmax(axis=1)][gains]
 
 
-def _among_shadows(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
+def _with_hidden_factors(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
     scenario, devices = rooms.scenario, rooms.devices[row]
     merit, starts = score_merit(scenario, allocation), math.ceil(32 * effort)
 
@@ -179,7 +194,7 @@ def place(
 ) -> np.ndarray:
     """Where nothing is hidden, it is `search` with many more starts, or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
-    if scenario.is_papers_system or scenario.n_slots:
+    if scenario.fits_papers_kernels or scenario.n_slots:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
     return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
@@ -207,5 +222,5 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
             for devices, own in zip(rooms.devices, links, strict=True)
         ]
     else:
-        found = [_among_shadows(rooms, row, allocation, effort) for row in rows]
+        found = [_with_hidden_factors(rooms, row, allocation, effort) for row in rows]
     return np.array(found)[:, None]

@@ -9,6 +9,7 @@ from pinch_env.checks import Floats
 from pinch_env.physics import slots
 from pinch_env.physics.access import BUILT_IN
 from pinch_env.physics.channel import Complexes
+from pinch_env.physics.objectives import OBJECTIVES
 from pinch_env.physics.outcome import scored
 from pinch_env.scenario import Scenario
 
@@ -18,7 +19,8 @@ _DIRECTIONS, _FINEST = 64, 1e-7  # radians: what is left unproved is half its sq
 
 def _is_one_device(scenario: Scenario) -> bool:
     """Then the score only grows with each |h_k|, and each guide is a problem of its own."""
-    return scenario.n_devices == 1 and scenario.access in BUILT_IN
+    is_ours = scenario.access in BUILT_IN and scenario.objective in OBJECTIVES.built_in
+    return scenario.n_devices == 1 and is_ours and slots.split_equally(scenario)
 
 
 def refusal(scenario: Scenario) -> str:
@@ -30,9 +32,9 @@ def refusal(scenario: Scenario) -> str:
         return ""
     return (
         f"tries every choice of slots, for at most {MAX_DEVICES} devices and {MAX_CHOICES:,} "
-        f"choices "
-        f"(21 slots in all, or fewer on at once), unless there is one device; got n_slots={count}, "
-        f"n_antennas={most}, n_waveguides={scenario.n_waveguides}, n_devices={scenario.n_devices}"
+        "choices (21 slots in all, or fewer on at once), unless there is one device and no "
+        f"coupling; got n_slots={count}, n_antennas={most}, n_waveguides={scenario.n_waveguides}, "
+        f"n_devices={scenario.n_devices}"
     )
 
 
@@ -79,12 +81,17 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
     guides, count, n_devices = each.shape
     subsets = _subsets(count, min(scenario.n_antennas, count))
     padded, shape = np.pad(each, ((0, 0), (0, 1), (0, 0))), (subsets.shape[1],) * guides
-    best, value, step = 0, -1.0, max(1, 2**15 // (guides * n_devices))
+    best, value, step = 0, -np.inf, max(1, 2**15 // (guides * n_devices))
     for first in range(0, math.prod(shape), step):
         picks = np.unravel_index(np.arange(first, min(first + step, math.prod(shape))), shape)
         matrix = np.empty((len(picks[0]), guides, n_devices), complex)
         for k in range(guides):
             own = subsets[:, picks[k]]
+            if not slots.split_equally(scenario):
+                on = np.zeros((own.shape[1], count + 1), bool)
+                on[np.arange(len(on)), own] = True
+                matrix[:, k] = slots.rows_of(scenario, each[k], on[:, :-1])
+                continue
             own = own[(own < count).any(axis=1) | (np.arange(len(own)) == 0)]
             total = functools.reduce(np.add, (padded[k].take(row, axis=0) for row in own))
             matrix[:, k] = slots.normalised(total, (own < count).sum(axis=0))

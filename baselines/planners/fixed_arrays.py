@@ -35,6 +35,11 @@ def refusal(scenario: Scenario) -> str:
     return reason and f"has a feed for each element, and {reason}"
 
 
+def remarks(scenario: Scenario) -> list[str]:
+    spared = " and ".join(each.field for each in scenario.factors if not each.on_arrays)
+    return [f"It has no waveguide, so its links leave out {spared}."] if spared else []
+
+
 @functools.lru_cache(maxsize=16)
 def along_the_middle(scenario: Scenario) -> Scenario:
     """The same room with one line at y = 0, for an array's geometry and factors."""

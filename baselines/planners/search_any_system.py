@@ -90,7 +90,10 @@ def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
         state.move(range(n, n + 1), (centres[:, n, None] + offsets)[..., None])
 
 
-def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> Floats:
+def place(
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, start: Floats | None = None
+) -> Floats:
+    """The result is no worse than a `start`, if there is one."""
     hard, soft = (score_merit(scenario, allocation, softness) for softness in (0, _SOFTNESS))
     cost = scenario.n_devices if scenario.scheme.takes_gains else scenario.n_devices**2
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
@@ -105,8 +108,10 @@ def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -
     centres[3:4] = placement.above(scenario, devices)
     shifts = (coherent.scatter(starts, scenario.n_positions) - 0.5) * 16 * wavelength
     shifts[0] = 0
-    layouts = np.tile(devices, (starts, 1, 1))
-    state = Scan(scenario, layouts, placement.project(scenario, centres + shifts), soft)
+    given = np.empty((0, scenario.n_positions)) if start is None else start[None]
+    first = placement.project(scenario, np.vstack([centres + shifts, given]))
+    layouts = np.tile(devices, (len(first), 1, 1))
+    state = Scan(scenario, layouts, first, soft)
     for sweep, (reach, points, kept) in enumerate(
         _SWEEPS
     ):  # each meets the fringes at other points
@@ -117,7 +122,7 @@ def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -
         state = Scan(
             scenario, layouts[best], placement.ordered(scenario, state.positions[best]), soft
         )
-    finalists = state.positions[:2]
+    finalists = np.vstack([state.positions[:2], given])
     found, values = _evolved(scenario, devices, finalists, hard, wavelength / 12, 16, True)
     return found[values.argmax()]
 

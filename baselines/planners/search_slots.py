@@ -26,22 +26,37 @@ def _starts(scenario: Scenario, each: Complexes, count: int) -> np.ndarray:
     return (-along).argsort(axis=-1).argsort(axis=-1) < wanted
 
 
+def _rows_after(
+    scenario: Scenario, links: Complexes, own: np.ndarray, changes: np.ndarray
+) -> Complexes:
+    """One guide's rows of H (L, C, M), each computed whole, once the slots in `changes` (2, L, C)
+    have switched."""
+    every = np.arange(len(links))
+    switched = ((every == a[:, None]) | (every == b[:, None]) for a, b in changes.swapaxes(0, 1))
+    return np.array(
+        [slots.rows_of(scenario, links, on ^ each) for on, each in zip(own, switched, strict=True)]
+    )
+
+
 def _improve(
     scenario: Scenario, each: Complexes, on: np.ndarray, merit: Merit, swaps: bool
 ) -> Floats:
     """The merits after making each guide's best change in turn, in place, until none gains."""
-    sums, counts = np.einsum("bks,ksm->bkm", on, each), on.sum(axis=-1)
+    sums, counts = np.einsum("bks,ksm->bkm", slots.weights(scenario, on), each), on.sum(axis=-1)
+    is_equal = slots.split_equally(scenario)
     values, live = merit(slots.normalised(sums, counts)), np.arange(len(on))
     while len(live):
         changed, rows = np.zeros(len(live), bool), np.arange(len(live))[:, None]
         for k, links in enumerate(each):
             matrix, own = slots.normalised(sums[live], counts[live]), on[live, k]
             total, count, signs = sums[live, k, None], counts[live, k, None], 1 - 2 * own
-            flipped = with_rows(
-                matrix, k, slots.normalised(total + signs[..., None] * links, count + signs), merit
-            )
-            found = np.where(own | (count < scenario.n_antennas), flipped, -np.inf)
             flips = np.tile(np.arange(len(links)), (2, len(live), 1))  # a flip names its slot twice
+            if is_equal:
+                after = slots.normalised(total + signs[..., None] * links, count + signs)
+            else:
+                after = _rows_after(scenario, links, own, flips)
+            flipped = with_rows(matrix, k, after, merit)
+            found = np.where(own | (count < scenario.n_antennas), flipped, -np.inf)
             if swaps:
                 leaving = np.argsort(np.where(own, -flipped, np.inf), axis=1)[
                     :, : min(_LEAVING, count.max())
@@ -51,7 +66,10 @@ def _improve(
                     2, len(live), -1
                 )
                 if pairs.size:
-                    swapped = slots.normalised(total - links[pairs[0]] + links[pairs[1]], count)
+                    if is_equal:
+                        swapped = slots.normalised(total - links[pairs[0]] + links[pairs[1]], count)
+                    else:
+                        swapped = _rows_after(scenario, links, own, pairs)
                     allowed = own[rows, pairs[0]] & ~own[rows, pairs[1]]
                     found = np.hstack(
                         [found, np.where(allowed, with_rows(matrix, k, swapped, merit), -np.inf)]
@@ -62,7 +80,7 @@ def _improve(
             b, (first, second) = live[gaining], flips[:, gaining, best[gaining]]
             on[b, k, first], on[b, k, second] = ~own[gaining, first], ~own[gaining, second]
             sums[b, k], counts[b, k] = (
-                np.einsum("bs,sm->bm", on[b, k], links),
+                np.einsum("bs,sm->bm", slots.weights(scenario, on[b, k]), links),
                 on[b, k].sum(axis=-1),
             )
             values[b], changed[gaining] = top[gaining], True
@@ -70,21 +88,34 @@ def _improve(
     return values
 
 
-def place(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> slots.Bools:
+def place(
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str,
+    effort: float,
+    start: slots.Bools | None = None,
+) -> slots.Bools:
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
-    return among(scenario, devices, each, allocation, effort)
+    return among(scenario, devices, each, allocation, effort, start)
 
 
 def among(
-    scenario: Scenario, devices: Floats, each: Complexes, allocation: str, effort: float
+    scenario: Scenario,
+    devices: Floats,
+    each: Complexes,
+    allocation: str,
+    effort: float,
+    start: slots.Bools | None = None,
 ) -> slots.Bools:
-    """The best slots for these links, as `slots.alone` gives them."""
+    """The best slots for these links, as `slots.alone` gives them; no worse than a `start`."""
     merit = score_merit(scenario, allocation)
     work = scenario.n_positions * min(scenario.n_antennas, each.shape[1]) * scenario.n_devices
     on = _starts(
         scenario, each, 2 + math.ceil(_STARTS * effort * min(1, (_USUAL_WORK / work) ** 0.5))
     )
     on[0], on[1] = False, by_guide(scenario, slots.above(scenario, devices[None]))[0]
+    if start is not None:
+        on = np.vstack([on, by_guide(scenario, start[None])])
     values = _improve(scenario, each, on, merit, False)
     if on.sum(axis=-1).max() < scenario.n_antennas:  # else flips were stuck, and ranked nothing
         distinct = np.unique(values.round(9), return_index=True)[1]

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from agents.agent import Agent
 
 
-_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy", "mapper")
+_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy", "mapper", "explorer")
 
 
 class SameStart(Baseline):

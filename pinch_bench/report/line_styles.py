@@ -28,6 +28,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "gradient": ("#56B4E9", "<", False, "-."),
     "feedback": ("#CC79A7", ">", False, "--"),
     "mapper": ("#009E73", "s", True, "-."),
+    "explorer": ("#009E73", "D", True, "--"),
     "feature-sum": ("#56B4E9", "v", True, "--"),
     "above-feature-sum": ("#56B4E9", "v", False, ":"),
     "best-known": ("#777777", "s", True, "-"),
@@ -58,7 +59,7 @@ def of(names: Iterable[str], renamed: Mapping[str, str] | None = None) -> dict[s
     baselines to ours."""
     chosen: dict[str, tuple[str, str, bool, Any]] = {}
     for name in sorted(set(names), key=lambda name: (name not in _OURS, name)):
-        own = _OURS.get((renamed or {}).get(name, name))
+        own = _OURS.get((renamed or {}).get(name, name), _OURS.get(name))
         tries = (_hashed(name, attempt) for attempt in range(20))
         fresh = (each for each in tries if each not in chosen.values())
         chosen[name] = own if own and own not in chosen.values() else next(fresh, _hashed(name, 0))

@@ -19,7 +19,6 @@ from pinch_env.storage import write_text
 _UNSET = {
     "min_spacing": "λ/2",
     "waveguide_y_m": "even",
-    "n_slots": "none",
     "slot_offsets_m": "even",
 }
 
@@ -54,7 +53,8 @@ class Page:
         results = self._results
         fields: dict[str, Any] = dataclasses.asdict(results.scenarios[0])
         scenario = {
-            name: _UNSET[name] if v is None else value_text(v) for name, v in fields.items()
+            name: _UNSET.get(name, "none") if v is None else value_text(v)
+            for name, v in fields.items()
         }
         for name in results.points[0]:
             scenario[name] = ", ".join(dict.fromkeys(value_text(p[name]) for p in results.points))

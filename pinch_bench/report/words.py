@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pinch_env.physics.objectives import OBJECTIVES, Quantity
+from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT, Quantity
 from pinch_env.scenario import Scenario, changed_fields
 
 
@@ -43,6 +43,11 @@ NAMES = {
     "slot_offsets_m": Name("Slot offsets", "m"),
     "sensing": Name("Sensing"),
     "latency_s": Name("Latency", "s"),
+    "target_rate": Name("Target rate", RATE_UNIT),
+    "circuit_power_dbm": Name("Circuit power", "dBm"),
+    "coupling": Name("Coupling δ²", "", "δ²"),
+    "rician_factor_db": Name("Rician factor", "dB", "κ"),
+    "channel": Name("Channel"),
 }
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
 _ALWAYS = ("n_devices", "n_antennas", "height", "tx_power_dbm")
@@ -87,6 +92,8 @@ def setting(name: str, value: Any) -> str:
             if value in OBJECTIVES.built_in
             else f"objective {value}"
         )
+    if value is None:
+        return f"{words.lower()} unset"
     if name in _SHORT:
         return _SHORT[name].format(value)
     if isinstance(value, tuple) and len(value) > 8:
@@ -94,6 +101,7 @@ def setting(name: str, value: Any) -> str:
     if unit == "Hz":
         value, unit = value / 1e9, "GHz"
     start = f"{symbol} =" if symbol else words.lower()
+    value = float(f"{value:.4g}") if name == "target_rate" else value
     return f"{start} {value_text(value)} {unit}".rstrip().replace(" 1/m²", "/m²")
 
 
@@ -103,7 +111,10 @@ def point(values: Mapping[str, Any]) -> str:
 
 def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str] = ()) -> str:
     """The sizes, height and power, `also` these fields, and whatever departs from the paper."""
-    names = dict.fromkeys([*_ALWAYS, *also, *changed_fields(room)])
+    always = _ALWAYS
+    if room.objective == "least-power":  # which ignores the power
+        always = (*_ALWAYS[:-1], "target_rate")
+    names = dict.fromkeys([*always, *also, *changed_fields(room)])
     return point({name: getattr(room, name) for name in names if name not in without})
 
 

@@ -10,6 +10,7 @@ from pinch_env.checks import Floats, finite_array, real_array
 from pinch_env.kernels import observation as kernel
 from pinch_env.kernels.observation import PAIR_FEATURES
 from pinch_env.kernels.placement import decode
+from pinch_env.physics import factors
 from pinch_env.physics.channel import Complexes, by_guide
 from pinch_env.physics.placement import from_feeds, in_room
 from pinch_env.scenario import Scenario
@@ -129,11 +130,19 @@ def against_strongest(sums: Complexes) -> Complexes:
     return sums * unit(strongest).conj()
 
 
+def link_scale(scenario: Scenario) -> float:
+    """What an observation multiplies a link's term by, so that it lies in [−1, 1]."""
+    return scenario.height / factors.headroom(scenario)
+
+
 def encode_feedback(
     scenario: Scenario, seen: Floats, positions: Floats, terms: Complexes
 ) -> Singles:
     """The multi-step observation, from what the base station knows and nothing else."""
-    room = scenario.link, scenario.gain_scale, scenario.length, scenario.width
+    scale = scenario.gain_scale
+    if scenario.factors and (headroom := factors.headroom(scenario)) > 1:
+        terms, scale = terms / headroom, scale * headroom**2
+    room = scenario.link, scale, scenario.length, scenario.width
     out = kernel.feedback(*room, seen, positions, terms, scenario.guides)
     if scenario.n_waveguides > 1:
         sums = against_strongest(np.einsum("...n->...", by_guide(scenario, terms)))
@@ -152,7 +161,7 @@ def decode_feedback(scenario: Scenario, observations: Floats) -> tuple[Floats, F
     """Devices, positions and link terms (up to one phase a device) from observations."""
     layout, shape = layout_of(scenario), (len(observations), scenario.n_devices, -1)
     pairs = observations[:, layout.pairs].reshape(*shape, PAIR_FEATURES)
-    terms = (pairs[..., 0] + 1j * pairs[..., 1]).astype(np.complex128) / scenario.height
+    terms = (pairs[..., 0] + 1j * pairs[..., 1]).astype(np.complex128) / link_scale(scenario)
     if scenario.n_waveguides > 1:
         sums = observations[:, layout.between].reshape(*shape, 2)
         terms *= np.repeat(unit(sums[..., 0] + 1j * sums[..., 1]), scenario.n_antennas, axis=-1)

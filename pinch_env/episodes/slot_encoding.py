@@ -91,7 +91,9 @@ def encode(
 
     sums *= np.sqrt(scenario.gain_scale * scenario.n_antennas)[:, None]
     kernel.light_the_dark(terms, active, sums)
-    kernel.write_turned(terms, scenario.height * encoding.unit(sums).conj(), out, first)
+    kernel.write_turned(
+        terms, encoding.link_scale(scenario) * encoding.unit(sums).conj(), out, first
+    )
     if scenario.n_waveguides > 1:
         between = encoding.against_strongest(sums)
         between /= np.maximum(between.real.max(axis=-1, keepdims=True), 1e-300)

@@ -1,6 +1,6 @@
 """Scoring a placement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,11 @@ class Outcome:
     objective: str = "min"
     active: NDArray[np.bool_] | None = None
     """With slots, which are on."""
+    powers_mw: Floats | None = None
+    """Under `least-power` and `efficiency`, the power for each device in mW, shape (M,)."""
+    lower_is_better: bool = False
+    given_value: Any = field(default=None, repr=False)
+    """The `value`, of an objective that is neither the min nor the sum of the rates."""
 
     @property
     def sum_rate(self) -> Any:
@@ -39,10 +44,16 @@ class Outcome:
         return float(total) if self.rates.ndim == 1 else total
 
     @property
+    def value(self) -> Any:
+        """Of the scenario's objective, in its unit."""
+        value = self.given_value
+        value = OBJECTIVES[self.objective].value(self.rates) if value is None else value
+        return float(value) if self.rates.ndim == 1 else value
+
+    @property
     def score(self) -> Any:
-        """The scenario's objective, which is also the reward."""
-        score = OBJECTIVES[self.objective].value(self.rates)
-        return float(score) if self.rates.ndim == 1 else score
+        """The reward, which solvers raise: the value, or its negative where lower is better."""
+        return 0.0 - self.value if self.lower_is_better else self.value
 
 
 def scored(scenario: Scenario, channel: np.ndarray, allocation: str = "optimal") -> Scored:
@@ -68,7 +79,9 @@ def outcome_of(
         placed, active = np.broadcast_to(scenario.slot_positions, placed.shape).copy(), placed
     shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
     least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
-    return Outcome(placed, shares, rates, least, notes, scenario.objective, active)
+    more = {name: each.reshape(batch + each.shape[1:]) for name, each in found.more.items()}
+    own = more.get("powers_mw"), scenario.goal.lower_is_better, more.get("value")
+    return Outcome(placed, shares, rates, least, notes, scenario.objective, active, *own)
 
 
 def joined(parts: list[Outcome], batch: tuple[int, ...]) -> Outcome:
@@ -79,9 +92,8 @@ def joined(parts: list[Outcome], batch: tuple[int, ...]) -> Outcome:
         return array.reshape(*batch, *array.shape[1:])
 
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    active = None if parts[0].active is None else whole("active")
-    arrays = (whole(name) for name in ("positions", "shares", "rates", "min_rate"))
-    return Outcome(*arrays, notes, parts[0].objective, active)  # type: ignore[call-arg]
+    names = (name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray))
+    return replace(parts[0], notes=notes, **{name: whole(name) for name in names})
 
 
 def outcome_of_gains(gains: Floats, positions: Floats, allocation: str = "optimal") -> Outcome:
@@ -122,7 +134,7 @@ def evaluate(
 
     `allocation` is "optimal" for the objective, or "equal". Leading dimensions broadcast. An
     infeasible placement is a ValueError, never repaired. Nothing is drawn at random: the
-    devices are where they are said to be and every link is clear.
+    devices are where they are said to be, and no link is blocked or fades.
     """
     checked = checked_devices(scenario, devices), checked_positions(scenario, positions)
     layouts, placed, batch = _in_step(*checked, "positions")

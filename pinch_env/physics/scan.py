@@ -1,12 +1,15 @@
 """Scoring many changes to one guide at once, for any system. Trimming and searches build on it."""
 
+import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.physics import channel, links
+from pinch_env.draws import Keys
+from pinch_env.physics import channel, factors, links
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.outcome import scored
 from pinch_env.scenario import Scenario
@@ -16,8 +19,7 @@ _ENTRIES = 2**16  # of H at a time, which suits the cache
 
 
 def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float = 0.0) -> Merit:
-    """The score. Silent devices are left out of a min rate, so that the others are still served.
-
+    """The score. Where that is the worst there is, the objective's `tie_break` tells them apart.
     With `softness`, in bit/s/Hz or less at low rates, rates that far above the least count too.
     """
 
@@ -28,10 +30,12 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
             width = softness * np.minimum(value / 4 + 1e-300, 1)
             ties = np.exp(np.maximum((value - found.rates.T) / width, -50)).mean(axis=0)
             value = value - width * np.log(ties)
-        if found.score.all():
+        worst = scenario.goal.worst_score
+        if worst is None or (found.score > worst).all():
             return value
-        heard = np.where(found.rates > 0, found.rates, np.inf).min(axis=-1)
-        return np.where(found.score > 0, value, -1 / (1 + np.where(heard < np.inf, heard, 0)))
+        rows, value = found.score <= worst, value.copy()
+        value[rows] = scenario.goal.tie_break(scenario, matrix[rows], found.rates[rows], allocation)
+        return value
 
     return merit
 
@@ -53,6 +57,43 @@ def with_rows(matrix: Complexes, guide: int, rows: Complexes, merit: Merit) -> F
                 part.shape[:2]
             )
     return out
+
+
+def with_antennas(
+    scenario: Scenario,
+    devices: Floats,
+    positions: Floats,
+    antennas: range,
+    places: Floats,
+    merit: Callable[[Complexes, slice], Floats],
+    keys: Keys | None = None,
+) -> Floats:
+    """Merits (B, C) with `antennas` at each of `places` (B, C, antennas), which must be feasible.
+
+    Each placement is computed whole, for factors by which one antenna changes another's links.
+    `merit` takes the terms (C, M, K·N) of one room, and that room as a slice of the batch.
+    """
+    out = np.empty((len(places), places.shape[1]))
+    step = max(1, _ENTRIES // (scenario.n_devices * scenario.n_positions))
+    for b, c in itertools.product(range(len(out)), range(0, out.shape[1], step)):
+        part, room = places[b, c : c + step], slice(b, b + 1)
+        trials, layouts = (each[room].repeat(len(part), axis=0) for each in (positions, devices))
+        trials[:, antennas] = part
+        own = None if keys is None else keys[room].repeat(len(part))
+        out[b, c : c + step] = merit(links.terms(scenario, layouts, trials, own), room)
+    return out
+
+
+def feasible(scenario: Scenario, positions: Floats, antennas: range, places: Floats) -> np.ndarray:
+    """Which `places` (B, C, antennas) are on their guide, and clear of its other antennas."""
+    guide, first = divmod(antennas.start, scenario.n_antennas)
+    feed = scenario.guides[guide, 0]
+    allowed = (places.min(axis=-1) >= feed) & (places.max(axis=-1) <= feed + scenario.guide_length)
+    for n in range(scenario.n_antennas):
+        if not first <= n < first + len(antennas):
+            other = positions[:, guide * scenario.n_antennas + n, None, None]
+            allowed &= (np.abs(places - other) >= scenario.spacing).all(axis=-1)
+    return allowed
 
 
 class Scan:
@@ -80,12 +121,26 @@ class Scan:
         computed = links.terms(scenario, devices, self.positions)
         self._coherent, self._correction = coherent, None
         if terms is not None:
-            self._correction = terms / np.where(computed == 0, 1, computed)
+            self._correction = np.where(
+                computed == 0, 1, terms / np.where(computed == 0, 1, computed)
+            )
         self._terms = (
             np.abs(computed) + 0j if coherent else computed if terms is None else terms.copy()
         )
         self.matrix = channel.matrix(scenario, self._terms)
         self.value = merit(self.matrix)
+        self._is_whole = factors.are_known(scenario)
+
+    def _whole_merits(self, antennas: range, places: Floats) -> Floats:
+        def merit(terms: Complexes, room: slice) -> Floats:
+            terms = terms if self._correction is None else terms * self._correction[room]
+            return self.merit(
+                channel.matrix(self.scenario, np.abs(terms) if self._coherent else terms)
+            )
+
+        allowed = feasible(self.scenario, self.positions, antennas, places)
+        places = np.where(allowed[..., None], places, self.positions[:, None, antennas])
+        return with_antennas(self.scenario, self.devices, self.positions, antennas, places, merit)
 
     def _table(self, antenna: int, places: Floats) -> Complexes:
         table = links.guide_terms(
@@ -95,9 +150,11 @@ class Scan:
             table *= self._correction[..., antenna, None]
         return np.sqrt(table.real**2 + table.imag**2) + 0j if self._coherent else table
 
-    def merits(self, antennas: range, places: Floats) -> tuple[Floats, Complexes, list[Complexes]]:
-        """With `antennas` of one guide at each of `places` (B, C, antennas): the merits (B, C),
-        that guide's rows of H, and each antenna's terms."""
+    def merits(self, antennas: range, places: Floats) -> tuple[Floats, Any, list[Complexes]]:
+        """With `antennas` of one guide at each of `places` (B, C, antennas): the merits (B, C).
+        Where no other link changes, also that guide's rows of H, and each antenna's terms."""
+        if self._is_whole:
+            return self._whole_merits(antennas, places), None, []
         guide, root = antennas.start // self.scenario.n_antennas, np.sqrt(self.scenario.gain_scale)
         tables = [self._table(antenna, places[..., i]) for i, antenna in enumerate(antennas)]
         rest = self.matrix[:, guide] - root * self._terms[..., antennas].sum(axis=-1)
@@ -107,23 +164,15 @@ class Scan:
     def move(self, antennas: range, places: Floats, allowed: np.ndarray | bool = True) -> None:
         """Move them to the best of `places` that is feasible and `allowed`, if that gains."""
         scenario, own = self.scenario, slice(antennas.start, antennas.stop)
-        guide, first = divmod(antennas.start, scenario.n_antennas)
-        feed = scenario.guides[guide, 0]
-        allowed = (
-            allowed
-            & (places.min(axis=-1) >= feed)
-            & (places.max(axis=-1) <= feed + scenario.guide_length)
-        )
-        for n in range(scenario.n_antennas):
-            if not first <= n < first + len(antennas):
-                other = self.positions[:, guide * scenario.n_antennas + n, None, None]
-                allowed &= (np.abs(places - other) >= scenario.spacing).all(axis=-1)
+        allowed = allowed & feasible(scenario, self.positions, antennas, places)
         values, rows, tables = self.merits(antennas, places)
         values = np.where(allowed, values, -math.inf)
         best = values.argmax(axis=1)
         top = values[np.arange(len(best)), best]
         (b,) = np.nonzero(top > self.value + 1e-9 * np.abs(self.value))
         self.positions[b, own], self.value[b] = places[b, best[b]], top[b]
-        self.matrix[b, guide] = rows[b, best[b]]
+        if self._is_whole:
+            return
+        self.matrix[b, antennas.start // scenario.n_antennas] = rows[b, best[b]]
         for antenna, table in zip(antennas, tables, strict=True):
             self._terms[b, :, antenna] = table[b, :, best[b]]

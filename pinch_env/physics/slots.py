@@ -70,6 +70,26 @@ def normalised(sums: Complexes, counts: np.ndarray) -> Complexes:
     return sums * ((counts > 0) / np.sqrt(np.maximum(counts, 1)))[..., None]
 
 
+def split_equally(scenario: Scenario) -> bool:
+    """Whether a slot's link is the same whichever others are on. Switching one is then cheap."""
+    return not any(each.of_slots for each in scenario.factors)
+
+
+def weights(scenario: Scenario, on: Bools) -> np.ndarray:
+    """The factor on each link of one guide's slots (..., S): 0 for those that are off."""
+    found: np.ndarray = on
+    for each in scenario.factors:
+        if each.of_slots:
+            found = found * each.of_slots(scenario, on)
+    return found
+
+
+def rows_of(scenario: Scenario, each: Complexes, on: Bools) -> Complexes:
+    """A guide's row of H (..., C, M) for C choices `on` (..., C, S), from `alone` (..., S, M)."""
+    sums = weights(scenario, on) @ np.ascontiguousarray(each).view(np.float64)
+    return normalised(sums.view(np.complex128), on.sum(axis=-1))
+
+
 def summed(scenario: Scenario, each: Complexes, active: Bools) -> tuple[Complexes, np.ndarray]:
     """Each guide's sum (B, K, M) of `each` (B, K, S, M) over the slots on, and their count."""
     on = by_guide(scenario, active)
@@ -82,7 +102,8 @@ def _root(scenario: Scenario) -> Floats:
 
 def totals(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexes:
     """The sum (B, M, K) of the terms of each guide's slots that are on."""
-    return kernel.sums(link_terms, active, scenario.n_waveguides)
+    factors = weights(scenario, by_guide(scenario, active)).reshape(active.shape)
+    return kernel.sums(link_terms, factors, scenario.n_waveguides)
 
 
 def matrix(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexes:
@@ -99,7 +120,12 @@ def switched(
     scenario: Scenario, link_terms: Complexes, active: Bools, sums: Complexes
 ) -> Complexes:
     """Each guide's row of H once each of its slots is switched, shape (B, K, S, M)."""
-    return kernel.switched(link_terms, active, sums, _root(scenario))
+    if split_equally(scenario):
+        return kernel.switched(link_terms, active, sums, _root(scenario))
+    each, on = alone(scenario, link_terms), by_guide(scenario, active)[:, :, None]
+    count, step = on.shape[-1], max(1, 2**20 // active.size)  # keeps memory flat
+    parts = (np.eye(min(step, count - s), count, s, bool) for s in range(0, count, step))
+    return np.concatenate([rows_of(scenario, each, on ^ flips) for flips in parts], axis=2)
 
 
 def may_switch(scenario: Scenario, active: Bools) -> Bools:

@@ -58,7 +58,7 @@ def trim(
     steps = math.floor(checked_window(wavelengths) * _STEPS_A_WAVELENGTH)
     offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
     centres = positions if centres is None else centres
-    if not (scenario.is_papers_system and allocation == "optimal"):
+    if not (scenario.fits_papers_kernels and allocation == "optimal"):
         merit, out = score_merit(scenario, allocation, softness), np.empty_like(positions)
         step = max(1, 2**17 // (len(offsets) * scenario.n_devices))  # keeps memory flat
         for part in (slice(first, first + step) for first in range(0, len(out), step)):

@@ -13,7 +13,8 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """checks moved tables storage processes packing kernels scenario draws
+    "pinch_env": """checks moved tables users_functions storage processes packing kernels
+        scenario draws
         physics.channel physics.factors physics.links physics.placement physics.slots physics.access
         physics.objectives physics presets grids episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.scorers episodes.recording episodes.sensing episodes.tasks

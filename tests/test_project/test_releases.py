@@ -237,6 +237,11 @@ def test_the_presets_are_frozen():
             3.00198,
         ),
     }
+    least = {"access": "mmse", "objective": "least-power", "target_rate": np.log2(101)}
+    frozen |= {
+        "least-power": (multi | least, 1013, 6.05909),
+        "fading": ({"rician_factor_db": 3}, 1014, 2.80252),
+    }
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():
         assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()

@@ -21,7 +21,7 @@ def measured(
     `pilot_symbols` symbols at its own power to one antenna at a time, and the least-squares
     estimate carries the receiver's noise: its SNR is pilot_symbols · η E_m |term|² / σ².
     """
-    if not are_needed(scenario):
+    if not (are_needed(scenario) and keys.any()):
         return terms
     snr = scenario.pilot_symbols * scenario.n_antennas * scenario.gain_scale[:, None]
     noise = draws.complex_normal(keys, draws.Stream.PILOT, terms.shape[1:], block=step)

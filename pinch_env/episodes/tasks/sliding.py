@@ -41,7 +41,7 @@ class PlacementTask(Task):
     def _start(self) -> Info:
         # Nothing is placed yet, but recorders such as Minari need the keys that `step` has.
         devices, count = self.rooms.devices, len(self.rooms.devices)
-        return {
+        info = {
             "devices": devices.copy(),
             "positions": np.zeros((count, self.scenario.n_positions)),
             "shares": np.zeros(devices.shape[:2]),
@@ -50,6 +50,9 @@ class PlacementTask(Task):
             "sum_rate": np.zeros(count),
             "score": np.zeros(count),
         }
+        for name in self.scenario.goal.info_keys:
+            info[name] = np.zeros(count if name == "value" else devices.shape[:2])
+        return info
 
     def _observe(self) -> encoding.Singles:
         return encoding.encode_devices(self.scenario, self.rooms.seen)

@@ -24,8 +24,10 @@ def register_access(name: str, scheme: Access) -> None:
 
 def refusal(scenario: Scenario, feeds: int) -> str:
     """Why the scenario's scheme cannot serve its devices from so many feeds, if it cannot."""
-    reason = scenario.scheme.refuses(feeds, scenario.n_devices, scenario.goal.allocation)
-    return reason and f"access={scenario.access!r} {reason}"
+    reason = scenario.scheme.refuses(feeds, scenario.n_devices, scenario.goal.shares_for)
+    if reason:
+        return f"access={scenario.access!r} {reason}"
+    return scenario.goal.refuses(scenario, feeds)
 
 
 @scenario_check

@@ -11,7 +11,15 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels.gram import MAX_DEVICES, factorise
-from pinch_env.physics.access.scheme import LN2, Access, Pieces, Sharing, capacity
+from pinch_env.physics.access.scheme import (
+    LN2,
+    Access,
+    Pieces,
+    PowerControl,
+    Sharing,
+    capacity,
+    snr_for,
+)
 
 MAX_DEVICES_IN_GROUPS = 10  # with several feeds, the min rate looks at all 2^M groups
 
@@ -87,4 +95,20 @@ def refuses(feeds: int, devices: int, objective: str) -> str:
     return ""
 
 
-NOMA = Access(share, ceiling=ceiling, refuses=refuses)
+def least_powers(
+    channel: np.ndarray, rate: Floats, allocation: str, most: float
+) -> tuple[Floats, Floats]:
+    """With one feed, P_m = Γ 2^(R i) / g_m, where i counts from 0 at the weakest device."""
+    gains = channel[:, 0].real ** 2 + channel[:, 0].imag ** 2
+    weaker = gains.argsort(axis=-1, kind="stable").argsort(axis=-1)
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.ones_like(gains), snr_for(rate)[:, None] * 2 ** (rate[:, None] * weaker) / gains
+
+
+def _floor(rate: Floats, count: int) -> Floats:
+    """The mean of the powers is at least their geometric mean."""
+    return count * snr_for(rate) * 2 ** np.minimum(rate * (count - 1) / 2, 900)
+
+
+POWER = PowerControl(least_powers, _floor, "geometric", one_feed=True)
+NOMA = Access(share, ceiling=ceiling, refuses=refuses, power=POWER)

@@ -6,8 +6,18 @@ R_m = q_m log2(1 + g_m / q_m),   Σ q_m = 1
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.kernels import powers
 from pinch_env.kernels.allocation import max_min, max_min_slopes
-from pinch_env.physics.access.scheme import LN2, Access, Pieces, Sharing, capacity, proportional
+from pinch_env.physics.access.scheme import (
+    LN2,
+    Access,
+    Pieces,
+    PowerControl,
+    Sharing,
+    capacity,
+    proportional,
+    snr_for,
+)
 
 
 def rates(gains: Floats, shares: Floats) -> Floats:
@@ -33,4 +43,15 @@ def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
     return capacity(total), np.broadcast_to(1 / (LN2 * (1 + total)), gains.shape)[:, None]
 
 
-OMA = Access(share, takes_gains=True, ceiling=ceiling)
+def least_powers(
+    gains: Floats, rate: Floats, allocation: str, most: float
+) -> tuple[Floats, Floats]:
+    """P_m = q_m (2^(R/q_m) − 1) / g_m, with q_m = R ln 2 / (1 + W((ν g_m − 1)/e)) and Σq = 1."""
+    return powers.orthogonal(gains, rate * LN2, allocation == "optimal")
+
+
+# q (2^(R/q) − 1) is log-convex, so the floor is the total for equal gains and shares.
+POWER = PowerControl(
+    least_powers, lambda rate, count: snr_for(count * rate), "geometric", is_convex=True
+)
+OMA = Access(share, takes_gains=True, ceiling=ceiling, power=POWER)

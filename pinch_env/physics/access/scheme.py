@@ -23,6 +23,29 @@ def proportional(weights: Floats) -> Floats:
     return np.where(total > 0, weights / np.where(total > 0, total, 1), 1 / weights.shape[-1])
 
 
+def snr_for(rates: Floats) -> Floats:
+    """Γ = 2^R − 1."""
+    return np.expm1(rates * LN2)
+
+
+@dataclass(frozen=True)
+class PowerControl:
+    """What a scheme knows of the powers that give all devices one rate R."""
+
+    least: Callable[[np.ndarray, Floats, str, float], tuple[Floats, Floats]]
+    """(H or g at 1 mW, R (B,), allocation, a total beyond which it may give up) to the shares, and
+    the powers in mW with the least sum. They are infinite where none will do."""
+    floor: Callable[[Floats, int], Floats]
+    """(R, M) to the a for which the total is at least a over the `mean` of the gains."""
+    mean: str
+    """Either "geometric" or "harmonic"."""
+    is_convex: bool = False
+    """The total is a convex function of the gains, which gives a tighter bound than the floor."""
+    leaves_out: tuple[str, ...] = ()
+    """The objectives that are not modelled for the scheme."""
+    one_feed: bool = False
+
+
 @dataclass(frozen=True)
 class Access:
     """How devices share the channel."""
@@ -40,3 +63,5 @@ class Access:
     the score of every channel with those gains. Without it there is no upper bound."""
     refuses: Callable[[int, int, str], str] = lambda feeds, devices, objective: ""
     """(K, M, objective) to the reason why the scheme cannot serve them, if there is one."""
+    power: PowerControl | None = None
+    """For the objectives `least-power` and `efficiency`, which refuse a scheme without it."""

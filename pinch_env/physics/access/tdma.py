@@ -9,6 +9,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels.allocation import SILENT
+from pinch_env.physics.access import oma
 from pinch_env.physics.access.scheme import LN2, Access, Pieces, Sharing, capacity, proportional
 
 
@@ -32,4 +33,5 @@ def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
     return rates.sum(axis=-1, keepdims=True), slopes[:, None]
 
 
-TDMA = Access(share, "down", takes_gains=True, ceiling=ceiling)
+# A device's power, averaged over all the turns, is the one that it needs under `oma`.
+TDMA = Access(share, "down", takes_gains=True, ceiling=ceiling, power=oma.POWER)

@@ -9,7 +9,16 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels.gram import factorise
-from pinch_env.physics.access.scheme import LN2, Access, Pieces, Sharing, capacity, proportional
+from pinch_env.physics.access.scheme import (
+    LN2,
+    Access,
+    Pieces,
+    PowerControl,
+    Sharing,
+    capacity,
+    proportional,
+    snr_for,
+)
 
 _UNREACHABLE = 1e150  # the cost of a device with no channel at all
 _KNEE = 4.9216  # see `ceiling`; a little above the true tangent point, which is safe
@@ -54,4 +63,16 @@ def refuses(feeds: int, devices: int, objective: str) -> str:
     return ""
 
 
-ZF = Access(share, "down", ceiling=ceiling, refuses=refuses)
+def least_powers(
+    channel: np.ndarray, rate: Floats, allocation: str, most: float
+) -> tuple[Floats, Floats]:
+    """P_m = Γ c_m. With equal powers, all take the highest."""
+    costs = np.minimum(factorise(channel, 0.0)[1], _UNREACHABLE)
+    if allocation == "equal":
+        costs[:] = costs.max(axis=-1, keepdims=True)
+    powers = np.where(costs < _UNREACHABLE, snr_for(rate)[:, None] * costs, np.inf)
+    return proportional(costs), powers
+
+
+POWER = PowerControl(least_powers, lambda rate, count: count * snr_for(rate), "harmonic")
+ZF = Access(share, "down", ceiling=ceiling, refuses=refuses, power=POWER)

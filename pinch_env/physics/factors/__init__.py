@@ -1,6 +1,7 @@
 """Factors on a link's term: one file each, and the one table of them."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.physics.factors.blockage import BLOCKAGE
+from pinch_env.physics.factors.coupling import COUPLING
+from pinch_env.physics.factors.fading import FADING
+from pinch_env.physics.factors.users import USERS
 from pinch_env.scenario import Scenario
 from pinch_env.tables import FACTORS
 
-FACTORS.update({each.field: each for each in (BLOCKAGE,)})
+FACTORS.update({each.field: each for each in (BLOCKAGE, COUPLING, FADING, USERS)})
 
 
 def product(
@@ -33,6 +37,17 @@ def are_known(scenario: Scenario) -> bool:
 
 def are_random(scenario: Scenario) -> bool:
     return any(each.is_random(scenario) for each in scenario.factors)
+
+
+def headroom(scenario: Scenario) -> float:
+    """How much stronger than its line of sight a link may be, and still fit an observation."""
+    return math.prod(max(each.strongest(scenario), 1.0) for each in scenario.factors)
+
+
+def without_known(scenario: Scenario) -> Scenario:
+    """As a planner sees it that ignores the factors."""
+    known = (each for each in scenario.factors if each.is_known)
+    return dataclasses.replace(scenario, **switched_off(known))
 
 
 def switched_off(factors: Any) -> dict[str, Any]:

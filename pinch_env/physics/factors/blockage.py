@@ -37,4 +37,5 @@ BLOCKAGE = LinkFactor(
     ("blockage_per_m2", "shadow_width_m"),
     lambda scenario, devices, positions, keys: clear_links(scenario, keys, devices, positions),
     keeps_bound=True,
+    is_local=True,
 )

@@ -17,7 +17,8 @@ class LinkFactor:
     fields: tuple[str, ...]
     """Its fields of a scenario. It is on when the first differs from its default."""
     of: Callable[[Scenario, Floats, Floats, Keys], np.ndarray]
-    """(scenario, devices (B, M, 2), positions (B, K·N), the episodes' keys) to (B, M, K·N)."""
+    """(scenario, devices (B, M, 2), positions (B, K·N), the episodes' keys) to (B, M, K·N), or to
+    (B, 1, K·N) where all devices have the same."""
     is_known: bool = False
     """A planner may know it, as it is for `keys=None`. Otherwise only feedback shows it."""
     is_random: Callable[[Scenario], bool] = lambda scenario: True
@@ -26,6 +27,12 @@ class LinkFactor:
     """It never makes a link stronger, so the coherent bound holds."""
     on_arrays: bool = True
     """It also acts on a fixed array, which has no waveguide."""
+    strongest: Callable[[Scenario], float] = lambda scenario: 1.0
+    """The size that it hardly ever exceeds. Observations leave that much room for a link."""
+    is_local: bool = False
+    """An antenna's factor depends on its own place alone, and not on the other antennas."""
+    of_slots: Callable[[Scenario, np.ndarray], Floats] | None = None
+    """For a factor that depends on which slots are on: (scenario, on (..., S)) to (..., S)."""
 
     @property
     def field(self) -> str:

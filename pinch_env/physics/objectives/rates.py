@@ -14,6 +14,9 @@ from pinch_env.scenario import Scenario
 class _OfTheAccess(Objective):
     """The access schemes share for these very objectives, and bring their ceilings."""
 
+    worst_score = 0.0
+    info_keys = ()  # the value is the score
+
     @property
     def ties_stall(self) -> bool:  # type: ignore[override]
         return self.allocation == "min"

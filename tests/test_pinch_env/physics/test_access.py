@@ -177,7 +177,7 @@ def test_a_singular_channel_gives_finite_rates(access, objective):
 
 def test_a_users_scheme_is_checked_and_has_no_bound_without_a_ceiling():
     register_access("broken", Access(_broken, refuses=lambda *_: ""))
-    with pytest.raises(ValueError, match="rates of access='broken' must be finite"):
+    with pytest.raises(ValueError, match="access='broken' returned nan"):
         evaluate(Scenario(access="broken"), DEVICES, [5, 15, 26])
     with pytest.raises(ValueError, match="no ceiling"):
         upper_bound(Scenario(access="broken"), DEVICES)

@@ -1,0 +1,102 @@
+"""`explorer`: try new places under fading, remember their links, and end on the best of them."""
+
+import numpy as np
+
+from pinch_env.checks import Floats, real_number
+from pinch_env.episodes import encoding
+from pinch_env.episodes.tasks import ControlTask
+from pinch_env.physics import channel, links, placement
+from pinch_env.physics.factors.fading import direct_share
+from pinch_env.physics.scan import score_merit, with_rows
+
+TUNED = {"wavelengths": 128.0, "share": 0.67, "apart": 0.25}
+_STEPS_A_WAVELENGTH, _SWEEPS = 12, 3
+
+
+class Explorer:
+    """It learns nothing, and sees what an agent sees.
+
+    At each step the `share` of the antennas whose turn it is try new places. Each takes the one
+    within ±`wavelengths` of its start that the line of sight makes most promising, at least `apart`
+    wavelengths from those it has seen. The others stand at their best places so far. An observation
+    has no absolute phase, so theirs tie each step's links to the earlier ones.
+    """
+
+    def __init__(
+        self,
+        task: ControlTask,
+        *,
+        wavelengths: float = TUNED["wavelengths"],
+        share: float = TUNED["share"],
+        apart: float = TUNED["apart"],
+    ) -> None:
+        scenario = self._scenario = task.scenario
+        self._task, self._merit = task, score_merit(scenario, task.allocation)
+        window = real_number("wavelengths", wavelengths, 0.5, 128)
+        steps = int(min(window, task.reach / scenario.wavelength / 2) * _STEPS_A_WAVELENGTH)
+        self._offsets = np.arange(-steps, steps + 1) * scenario.wavelength / _STEPS_A_WAVELENGTH
+        movers = round(real_number("share", share, 0, 1) * scenario.n_positions)
+        self._movers = max(min(movers, scenario.n_positions - 1), 1)
+        self._apart = real_number("apart", apart, 0, 100) * scenario.wavelength
+        self._devices = np.empty(0)
+        self._expected = self._stood = np.empty(0, complex)  # the links of those that stand
+        self._places: list[Floats] = []
+        self._terms: list[np.ndarray] = []
+
+    def _move(
+        self,
+        x: Floats,
+        terms: np.ndarray,
+        n: int,
+        places: Floats,
+        table: np.ndarray,
+        allowed: np.ndarray | bool = True,
+    ) -> None:
+        """Antenna n to the best of `places` (B, C), whose terms are `table`. It passes no other."""
+        scenario, rows = self._scenario, np.arange(len(x))
+        guide, rank = divmod(n, scenario.n_antennas)
+        feed, gap = scenario.guides[guide, 0], scenario.spacing * (1 + 1e-3)
+        low = x[:, n - 1, None] + gap if rank else feed
+        high = (
+            x[:, n + 1, None] - gap
+            if rank + 1 < scenario.n_antennas
+            else feed + scenario.guide_length
+        )
+        allowed = allowed & (low <= places) & (places <= high)
+        matrix, root = channel.matrix(scenario, terms), np.sqrt(scenario.gain_scale)[:, None]
+        trials = matrix[:, guide, :, None] + root * (table - terms[..., n, None])
+        merits = with_rows(matrix, guide, trials.swapaxes(1, 2), self._merit)
+        best = np.where(allowed, merits, -np.inf).argmax(axis=1)
+        (b,) = np.nonzero(allowed[rows, best])
+        x[b, n], terms[b, :, n] = places[b, best[b]], table[b, :, best[b]]
+
+    def __call__(self, observations: encoding.Singles) -> encoding.Singles:
+        scenario = self._scenario
+        devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
+        if not np.array_equal(devices, self._devices) or len(self._places) == self._task.horizon:
+            self._devices, self._places, self._terms = devices, [], []
+            self._best = positions.copy(), terms.copy()
+        else:
+            overlap = (self._expected * terms.conj() * self._stood).sum(axis=-1, keepdims=True)
+            terms = terms * encoding.unit(overlap)
+        self._places.append(positions)
+        self._terms.append(terms)
+        places, tables = np.stack(self._places, axis=-1), np.stack(self._terms, axis=-1)
+        for n in [*range(scenario.n_positions)] * _SWEEPS:
+            self._move(*self._best, n, places[:, n], tables[:, :, n])
+        goals, self._expected = self._best[0].copy(), self._best[1].copy()
+        self._stood = np.ones(scenario.n_positions, bool)
+        if len(self._places) < self._task.horizon:
+            direct = np.stack([links.terms(scenario, devices, x) for x in self._places], axis=-1)
+            phase = encoding.unit((tables * direct.conj()).sum(axis=(2, 3)))[..., None]
+            first = (len(self._places) - 1) * self._movers
+            for n in (turn % scenario.n_positions for turn in range(first, first + self._movers)):
+                new = self._places[0][:, n, None] + self._offsets
+                table = links.guide_terms(scenario, n // scenario.n_antennas, devices, new)
+                is_new = np.abs(new[..., None] - places[:, n, None]).min(axis=-1) >= self._apart
+                self._move(
+                    goals, self._expected, n, new, direct_share(scenario) * phase * table, is_new
+                )
+                self._stood[n] = False
+        moves = placement.pushed(scenario, goals) - positions
+        return encoding.encode_moves(moves / scenario.wavelength)

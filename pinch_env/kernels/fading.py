@@ -1,0 +1,51 @@
+"""The factor of `pinch_env.physics.factors.fading`, with the paths in SIMD lanes."""
+
+import math
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.kernels import Link, jit
+from pinch_env.kernels.draws import Keys, child, unit
+from pinch_env.kernels.elementary import phasor
+
+PATHS = 32
+
+
+@jit
+def factors(
+    link: Link,
+    guides: Floats,
+    devices: Floats,
+    positions: Floats,
+    keys: Keys,
+    stream: int,
+    kappa: float,
+) -> np.ndarray:
+    """Shape (B, M, K·N). Guide k and device m have the numbers from 96 (m K + k) of the stream on:
+    every θ_p, then every u_p's direction, then every φ_p, in turns."""
+    batch, n_devices, count = len(devices), devices.shape[1], positions.shape[1] // len(guides)
+    out = np.empty((batch, n_devices, positions.shape[1]), np.complex128)
+    direct, scattered = math.sqrt(kappa / (kappa + 1)), 1 / math.sqrt((kappa + 1) * PATHS)
+    drawn, lanes = np.empty(3 * PATHS), np.empty((4, PATHS))
+    slopes, offsets, real, imag = lanes[0], lanes[1], lanes[2], lanes[3]
+    for b in range(batch):
+        key = child(keys[b], stream)
+        for m in range(n_devices):
+            x, y = devices[b, m, 0], devices[b, m, 1]
+            for k in range(len(guides)):
+                for i in range(3 * PATHS):
+                    drawn[i] = unit(key, 3 * PATHS * (m * len(guides) + k) + i)
+                for p in range(len(slopes)):
+                    cosine, sine = phasor(drawn[PATHS + p])
+                    slopes[p] = phasor(drawn[p])[0] * link[0]
+                    offsets[p] = (cosine * x + sine * y) * link[0] + drawn[2 * PATHS + p]
+                for n in range(k * count, (k + 1) * count):
+                    place = positions[b, n]
+                    turns = link[0] * math.sqrt(
+                        (x - place) ** 2 + (y - guides[k, 1]) ** 2 + link[2]
+                    )
+                    for p in range(len(slopes)):
+                        real[p], imag[p] = phasor(slopes[p] * place + offsets[p] - turns)
+                    out[b, m, n] = complex(direct + scattered * real.sum(), scattered * imag.sum())
+    return out

@@ -1,0 +1,60 @@
+"""Each pinch radiates the share δ² of the power that reaches it, where the paper splits it equally.
+
+    factor = sqrt(N δ² (1 − δ²)^i),   i the number of radiating antennas nearer to the feed
+
+The proportional-power model of Wang, Ouyang, Mu, Liu and Ding, arXiv:2502.05917.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.draws import Keys
+from pinch_env.physics.channel import by_guide
+from pinch_env.physics.factors.factor import LinkFactor
+from pinch_env.scenario import Scenario
+
+
+def _amplitudes(scenario: Scenario, count: Any, before: np.ndarray) -> Floats:
+    share: Any = scenario.coupling
+    return np.sqrt(count * share) * (np.sqrt(1 - share) ** np.arange(before.shape[-1]))[before]
+
+
+def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys) -> Floats:
+    """Shape (B, 1, K·N). Slots get theirs from `of_slots`, once it is known which are on."""
+    if scenario.n_slots:
+        return np.ones((len(positions), 1, positions.shape[1]))
+    x = by_guide(scenario, positions)
+    if (x[..., 1:] >= x[..., :-1]).all():
+        before = np.broadcast_to(np.arange(x.shape[-1]), x.shape)
+    else:
+        before = x.argsort(axis=-1, kind="stable").argsort(axis=-1)
+    return _amplitudes(scenario, scenario.n_antennas, before).reshape(len(x), 1, -1)
+
+
+def of_slots(scenario: Scenario, on: np.ndarray) -> Floats:
+    """For the slots (..., S) of one guide. A slot that is off takes no power, and has 0."""
+    order = scenario.slot_positions[: scenario.n_slots].argsort()
+    before = (on[..., order].cumsum(axis=-1) - on[..., order])[..., order.argsort()]
+    return on * _amplitudes(scenario, on.sum(axis=-1, keepdims=True), before)
+
+
+def _first(scenario: Scenario) -> float:
+    """The factor of the antenna at the feed. Slots are observed without theirs."""
+    return (
+        1.0
+        if scenario.n_slots
+        else float(_amplitudes(scenario, scenario.n_antennas, np.zeros(1, int))[0])
+    )
+
+
+COUPLING = LinkFactor(
+    ("coupling",),
+    of_antennas,
+    is_known=True,
+    is_random=lambda scenario: False,
+    on_arrays=False,
+    strongest=_first,
+    of_slots=of_slots,
+)

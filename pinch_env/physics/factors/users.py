@@ -1,0 +1,109 @@
+"""A link factor that a user registers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env import draws
+from pinch_env.checks import Floats
+from pinch_env.physics.channel import by_guide
+from pinch_env.physics.factors.factor import LinkFactor
+from pinch_env.scenario import Scenario
+from pinch_env.tables import CHANNELS
+from pinch_env.users_functions import called, checked_result, flaw
+
+Channel = Callable[[Scenario, Floats, Floats, draws.Keys | None], Any]
+_TRIED_LINKS, _TRIED_ROOMS = 2**18, 257
+
+
+class _Trial(NamedTuple):
+    is_random: bool
+    strongest: float
+
+
+class _Checked:
+    """The user's function, which is tried once in each scenario and checked at every call."""
+
+    def __init__(self, name: str, function: Channel) -> None:
+        self._what, self._function = f"channel={name!r}", function
+        self._trials: dict[Scenario, _Trial] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_trials": {}}
+
+    def _call(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
+        copies = devices.copy(), x.copy(), None if keys is None else keys.copy()
+        result = called(self._what, self._function, scenario, *copies)
+        return checked_result(self._what, result, (*devices.shape[:2], x.shape[1]), "fiubc")
+
+    def _tried(self, scenario: Scenario) -> _Trial:
+        count, size = scenario.n_antennas, scenario.n_positions
+        rooms = int(np.clip(_TRIED_LINKS // (scenario.n_devices * size), 5, _TRIED_ROOMS))
+        keys = draws.episode_keys(0, rooms, split=draws.Split.SAMPLING)
+        devices = draws.layouts(scenario, keys)
+        if scenario.n_slots:
+            x = np.tile(np.sort(by_guide(scenario, scenario.slot_positions)).ravel(), (rooms, 1))
+        else:
+            unit = np.sort(by_guide(scenario, draws.uniform(keys, draws.Stream.START, (size,))))
+            free = scenario.guide_length - (count - 1) * scenario.spacing
+            x = scenario.guides[:, :1] + unit * free + np.arange(count) * scenario.spacing
+            x = x.reshape(rooms, size)
+
+        def planned(rows: slice) -> np.ndarray:
+            return self._call(scenario, devices[rows], x[rows], None)
+
+        def played(rows: slice) -> np.ndarray:
+            return self._call(scenario, devices[rows], x[rows], keys[rows])
+
+        if reason := flaw(planned) or flaw(played):
+            raise ValueError(
+                f"{self._what} {reason}. Draw for each row from np.random.default_rng(key) with "
+                "its own key, and leave out what is random where keys is None"
+            )
+        known, true = planned(slice(None)), played(slice(None))
+        return _Trial(not np.array_equal(known, true), float(np.abs([known, true]).max()))
+
+    def trial(self, scenario: Scenario) -> _Trial:
+        if scenario not in self._trials:
+            self._trials[scenario] = self._tried(scenario)
+        return self._trials[scenario]
+
+    def __call__(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
+        """The function sees each guide's antennas in order from the feed."""
+        self.trial(scenario)
+        keys, each = keys if keys is not None and keys.any() else None, by_guide(scenario, x)
+        if (each[..., 1:] >= each[..., :-1]).all():
+            return self._call(scenario, devices, x, keys)
+        found = self._call(scenario, devices, np.sort(each).reshape(x.shape), keys)
+        ranks = each.argsort(axis=-1).argsort(axis=-1)[:, None]
+        return np.take_along_axis(by_guide(scenario, found), ranks, -1).reshape(found.shape)
+
+
+def register_channel(name: str, factor: Channel) -> None:
+    """Make `Scenario(channel=name)` multiply each link's term by `factor`'s result.
+
+    `factor(scenario, devices, positions, keys)` takes devices (B, M, 2) and positions (B, K·N),
+    sorted within each guide, and returns complex or real factors (B, M, K·N). In an episode `keys`
+    holds each row's key. For `evaluate` and for planners it is None, and the factor should then
+    leave out what is random.
+    """
+    if not callable(factor):
+        raise ValueError(
+            f"expected a function (scenario, devices, positions, keys), got {factor!r:.120}"
+        )
+    CHANNELS.register(name, _Checked(name, factor))
+
+
+def _of(scenario: Scenario) -> _Checked:
+    return CHANNELS[str(scenario.channel)]
+
+
+USERS = LinkFactor(
+    ("channel",),
+    lambda scenario, *arguments: _of(scenario)(scenario, *arguments),
+    is_known=True,
+    is_random=lambda scenario: _of(scenario).trial(scenario).is_random,
+    strongest=lambda scenario: _of(scenario).trial(scenario).strongest,
+    on_arrays=False,
+)

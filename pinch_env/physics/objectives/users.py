@@ -1,0 +1,60 @@
+"""An objective that a user registers."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pinch_env.checks import Floats, one_of
+from pinch_env.physics.objectives.objective import Objective
+from pinch_env.tables import OBJECTIVES
+from pinch_env.users_functions import called, checked_result, flaw
+
+LEAST_RATE = 1e-9  # bit/s/Hz. A device can be silent, and a logarithm of its rate must be finite.
+
+
+class _Checked:
+    """The user's function, which is tried once for each M and checked at every call."""
+
+    def __init__(self, name: str, function: Callable[[Floats], Any]) -> None:
+        self._what, self._function, self._tried = f"objective={name!r}", function, set[int]()
+
+    def _call(self, rates: Floats) -> Floats:
+        result = called(self._what, self._function, np.maximum(rates, LEAST_RATE))
+        return checked_result(self._what, result, rates.shape[:1]).astype(np.float64)
+
+    def __call__(self, rates: Floats) -> Floats:
+        count = rates.shape[-1]
+        rows = rates.reshape(-1, count)
+        if count not in self._tried and len(rows):
+            trial = np.outer(np.linspace(1, 1.01, 5 + (count == 5)), rows[0] + 1e-3)
+            if reason := flaw(lambda part: self._call(trial[part])):
+                raise ValueError(f"{self._what} {reason}; a value must follow from its rates alone")
+            self._tried.add(count)
+        return self._call(rows).reshape(rates.shape[:-1])
+
+
+def register_objective(name: str, objective: Objective, allocation: str | None = None) -> None:
+    """Make `Scenario(objective=name)` mean an objective of your own.
+
+    `allocation` says how the access scheme shares time, band or power before the objective sees
+    the rates: for the best "min" rate (the default), for the best "sum", or in "equal" parts.
+    """
+    if not (isinstance(objective, Objective) and callable(objective.value)):
+        raise ValueError(f"expected a pinch_env.Objective of a function, got {objective!r:.120}")
+    if not (
+        isinstance(objective.label, str) and objective.label and isinstance(objective.unit, str)
+    ):
+        raise ValueError(
+            f"an objective's label and unit are texts, got {objective.label!r:.60} and "
+            f"{objective.unit!r:.60}"
+        )
+    allocation = objective.allocation if allocation is None else allocation
+    checked = dataclasses.replace(
+        objective,
+        value=_Checked(name, objective.value),
+        lower_is_better=bool(objective.lower_is_better),
+        allocation=one_of("allocation", allocation, ("min", "sum", "equal")),
+    )
+    OBJECTIVES.register(name, checked)
