@@ -24,13 +24,17 @@ from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.storage import check_version, replacing
 from pinch_env.wrappers import Estimator, trim_actions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 AGENT_FILE = "agent.npz"
 
 
 def with_scores(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Version 1 knew only the min rate, which was then the score."""
-    return [row if "score" in row else row | {"score": row["min_rate"]} for row in history]
+    """Version 1 knew only the min rate, and up to version 2 the value was the score."""
+    rows = (row | {"score": row.get("score", row["min_rate"])} for row in history)
+    return [
+        row if "value" in row else row | {"value": row["score"], "gap_to_bound": None}
+        for row in rows
+    ]
 
 
 def _sizes(scenario: Scenario) -> str:

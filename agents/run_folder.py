@@ -10,7 +10,7 @@ from typing import Any
 from agents.settings import Settings
 from pinch_env import storage
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
 CURVE_FILE, MODEL_FILE = "progress.csv", "model.zip"
 

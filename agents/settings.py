@@ -82,6 +82,8 @@ class Settings:
             checked_window(self.trim_wavelengths)
             if not self.one_step:
                 raise ValueError(f"phase trimming is for {PlacementTask.env_id}, not {env}")
+        if len({(each.goal.unit, each.goal.lower_is_better) for each in self.scenarios}) > 1:
+            raise ValueError("the objectives of one run must have one unit and one direction")
         for each in self.scenarios:
             (self.at(each) if self.vary else self).task()
 

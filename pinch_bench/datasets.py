@@ -24,7 +24,7 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS
 from pinch_env.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_EPISODES, _BATCH = 10**6, 50
 _ROOT = "MINARI_DATASETS_PATH"
 

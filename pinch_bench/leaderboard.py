@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.shipped import BEST_ON_VALIDATION, SHIPPED, suited_to
 from baselines.controls import above_trim
 from baselines.controls.tuning_cases import tuning_case
@@ -15,24 +17,35 @@ from pinch_bench.report.table import Table
 from pinch_bench.report.words import listed
 from pinch_bench.results import Results
 from pinch_bench.statistics.ranking import Row
+from pinch_env.physics.objectives import RATE_UNIT
 from pinch_env.presets import make_scenario
 from pinch_env.storage import write_text
 
 _MAIN = ("sca", "centred")
-_CONTROLS = ("feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum")
+_CONTROLS = (
+    "feedback",
+    "gradient",
+    "probe",
+    "filter",
+    "greedy",
+    "mapper",
+    "feature-sum",
+    "explorer",
+)
 _RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
 _BEST_KNOWN = "best-known"
-
+_KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach")
 _HEAD = """# Leaderboard
 
-Mean scores in bit/s/Hz on each [preset](effects.md#presets)'s frozen test episodes.
+Mean values on each [preset](effects.md#presets)'s frozen test episodes. They are rates in bit/s/Hz,
+unless the preset's row names another unit.
 `make leaderboard` writes this page, and a full report for each preset with the solvers' notes.
 
 {overview}
 "Best known" is a [long search that is told the truth](baselines.md#best-known): where the devices
-are, which links are blocked and where the devices will walk. It knows more than a policy can, so
-"Open" is the most that we know could be gained, as a share of the best policy's score. The rest of
-the way to the bound may be the bound's own slack.
+are, which links are blocked or faded, and where the devices will walk. It knows more than a policy
+can, so "Open" is the most that we know could be gained, as a share of the best policy's score. The
+rest of the way to the bound may be the bound's own slack.
 
 "Best agent" is the shipped agent that does best on the preset's validation episodes. No agent was
 trained or chosen on the test episodes, and the controls' options are
@@ -42,11 +55,11 @@ and the idea of `mapper` was first tried on them. `search` gained a start from `
 worst cases on `downlink`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
-are episodes above the reference. Times are for one core of the
-[reference machine](performance.md), in batches; when tracking, a decision is one step. The bound
-holds for placements, and so not for the arrays or `per-slot`. A preset's second table gives the
-agent's mean over each rival's; each agent is one training seed. `above-trim` is there twice: with
-the window of `PhaseTrim`, and with its tuned one.
+are episodes better than the reference. Times are for one core of the [reference
+machine](performance.md), in batches; when tracking, a decision is one step. The bound holds for
+placements, and so not for the arrays or `per-slot`. A preset's second table gives the agent's mean
+over each rival's; each agent is one training seed. `above-trim` is there twice: with the window of
+`PhaseTrim`, and with its tuned one.
 
 {controls}
 """
@@ -86,13 +99,20 @@ def _overview_row(preset: str, results: Results) -> list[str]:
         row for name, row in rows.items() if not (name in SOLVERS and SOLVERS[name].not_a_placement)
     )
     best = next(row for row in placements if row.policy != _BEST_KNOWN)
-    known = max(best.mean, rows[_BEST_KNOWN].mean)
+    quantity = ranking.quantity
+    known = max(best.mean, rows[_BEST_KNOWN].mean, key=quantity.signed)
+    gain = abs(known - best.mean)
+    unit = (
+        ""
+        if quantity.unit == RATE_UNIT
+        else f" ({quantity.unit}{', lower is better' * quantity.lower_is_better})"
+    )
     control = next(row for name, row in rows.items() if name in _CONTROLS)
     return [
-        preset,
-        with_interval(ranking.upper_bound, None),
+        preset + unit,
+        with_interval(ranking.bound, None),
         with_interval(known, None),
-        percent(known / best.mean - 1),
+        percent(gain / best.mean) if ranking.by_ratio else f"{gain:.2f} {quantity.difference_unit}",
         named(best),
         named(rows[_agents(preset)[0]]),
         named(control),
@@ -116,11 +136,22 @@ def _overview(found: dict[str, Results]) -> Table:
 def _section(preset: str, results: Results) -> str:
     agent, table = _agents(preset)[0], results.table()
     names = [name for name in _RIVALS if name in results.rankings[0].ratio_intervals]
-    against = [with_interval(*results.ratio(agent, rival)) for rival in names]
-    rivals = Table(["Ratio of", *(f"to {name}" for name in names)], [[agent, *against]])
-    ranking = dataclasses.replace(table, notes=[note for note in table.notes if "FAILED" in note])
+    by_ratio, quantity = results.rankings[0].by_ratio, results.rankings[0].quantity
+    found = {
+        name: (results.ratio if by_ratio else results.difference)(agent, name) for name in names
+    }
+    rivals = Table(
+        ["Ratio of" if by_ratio else "Difference of", *(f"to {name}" for name in names)],
+        [[agent, *(with_interval(*each) for each in found.values())]],
+    )
+    kept = [note for note in table.notes if any(word in note for word in _KEPT_NOTES)]
+    ranking = dataclasses.replace(table, notes=kept)
     facts = f"{results.episodes} episodes, seed {results.seed}."
-    if ahead := [name for name in names if (results.ratio(agent, name)[1] or (1, 1))[1] < 1]:
+    leads = {
+        name: quantity.signed(np.subtract(ends or np.nan, by_ratio))
+        for name, (_, ends) in found.items()
+    }
+    if ahead := [name for name in names if np.max(leads[name]) < 0]:
         facts += f" The agent falls short of {listed([f'`{name}`' for name in ahead], 'and')}."
     return f"\n## {preset}\n\n{facts}\n\n{ranking.markdown()}\n{rivals.markdown()}"
 

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+
 from baselines import bounds
 from baselines.planners.fixed_arrays import along_the_middle
 from pinch_bench.layouts import Layout, fit_to
@@ -40,5 +42,13 @@ def answer(policy: Any, base: Scenario, layout: Layout) -> tuple[Outcome, float 
     notes = (*contender.policy.remarks(scenario), *outcome.notes)
     if _LOOSE < gap < math.inf:
         notes += (f"the bound is proved only to within {100 * gap:.2g} % of the coherent optimum",)
+    if (
+        contender.policy.is_placement
+        and ceiling is not None
+        and outcome.score > ceiling + 1e-6 * abs(ceiling)
+    ):
+        notes += ("the score is ABOVE THE BOUND, so the access scheme's ceiling does not hold",)
+    if caveat := scenario.goal.caveat(scenario, np.array([outcome.min_rate])):
+        notes += (caveat,)
     room = scenario if contender.policy.is_placement else along_the_middle(scenario)
     return dataclasses.replace(outcome, notes=notes), ceiling, room

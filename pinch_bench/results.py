@@ -13,7 +13,7 @@ from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import FEW_EPISODES, Interval
 from pinch_bench.statistics.ranking import Ranking, Row, rank
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, as_stored
 from pinch_env.storage import library_versions, read_json, write_json
 
 if TYPE_CHECKING:
@@ -47,10 +47,20 @@ class Results:
         return self.rankings[0][policy]
 
     def ratio(self, policy: str, other: str) -> tuple[float | None, Interval | None]:
-        """In a comparison, one policy's mean over another's, and its paired 95 % interval."""
-        above, below = self[policy], self[other]
-        ends = self.rankings[0].ratio_intervals[above.policy][below.policy]
-        return above.mean / below.mean if below.mean else None, ends
+        """In a comparison, one policy's mean over another's, and its paired 95 % interval.
+
+        Both are None for values that are not positive amounts; see `difference`.
+        """
+        above, below, ranking = self[policy], self[other], self.rankings[0]
+        ends = ranking.ratio_intervals[above.policy][below.policy]
+        return above.mean / below.mean if below.mean and ranking.by_ratio else None, ends
+
+    def difference(self, policy: str, other: str) -> tuple[float, Interval | None]:
+        """As `ratio`, for one policy's mean less another's."""
+        one, two = self[policy], self[other]
+        return one.mean - two.mean, self.rankings[0].difference_intervals.get(one.policy, {}).get(
+            two.policy
+        )
 
     def __str__(self) -> str:
         return self.table().markdown()
@@ -134,7 +144,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         raise ValueError(f"there is no summary.json in {folder}; an unfinished run must be resumed")
     record = read_json(path, FORMAT_VERSION)
     del record["format_version"]
-    record["scenarios"] = [Scenario(**fields) for fields in record["scenarios"]]
+    record["scenarios"] = list(map(as_stored, record["scenarios"]))
     record["rankings"] = list(map(_ranking_of, record["rankings"]))
     return Results(**record)
 
@@ -147,10 +157,15 @@ def _ranking_of(record: dict[str, Any]) -> Ranking:
         Row(**{key: ends(v) if key.endswith("_interval") else v for key, v in row.items()})
         for row in record["rows"]
     ]
+    means = {row.policy: row.mean for row in rows}
+    rows = [
+        dataclasses.replace(row, difference=row.mean - means[record["reference"]]) for row in rows
+    ]
     pairs = {
-        name: {other: ends(value) for other, value in row.items()}
-        for name, row in record["ratio_intervals"].items()
+        kind: {name: {k: ends(v) for k, v in row.items()} for name, row in record[kind].items()}
+        for kind in record.keys() & {"ratio_intervals", "difference_intervals"}
     }
     objective, stored = record.get("objective", "min"), record.get("quantity")
     quantity = Quantity(**stored) if stored else OBJECTIVES[objective].quantity
-    return Ranking(rows, record["reference"], record["upper_bound"], pairs, objective, quantity)
+    fields: dict[str, Any] = record | pairs | {"rows": rows, "quantity": quantity}
+    return Ranking(**fields)

@@ -1,6 +1,7 @@
 """Scoring an agent during training, on episodes that it is neither trained nor tested on."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,14 @@ class Validator:
             )
         least, _, whole, early_mean = np.mean(means, axis=0).tolist()
         sca, ceiling = self.references["sca"], self.references["bound"]
+        quantity = self._parts[0][0].scenario.goal.quantity
+        if ceiling is not None and whole > ceiling + 1e-6 * abs(ceiling):
+            warnings.warn("the agent is ABOVE THE BOUND, which does not hold here", stacklevel=2)
         return {
             "min_rate": least,
             "ratio_to_sca": early_mean / sca if sca else None,
-            "ratio_to_bound": whole / ceiling if ceiling else None,
+            "ratio_to_bound": None if ceiling is None else quantity.share_of(ceiling, whole),
             "score": whole,
+            "value": quantity.signed(whole),
+            "gap_to_bound": None if ceiling is None else ceiling - whole,
         }

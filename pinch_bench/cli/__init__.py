@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 
 import pinch_env
 from pinch_bench.cli import benchmark, dataset, solve, train
-from pinch_bench.cli.flags import with_scenario_flags
+from pinch_bench.cli.flags import Load, with_scenario_flags
 
 
 class _Command(TyperCommand):
@@ -60,6 +60,7 @@ def _pinch(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
+    load: Load = None,
 ) -> None:
     """Train and compare policies that place pinching antennas."""
 

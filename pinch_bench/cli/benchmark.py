@@ -15,12 +15,14 @@ from pinch_bench.cli.flags import (
     POLICY_HELP,
     Episodes,
     Jobs,
+    Load,
     Out,
     ScenarioFlags,
     Scheduler,
     Seed,
     assignments,
 )
+from pinch_bench.policies import files
 from pinch_bench.report.table import one_line
 from pinch_bench.results import Results, load_results
 from pinch_env.grids import grid
@@ -146,6 +148,8 @@ def sweep(
     given = _given(locals())
     settings = sweep_settings.read(file) if file else {"scenario": {}, "vary": {}}
     settings |= given
+    for source in settings.get("load", ()):
+        files.register_from(str(source))
     asked = {key: sweep_settings.values(text) for key, text in assignments("--vary", vary).items()}
     if not (asked or settings["vary"]):
         raise ValueError(
@@ -185,10 +189,11 @@ def leaderboard(
     out: Out,
     preset: Annotated[list[str] | None, typer.Option(help="Repeatable.  [default: all]")] = None,
     episodes: Annotated[
-        int | None, typer.Option(help="Fewer than the frozen 500, for a trial.")
+        int | None, typer.Option(help="Fewer than the frozen ones, for a trial.")
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    load: Load = None,
 ) -> None:
     """Rank every baseline and shipped agent on every preset."""
     with progress_bar("Ranking", _RESUME) as update:

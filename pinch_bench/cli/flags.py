@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from pinch_bench.layouts import Layout
+from pinch_bench.policies import files
 from pinch_env.presets import PRESETS, make_scenario
 from pinch_env.scenario import GROUPS, Scenario
 
@@ -26,6 +27,23 @@ Episodes = Annotated[
 ]
 Seed = Annotated[
     int | None, typer.Option(help="Seed of the test episodes.  [default: 0, or the preset's]")
+]
+
+
+def _register(sources: list[str] | None) -> list[str] | None:
+    for source in sources or ():
+        files.register_from(source)
+    return sources
+
+
+Load = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE.py",
+        callback=_register,
+        help="Run this file first, for the schemes, objectives and channels that it registers. "
+        "Repeatable.",
+    ),
 ]
 
 
@@ -78,7 +96,7 @@ def _flag(name: str, kind: Any, meaning: str, group: str = "") -> inspect.Parame
 
 
 def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, a `ScenarioFlags`, by a flag for each field."""
+    """Replace a command's first parameter, a `ScenarioFlags`, by `--load` and the fields' flags."""
     flags = [_flag("preset", str, f"Start from a preset: {', '.join(PRESETS)}.")]
     for field in sorted(
         dataclasses.fields(Scenario), key=lambda f: GROUPS.index(f.metadata["group"])
@@ -90,12 +108,13 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
         )
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
+    def run(load: Any, **given: Any) -> None:
         fields = {flag.name: value for flag in flags if (value := given.pop(flag.name)) is not None}
         fields |= {name: _numbers(name, fields[name]) for name in fields.keys() & _LISTS}
         command(ScenarioFlags(fields.pop("preset", None), fields), **given)
 
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags]
+    load = inspect.Parameter("load", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Load)
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], load, *flags]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run

@@ -16,7 +16,8 @@ from pinch_bench.cli import reading
 from pinch_bench.cli.console import show
 from pinch_bench.cli.flags import POLICY_HELP, ScenarioFlags
 from pinch_bench.layouts import Layout
-from pinch_bench.report.table import Table
+from pinch_bench.report.rankings import QUANTITY_FIELDS
+from pinch_bench.report.table import Table, one_line
 from pinch_env.checks import one_of
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT
 from pinch_env.physics.outcome import Outcome
@@ -52,7 +53,17 @@ def _output_to_stderr() -> Iterator[None]:
 
 def _value(outcome: Outcome, style: str) -> str:
     quantity = OBJECTIVES[outcome.objective].quantity
-    return f"{quantity.label} {quantity.text(quantity.signed(outcome.score), style)}"
+    return f"{quantity.label} {quantity.text(outcome.value, style)}"
+
+
+def _against(outcome: Outcome, bound: float | None) -> str:
+    quantity = OBJECTIVES[outcome.objective].quantity
+    if bound is None:
+        return ""
+    if (share := quantity.share_of(bound, outcome.score)) is not None:
+        return f", {100 * share:.2f} % of the upper bound {bound:.4f}"
+    gap = f"{bound - outcome.score:.4f} {quantity.difference_unit}".rstrip()
+    return f", {gap} short of the bound {quantity.signed(bound):.4f}"
 
 
 def _plot(path: Path, scenario: Scenario, layout: Layout, outcome: Outcome) -> None:
@@ -87,11 +98,12 @@ def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | 
         ]
         for m, (name, (x, y)) in enumerate(zip(names, layout.devices, strict=True))
     ]
-    show(Table(["Device", "x (m)", "y (m)", "Share", f"Rate ({RATE_UNIT})"], rows))
-    distance = (
-        f", {100 * outcome.score / bound:.2f} % of the upper bound {bound:.4f}" if bound else ""
-    )
-    print(f"{_value(outcome, '.4f')}{distance}.")
+    header = ["Device", "x (m)", "y (m)", "Share", f"Rate ({RATE_UNIT})"]
+    if outcome.powers_mw is not None:
+        header.append("Power (mW)")
+        rows = [[*row, f"{power:.5g}"] for row, power in zip(rows, outcome.powers_mw, strict=True)]
+    show(Table(header, rows))
+    print(one_line(f"{_value(outcome, '.4f')}{_against(outcome, bound)}."))
 
 
 def solve(
@@ -135,7 +147,13 @@ def solve(
             name: getattr(outcome, name).tolist() for name in ("positions", "shares", "rates")
         }
         arrays |= {} if outcome.active is None else {"active": outcome.active.tolist()}
-        numbers = {name: getattr(outcome, name) for name in ("min_rate", "sum_rate", "score")}
-        print(json.dumps({**arrays, **numbers, "upper_bound": bound}))
+        arrays |= {} if outcome.powers_mw is None else {"powers_mw": outcome.powers_mw.tolist()}
+        names = ("min_rate", "sum_rate", "score")
+        numbers = {name: getattr(outcome, name) for name in names} | {
+            "upper_bound": bound,
+            "value": outcome.value,
+        }
+        what = {name: getattr(base.goal.quantity, name) for name in QUANTITY_FIELDS}
+        print(json.dumps(arrays | numbers | what))
     else:
         _print(drawn, room, outcome, bound)

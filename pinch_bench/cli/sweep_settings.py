@@ -20,7 +20,7 @@ _KINDS: dict[str, Any] = {
     "policies": list, "episodes": int, "seed": int, "preset": str, "layouts": str,
     "reference": str, "out": str, "jobs": int, "scheduler": str, "scenario": dict, "vary": dict,
     "time_limit": int | float, "origin": str, "sheet": str, "variable": str, "axes": str,
-    "decimal": str,
+    "decimal": str, "load": list,
 }  # fmt: skip
 _WORDS = {
     list: "a list",

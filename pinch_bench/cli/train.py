@@ -14,16 +14,20 @@ from pinch_bench.cli import sweep_settings
 from pinch_bench.cli.console import progress_bar
 from pinch_bench.cli.flags import ScenarioFlags, assignments
 from pinch_bench.policies.names import literal
+from pinch_bench.report.table import one_line
 from pinch_env.episodes.tasks import TASKS, SlotsTask
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.presets import make_scenario
 
 
 def _standing(settings: Settings, row: dict[str, Any]) -> str:
-    quantity = settings.scenario.goal.quantity
-    text = quantity.text(quantity.signed(row["score"]))
+    quantity = settings.scenarios[0].goal.quantity
+    text = one_line(quantity.text(row["value"]))
     text += f", {row['ratio_to_sca']:.3f} of sca" if row["ratio_to_sca"] else ""
-    return text + (f", {row['ratio_to_bound']:.3f} of the bound" if row["ratio_to_bound"] else "")
+    if row["ratio_to_bound"]:
+        return f"{text}, {row['ratio_to_bound']:.3f} of the bound"
+    gap = row["gap_to_bound"] and f"{row['gap_to_bound']:.3f} {quantity.difference_unit}".rstrip()
+    return f"{text}, {gap} short of the bound" if gap else text
 
 
 def train(

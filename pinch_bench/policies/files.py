@@ -5,12 +5,14 @@ import hashlib
 import importlib
 import inspect
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from pinch_env.packing import OURS
+from pinch_env.tables import OPEN_TO_USERS
 
 _folders: list[Path] = []  # those that policies have come from
 
@@ -56,8 +58,7 @@ def _execute(path: Path) -> ModuleType:
     return module
 
 
-def load(source: str, attribute: str) -> tuple[Any, ModuleType]:
-    """The policy of `source:attribute`, and its module. A class is called without arguments."""
+def _imported(source: str) -> ModuleType:
     is_file = source.endswith(".py")
     folder = (Path(source).resolve().parent if is_file else Path.cwd()).resolve()
     if folder not in _folders:
@@ -68,7 +69,30 @@ def load(source: str, attribute: str) -> tuple[Any, ModuleType]:
     if not earlier or Path(sys.path[earlier[0]]) != folder:
         sys.path.insert(min(earlier, default=len(sys.path)), str(folder))
     importlib.invalidate_caches()
+    return _execute(Path(source).resolve()) if is_file else importlib.import_module(source)
+
+
+def load(source: str, attribute: str) -> tuple[Any, ModuleType]:
+    """The policy of `source:attribute`, and its module. A class is called without arguments."""
     with passing_imports():
-        module = _execute(Path(source).resolve()) if is_file else importlib.import_module(source)
-        policy = getattr(module, attribute)
+        policy = getattr(module := _imported(source), attribute)
         return policy() if inspect.isclass(policy) else policy, module
+
+
+def register_from(source: str) -> None:
+    """Run a file, or import a module, for the schemes, objectives and channels that it registers.
+
+    What it prints goes to standard error, which keeps a command's own output clean.
+    """
+    before = [dict(table) for table in OPEN_TO_USERS]
+    try:
+        with passing_imports(), contextlib.redirect_stdout(sys.stderr):
+            _imported(source)
+    except (Exception, SystemExit) as error:  # whatever a user's module raises
+        raise ValueError(f"cannot load {source}: {type(error).__name__}: {error}") from None
+    if before == [dict(table) for table in OPEN_TO_USERS]:
+        warnings.warn(
+            f"{source} registered no scheme, objective or channel; a call under "
+            'if __name__ == "__main__" does not run',
+            stacklevel=2,
+        )

@@ -15,11 +15,14 @@ _WORST_LAYOUTS, _MOST_DRAWN = 3, 4
 
 
 def _worst(store: Store, index: int) -> list[figures.Drawing]:
-    """The episodes in which a policy fell furthest short of the bound."""
+    """The episodes in which a policy fell furthest short of the bound, or else scored lowest."""
     experiment, cell = store.experiment, Cell(0, index)
     policy = experiment.contenders[index].policy
     rates, bounds = store.column(cell, "score"), store.column(Cell(0, BOUND), "score")
-    shares = rates / np.where(bounds > 0, bounds, 1)
+    quantity, has_bound = experiment.scenarios[0].goal.quantity, not np.isnan(bounds).any()
+    values = quantity.signed(np.array([rates, bounds]))
+    by_ratio = has_bound and quantity.are_amounts(values) and not quantity.lower_is_better
+    shares = rates / np.where(bounds > 0, bounds, 1) if by_ratio else rates - np.nan_to_num(bounds)
     drawings: list[figures.Drawing] = []
     for episode in np.argsort(shares, kind="stable")[:_WORST_LAYOUTS].tolist():
         chunk, row = divmod(episode, experiment.chunk_size)
@@ -43,8 +46,11 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
             clear = np.broadcast_to(
                 rooms.clear(outcome.positions[None]), (1, scenario.n_devices, placed.size)
             )[0]  # type: ignore[assignment]
-            title += scenario.goal.quantity.text(rates[episode], ".2f")
-            title += f", {100 * shares[episode]:.0f} % of the bound" if bounds[episode] > 0 else ""
+            title += quantity.text(values[0, episode], ".2f")
+            if by_ratio:
+                title += f", {100 * shares[episode]:.0f} % of the bound"
+            elif has_bound:
+                title += f", with the bound at {values[1, episode]:.2f}"
         names = one.layouts[0].names if one.layouts else ()
         drawings.append((title, rooms.scenario, rooms.later[0], outcome, names, clear))
     return drawings
@@ -65,13 +71,15 @@ def write(store: Store, results: Results) -> None:
     line_style = line_styles.of_rows(experiment)
     levels = np.linspace(0, 1, 201)
     quantiles = {
-        name: np.quantile(rates_of(store, 0, members), levels)
+        name: np.quantile(ranking.quantity.signed(rates_of(store, 0, members)), levels)
         for name, members in row_members(experiment).items()
     }
     histories = {
         each.name: each.agent.history
         for each in experiment.contenders
-        if each.agent and each.agent.history
+        if each.agent
+        and each.agent.history
+        and each.agent.settings.scenario.objective == ranking.objective
     }
 
     def titled(figure: Figure) -> Figure:
@@ -81,12 +89,13 @@ def write(store: Store, results: Results) -> None:
     page = Page(store.folder, "Comparison of policies", results)
     with style.journal():
         bound = (
-            f" The mean upper bound is {ranking.quantity.text(ranking.upper_bound, '.4g')}."
-            if ranking.upper_bound
+            f" The mean bound is {ranking.quantity.text(ranking.bound, '.4g')}."
+            if ranking.bound is not None
             else ""
         )
         page.section(
-            "Ranking", f"Wins are episodes above {ranking.reference}; a tie counts half.{bound}"
+            "Ranking",
+            f"Wins are episodes better than {ranking.reference}; a tie counts half.{bound}",
         )
         page.table("ranking", results.table(), results.numbers())
         page.figure(
@@ -97,19 +106,19 @@ def write(store: Store, results: Results) -> None:
         page.figure(
             "cdf",
             titled(figures.cdf_figure(ranking, line_style, quantiles)),
-            f"Distribution of the {ranking.quantity.label.lower()}. The thin line marks the 5th "
-            f"percentile.",
+            f"Distribution of the {ranking.quantity.label.lower()}. The thin line marks the "
+            "worst 5 %.",
         )
         page.figure(
             "speed",
             titled(figures.speed_figure(ranking, line_style)),
-            f"Quality against time, in batches of up to {experiment.chunk_size} on one core. "
-            "The dashed line is the bound.",
+            f"Quality against time, in batches of up to {experiment.chunk_size} on one core."
+            + " The dashed line is the bound." * bool(bound),
         )
         if histories:
             page.figure(
                 "learning",
-                figures.learning_figure(histories),
+                figures.learning_figure(histories, ranking.quantity),
                 "Learning curves, on validation layouts of each agent's own training scenario.",
             )
         if drawn := _drawn(store, results):
@@ -120,7 +129,8 @@ def write(store: Store, results: Results) -> None:
             )
             page.section(
                 "Worst layouts",
-                f"Where a policy fell furthest short of the bound, with all rates shown.{moving}",
+                f"Where a policy {'fell furthest short of the bound' if bound else 'did worst'}, "
+                f"with all rates shown.{moving}",
             )
         for number, index in enumerate(drawn, 1):
             page.figure(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.report.rankings import Point
+from pinch_bench.report.rankings import QUANTITY_FIELDS, Point
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
@@ -16,7 +16,7 @@ from pinch_bench.running.jobs import MEASURES
 from pinch_bench.running.store import Store
 from pinch_env.storage import replacing
 
-CSV_VERSION, MAT_VERSION = 2, 2
+CSV_VERSION, MAT_VERSION = 3, 3
 _MOST_POSITIONS = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
@@ -29,6 +29,8 @@ _COLUMNS = (
     "note",
     "sum_rate",
     "score",
+    "value",
+    *QUANTITY_FIELDS,
 )
 
 
@@ -43,6 +45,8 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
         writer.writerow([*points[0], *_COLUMNS, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
+            quantity = experiment.scenarios[point].goal.quantity
+            what = [*_labels([quantity.label, quantity.unit]), quantity.lower_is_better]
             for chunk in range(experiment.chunk_count):
                 labels = _labels(experiment.chunk(chunk).labels())
                 bounds = store.get(Cell(point, BOUND), chunk)["score"].tolist()
@@ -64,6 +68,8 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 *texts,
                                 total if total == total else "",
                                 got["score"][i],
+                                quantity.signed(got["score"][i]),
+                                *what,
                                 CSV_VERSION,
                             ]
                         )
@@ -121,6 +127,11 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
         "failed": failed,
         "upper_bound": bounds,
     }
+    quantities = [each.goal.quantity for each in experiment.scenarios]
+    variables["value"] = rates["score"] * [each.signed(1.0) for each in quantities]
+    for name in QUANTITY_FIELDS:
+        kind = bool if name == "lower_is_better" else object
+        variables[name] = np.array([getattr(each, name) for each in quantities], kind)
     antennas = max(each.n_positions for each in experiment.scenarios)
     if failed.size * antennas <= _MOST_POSITIONS:
         variables["positions"] = _positions(store, antennas)

@@ -11,6 +11,7 @@ from pinch_bench.report import line_styles, style, words
 from pinch_bench.report.rankings import label
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import Floats
+from pinch_env.physics.objectives import Quantity
 from pinch_env.physics.outcome import Outcome
 from pinch_env.rendering import draw_room
 from pinch_env.scenario import Scenario
@@ -18,7 +19,7 @@ from pinch_env.scenario import Scenario
 _CURVES = {
     "ratio_to_sca": "Ratio to sca",
     "ratio_to_bound": "Ratio to bound",
-    "score": "Score",
+    "value": "",
 }
 LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
@@ -26,37 +27,43 @@ LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     rows = ranking.rows[::-1]
     figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
-    reference = ranking[ranking.reference].mean
-    scale = reference or 1.0
+    quantity, reference = ranking.quantity, ranking[ranking.reference].mean
+    by_ratio = ranking.by_ratio and reference != 0
+
+    def against(values: Any) -> Any:
+        return np.divide(values, reference) if by_ratio else np.subtract(values, reference)
+
     for y, row in enumerate(rows):
-        if ends := row.ratio_interval if reference else row.mean_interval:
+        if ends := row.ratio_interval if by_ratio else row.difference_interval:
             axes.plot(ends, [y, y], "-|", color="0.3", linewidth=0.8)
         if len(row.members) > 1:
             axes.plot(
-                np.array(row.seed_means) / scale,
+                against(row.seed_means),
                 [y - 0.25] * len(row.members),
                 "x",
                 color="0.4",
                 markersize=3,
             )
-        axes.plot(row.mean / scale, y, **line_style[row.policy] | {"markersize": 5})
-    axes.axvline(reference / scale, color="0.4", linewidth=0.8)
-    if ranking.upper_bound:
-        axes.axvline(ranking.upper_bound / scale, color="0.4", linewidth=0.8, linestyle="--")
+        axes.plot(against(row.mean), y, **line_style[row.policy] | {"markersize": 5})
+    axes.axvline(against(reference), color="0.4", linewidth=0.8)
+    if ranking.bound is not None:
+        axes.axvline(against(ranking.bound), color="0.4", linewidth=0.8, linestyle="--")
         above = axes.get_xaxis_transform()
-        axes.text(
-            ranking.upper_bound / scale, 1.01, "bound", ha="center", fontsize=7, transform=above
-        )
+        axes.text(against(ranking.bound), 1.01, "bound", ha="center", fontsize=7, transform=above)
     axes.set_yticks(range(len(rows)), [style.short(label(row)) for row in rows])
     axes.set_ylim(-0.6, len(rows) - 0.4)
-    axes.set_xlabel(
-        f"Ratio to {style.short(ranking.reference, 18)}" if reference else ranking.quantity.heading
+    name = style.short(ranking.reference, 18)
+    text = (
+        f"Ratio to {name}"
+        if by_ratio
+        else Quantity(f"Difference to {name}", quantity.difference_unit).heading
     )
+    axes.set_xlabel(style.label(text + ", lower is better" * quantity.lower_is_better))
     return figure
 
 
 def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str, Floats]) -> Figure:
-    """`quantiles` holds each row's score at evenly spaced levels from 0 to 1."""
+    """`quantiles` holds each row's values at evenly spaced levels from 0 to 1."""
     figure, axes = style.new_axes(2.3)
     lines = []
     for index, row in enumerate(ranking.rows):
@@ -64,8 +71,10 @@ def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str,
         levels, every = np.linspace(0, 1, len(values)), len(values) // 5
         marks = (index * 7 % every, every)
         lines += axes.plot(values, levels, markevery=marks, **line_style[row.policy])
-    axes.axhline(0.05, color="0.5", linewidth=0.6)
-    axes.set(xlabel=ranking.quantity.heading, ylabel="Share of episodes below", ylim=(0, 1))
+    axes.axhline(0.95 if ranking.quantity.lower_is_better else 0.05, color="0.5", linewidth=0.6)
+    axes.set(
+        xlabel=style.label(ranking.quantity.heading), ylabel="Share of episodes below", ylim=(0, 1)
+    )
     style.legend_below(figure, lines, [label(row) for row in ranking.rows])
     return figure
 
@@ -76,9 +85,13 @@ def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     for row in ranking.rows:
         own: Any = line_style[row.policy] | {"linestyle": "none", "markersize": 5.5}
         marks += axes.plot(1e3 * row.seconds, row.mean, **own)
-    if ranking.upper_bound:
-        axes.axhline(ranking.upper_bound, color="0.4", linewidth=0.8, linestyle="--")
-    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel=ranking.quantity.heading)
+    if ranking.bound is not None:
+        axes.axhline(ranking.bound, color="0.4", linewidth=0.8, linestyle="--")
+    axes.set(
+        xscale="log",
+        xlabel="Time per decision (ms)",
+        ylabel=style.label(ranking.quantity.heading, 34),
+    )
     low, high = axes.get_xlim()
     axes.set_xlim(min(low, high / 20), max(high, low * 20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -87,7 +100,7 @@ def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     return figure
 
 
-def learning_figure(histories: Mapping[str, list[dict[str, Any]]]) -> Figure:
+def learning_figure(histories: Mapping[str, list[dict[str, Any]]], quantity: Quantity) -> Figure:
     figure = Figure((style.COLUMN_INCHES, 3.1), layout="constrained")
     keys = [
         key for key in _CURVES if any(history[0][key] is not None for history in histories.values())
@@ -99,9 +112,9 @@ def learning_figure(histories: Mapping[str, list[dict[str, Any]]]) -> Figure:
             steps = [row["steps"] / 1e6 for row in history]
             values = np.array([row[key] for row in history], float)
             lines += axes.plot(steps, values, markevery=0.15, **line_styles.of(histories)[name])
-        if key != "score":
+        if key != "value":
             axes.axhline(1, color="0.4", linewidth=0.8)
-        axes.set_ylabel(_CURVES[key])
+        axes.set_ylabel(_CURVES[key] or style.label(quantity.heading, 24))
         axes.grid(True)
     panels[-1].set_xlabel("Training steps (millions)")
     style.legend_below(figure, lines, list(histories))
@@ -124,7 +137,7 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
         draw_room(
             axes, scenario, devices, positions, rates, [style.short(n, 24) for n in names], clear
         )
-        axes.set_title(title, loc="left")
+        axes.set_title(style.drawable(title), loc="left")
         if axes is not panels[-1]:
             axes.set_xlabel("")
     figure.legend(
@@ -162,8 +175,10 @@ def sweep_figure(
         low, high = np.array([row.mean_interval or (row.mean, row.mean) for row in rows]).T
         axes.fill_between(x, low, high, color=line_style["color"], alpha=0.1, linewidth=0)
         names.append(label(rows[0]))
-    bounds = np.array([ranking.upper_bound for ranking in rankings], float)
-    lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)
-    axes.set(xlabel=axis, ylabel=words.heading(each.quantity for each in rankings))
-    style.legend_below(figure, lines, [*names, "bound"])
+    bounds = np.array([ranking.bound for ranking in rankings], float)
+    if not np.isnan(bounds).all():
+        lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)
+        names.append("bound")
+    axes.set(xlabel=axis, ylabel=style.label(words.heading(each.quantity for each in rankings), 34))
+    style.legend_below(figure, lines, names)
     return figure

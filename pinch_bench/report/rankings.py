@@ -9,12 +9,14 @@ from pinch_bench.report.table import Table
 from pinch_bench.report.words import value_text
 from pinch_bench.statistics.intervals import Interval
 from pinch_bench.statistics.ranking import Ranking, Row
+from pinch_env.physics.objectives import RATE_UNIT, Quantity
 
 Point = Mapping[str, Any]  # the varied fields and their values
 CONTROL_NOTE = (
     "† No learning, with the help that an agent here gets: its start, its moves or trimming."
 )
 TRUTH_NOTE = "‡ Knows more than an observation shows, so it is no fair rival to the others."
+QUANTITY_FIELDS = ("label", "unit", "lower_is_better")
 _NONE = "–"
 _UNBOUND = {name for name, solver in SOLVERS.items() if solver.not_a_placement}
 
@@ -51,20 +53,61 @@ def _milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:.0f}" if seconds >= 0.1 else f"{float(f'{1e3 * seconds:.2g}'):g}"
 
 
+def _counted(ranking: Ranking) -> str:
+    if ranking.quantity.unit == RATE_UNIT and not ranking.failure_value:
+        text = "each counted as rate 0"
+    else:
+        text = f"each counted as {ranking.quantity.text(ranking.failure_value, '.4g')}"
+    last = ", the worst of silence and of what any policy earned. Policies that fail rank last"
+    return text + last * ranking.failures_rank_last
+
+
+def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
+    """The columns against the reference and the bound: ratios, differences, or both if need be."""
+    reference, columns = rankings[0].reference, dict[str, Any]()
+    if any(each.by_ratio for each in rankings):
+        columns[f"Ratio to {reference}"] = lambda row: with_interval(row.ratio, row.ratio_interval)
+        columns["Of bound"] = lambda row: percent(row.share_of_bound) + " !" * bool(row.above_bound)
+    if not all(each.by_ratio for each in rankings):
+        units = {each.quantity.difference_unit for each in rankings}
+        unit = units.pop() if len(units) == 1 else ""
+        columns[Quantity(f"Difference to {reference}", unit).heading] = lambda row: with_interval(
+            row.difference, row.difference_interval
+        )
+    if any(each.upper_bound is not None and not each.by_ratio for each in rankings):
+        columns[Quantity("Short of bound", unit).heading] = lambda row: (
+            with_interval(row.gap_to_bound, None) + " !" * bool(row.above_bound)
+        )
+    return columns
+
+
+def _percentile(rankings: Sequence[Ranking]) -> str:
+    names = {"95th pct." if each.quantity.lower_is_better else "5th pct." for each in rankings}
+    return names.pop() if len(names) == 1 else "Worst 5 %"
+
+
 def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
-    rows = [(point, row) for point, each in zip(points, rankings, strict=True) for row in each.rows]
-    notes = [CONTROL_NOTE] if any(row.is_control for _, row in rows) else []
-    notes += [TRUTH_NOTE] if any(row.knows_truth for _, row in rows) else []
-    unbound = sorted({row.policy for _, row in rows} & _UNBOUND)
+    rows = [(p, each, row) for p, each in zip(points, rankings, strict=True) for row in each.rows]
+    notes = [CONTROL_NOTE] if any(row.is_control for *_, row in rows) else []
+    notes += [TRUTH_NOTE] if any(row.knows_truth for *_, row in rows) else []
+    unbound = sorted({row.policy for *_, row in rows} & _UNBOUND)
     if unbound:
         names = words.listed(unbound, "or")
         notes.append(f"The bound holds for placements, and so not for {names}.")
-    for point, row in rows:
+    for quantity in dict.fromkeys(each.quantity for each in rankings):
+        lower = f"{quantity.label}: lower is better." * quantity.lower_is_better
+        notes += filter(None, [f"{lower} {quantity.note}".strip()])
+    for point, ranking, row in rows:
         name = row.policy + (f" at {words.point(point)}" if point else "")
         if row.failures:
-            notes.append(f"{name} FAILED on {episodes(row.failures)}, each counted as rate 0.")
+            notes.append(f"{name} FAILED on {episodes(row.failures)}, {_counted(ranking)}.")
+        if row.above_bound:
+            notes.append(
+                f"{name} is ABOVE THE BOUND on {episodes(row.above_bound)}, so the bound does not "
+                "hold here. Check the ceiling of the access scheme."
+            )
         notes += [f"{name}, {episodes(count)}: {text}" for text, count in row.messages.items()]
-    remarks = (f"{row.policy}: {remark}" for _, row in rows for remark in row.remarks)
+    remarks = (f"{row.policy}: {remark}" for *_, row in rows for remark in row.remarks)
     return notes + list(dict.fromkeys(remarks))
 
 
@@ -75,10 +118,9 @@ def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
         words.heading(each.quantity for each in rankings): lambda row: with_interval(
             row.mean, row.mean_interval
         ),
-        f"Ratio to {reference}": lambda row: with_interval(row.ratio, row.ratio_interval),
-        "Of bound": lambda row: percent(row.share_of_bound),
+        **_comparisons(rankings),
         "Wins": lambda row: _NONE if row.policy == reference else percent(row.win_rate, 0),
-        "5th pct.": lambda row: with_interval(row.fifth_percentile, None),
+        _percentile(rankings): lambda row: with_interval(row.fifth_percentile, None),
         "ms a decision": lambda row: _milliseconds(row.seconds),
     }
     if any(len(row.members) > 1 for row in rows):
@@ -111,7 +153,10 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     values |= {name: getattr(row, name) for name in plain}
     spread = {"seed_min": min(row.seed_means), "seed_max": max(row.seed_means)}
     values |= {"seeds": len(row.members)} | spread
-    return values | {"objective": ranking.objective, "knows_truth": row.knows_truth}
+    values["objective"] = ranking.objective
+    later = ("knows_truth", "difference", "gap_to_bound", "above_bound")
+    values |= {name: getattr(row, name) for name in later}
+    return values | {name: getattr(ranking.quantity, name) for name in QUANTITY_FIELDS}
 
 
 def records(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[dict[str, Any]]:

@@ -79,6 +79,11 @@ def short(name: str, most: int = 34) -> str:
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
+def label(text: str, width: int = 52) -> str:
+    """For an axis, on as many lines as it takes."""
+    return "\n".join(textwrap.wrap(drawable(one_line(text)), width))
+
+
 def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     """The figure grows to make room. Long names get a line each."""
     columns = 2 if max(map(len, names)) <= 19 else 1

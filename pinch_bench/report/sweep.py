@@ -37,7 +37,10 @@ def write(store: Store, results: Results, axis: Sequence[str]) -> None:
                 line_styles.of_rows(store.experiment),
             )
             style.set_title(drawn[rest], results.setting(indices[0], without=axis))
-        style.share_scale([figure.axes[0] for figure in drawn.values()])
+        for heading in {figure.axes[0].get_ylabel() for figure in drawn.values()}:
+            style.share_scale(
+                [f.axes[0] for f in drawn.values() if f.axes[0].get_ylabel() == heading]
+            )
         for number, (rest, figure) in enumerate(drawn.items(), 1):
             caption = f"Against the {words.NAMES[axis[0]].words.lower()}"
             page.figure(f"sweep-{number}", figure, caption + (f", at {rest}." if rest else "."))

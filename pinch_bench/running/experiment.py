@@ -15,8 +15,10 @@ from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.contender import Contender
 from pinch_env import draws
 from pinch_env.checks import whole_number
+from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.grids import MAX_POINTS
+from pinch_env.physics import placement, slots
 from pinch_env.scenario import Scenario
 
 MAX_EPISODES = 10**7
@@ -76,6 +78,14 @@ class Episodes:
         return [layout.label for layout in self.layouts]
 
 
+def _try_users_code(scenario: Scenario) -> None:
+    """A mistake in a user's scheme, objective or channel is an error, and no policy's failure."""
+    if scenario.users_tables:
+        rooms = Rooms(scenario, draws.episode_keys(0, 4, split=draws.Split.SAMPLING))
+        above = slots.above if scenario.n_slots else placement.above
+        measure(rooms, above(scenario, rooms.seen)[:, None])
+
+
 class Experiment:
     """Every contender, with its controls, on the same episodes in every scenario."""
 
@@ -97,6 +107,7 @@ class Experiment:
             if layouts is not None:
                 fit_to(scenario, layouts)
             for sized in {layout.scenario(scenario) for layout in layouts or ()} or {scenario}:
+                _try_users_code(sized)
                 for contender in contenders:
                     contender.check(sized)
         self.controls: set[str] = set()

@@ -34,6 +34,7 @@ class Store:
         self.reused = 0
         """Episodes of policies that an earlier run had stored."""
         self.notes: list[str] = []
+        self._failure_scores: dict[int, float] = {}
         self._homes = {
             cell: (group, slot)
             for group, cells in enumerate(experiment.groups)
@@ -104,9 +105,27 @@ class Store:
         return arrays
 
     def get(self, cell: Cell, chunk: int) -> Arrays:
+        """One policy's results, with its failures counted."""
         group, slot = self._homes[cell]
         arrays = self.read(group, chunk)
-        return {name: each[slot] if name in MEASURES else each for name, each in arrays.items()}
+        arrays = {name: each[slot] if name in MEASURES else each for name, each in arrays.items()}
+        if (failed := np.not_equal(arrays.get("error", ""), "")).any():
+            arrays["score"] = np.where(failed, self.failure_score(cell.point), arrays["score"])
+        return arrays
+
+    def failure_score(self, point: int) -> float:
+        """What a failed episode counts as: the objective's worst score. Where that is not known, it
+        is the lower of the score of silence and the lowest that any policy earned at the point."""
+        if point not in self._failure_scores:
+            experiment, goal = self.experiment, self.experiment.scenarios[point].goal
+            if (worst := goal.worst_score) is None:
+                worst = goal.score_of_silence(experiment.sized(experiment.scenarios[point]))
+                for index, chunk in np.ndindex(len(experiment.contenders), experiment.chunk_count):
+                    group, slot = self._homes[Cell(point, index)]
+                    arrays = self.read(group, chunk)
+                    worst = arrays["score"][slot][arrays["error"] == ""].min(initial=worst)
+            self._failure_scores[point] = float(worst)
+        return self._failure_scores[point]
 
     def discard(self, group: int) -> None:
         """Drop the chunks of a group whose first has not passed its check."""

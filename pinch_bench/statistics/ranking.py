@@ -3,7 +3,9 @@
 import json
 import os
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,8 @@ _MOST_MESSAGES = 5
 class Row:
     """One policy, or several seeds of one agent, in one scenario.
 
-    Intervals are 95 %. A failed episode counts as rate 0. None marks what is undefined.
+    Its numbers are values of the objective, in its unit. Intervals are 95 %. A failed episode
+    counts as its ranking's `failure_value`. None marks what is undefined.
     """
 
     policy: str
@@ -30,13 +33,15 @@ class Row:
     mean: float
     mean_interval: Interval | None
     ratio: float | None
-    """The mean over the reference's mean."""
+    """The mean over the reference's mean, where the ranking is `by_ratio`."""
     ratio_interval: Interval | None
     difference_interval: Interval | None
     win_rate: float
-    """The share of episodes above the reference; a tie counts half."""
+    """The share of episodes better than the reference; a tie counts half."""
     share_of_bound: float | None
+    """The mean over the bound's; where lower is better, the bound's over the mean."""
     fifth_percentile: float
+    """The value that 5 % of the episodes are worse than."""
     seconds: float
     """The mean time for a decision."""
     seed_means: list[float]
@@ -47,6 +52,12 @@ class Row:
     """What had to be assumed about the policy, and what to try if it always failed."""
     knows_truth: bool = False
     """It acts on more than an observation shows."""
+    difference: float | None = None
+    """The mean less the reference's mean."""
+    gap_to_bound: float | None = None
+    """How far the mean is worse than the bound's."""
+    above_bound: int = 0
+    """Episodes in which it beat the bound, which is then no bound."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +67,23 @@ class Ranking:
     rows: list[Row]
     reference: str
     upper_bound: float | None
-    """The mean over the episodes."""
+    """On the score, as a mean over the episodes. `bound` is the same as a value."""
     ratio_intervals: dict[str, dict[str, Interval | None]]
     """For any two rows, the paired interval of the first's mean over the second's."""
     objective: str = "min"
     quantity: Quantity = OBJECTIVES["min"].quantity
     """What the rows' values are."""
+    by_ratio: bool = True
+    """The values are positive amounts. Otherwise they compare by difference."""
+    difference_intervals: dict[str, dict[str, Interval | None]] = field(default_factory=dict)
+    """For any two rows, the paired interval of the first's mean less the second's."""
+    failure_value: float = 0.0
+    failures_rank_last: bool = False
+    """The objective has no worst value, so a failure might hide a worse one than it counts as."""
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.upper_bound is None else self.quantity.signed(self.upper_bound)
 
     def __getitem__(self, policy: str) -> Row:
         for row in self.rows:
@@ -118,53 +140,97 @@ def _tally(store: Store, point: int, members: list[int]) -> tuple[float, int, di
     return seconds, failures, dict(messages.most_common(_MOST_MESSAGES))
 
 
-def rank(store: Store, point: int, reference: str) -> Ranking:
+def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -> int:
+    """A reference scheme is not bound, nor is a policy that is scored on other steps."""
     experiment = store.experiment
-    members_of = row_members(experiment)
-    expert = rates_of(store, point, members_of[reference]).mean(axis=0)
-    bound = float(store.column(Cell(point, BOUND), "score").mean())
-    rows, by_episode = [], {}
+    policy, scenario = experiment.contenders[members[0]].policy, experiment.scenarios[point]
+    task = policy.task_for(experiment.sized(scenario))
+    if not policy.is_placement or (
+        scenario.device_speed_mps and task.horizon != scenario.scored_steps
+    ):
+        return 0
+    failed = np.array([store.column(Cell(point, index), "error") != "" for index in members])
+    return int(((rates_of(store, point, members) > bounds + _TIE * np.abs(bounds)) & ~failed).sum())
+
+
+def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
+    experiment = store.experiment
+    first, scenario = (
+        experiment.contenders[members[0]],
+        experiment.sized(experiment.scenarios[point]),
+    )
+    errors, least = (
+        np.concatenate([store.column(Cell(point, index), name) for index in members])
+        for name in ("error", "min_rate")
+    )
+    remarks = [*first.policy.remarks(scenario), scenario.goal.caveat(scenario, least[errors == ""])]
+    if (errors != "").all() and first.hint():
+        remarks.append(f"It failed on every episode. {first.hint()}")
+    return list(filter(None, remarks))
+
+
+def rank(store: Store, point: int, reference: str) -> Ranking:
+    experiment, members_of = store.experiment, row_members(store.experiment)
+    scenario = experiment.sized(experiment.scenarios[point])
+    quantity, bounds = scenario.goal.quantity, store.column(Cell(point, BOUND), "score")
+    bound = None if np.isnan(bounds).any() else float(bounds.mean())
+    values = {  # by episode
+        name: quantity.signed(rates_of(store, point, members).mean(axis=0))
+        for name, members in members_of.items()
+    }
+    by_ratio, expert = all(map(quantity.are_amounts, values.values())), values[reference]
+    rows = []
     for name, members in members_of.items():
-        rates = rates_of(store, point, members)
-        names = [experiment.contenders[index].name for index in members]
-        mean, means = float(rates.mean()), rates.mean(axis=0)
+        scores, own, to_beat = (
+            rates_of(store, point, members),
+            values[name],
+            quantity.signed(expert),
+        )
+        mean = quantity.signed(float(scores.mean()))
         seconds, failures, messages = _tally(store, point, members)
-        by_episode[name], first = means, experiment.contenders[members[0]]
-        remarks = first.policy.remarks(scenario := experiment.sized(experiment.scenarios[point]))
-        if failures == rates.size and first.hint():
-            remarks = [*remarks, f"It failed on every episode. {first.hint()}"]
+        share = quantity.share_of(bound, float(scores.mean())) if by_ratio and bound else None
         rows.append(
             Row(
                 policy=name,
-                members=names,
+                members=[experiment.contenders[index].name for index in members],
                 is_control=name in experiment.controls,
                 mean=mean,
-                mean_interval=mean_interval(means, least=0.0),
-                ratio=mean / float(expert.mean()) if expert.any() else None,
-                ratio_interval=ratio_interval(means, expert),
-                difference_interval=mean_interval(means - expert),
-                win_rate=float((rates > expert + _TIE).mean() + (rates >= expert - _TIE).mean())
-                / 2,
-                share_of_bound=mean / bound if bound > 0 else None,
-                fifth_percentile=float(np.percentile(rates, 5)),
-                seconds=seconds / rates.size,
-                seed_means=rates.mean(axis=1).tolist(),
+                mean_interval=mean_interval(own, least=0.0 if by_ratio else -np.inf),
+                ratio=mean / float(expert.mean()) if by_ratio and expert.any() else None,
+                ratio_interval=ratio_interval(own, expert) if by_ratio else None,
+                difference=mean - float(expert.mean()),
+                difference_interval=mean_interval(own - expert),
+                win_rate=float(np.mean([scores > to_beat + _TIE, scores >= to_beat - _TIE])),
+                share_of_bound=share,
+                gap_to_bound=None if bound is None else bound - float(scores.mean()),
+                above_bound=_above_bound(store, point, members, bounds),
+                fifth_percentile=quantity.signed(float(np.percentile(scores, 5))),
+                seconds=seconds / scores.size,
+                seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,
                 messages=messages,
-                remarks=remarks,
-                knows_truth=first.policy.knows_truth(scenario),
+                remarks=_remarks(store, point, members),
+                knows_truth=experiment.contenders[members[0]].policy.knows_truth(scenario),
             )
         )
-    rows.sort(key=lambda row: -row.mean)
-    pairs = {
-        name: {other: ratio_interval(means, below) for other, below in by_episode.items()}
-        for name, means in by_episode.items()
-    }
+    has_failures = any(row.failures for row in rows)
+    rank_last = has_failures and scenario.goal.worst_score is None
+    rows.sort(
+        key=lambda row: (rank_last * row.failures / len(row.members), -quantity.signed(row.mean))
+    )
+
+    def pairs(interval: Callable[[Floats, Floats], Interval | None]) -> Any:
+        return {a: {b: interval(values[a], values[b]) for b in values} for a in values}
+
     return Ranking(
         rows,
         reference,
-        None if np.isnan(bound) else bound,
-        pairs,
-        experiment.scenarios[point].objective,
-        experiment.scenarios[point].goal.quantity,
+        bound,
+        pairs(ratio_interval if by_ratio else lambda above, below: None),
+        scenario.objective,
+        quantity,
+        by_ratio,
+        pairs(lambda one, other: mean_interval(one - other)),
+        quantity.signed(store.failure_score(point)) if has_failures else 0.0,
+        rank_last,
     )

@@ -188,7 +188,7 @@ def test_paper_draws_the_figures_and_measures_the_gain(pinch, tmp_path):
 
 
 def test_the_leaderboard_has_every_policy(pinch, tmp_path):
-    presets = "--preset blocked --preset power --preset slots"
+    presets = "--preset blocked --preset power --preset slots --preset fading"
     assert pinch(f"leaderboard {presets} --episodes 2 --jobs 1 --out out").code == 0
     page = (tmp_path / "out/leaderboard.md").read_text(encoding="utf-8")
     assert "FAILED" not in page

@@ -171,6 +171,10 @@ def test_solve_prints_one_json_object_whatever_the_policy_prints(pinch, tmp_path
         "sum_rate",
         "score",
         "upper_bound",
+        "value",
+        "label",
+        "unit",
+        "lower_is_better",
     ]
     assert answer["min_rate"] == pytest.approx(solve("search", *room).min_rate)
     assert answer["upper_bound"] == upper_bound(*room)
