@@ -27,7 +27,9 @@ SYSTEMS = {  # a preset's id, the paper's id to set it beside, and the target
     "power": (CONTROL, CONTROL, 0.1),
     "delayed": ("PinchingUplinkTracking-v0", CONTROL, 0.1),
     "slots": ("PinchingUplinkSlots-v0", CONTROL, 0.05),
+    "fading": (ONE_STEP, ONE_STEP, 0.02),
 }
+MODELS = {"coupling": 0.5, "objective": "least-power"}  # each in the paper's room
 
 
 def _stepper(env: Any, reset: bool = False) -> Callable[[], Any]:
@@ -87,8 +89,9 @@ def run() -> Iterator[Finding]:
     detail = f"{ours * 1e6:.0f} µs and {theirs * 1e6:.0f} µs"
     yield Finding("rate of reset + step over a Pendulum step's", theirs / ours, "≥", 0.5, detail)
 
-    def vector(env_id: str, preset: str) -> Callable[[], Any]:
-        return _stepper(gym.make_vec(env_id, WIDTH, autoreset_mode="same-step", preset=preset))
+    def vector(env_id: str, preset: str, **fields: Any) -> Callable[[], Any]:
+        mode = "same-step"
+        return _stepper(gym.make_vec(env_id, WIDTH, autoreset_mode=mode, preset=preset, **fields))
 
     cartpole = _stepper(gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point"))
     for env_id, target in ((ONE_STEP, 0.4), (CONTROL, 0.17)):
@@ -105,6 +108,16 @@ def run() -> Iterator[Finding]:
         yield Finding(
             f"rate of vector steps over the paper's, {preset}", papers / ours, "≥", target, detail
         )
+
+    for field, value in MODELS.items():
+        ours, papers = side_by_side(
+            vector(ONE_STEP, "paper", **{field: value}),
+            vector(ONE_STEP, "paper"),
+            calls=16,
+            rounds=5,
+        )
+        what = f"rate of vector steps over the paper's, {field}={value}"
+        yield Finding(what, papers / ours, "≥", 0.1, f"{WIDTH / ours / 1e6:.2f} million steps/s")
 
     hooked, bare = side_by_side(_through_rooms(), _without_effects_code(), calls=20, rounds=101)
     yield Finding("scoring with the effects off over bare kernels, time", hooked / bare, "≤", 1.05)

@@ -16,7 +16,7 @@ from baselines import solve
 from perf.solvers import timed
 from perf.systems import MMSE
 from perf.timing import Finding, unseen_layouts
-from pinch_env import Scenario
+from pinch_env import PRESETS, Scenario
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.physics import links, placement
@@ -26,7 +26,7 @@ from pinch_env.physics.outcome import scored
 class _Objective:
     def __init__(self, scenario: Scenario, devices: Floats, seconds: float) -> None:
         self._scenario, self._devices = scenario, devices
-        self._deadline, self.best = time.perf_counter() + seconds, 0.0
+        self._deadline, self.best = time.perf_counter() + seconds, -np.inf
 
     def __call__(self, actions: Floats) -> Floats:
         scenario = self._scenario
@@ -79,7 +79,11 @@ def _against(
     for name, optimise in rivals.items():
         theirs = np.mean([_best(optimise, scenario, devices, 10 * seconds) for devices in layouts])
         what = f"search over {name} with 10× the time, {at}"
-        yield Finding(what, rates.mean() / theirs, ">", 1, f"{rates.mean():.3f} and {theirs:.3f}")
+        detail = f"scores of {rates.mean():.3f} and {theirs:.3f}"
+        if scenario.goal.lower_is_better:
+            yield Finding(f"{what}, dB", rates.mean() - theirs, ">", 0, detail)
+        else:
+            yield Finding(what, rates.mean() / theirs, ">", 1, detail)
 
 
 def run() -> Iterator[Finding]:
@@ -90,3 +94,4 @@ def run() -> Iterator[Finding]:
         )
     for at, (scenario, _) in MMSE.items():
         yield from _against(scenario, at, 30, evolution)
+    yield from _against(PRESETS["least-power"].scenario, "least-power", 20, evolution)

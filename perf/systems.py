@@ -1,10 +1,11 @@
 """`search`, the bound and `exact` in systems other than the paper's."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from baselines import solve, upper_bound
 from perf.solvers import beside_sca, timed
-from perf.timing import Finding, unseen_layouts
+from perf.timing import Finding, side_by_side, unseen_layouts
 from pinch_env import PRESETS, Scenario
 
 MMSE = {  # with the target for the bound over search
@@ -43,6 +44,19 @@ def _slots(count: int, rival: str, target: float) -> Finding:
     )
 
 
+def _least_power() -> Iterator[Finding]:
+    room, multi = PRESETS["least-power"].scenario, PRESETS["multi"].scenario
+    layouts = unseen_layouts(room, 100)
+    gap = (upper_bound(room, layouts) - solve("search", room, layouts).score).mean()
+    yield Finding("search short of the bound, dB, least-power", gap, "≤", 0.7)
+    ours, theirs = side_by_side(
+        *(partial(solve, "search", each, layouts[:5], jobs=1) for each in (room, multi)), rounds=5
+    )
+    yield Finding(
+        "search's time, least-power over multi", ours / theirs, "≤", 10, f"{ours * 200:.0f} ms"
+    )
+
+
 def run() -> Iterator[Finding]:
     presets = {
         "segments": (PRESETS["segments"].scenario, 1.005),
@@ -50,6 +64,7 @@ def run() -> Iterator[Finding]:
     }
     for at, (scenario, target) in (MMSE | ONE_GUIDE | presets).items():
         yield from _sliding(at, scenario, target)
+    yield from _least_power()
     yield from (_slots(16, "exact", 0.998), _slots(64, "greedy", 1.015))
     for at, room in EXACT.items():
         seconds = timed(

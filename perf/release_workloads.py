@@ -1,0 +1,77 @@
+"""Work that every release can do. `perf.release` runs this file under two of them.
+
+It prints the workloads' names, and then the seconds of each one that it reads from standard input.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import agents
+import baselines
+import pinch_env
+
+ONE_STEP, CONTROL = "PinchingUplink-v0", "PinchingUplinkControl-v0"
+
+
+def _steps(env: Any, count: int, reset: bool = False) -> Callable[[], Any]:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    action = env.action_space.sample()
+
+    def work() -> None:
+        for _ in range(count):
+            if reset:
+                env.reset()
+            env.step(action)
+
+    return work
+
+
+def _vector(env_id: str, preset: str, count: int) -> Callable[[], Any]:
+    return _steps(gym.make_vec(env_id, 4096, autoreset_mode="same-step", preset=preset), count)
+
+
+def _room(preset: str, count: int) -> tuple[pinch_env.Scenario, np.ndarray]:
+    room = pinch_env.PRESETS[preset].scenario
+    unit = np.random.default_rng(0).random((count, room.n_devices, 2))
+    return room, (unit - [0, 0.5]) * [room.length, room.width]
+
+
+def _solver(name: str, preset: str, count: int) -> Callable[[], Any]:
+    return partial(baselines.solve, name, *_room(preset, count), jobs=1)
+
+
+def workloads() -> dict[str, Callable[[], Any]]:
+    return {
+        "single reset + step": _steps(gym.make(ONE_STEP), 1000, reset=True),
+        "single Control step": _steps(gym.make(CONTROL, horizon=10**6), 500),
+        "vector steps, paper": _vector(ONE_STEP, "paper", 64),
+        "vector steps, multi": _vector(ONE_STEP, "multi", 32),
+        "vector steps, Control": _vector(CONTROL, "paper", 32),
+        "vector steps, blocked": _vector(CONTROL, "blocked", 16),
+        "vector steps, delayed": _vector("PinchingUplinkTracking-v0", "delayed", 10),
+        "evaluate": partial(pinch_env.evaluate, *_room("paper", 100_000), [5, 15, 26]),
+        "sca": _solver("sca", "paper", 2),
+        "search, paper": _solver("search", "paper", 100),
+        "search, multi": _solver("search", "multi", 2),
+        "search, slots": _solver("search", "slots", 4),
+        "feedback": _solver("feedback", "paper", 8),
+        "bound": partial(baselines.upper_bound, *_room("paper", 100), jobs=1),
+        "generalist": partial(agents.load("generalist").solve, *_room("paper", 4)),
+    }
+
+
+if __name__ == "__main__":
+    known = workloads()
+    print(json.dumps(list(known)), flush=True)
+    for line in sys.stdin:
+        began = time.perf_counter()
+        known[line.strip()]()
+        print(time.perf_counter() - began, flush=True)
