@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from agents.agent import Agent, load
     from agents.networks.fringe import FringePolicy
     from agents.networks.graph import GraphPolicy
+    from agents.networks.queue import QueuePolicy
     from agents.networks.switch import SwitchPolicy
     from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
     from agents.settings import Settings
@@ -18,6 +19,7 @@ __all__ = [
     "Agent",
     "FringePolicy",
     "GraphPolicy",
+    "QueuePolicy",
     "Settings",
     "SwitchPolicy",
     "VecEnvAdapter",
@@ -29,6 +31,7 @@ _HOMES = {
     "Agent": "agent", "load": "agent", "GraphPolicy": "networks.graph", "Settings": "settings",
     "train": "training", "VecEnvAdapter": "sb3.vec_env", "make_vec_env": "sb3.vec_env",
     "FringePolicy": "networks.fringe", "SwitchPolicy": "networks.switch",
+    "QueuePolicy": "networks.queue",
 }  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from agents.settings import Settings
 from agents.shipped import SHIPPED
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import without_chance
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
 from pinch_env.policy import Actor, Binding, Notes, Policy
@@ -50,7 +51,7 @@ def _sizes(scenario: Scenario) -> str:
 
 def _system(scenario: Scenario) -> str:
     guides = "one guide" if scenario.n_waveguides == 1 else "several guides"
-    return f"{guides}, {scenario.access}, the {scenario.goal.label.lower()}"
+    return f"{guides}, {scenario.access}, the {goal_of(scenario).label.lower()}"
 
 
 class Agent(Policy):
@@ -70,6 +71,7 @@ class Agent(Policy):
         self._actor = make_actor(settings, weights)
         self._assumed: dict[int, Binding] = {}
         self.needs_room = settings.design.needs_room
+        self.serves_queues = bool(settings.scenario.traffic_load)
         self.starts_above = settings.design.computes_features
         self.rules, self.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
 
@@ -77,6 +79,8 @@ class Agent(Policy):
         design, trained = self.settings.design, _sizes(self.settings.scenario)
         if reason := design.refuses(scenario):
             raise ValueError(f"this agent {reason}")
+        if self.serves_queues and not scenario.traffic_load:
+            raise ValueError("this agent serves queues; set traffic_load")
         if not design.any_size and trained != _sizes(scenario):
             raise ValueError(
                 f"this agent was trained for {trained} and fits only those, got "
@@ -85,7 +89,9 @@ class Agent(Policy):
 
     def remarks(self, scenario: Scenario) -> list[str]:
         found, task = [], self.task_for(scenario)
-        if TASKS[self.settings.env].moving and not scenario.device_speed_mps:
+        if scenario.traffic_load and not self.serves_queues:
+            found.append("It knows no queues, and heads for its placement for the layout.")
+        elif TASKS[self.settings.env].moving and not scenario.runs_in_time:
             found.append(f"Trained to track; these devices stand still, so it plays {task.env_id}.")
         if _system(scenario) not in map(_system, self.settings.scenarios):
             found.append(f"Trained for {_system(self.settings.scenario)}.")
@@ -95,7 +101,8 @@ class Agent(Policy):
         """A function from a batch of the task's observations to actions."""
         scenario, window = task.scenario, self.settings.trim_wavelengths
         self.check_fits(scenario)
-        if self.settings.one_step != isinstance(task, PlacementTask):
+        is_foreign = bool(scenario.traffic_load) != self.serves_queues
+        if is_foreign or self.settings.one_step != isinstance(task, PlacementTask):
             return super().actor(task)
         estimate = Estimator.if_needed(task) if self.starts_above else np.asarray
 
@@ -125,13 +132,9 @@ class Agent(Policy):
     def _likely_tasks(self) -> Iterator[Task]:
         """Its own, and then those with M = N for a network that serves any size."""
         trained = self.settings.scenario
-        trained = trained if self.needs_room else without_chance(trained)
+        trained = trained if self.needs_room or self.serves_queues else without_chance(trained)
         yield self.task_for(trained)
-        if (
-            self.settings.design.any_size
-            and trained.is_papers_system
-            and not trained.device_speed_mps
-        ):
+        if self.settings.design.any_size and trained.is_papers_system and not trained.runs_in_time:
             power = float(np.mean(trained.tx_power_dbm))
             for kind, count in itertools.product((ControlTask, PlacementTask), range(1, 17)):
                 sizes: Any = {"n_devices": count, "n_antennas": count, "tx_power_dbm": power}

@@ -17,7 +17,13 @@ from pinch_env.scenario import Scenario
 
 _UNSET: Any = None
 ALGORITHMS = ("ppo", "sac", "td3")
-KINDS = {"one-step": "", "control": "Control", "tracking": "Tracking", "slots": "Slots"}
+KINDS = {
+    "one-step": "",
+    "control": "Control",
+    "tracking": "Tracking",
+    "slots": "Slots",
+    "traffic": "Traffic",
+}
 
 
 def env_id_of(name: str, scenario: Scenario) -> str:
@@ -64,6 +70,7 @@ class Settings:
         usual = (
             "slots" if scenario.n_slots else "tracking" if scenario.device_speed_mps else "one-step"
         )
+        usual = "traffic" if scenario.traffic_load else usual
         object.__setattr__(self, "env", env := env_id_of(self.env or usual, scenario))
         one_of("algo", self.algo, ALGORITHMS)
         network = self.network or next(k for k, each in NETWORKS.items() if each.is_default(self))
@@ -78,6 +85,8 @@ class Settings:
         whole_number("validation_episodes", self.validation_episodes, 1, 10**5)
         if self.one_step and (self.horizon is not None or self.start is not None):
             raise ValueError(f"horizon and start are for the multi-step environments, not {env}")
+        if scenario.traffic_load and self.start is not None:
+            raise ValueError(f"{env} has one start, so it takes no start={self.start!r}")
         if self.trim_wavelengths is not None:
             checked_window(self.trim_wavelengths)
             if not self.one_step:
@@ -102,6 +111,8 @@ class Settings:
             raise ValueError(f"network {network!r} on {env} needs algo ppo, got {self.algo}")
         for reason in filter(None, map(design.refuses, self.scenarios)):
             raise ValueError(f"network {network!r} {reason}")
+        if self.scenario.traffic_load and not design.serves_queues:
+            raise ValueError(f"network {network!r} cannot learn to serve queues; use 'queue'")
         if self.vary and not design.needs_room:
             able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
             raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
@@ -137,6 +148,8 @@ class Settings:
     @property
     def playing_rules(self) -> Rules:
         """After training, the scenario says whether to track, and for how long."""
+        if TASKS[self.env].kind == "Traffic":
+            return dataclasses.replace(self.rules, horizon=None)
         if TASKS[self.env].moving:
             return dataclasses.replace(
                 self.rules, env=env_id(TASKS[self.env].link, "Control"), horizon=None

@@ -6,7 +6,7 @@ from pinch_env.scenario import Scenario
 
 _OWN = (
     "pretrained", "pretrained-uncertain", "pretrained-blocked", "pretrained-mobile", "generalist",
-    "pretrained-multi", "pretrained-slots", "pretrained-delayed",
+    "pretrained-multi", "pretrained-slots", "pretrained-delayed", "pretrained-traffic",
 )  # fmt: skip
 _SHARED = {"pretrained-downlink": "pretrained-multi", "pretrained-power": "generalist"}
 SHIPPED = {
@@ -22,11 +22,14 @@ BEST_ON_VALIDATION = {
     **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
     "least-power": "pretrained-multi",
     "fading": "pretrained",
+    "traffic": "pretrained-traffic",
 }
 
 
 def suited_to(scenario: Scenario) -> str:
     """The name of the agent whose training is nearest to the scenario."""
+    if scenario.traffic_load:
+        return "pretrained-traffic"
     if scenario.n_slots:
         return "pretrained-slots"
     if scenario.n_waveguides > 1 and not scenario.scheme.takes_gains:

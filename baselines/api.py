@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.solver import Placement
+from baselines.solver import Placement, queues
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
+from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, TrafficTask, task_of
 from pinch_env.physics.outcome import Outcome, joined
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
@@ -55,7 +55,9 @@ class Baseline(Policy):
         self.name, self.options = name, options or {}
         self.solver = solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self.is_placement = solver.gains is None
+        self.serves_queues = queues in solver.needs and not solver.place
         env = PlacementTask.env_id if solver.place else ControlTask.env_id
+        env = TrafficTask.env_id if self.serves_queues else env
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
         for option in self.options.keys() - allowed:
@@ -79,9 +81,7 @@ class Baseline(Policy):
         return ["Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."]
 
     def knows_truth(self, scenario: Scenario) -> bool:
-        return self.solver.informed is not None and (
-            hides_truth(scenario) or scenario.device_speed_mps > 0
-        )
+        return self.solver.informed is not None and (hides_truth(scenario) or scenario.runs_in_time)
 
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
         """Without `notes` to fill, a solver's notes become warnings."""

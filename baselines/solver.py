@@ -85,6 +85,14 @@ def still_fading(scenario: Scenario) -> str:
     return "explores the fading of devices that stand still; it needs rician_factor_db and no speed"
 
 
+def queues(scenario: Scenario) -> str:
+    return (
+        ""
+        if scenario.traffic_load
+        else "is for traffic; set traffic_load, or try the preset traffic"
+    )
+
+
 def power_sensing(scenario: Scenario) -> str:
     return (
         ""
@@ -125,6 +133,8 @@ class Solver:
         return dict(inspect.signature(self.place or self.move or self.follow).parameters)  # type: ignore[arg-type]
 
     def check(self, name: str, scenario: Scenario) -> None:
+        if scenario.traffic_load and not (self.place or queues in self.needs):
+            raise ValueError(f"{name} needs feedback, which traffic does not give; try anticipate")
         for need in self.needs:
             if reason := need(scenario):
                 raise ValueError(f"{name} {reason}")

@@ -22,11 +22,13 @@ from baselines.solver import (
     papers_system,
     plain_links,
     power_sensing,
+    queues,
     sliding,
     slots,
     still_fading,
     still_shadows,
 )
+from baselines.traffic import mpc, rules
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
@@ -74,11 +76,20 @@ SOLVERS: dict[str, Solver] = {
     "feature-sum": Solver(move=feature_sum.move, needs=(sliding,)),
     "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,)),
     "best-known": Solver(
-        best_known.place, max_devices=32, max_antennas=32, informed=best_known.informed
+        best_known.place,
+        max_devices=32,
+        max_antennas=32,
+        needs=(best_known.refusal,),
+        informed=best_known.informed,
     ),
     "explorer": Solver(
         follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)
     ),
+    "still": Solver(follow=rules.still, needs=(queues,)),
+    "static": Solver(rules.static, max_devices=256, max_antennas=64, needs=(queues,)),
+    "maxweight": Solver(follow=rules.maxweight, needs=(queues,)),
+    "anticipate": Solver(follow=rules.anticipate, needs=(queues,)),
+    "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, needs=(queues,)),
 }
 
 

@@ -34,6 +34,8 @@ def command_line() -> str:
 
 def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
     """The paper's line-up where it serves. Elsewhere `search` is first, and the reference."""
+    if all(each.traffic_load for each in scenarios):
+        return ["anticipate", "maxweight", "still", "pretrained-traffic"]
     if all(
         each.is_papers_system and each.sensing == "links" and not each.latency_s
         for each in scenarios

@@ -22,16 +22,11 @@ from pinch_env.presets import make_scenario
 from pinch_env.storage import write_text
 
 _MAIN = ("sca", "centred")
+_QUEUE_RULES = ("anticipate", "mpc", "maxweight", "static", "still")
 _CONTROLS = (
-    "feedback",
-    "gradient",
-    "probe",
-    "filter",
-    "greedy",
-    "mapper",
-    "feature-sum",
-    "explorer",
-)
+    "feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum", "explorer",
+    *_QUEUE_RULES,
+)  # fmt: skip
 _RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
 _BEST_KNOWN = "best-known"
 _KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach")
@@ -76,6 +71,8 @@ def _agents(preset: str) -> list[str]:
 def _policies(preset: str) -> list[str]:
     scenario = make_scenario(preset=preset)
     names = [name for name in SOLVERS if serves(name, scenario)]
+    if scenario.traffic_load:
+        return [*_QUEUE_RULES, _BEST_KNOWN, "search", "centred", *_agents(preset)]
     if scenario.n_slots:  # an array would get a radio chain for each slot
         return [
             "search",

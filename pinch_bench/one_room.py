@@ -24,6 +24,10 @@ def answer(policy: Any, base: Scenario, layout: Layout) -> tuple[Outcome, float 
 
     A planner is told of the scenario's errors and blockage, so `robust` plans for them.
     """
+    if base.traffic_load:
+        raise ValueError(
+            "traffic has episodes, and no single placement; use `pinch compare --layouts`"
+        )
     fit_to(base, [layout])
     scenario = dataclasses.replace(layout.scenario(base), device_speed_mps=0.0)
     (contender,) = resolve([policy])

@@ -4,6 +4,7 @@ import gymnasium as gym
 
 from pinch_env.draws import episode_keys
 from pinch_env.episodes.tasks import TASKS as _TASKS
+from pinch_env.group_baseline import GroupBaseline
 from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access
 from pinch_env.physics.allocation import optimal_shares, share_for_rate
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "PRESETS",
     "Access",
+    "GroupBaseline",
     "LinkEstimates",
     "Objective",
     "Outcome",

@@ -30,7 +30,7 @@ class Stream:
     """The consumers of an episode's key. The numbers are part of the frozen benchmark."""
 
     LAYOUT, POSITION_ERROR, SHADOW_OFFSET, BLOCKAGE, WAYPOINT, PILOT, START, POWER = range(8)
-    FADING = 8
+    FADING, TRAFFIC = 8, 9
 
 
 class Split(enum.IntEnum):

@@ -240,6 +240,46 @@ against the sum of its guide's slots that are on, or against its strongest if no
         return self.task.action_masks()[0]  # type: ignore[union-attr]
 
 
+class PinchingUplinkTrafficEnv(_SingleEnv, gym.Env):
+    """`PinchingUplinkTraffic-v0`: serve bursty queues with antennas too slow to follow every burst.
+
+    ## Action
+    `Box(-1, 1, (K·N,), float32)`. An antenna moves by its action times `antenna_speed_mps` ×
+    `step_seconds`. Antennas that meet push each other and never pass.
+
+    ## Observation
+    `Box(-1, 1, (4M + K·N,), float32)`
+
+    | Count | Meaning |
+    |---|---|
+    | 2M | the devices as seen, as in `PinchingUplink-v0` |
+    | KN | the antennas' positions, scaled like x |
+    | M | Q / (1 + Q), where Q is the device's backlog in bit/Hz |
+    | M | 1 for a source that is on in this step, else 0 |
+
+    ## Reward
+    In a step the antennas move, the sources that are on add their data, and the devices send one
+    at a time, the fastest first. The reward is −ΣQ / `traffic_load` after that. Its mean over the
+    episode is minus the mean delay in seconds.
+
+    ## Start and end
+    Antenna i of K·N starts at x = (i + ½) `length` / (K·N), or at `reset(options={"positions":
+    ...})`. No data is queued. The episode is truncated after `horizon` steps. `info` has the keys
+    of `PinchingUplink-v0`, with each device's part of the step in `shares` and what it sent, per
+    second, in `rates`. It also has `value` (minus the reward), `backlogs`, and `sending` for the
+    coming step.
+
+    ## Arguments
+    `scenario` or `preset` ("traffic"); any `Scenario` field; `horizon` (the scenario's
+    `tracking_steps`); `render_mode`.
+
+    ## Versions
+    v0: the first.
+    """
+
+    _env_id = "PinchingUplinkTraffic-v0"
+
+
 class PinchingDownlinkEnv(PinchingUplinkEnv, gym.Env):
     """`PinchingDownlink-v0`: as its uplink twin, for "tdma" (the default) or "zf"."""
 
@@ -262,3 +302,9 @@ class PinchingDownlinkSlotsEnv(PinchingUplinkSlotsEnv, gym.Env):
     """`PinchingDownlinkSlots-v0`: as its uplink twin, for "tdma" (the default) or "zf"."""
 
     _env_id = "PinchingDownlinkSlots-v0"
+
+
+class PinchingDownlinkTrafficEnv(PinchingUplinkTrafficEnv, gym.Env):
+    """`PinchingDownlinkTraffic-v0`: as its uplink twin, for "tdma"."""
+
+    _env_id = "PinchingDownlinkTraffic-v0"

@@ -51,6 +51,8 @@ class Policy:
     """Its wrappers choose where the antennas start."""
     needs_room = False
     """Its actions depend on more of the room than an observation shows."""
+    serves_queues = False
+    """It acts on the observations of traffic. Other policies meet traffic with one placement."""
     _bound: Binding | None = None
 
     def check_fits(self, scenario: Scenario) -> None:
@@ -74,6 +76,8 @@ class Policy:
 
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
         """Positions (B, K·N), or which slots are on, for layouts (B, M, 2) and nothing else."""
+        if self.serves_queues:
+            raise ValueError("it follows the queues of an episode, and has no single placement")
         task = self.task_for(without_chance(scenario))
         return self.play(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
 

@@ -52,6 +52,19 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             1013,
         ),
         "fading": Preset(Scenario(rician_factor_db=3.0), 1014),
+        "traffic": Preset(
+            Scenario(
+                8,
+                1,
+                tx_power_dbm=-10.0,
+                step_seconds=0.2,
+                tracking_steps=120,
+                n_waveguides=3,
+                traffic_load=1.8,
+            ),
+            1015,
+            2000,
+        ),
     }
 )
 

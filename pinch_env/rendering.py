@@ -14,6 +14,7 @@ from matplotlib.text import Annotation, Text
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
+from pinch_env.episodes.effects.traffic import burst_rate
 from pinch_env.episodes.tasks import Task
 from pinch_env.scenario import Scenario
 
@@ -141,12 +142,26 @@ def draw_room(
     axes.set_aspect("equal" if 1 <= length / scenario.width <= 6 else "auto")
 
 
+def draw_queues(
+    axes: Axes, scenario: Scenario, devices: Floats, backlogs: Floats, sending: np.ndarray
+) -> None:
+    """A disc around each device whose area is its backlog, and a ring if its source is on.
+
+    The data of one mean burst is 40 points across.
+    """
+    areas = 1600 * np.minimum(backlogs / (burst_rate(scenario) * scenario.burst_seconds), 16)
+    axes.scatter(devices[:, 0], devices[:, 1], areas, color=_DEVICE, alpha=0.25, linewidths=0)
+    ring: dict[str, Any] = {"markerfacecolor": "none", "markeredgecolor": "black", "markersize": 11}
+    axes.plot(*devices[sending].T, "o", label="sending", **ring)
+    axes.plot([], [], "o", color=_DEVICE, alpha=0.25, markersize=11, label="backlog")
+
+
 def add_key(axes: Axes) -> None:
     """A legend for `draw_room`, in a row above the axes' right end."""
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=6,
         frameon=False,
         fontsize=8,
         borderaxespad=0.1,
@@ -184,7 +199,12 @@ class Viewer:
             draw_room(axes, task.scenario, task.rooms.devices[room])
         else:
             devices, positions, rates, clear = (part[room] for part in scored)
-            draw_room(axes, task.scenario, devices, positions, rates, clear=clear)
+            queues = task.queues(room)
+            draw_room(
+                axes, task.scenario, devices, positions, queues[0] if queues else rates, clear=clear
+            )
+            if queues:
+                draw_queues(axes, task.scenario, devices, *queues)
             axes.set_title(task.caption(room), loc="left", fontsize=11, parse_math=False)
         add_key(axes)
         canvas = self._figure.canvas

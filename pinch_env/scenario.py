@@ -26,8 +26,10 @@ def _field(
 
 
 # The fields keep the order in which they were released. Help and docs show them in these groups.
-GROUPS = ("Room", "Waveguides", "Radio", "Objective", "Channel", "Sensing", "Motion")
-_room, _guides, _radio, _goal, _channel, _sensing, _motion = (partial(_field, g) for g in GROUPS)
+GROUPS = ("Room", "Waveguides", "Radio", "Objective", "Channel", "Sensing", "Motion", "Traffic")
+_room, _guides, _radio, _goal, _channel, _sensing, _motion, _traffic = (
+    partial(_field, g) for g in GROUPS
+)
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,11 @@ class Scenario:
         1.0, "Stretch of waveguide that is blocked or clear as one, m.", 1e-3, 1e4
     )
     device_speed_mps: float = _motion(0.0, "Speed of the devices, m/s.", 0, 1e3)
-    antenna_speed_mps: float = _motion(1.5, "Top speed of an antenna when tracking, m/s.", 0, 1e6)
-    step_seconds: float = _motion(0.04, "Duration of a step when tracking, s.", 1e-9, 1e3)
-    tracking_steps: int = _motion(50, "Steps in an episode when tracking.", 1, 10**6)
+    antenna_speed_mps: float = _motion(
+        1.5, "Top speed of an antenna, when tracking or under traffic, m/s.", 0, 1e6
+    )
+    step_seconds: float = _motion(0.04, "Duration of such a step, s.", 1e-9, 1e3)
+    tracking_steps: int = _motion(50, "Steps in such an episode.", 1, 10**6)
     n_waveguides: int = _guides(
         1, "Number of waveguides, K, each with its own feed.", 1, MAX_GUIDES
     )
@@ -101,6 +105,11 @@ class Scenario:
         None, "κ: the line of sight over the scattered power, dB; no fading if unset.", -200, 200
     )
     channel: str | None = _channel(None, "The name of a link factor of your own.")
+    traffic_load: float | None = _traffic(
+        None, "Mean data that all devices offer together, bit/s/Hz; no queues if unset.", 1e-6, 1e4
+    )
+    burst_seconds: float = _traffic(5.0, "Mean time for which a source stays on, s.", 1e-9, 1e9)
+    duty_cycle: float = _traffic(0.2, "Share of the time that a source is on.", 1e-6, 1 - 1e-6)
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -248,9 +257,14 @@ class Scenario:
         return self.is_papers_system and not any(each.is_known for each in self.factors)
 
     @property
+    def runs_in_time(self) -> bool:
+        """Devices walk or queues fill, so antennas have a speed limit and every step counts."""
+        return bool(self.device_speed_mps or self.traffic_load)
+
+    @property
     def scored_steps(self) -> int:
         """How many placements an episode of the benchmark scores."""
-        return self.tracking_steps if self.device_speed_mps else 1
+        return self.tracking_steps if self.runs_in_time else 1
 
     @cached_property
     def gain_scale(self) -> Floats:

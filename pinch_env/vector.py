@@ -58,6 +58,8 @@ class _VectorEnv(VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _env_id: ClassVar[str]
+    group_size = 1
+    """So many neighbours play each episode. `GroupBaseline` sets it."""
 
     def __init__(
         self,
@@ -110,7 +112,10 @@ class _VectorEnv(VectorEnv):
             self._keys = KeySource([seeding.np_random(one)[0] for one in seeds])
         elif self._keys is None:
             self._keys = KeySource([self.np_random] * self.num_envs)
-        observations, info = self.task.reset(self._keys.next(), options)
+        keys = self._keys.next()
+        if self.group_size > 1:
+            keys = keys[:: self.group_size].repeat(self.group_size)
+        observations, info = self.task.reset(keys, options)
         observation_sources.remember(self.task)
         self._due = None
         if self.render_mode == "human":
@@ -212,6 +217,12 @@ class PinchingUplinkSlotsVectorEnv(_VectorEnv, VectorEnv):
         return self.task.action_masks()
 
 
+class PinchingUplinkTrafficVectorEnv(_VectorEnv, VectorEnv):
+    """Many `PinchingUplinkTrafficEnv`s."""
+
+    _env_id = "PinchingUplinkTraffic-v0"
+
+
 class PinchingDownlinkVectorEnv(PinchingUplinkVectorEnv, VectorEnv):
     """Many `PinchingDownlinkEnv`s."""
 
@@ -234,3 +245,9 @@ class PinchingDownlinkSlotsVectorEnv(PinchingUplinkSlotsVectorEnv, VectorEnv):
     """Many `PinchingDownlinkSlotsEnv`s."""
 
     _env_id = "PinchingDownlinkSlots-v0"
+
+
+class PinchingDownlinkTrafficVectorEnv(PinchingUplinkTrafficVectorEnv, VectorEnv):
+    """Many `PinchingDownlinkTrafficEnv`s."""
+
+    _env_id = "PinchingDownlinkTraffic-v0"

@@ -45,6 +45,24 @@ POWER = [(make_scenario(preset="power"), 200)]
 FADING = [(make_scenario(preset="fading"), 1000)]
 LEAST_POWER = [(make_scenario(preset="least-power"), 30)]
 EXPLORER = {"wavelengths": [32, 8, 64, 128], "share": [0.67, 0.33], "apart": [0.4, 0.1, 0.25, 1, 2]}
+TRAFFIC = [(make_scenario(preset="traffic"), 2000)]
+SOFTNESS = [0, 0.03, 0.1, 0.2, 0.4]
+MAXWEIGHT = {"exponent": [1, 0.1, 0.25, 0.5, 0.75, 1.5], "softness": SOFTNESS}
+ANTICIPATE = {
+    "lookahead": [2, 0.5, 1, 3, 5, 8, 12],
+    "floor": [0.2, 0.05, 0.1, 0.4, 0.7, 1.2, 2],
+    "exponent": [1, 0.35, 0.5, 0.75, 1.25, 1.5, 2],
+    "fairness": [0, -0.5, 0.25, 0.5, 0.75, 1, 1.5],
+    "crowding": [0, 0.25, 0.5, 1, 2],
+    "softness": SOFTNESS,
+}
+MPC = {
+    "steps": [24, 16, 36, 50],
+    "size": [1, 0.25, 0.5, 2, 4],
+    "discount": [1, 0.97, 0.93],
+    "iterations": [4, 2, 8],
+    "futures": [8, 4, 16],
+}
 PROBE = {
     "wavelengths": [1, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 2, 4, 8, 16],
     "shrink": [0, 0.25, 0.5, 0.75, 1],
@@ -89,6 +107,14 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
     "gradient-fading": ("gradient", FADING, STEPS),
     "above-trim-fading": ("above-trim", FADING, ALL_WINDOWS),
     "above-trim-least-power": ("above-trim", LEAST_POWER, ALL_WINDOWS),
+    "static": (
+        "static",
+        [(TRAFFIC[0][0], 1000)],
+        {"power": [1, 0.25, 0.5, 2], "starts": [8, 1, 2]},
+    ),
+    "maxweight": ("maxweight", TRAFFIC, MAXWEIGHT),
+    "anticipate": ("anticipate", TRAFFIC, ANTICIPATE),
+    "mpc": ("mpc", [(TRAFFIC[0][0], 300)], MPC),
     "mapper": ("mapper", [(BLOCKED[0][0], 1500)], MAPPER),
     "feature-sum-still": ("feature-sum", STILL, FEATURES),
     "feature-sum-uncertain": ("feature-sum", UNCERTAIN + POWER, FEATURES),

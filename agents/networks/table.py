@@ -37,6 +37,8 @@ class Network:
     imitates_by: str = "likelihood"
     """Or "regression" of its mean action, or "distilling" the scores of `feedback`."""
     path_loss_bonus: float = 60.0
+    serves_queues: bool = False
+    """It can be trained under traffic."""
 
     @property
     def code(self) -> Any:
@@ -49,7 +51,8 @@ def _wants_an_mlp(settings: Any) -> bool:
         return True
     is_tuned = bool({"hidden", "log_std_init"} & set(settings.hyperparameters))
     is_helped = settings.trim_wavelengths is not None or settings.imitate not in (None, "feedback")
-    return is_tuned if settings.scenario.n_slots else settings.one_step and (is_tuned or is_helped)
+    is_special = settings.scenario.n_slots or settings.scenario.traffic_load
+    return is_tuned if is_special else settings.one_step and (is_tuned or is_helped)
 
 
 def _is_papers_feedback(settings: Any) -> bool:
@@ -70,7 +73,21 @@ def _one_guides_links(scenario: Scenario) -> str:
 
 NETWORKS = {
     "mlp": Network(
-        "mlp", 1_000_000, _wants_an_mlp, needs_ppo=False, any_size=False, imitates_by="regression"
+        "mlp",
+        1_000_000,
+        _wants_an_mlp,
+        needs_ppo=False,
+        any_size=False,
+        imitates_by="regression",
+        serves_queues=True,
+    ),
+    "queue": Network(
+        "queue",
+        2_500_000,
+        lambda settings: bool(settings.scenario.traffic_load),
+        lambda scenario: "" if scenario.traffic_load else "serves queues; set traffic_load",
+        needs_room=True,
+        serves_queues=True,
     ),
     "graph": Network(
         "graph", 1_000_000, _is_papers_feedback, _one_guides_links, needs_feedback=True

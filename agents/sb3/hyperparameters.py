@@ -24,16 +24,23 @@ _NOT_TUNABLE = {
 def resolved(settings: Settings) -> Settings:
     """The settings with every default filled in, so that a record of them is complete."""
     values = dict(settings.design.code.defaults(settings))
-    if settings.task().moving:
+    if settings.scenario.traffic_load:
+        values["group_size"] = 4 if settings.algo == "ppo" else 1
+    elif settings.task().moving:
         values["path_loss_bonus"] = settings.design.path_loss_bonus
     parameters = inspect.signature(CLASSES[settings.algo].__init__).parameters
     known = {name: parameters[name].default for name in parameters.keys() - _NOT_TUNABLE} | values
+    known.setdefault("group_size", 1)
     for name, value in settings.hyperparameters.items():
         default = known[one_of("hyperparameter", name, sorted(known))]
         if type(default) in (int, float) and (name, value) != ("target_entropy", "auto"):
             real_number(name, value, -1e12, 1e12)
     if settings.algo == "ppo":  # a short run still gets several updates
-        while values["n_envs"] > 2 and 8 * values["n_envs"] * values["n_steps"] > settings.steps:
+        fewest = max(2, (values | dict(settings.hyperparameters)).get("group_size", 1))
+        while (
+            values["n_envs"] >= 2 * fewest
+            and 8 * values["n_envs"] * values["n_steps"] > settings.steps
+        ):
             values["n_envs"] //= 2
         values["batch_size"] = min(values["batch_size"], values["n_envs"] * values["n_steps"])
     else:
@@ -44,8 +51,17 @@ def resolved(settings: Settings) -> Settings:
     real_number("max_action", values.get("max_action", 1), 1e-3, 1)
     real_number("path_loss_bonus", values.get("path_loss_bonus", 0), 0, 1e4)
     real_number("wavelengths", values.get("wavelengths", 1), 1e-6, 256)
+    whole_number("backprop_updates", values.get("backprop_updates", 0), 0, 10**7)
     real_number("gamma", values["gamma"], 0, 1)
-    for name in values.keys() & {"width", "n_steps", "n_epochs", "batch_size", "buffer_size"}:
+    for name in values.keys() & {
+        "width",
+        "rounds",
+        "group_size",
+        "n_steps",
+        "n_epochs",
+        "batch_size",
+        "buffer_size",
+    }:
         whole_number(name, values[name], 1, 10**8)
     return dataclasses.replace(settings, hyperparameters=values)
 
@@ -53,7 +69,7 @@ def resolved(settings: Settings) -> Settings:
 def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
     """A new model for `resolved` settings."""
     values = dict(settings.hyperparameters)
-    for of_another_part in ("n_envs", "path_loss_bonus"):
+    for of_another_part in ("n_envs", "path_loss_bonus", "group_size"):
         values.pop(of_another_part, None)
     if limit := values.pop("max_action", None):  # SB3 scales the actor's output to the space
         env.action_space = spaces.Box(-limit, limit, env.action_space.shape, np.float32)

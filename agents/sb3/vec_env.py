@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pinch_env.episodes.tasks import PlacementTask, task_of
+from pinch_env.group_baseline import GroupBaseline
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import layers
 
@@ -146,7 +147,11 @@ class VecEnvAdapter(VecEnv):
 
 
 def make_vec_env(
-    env_id: str = PlacementTask.env_id, n_envs: int = 64, **settings: Any
+    env_id: str = PlacementTask.env_id, n_envs: int = 64, *, group_size: int = 1, **settings: Any
 ) -> VecEnvAdapter:
-    """`n_envs` native environments for SB3. `settings` are the environment's arguments."""
-    return VecEnvAdapter(gym.make_vec(env_id, n_envs, autoreset_mode="same-step", **settings))
+    """`n_envs` native environments for SB3. `settings` are the environment's arguments.
+
+    A `group_size` above 1 puts them behind `GroupBaseline`.
+    """
+    env = gym.make_vec(env_id, n_envs, autoreset_mode="same-step", **settings)
+    return VecEnvAdapter(env if group_size == 1 else GroupBaseline(env, group_size))

@@ -24,7 +24,7 @@ from agents.sb3 import checkpoints, zips
 from agents.sb3.hyperparameters import build_model, resolved
 from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
 from agents.settings import Settings
-from agents.training import distilling, imitation
+from agents.training import backpropagation, distilling, imitation
 from agents.training.path_loss_bonus import PathLossBonus
 from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.validation import Validator
@@ -32,6 +32,7 @@ from baselines.api import Baseline
 from pinch_env import storage
 from pinch_env.checks import whole_number
 from pinch_env.draws import Split
+from pinch_env.group_baseline import GroupBaseline
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import VectorLinkEstimates, VectorPhaseTrim
 
@@ -73,6 +74,8 @@ def training_env(settings: Settings) -> VecEnvAdapter:
         env = VectorPhaseTrim(env, settings.trim_wavelengths)
     if bonus := settings.hyperparameters.get("path_loss_bonus"):
         env = PathLossBonus(env, bonus)
+    if (size := settings.hyperparameters.get("group_size", 1)) > 1:
+        env = GroupBaseline(env, size)
     return VecEnvAdapter(VectorLinkEstimates(env) if settings.estimates_links else env)
 
 
@@ -200,6 +203,9 @@ def train(
         settings = run_folder.settings_to_resume(folder, stored, settings)
     else:
         settings = resolved(settings)
+    if settings.hyperparameters.get("backprop_updates"):
+        for reason in filter(None, map(backpropagation.refusal, settings.scenarios)):
+            raise ValueError(reason)
     with torch_threads(threads):
         model = build_model(settings, training_env(settings))
         with storage.sole_writer(folder):
@@ -221,6 +227,8 @@ def _train(run: _Run) -> Agent:
             distilling.distil(settings, model.policy.network, lambda: run.report(0, None))
         elif settings.imitate is not None:
             imitation.clone(settings, model.policy)
+        if settings.hyperparameters.get("backprop_updates"):
+            backpropagation.descend(settings, model.policy.network, lambda: run.report(0, None))
         run.checkpoint(log)
     while model.num_timesteps < settings.steps:
         run.learn_a_stretch()

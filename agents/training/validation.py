@@ -14,6 +14,7 @@ from baselines.table import serves
 from pinch_env import draws
 from pinch_env.episodes.rollout import measure, score
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.tasks import PlacementTask, Task, TrackingTask
 
 _SCA_STEPS, _MOST_SCENARIOS = 25, 16
@@ -43,7 +44,9 @@ class Validator:
         ) if task.moving else 1
 
     def _sca(self) -> float | None:
-        if not all(serves("sca", own.scenario) for own, _ in self._parts):
+        if not all(
+            serves("sca", own.scenario) and not own.scenario.traffic_load for own, _ in self._parts
+        ):
             return None
         means = []
         for own, every in self._parts:
@@ -77,7 +80,7 @@ class Validator:
             )
         least, _, whole, early_mean = np.mean(means, axis=0).tolist()
         sca, ceiling = self.references["sca"], self.references["bound"]
-        quantity = self._parts[0][0].scenario.goal.quantity
+        quantity = goal_of(self._parts[0][0].scenario).quantity
         if ceiling is not None and whole > ceiling + 1e-6 * abs(ceiling):
             warnings.warn("the agent is ABOVE THE BOUND, which does not hold here", stacklevel=2)
         return {

@@ -1,4 +1,4 @@
-"""A proven ceiling on the score: `papers_system`, `any_system` or `slots` gives it."""
+"""A proven ceiling on the score: `papers_system`, `any_system`, `slots` or `traffic` gives it."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.bounds import any_system, papers_system, slots
+from baselines.bounds import any_system, papers_system, slots, traffic
 from baselines.planners import exact
 from baselines.solver import check_size
 from pinch_env.checks import Floats, real_number, whole_number
@@ -99,6 +99,8 @@ def upper_bound(
 
 def episode_bounds(rooms: Rooms, steps: int) -> Floats:
     """The bound of each episode, averaged over `steps` steps of time."""
+    if rooms.scenario.traffic_load:
+        return traffic.prove(rooms, steps)
     total = np.zeros(len(rooms.devices))
     for _ in range(steps):
         total += _prove_each(rooms.scenario, 1e-3, None, rooms.later)[:, 0]

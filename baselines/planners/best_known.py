@@ -1,7 +1,8 @@
 """`best-known`: a long search that is told the truth, as a yardstick below the bound.
 
-It knows where the devices really are, which links are blocked or faded, and where the devices will
-walk. No policy knows that much, so it shows at most how much there is left to gain.
+It knows where the devices really are, which links are blocked or faded, where the devices will
+walk and when they will send. No policy knows that much, so it shows at most how much there is left
+to gain.
 """
 
 import copy
@@ -12,9 +13,10 @@ import numpy as np
 
 from baselines import coherent
 from baselines.planners import search, search_any_system, search_slots
+from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.tasks import Task
+from pinch_env.episodes.tasks import Task, TrafficTask
 from pinch_env.physics import channel, factors, placement, slots
 from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
 from pinch_env.scenario import Scenario
@@ -189,6 +191,12 @@ def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Float
     return placement.project(scenario, best.positions)
 
 
+def refusal(scenario: Scenario) -> str:
+    if scenario.traffic_load and (scenario.n_antennas > 1 or factors.are_random(scenario)):
+        return "knows the best under traffic only for one antenna a guide, and no random factor"
+    return ""
+
+
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
 ) -> np.ndarray:
@@ -204,6 +212,8 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
     """The placements (B, T, ·) that count. Walking devices are followed at the antennas' speed."""
     scenario, allocation, rows = rooms.scenario, task.allocation, range(len(rooms.keys))
     effort = real_number("effort", effort, 0.01, 50)
+    if isinstance(task, TrafficTask):
+        return mpc.with_foresight(rooms, task, effort)
     if scenario.device_speed_mps:
         starts, walks = task.reset(rooms.keys, {"devices": rooms.devices})[1]["positions"], []
         for _ in range(task.horizon):

@@ -26,7 +26,8 @@ def dataset(
     env: Annotated[
         str | None,
         typer.Option(
-            help="one-step, control, tracking, slots, or an id.  [default: the policy's own]"
+            help="one-step, control, tracking, slots, traffic, or an id.  "
+            "[default: the policy's own]"
         ),
     ] = None,
     horizon: Annotated[int | None, typer.Option(help="Steps in a multi-step episode.")] = None,

@@ -15,13 +15,14 @@ from pinch_bench.cli.console import progress_bar
 from pinch_bench.cli.flags import ScenarioFlags, assignments
 from pinch_bench.policies.names import literal
 from pinch_bench.report.table import one_line
-from pinch_env.episodes.tasks import TASKS, SlotsTask
+from pinch_env.episodes.scorers import goal_of
+from pinch_env.episodes.tasks import TASKS
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.presets import make_scenario
 
 
 def _standing(settings: Settings, row: dict[str, Any]) -> str:
-    quantity = settings.scenarios[0].goal.quantity
+    quantity = goal_of(settings.scenarios[0]).quantity
     text = one_line(quantity.text(row["value"]))
     text += f", {row['ratio_to_sca']:.3f} of sca" if row["ratio_to_sca"] else ""
     if row["ratio_to_bound"]:
@@ -37,18 +38,18 @@ def train(
     env: Annotated[
         str | None,
         typer.Option(
-            help="one-step, control, tracking, slots, or an environment id.  "
-            "[default: one-step; tracking if devices move; slots if there are any]"
+            help="one-step, control, tracking, slots, traffic, or an environment id.  "
+            "[default: one-step, unless devices move, or there are slots or queues]"
         ),
     ] = None,
     steps: Annotated[
         int | None,
-        typer.Option(help="Environment steps.  [default: 100000 to 1000000, by network]"),
+        typer.Option(help="Environment steps.  [default: 100000 to 2500000, by network]"),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the run.  [default: 0]")] = None,
     network: Annotated[
         str | None,
-        typer.Option(help="fringe, graph, switch or mlp.  [default: what suits the rest]"),
+        typer.Option(help="fringe, graph, switch, queue or mlp.  [default: what suits the rest]"),
     ] = None,
     allocation: Annotated[
         str | None, typer.Option(help="optimal or equal.  [default: optimal]")
@@ -101,8 +102,9 @@ def train(
     }
     if env and not (flags.preset or resume):
         room = flags.scenario()
-        if issubclass(TASKS[env_id_of(env, room)], SlotsTask) and not room.n_slots:
-            flags = dataclasses.replace(flags, preset="slots")  # as the environment itself would
+        kind = TASKS[env_id_of(env, room)].kind.lower()
+        if not {"slots": room.n_slots, "traffic": room.traffic_load}.get(kind, True):
+            flags = dataclasses.replace(flags, preset=kind)  # as the environment itself would
     if vary:
         given["vary"] = {
             k: sweep_settings.values(v) for k, v in assignments("--vary", vary).items()

@@ -29,6 +29,8 @@ def remake(
     progress: Progress | None = None,
 ) -> list[Table]:
     """Write the report to `out`, and return the tables of claims and of gains."""
+    if base.traffic_load:
+        raise ValueError(f"the paper has no queues, got traffic_load={base.traffic_load:g}")
     if base.device_speed_mps:
         raise ValueError(
             f"the paper's devices stand still, got device_speed_mps={base.device_speed_mps:g}"

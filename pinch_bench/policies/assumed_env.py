@@ -90,6 +90,8 @@ class PlainEnv:
         if self.source:
             return [f"Played as {self.source} says that it was trained."]
         task = self._task(scenario)
+        if scenario.traffic_load:
+            return [f"Assumed: {task.env_id} with no wrapper of its own. If it had any, {FIX}."]
         steps = "" if task.terminates else f"{task.horizon} steps from {_STARTS[task.start]}, "
         wrappers = "no wrapper" if self.statistics is None else "no wrapper but VecNormalize"
         return [

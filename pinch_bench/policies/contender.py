@@ -99,6 +99,8 @@ class Contender:
         """Baselines that learn nothing. Each `is_control` if it gets this policy's help."""
         self.check(scenario)
         rules, window = self.policy.rules, self.policy.trim_wavelengths
+        if scenario.traffic_load:
+            return [] if self.is_baseline else self._traffic_controls(scenario)
         if self.is_baseline or (rules.one_step and window is None and not self.policy.starts_above):
             return []
         own = Rules.of(self.policy.task_for(scenario))
@@ -127,6 +129,14 @@ class Contender:
             control = SameStart(self.policy, name, **episodes)
             usual.append(Contender(label, f"{label} {self.identity}", control, is_control=True))
         return usual
+
+    def _traffic_controls(self, scenario: Scenario) -> list["Contender"]:
+        episodes = Rules.of(self.policy.task_for(scenario)).arguments()
+        names = ("maxweight", "anticipate") if self.policy.serves_queues else ()
+        found = [self.of_baseline(name, None, **episodes) for name in names]
+        for each in found:
+            each.is_control = True
+        return found
 
     def hint(self) -> str:
         """What to try when every episode fails."""

@@ -43,6 +43,6 @@ class Function(Policy):
         return self.plan(scenario, seen)
 
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
-        if rooms.scenario.device_speed_mps:
+        if rooms.scenario.runs_in_time:
             return super().decide(rooms, notes)
         return self.plan(rooms.scenario, rooms.seen)[:, None]

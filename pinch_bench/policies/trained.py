@@ -142,6 +142,7 @@ class Trained(Policy):
 
     def check_fits(self, scenario: Scenario) -> None:
         self.rules, self.trim_wavelengths, _ = self._fit(scenario)
+        self.serves_queues = bool(scenario.traffic_load)
         self.has_own_start |= self._help(scenario).own_start
 
     def _help(self, scenario: Scenario) -> Help:
@@ -181,7 +182,7 @@ class Trained(Policy):
         if self._was_normalised and not self._fit(scenario).is_normalised:
             found.append("Trained behind VecNormalize, but nothing in make_env normalises.")
         if task.moving and task.horizon != scenario.scored_steps:
-            others = f"{scenario.scored_steps} steps" if scenario.device_speed_mps else "their last"
+            others = f"{scenario.scored_steps} steps" if scenario.runs_in_time else "their last"
             found.append(
                 f"Scored by its mean over {task.horizon} steps of {task.env_id}; policies that "
                 f"are not its controls are scored on {others}."

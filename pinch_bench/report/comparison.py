@@ -9,6 +9,7 @@ from pinch_bench.results import Results
 from pinch_bench.running.experiment import BOUND, Cell
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import rates_of, row_members
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.outcome import outcome_of
 
 _WORST_LAYOUTS, _MOST_DRAWN = 3, 4
@@ -19,7 +20,7 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
     experiment, cell = store.experiment, Cell(0, index)
     policy = experiment.contenders[index].policy
     rates, bounds = store.column(cell, "score"), store.column(Cell(0, BOUND), "score")
-    quantity, has_bound = experiment.scenarios[0].goal.quantity, not np.isnan(bounds).any()
+    quantity, has_bound = goal_of(experiment.scenarios[0]).quantity, not np.isnan(bounds).any()
     values = quantity.signed(np.array([rates, bounds]))
     by_ratio = has_bound and quantity.are_amounts(values) and not quantity.lower_is_better
     shares = rates / np.where(bounds > 0, bounds, 1) if by_ratio else rates - np.nan_to_num(bounds)
@@ -79,7 +80,7 @@ def write(store: Store, results: Results) -> None:
         for each in experiment.contenders
         if each.agent
         and each.agent.history
-        and each.agent.settings.scenario.objective == ranking.objective
+        and goal_of(each.agent.settings.scenario).quantity == ranking.quantity
     }
 
     def titled(figure: Figure) -> Figure:
@@ -130,7 +131,11 @@ def write(store: Store, results: Results) -> None:
             page.section(
                 "Worst layouts",
                 f"Where a policy {'fell furthest short of the bound' if bound else 'did worst'}, "
-                f"with all rates shown.{moving}",
+                + (
+                    "with the antennas at the last step."
+                    if experiment.scenarios[0].traffic_load
+                    else f"with all rates shown.{moving}"
+                ),
             )
         for number, index in enumerate(drawn, 1):
             page.figure(

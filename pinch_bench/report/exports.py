@@ -14,6 +14,7 @@ from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
 from pinch_bench.running.jobs import MEASURES
 from pinch_bench.running.store import Store
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
 CSV_VERSION, MAT_VERSION = 3, 3
@@ -31,6 +32,7 @@ _COLUMNS = (
     "score",
     "value",
     *QUANTITY_FIELDS,
+    "worst_device",
 )
 
 
@@ -45,7 +47,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
         writer.writerow([*points[0], *_COLUMNS, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
-            quantity = experiment.scenarios[point].goal.quantity
+            quantity = goal_of(experiment.scenarios[point]).quantity
             what = [*_labels([quantity.label, quantity.unit]), quantity.lower_is_better]
             for chunk in range(experiment.chunk_count):
                 labels = _labels(experiment.chunk(chunk).labels())
@@ -70,6 +72,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 got["score"][i],
                                 quantity.signed(got["score"][i]),
                                 *what,
+                                got["worst_device"][i] if "worst_device" in got else "",
                                 CSV_VERSION,
                             ]
                         )
@@ -127,11 +130,16 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
         "failed": failed,
         "upper_bound": bounds,
     }
-    quantities = [each.goal.quantity for each in experiment.scenarios]
+    quantities = [goal_of(each).quantity for each in experiment.scenarios]
     variables["value"] = rates["score"] * [each.signed(1.0) for each in quantities]
     for name in QUANTITY_FIELDS:
         kind = bool if name == "lower_is_better" else object
         variables[name] = np.array([getattr(each, name) for each in quantities], kind)
+    if any(each.traffic_load for each in experiment.scenarios):
+        variables["worst_device"] = delays = np.full_like(rates["score"], np.nan)
+        for index, point in np.ndindex(delays.shape[1:]):
+            if experiment.scenarios[point].traffic_load:
+                delays[:, index, point] = store.column(Cell(point, index), "worst_device")
     antennas = max(each.n_positions for each in experiment.scenarios)
     if failed.size * antennas <= _MOST_POSITIONS:
         variables["positions"] = _positions(store, antennas)

@@ -29,6 +29,11 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "feedback": ("#CC79A7", ">", False, "--"),
     "mapper": ("#009E73", "s", True, "-."),
     "explorer": ("#009E73", "D", True, "--"),
+    "still": ("#777777", "x", True, "--"),
+    "static": ("#009E73", "^", True, ":"),
+    "maxweight": ("#000000", "v", True, "-."),
+    "anticipate": ("#CC79A7", "D", False, "--"),
+    "mpc": ("#0072B2", "o", True, "-"),
     "feature-sum": ("#56B4E9", "v", True, "--"),
     "above-feature-sum": ("#56B4E9", "v", False, ":"),
     "best-known": ("#777777", "s", True, "-"),
@@ -42,6 +47,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "pretrained-slots": ("#D55E00", "^", True, "-"),
     "pretrained-power": ("#D55E00", "<", True, "-"),
     "pretrained-delayed": ("#D55E00", ">", True, "-"),
+    "pretrained-traffic": ("#D55E00", "D", False, "-"),
 }
 # Other names get colours and markers that ours never have.
 _COLOURS = ("#882255", "#332288", "#117733", "#999933", "#AA4499", "#44AA99", "#661100", "#CC6677")

@@ -49,6 +49,10 @@ def _seeds(row: Row) -> str:
     return f"{min(row.seed_means):.3f} to {max(row.seed_means):.3f}" if len(row.members) > 1 else ""
 
 
+def _worst_device(row: Row) -> str:
+    return with_interval(row.worst_device, row.worst_device_interval)
+
+
 def _milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:.0f}" if seconds >= 0.1 else f"{float(f'{1e3 * seconds:.2g}'):g}"
 
@@ -113,11 +117,13 @@ def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
 
 def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
     reference, rows = rankings[0].reference, [row for each in rankings for row in each.rows]
+    has_queues = any(row.worst_device is not None for row in rows)
     columns: dict[str, Any] = {
         "Policy": label,
         words.heading(each.quantity for each in rankings): lambda row: with_interval(
             row.mean, row.mean_interval
         ),
+        **({"Worst device (s)": _worst_device} if has_queues else {}),
         **_comparisons(rankings),
         "Wins": lambda row: _NONE if row.policy == reference else percent(row.win_rate, 0),
         _percentile(rankings): lambda row: with_interval(row.fifth_percentile, None),
@@ -154,7 +160,7 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     spread = {"seed_min": min(row.seed_means), "seed_max": max(row.seed_means)}
     values |= {"seeds": len(row.members)} | spread
     values["objective"] = ranking.objective
-    later = ("knows_truth", "difference", "gap_to_bound", "above_bound")
+    later = ("knows_truth", "difference", "gap_to_bound", "above_bound", "worst_device")
     values |= {name: getattr(row, name) for name in later}
     return values | {name: getattr(ranking.quantity, name) for name in QUANTITY_FIELDS}
 

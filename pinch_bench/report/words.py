@@ -48,6 +48,9 @@ NAMES = {
     "coupling": Name("Coupling δ²", "", "δ²"),
     "rician_factor_db": Name("Rician factor", "dB", "κ"),
     "channel": Name("Channel"),
+    "traffic_load": Name("Traffic load", RATE_UNIT),
+    "burst_seconds": Name("Mean burst", "s"),
+    "duty_cycle": Name("Duty cycle"),
 }
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
 _ALWAYS = ("n_devices", "n_antennas", "height", "tx_power_dbm")
@@ -114,6 +117,8 @@ def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str
     always = _ALWAYS
     if room.objective == "least-power":  # which ignores the power
         always = (*_ALWAYS[:-1], "target_rate")
+    if room.traffic_load:
+        without = {*without, "step_seconds", "tracking_steps"} - set(also)
     names = dict.fromkeys([*always, *also, *changed_fields(room)])
     return point({name: getattr(room, name) for name in names if name not in without})
 

@@ -129,8 +129,8 @@ class Experiment:
             if control.is_control:
                 self.controls.add((same or [control])[0].name)
         # The size depends on nothing but the experiment, so results cannot depend on the workers.
-        steps = max(each.scored_steps for each in scenarios)
-        self.chunk_size = 10 if steps > 1 else min(max(episodes // 40, 25), 1000)
+        walks = any(each.device_speed_mps and each.scored_steps > 1 for each in scenarios)
+        self.chunk_size = 10 if walks else min(max(episodes // 40, 25), 1000)
 
     def sized(self, scenario: Scenario) -> Scenario:
         """The scenario of the first episode, whose layout may set the devices and their powers."""

@@ -12,11 +12,12 @@ from baselines import bounds
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
-from pinch_env.episodes.rollout import MEASURES, measure, play
+from pinch_env.episodes.rollout import MEASURES, measures, play
 from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
+BY_CELL = (*MEASURES, "worst_device")  # these have the cells first, and then the episodes
 _MESSAGE_LENGTH = 300
 _rehearsed: set[Hashable] = set()
 
@@ -45,7 +46,7 @@ def run(job: Job) -> Arrays:
 
 def _joined(parts: list[Arrays]) -> Arrays:
     return {
-        name: np.concatenate([part[name] for part in parts], axis=int(name in MEASURES))
+        name: np.concatenate([part[name] for part in parts], axis=int(name in BY_CELL))
         for name in parts[0]
     }
 
@@ -73,8 +74,9 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
         if len(batch) > 1:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())
+        names = BY_CELL if job.cells[0][0].traffic_load else MEASURES
         return {
-            **{name: np.zeros((len(job.cells), 1)) for name in MEASURES},
+            **{name: np.zeros((len(job.cells), 1)) for name in names},
             "seconds": np.array([time.perf_counter() - began]),
             "positions": np.full((1, job.cells[0][0].n_positions), np.nan),
             "error": np.array([message[:_MESSAGE_LENGTH]]),
@@ -105,13 +107,13 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
     began = time.perf_counter()
     placements = time_limits.within(job.time_limit, decide) if job.time_limit else decide()
     seconds = (time.perf_counter() - began) / (len(batch) * placements.shape[1])
-    rates = [
-        measure(batch.rooms(each), placements, allocation, policy.channel)
+    found = [
+        measures(batch.rooms(each), placements, allocation, policy.channel)
         for each, allocation in job.cells
     ]
     last = shown(scenario, placements[:, -1])
     return {
-        **dict(zip(MEASURES, np.stack(rates, axis=1), strict=True)),
+        **{name: np.array([cell[name] for cell in found]) for name in found[0]},
         "seconds": np.full(len(batch), seconds),
         "positions": last
         if last.shape[1:] == (scenario.n_positions,)

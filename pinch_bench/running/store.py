@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
-from pinch_bench.running.jobs import MEASURES, Arrays
+from pinch_bench.running.jobs import BY_CELL, Arrays
 from pinch_env import storage
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 
-FORMAT_VERSION, CHUNK_VERSION = 3, 2
+FORMAT_VERSION, CHUNK_VERSION = 3, 3
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 
@@ -108,16 +109,19 @@ class Store:
         """One policy's results, with its failures counted."""
         group, slot = self._homes[cell]
         arrays = self.read(group, chunk)
-        arrays = {name: each[slot] if name in MEASURES else each for name, each in arrays.items()}
+        arrays = {name: each[slot] if name in BY_CELL else each for name, each in arrays.items()}
         if (failed := np.not_equal(arrays.get("error", ""), "")).any():
-            arrays["score"] = np.where(failed, self.failure_score(cell.point), arrays["score"])
+            worst = self.failure_score(cell.point)
+            arrays["score"] = np.where(failed, worst, arrays["score"])
+            if "worst_device" in arrays:
+                arrays["worst_device"] = np.where(failed, -worst, arrays["worst_device"])
         return arrays
 
     def failure_score(self, point: int) -> float:
         """What a failed episode counts as: the objective's worst score. Where that is not known, it
         is the lower of the score of silence and the lowest that any policy earned at the point."""
         if point not in self._failure_scores:
-            experiment, goal = self.experiment, self.experiment.scenarios[point].goal
+            experiment, goal = self.experiment, goal_of(self.experiment.scenarios[point])
             if (worst := goal.worst_score) is None:
                 worst = goal.score_of_silence(experiment.sized(experiment.scenarios[point]))
                 for index, chunk in np.ndindex(len(experiment.contenders), experiment.chunk_count):

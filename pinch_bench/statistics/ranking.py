@@ -13,6 +13,7 @@ from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval, mean_interval, ratio_interval
 from pinch_env.checks import Floats, one_of
+from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
 
 _TIE = 1e-6
@@ -58,6 +59,9 @@ class Row:
     """How far the mean is worse than the bound's."""
     above_bound: int = 0
     """Episodes in which it beat the bound, which is then no bound."""
+    worst_device: float | None = None
+    """Under traffic, the mean of each episode's longest delay of a device, in seconds."""
+    worst_device_interval: Interval | None = None
 
 
 @dataclass(frozen=True)
@@ -145,9 +149,7 @@ def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -
     experiment = store.experiment
     policy, scenario = experiment.contenders[members[0]].policy, experiment.scenarios[point]
     task = policy.task_for(experiment.sized(scenario))
-    if not policy.is_placement or (
-        scenario.device_speed_mps and task.horizon != scenario.scored_steps
-    ):
+    if not policy.is_placement or (scenario.runs_in_time and task.horizon != scenario.scored_steps):
         return 0
     failed = np.array([store.column(Cell(point, index), "error") != "" for index in members])
     return int(((rates_of(store, point, members) > bounds + _TIE * np.abs(bounds)) & ~failed).sum())
@@ -163,16 +165,26 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
         np.concatenate([store.column(Cell(point, index), name) for index in members])
         for name in ("error", "min_rate")
     )
-    remarks = [*first.policy.remarks(scenario), scenario.goal.caveat(scenario, least[errors == ""])]
+    remarks = [
+        *first.policy.remarks(scenario),
+        goal_of(scenario).caveat(scenario, least[errors == ""]),
+    ]
     if (errors != "").all() and first.hint():
         remarks.append(f"It failed on every episode. {first.hint()}")
     return list(filter(None, remarks))
 
 
+def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any]:
+    if not store.experiment.scenarios[point].traffic_load:
+        return {}
+    delays = np.mean([store.column(Cell(point, i), "worst_device") for i in members], axis=0)
+    return {"worst_device": float(delays.mean()), "worst_device_interval": mean_interval(delays, 0)}
+
+
 def rank(store: Store, point: int, reference: str) -> Ranking:
     experiment, members_of = store.experiment, row_members(store.experiment)
     scenario = experiment.sized(experiment.scenarios[point])
-    quantity, bounds = scenario.goal.quantity, store.column(Cell(point, BOUND), "score")
+    quantity, bounds = goal_of(scenario).quantity, store.column(Cell(point, BOUND), "score")
     bound = None if np.isnan(bounds).any() else float(bounds.mean())
     values = {  # by episode
         name: quantity.signed(rates_of(store, point, members).mean(axis=0))
@@ -206,6 +218,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 above_bound=_above_bound(store, point, members, bounds),
                 fifth_percentile=quantity.signed(float(np.percentile(scores, 5))),
                 seconds=seconds / scores.size,
+                **_worst_device(store, point, members),
                 seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,
                 messages=messages,
@@ -214,7 +227,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
             )
         )
     has_failures = any(row.failures for row in rows)
-    rank_last = has_failures and scenario.goal.worst_score is None
+    rank_last = has_failures and goal_of(scenario).worst_score is None
     rows.sort(
         key=lambda row: (rank_last * row.failures / len(row.members), -quantity.signed(row.mean))
     )
@@ -227,7 +240,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         reference,
         bound,
         pairs(ratio_interval if by_ratio else lambda above, below: None),
-        scenario.objective,
+        "delay" if scenario.traffic_load else scenario.objective,
         quantity,
         by_ratio,
         pairs(lambda one, other: mean_interval(one - other)),

@@ -28,14 +28,14 @@ def as_acted(scenario: Scenario, positions: Floats) -> Floats:
 
 
 class PlanFollower:
-    """AntennaMoves observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
+    """Turns observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
 
     In a multi-step task it plans anew whenever the layout changes, and every antenna heads for
     its place in the plan as fast as it may. Slots go off first and then on, and then it stops.
     """
 
     def __init__(self, task: Task, plan: Callable[[Floats], Floats]) -> None:
-        self._scenario, self._plan = task.scenario, plan
+        self._scenario, self._plan, self._actions_for = task.scenario, plan, task.actions_for
         self._one_step = isinstance(task, PlacementTask)
         self._layouts = self._targets = np.empty(0)
 
@@ -51,4 +51,4 @@ class PlanFollower:
             urgency = (active != self._targets) * (1 + active)
             return np.where(urgency.any(axis=1), urgency.argmax(axis=1), scenario.n_positions)
         positions = encoding.observed_positions(scenario, observations)
-        return encoding.encode_moves((self._targets - positions) / scenario.wavelength)
+        return self._actions_for(self._targets - positions)

@@ -10,7 +10,7 @@ from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.scorers import Scorer
+from pinch_env.episodes.scorers import scorer_of
 from pinch_env.episodes.tasks import Task
 
 MEASURES = ("min_rate", "sum_rate", "score")
@@ -36,23 +36,37 @@ def play(
     return np.stack(placements, axis=1)
 
 
+def measures(
+    rooms: Rooms,
+    placements: np.ndarray,
+    allocation: str = "optimal",
+    channel: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
+) -> dict[str, Floats]:
+    """Each episode's `MEASURES`, and whatever its scorer adds.
+
+    They are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as it
+    would in the environment.
+    """
+    total, scorer = (
+        np.zeros((len(MEASURES), len(placements))),
+        scorer_of(rooms.scenario)(rooms, allocation),
+    )
+    for step in range(placements.shape[1]):
+        info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
+        total += [info[name] for name in MEASURES]
+        rooms.advance()
+    return dict(zip(MEASURES, total / placements.shape[1], strict=True)) | scorer.summary()
+
+
 def measure(
     rooms: Rooms,
     placements: np.ndarray,
     allocation: str = "optimal",
     channel: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
 ) -> Floats:
-    """Each episode's min rate, sum rate and score, shape (3, B).
-
-    They are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as it
-    would in the environment.
-    """
-    total, scorer = np.zeros((len(MEASURES), len(placements))), Scorer(rooms, allocation)
-    for step in range(placements.shape[1]):
-        info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
-        total += [info[name] for name in MEASURES]
-        rooms.advance()
-    return total / placements.shape[1]
+    """Each episode's min rate, sum rate and score, shape (3, B)."""
+    found = measures(rooms, placements, allocation, channel)
+    return np.array([found[name] for name in MEASURES])
 
 
 def score(

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +17,12 @@ from pinch_env.scenario import Scenario
 
 
 def without_chance(scenario: Scenario) -> Scenario:
-    """The scenario with its devices still and exactly known, and no factor that is hidden."""
+    """The scenario with its devices still and exactly known, no hidden factor and no traffic."""
     changes = factors.switched_off(each for each in scenario.factors if not each.is_known)
-    if not (changes or scenario.position_error_m or scenario.device_speed_mps):
+    if not (changes or scenario.position_error_m or scenario.runs_in_time):
         return scenario
-    return dataclasses.replace(scenario, position_error_m=0.0, device_speed_mps=0.0, **changes)
+    still: dict[str, Any] = {"position_error_m": 0.0, "device_speed_mps": 0.0, "traffic_load": None}
+    return dataclasses.replace(scenario, **still, **changes)
 
 
 def hides_truth(scenario: Scenario) -> bool:

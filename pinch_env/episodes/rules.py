@@ -32,11 +32,13 @@ class Rules:
         return {name: value for name, value in given.items() if value not in (None, "optimal")}
 
     def task(self, scenario: Scenario) -> Task:
-        """The scenario sets the link. Its slots, or devices that move, also set the kind."""
+        """The scenario sets the link. Its slots, traffic or walking devices also set the kind."""
         own, link, arguments = TASKS[self.env], scenario.scheme.link, self.arguments()
         kind = "Slots" if scenario.n_slots else own.kind
         if scenario.device_speed_mps and not own.moving:
             kind, arguments = "Tracking", arguments | {"horizon": None}
+        if scenario.traffic_load and own.kind != "Traffic":
+            kind, arguments = "Traffic", {}
         if not kind and (self.horizon or self.start):
             raise ValueError(
                 f"horizon and start are for the multi-step environments, not {self.env}"

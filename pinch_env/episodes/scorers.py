@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.episodes.effects import traffic
 from pinch_env.episodes.rooms import Rooms, with_rows
+from pinch_env.kernels.allocation import totals
+from pinch_env.kernels.channel import gains_of
+from pinch_env.kernels.queues import serve
+from pinch_env.physics.access.scheme import capacity
+from pinch_env.physics.objectives import Objective, Scored
+from pinch_env.physics.objectives.least_power import needs_the_channel
 from pinch_env.physics.outcome import scored
+from pinch_env.scenario import Scenario
 
 Info = dict[str, Any]
 
@@ -32,6 +40,10 @@ class Scorer:
         """The rewards and the info of one step with this channel."""
         info = scored(self.scenario, channel, self.allocation).info()
         return info["score"].copy(), info
+
+    def summary(self) -> dict[str, Floats]:
+        """What a report shows of each episode so far, beside the means of its steps."""
+        return {}
 
     def replaced(self, rows: np.ndarray, new: "Scorer") -> "Scorer":
         """This scorer, with the `new` one's episodes in its `rows`."""
@@ -55,3 +67,65 @@ class ChangeScorer(Scorer):
         score, info = super().step(channel)
         rewards, self._last = score - self._last, score
         return rewards, info
+
+
+class QueueScorer(Scorer):
+    """Each step earns −ΣQ / `traffic_load`. By Little's law, the mean of that is minus the mean
+    delay, where what is still queued counts up to the end."""
+
+    row_state = ("backlogs", "sending", "_keys", "_steps", "_waited")
+
+    def __init__(self, rooms: Rooms, allocation: str) -> None:
+        super().__init__(rooms, allocation)
+        self._keys, self._load = rooms.keys, rooms.scenario.traffic_load or 1.0
+        self._steps: Any = 0
+        self.sending = traffic.sending(self.scenario, self._keys, 0, None)
+        """Which sources (B, M) are on in the coming step."""
+        self.backlogs = self._waited = np.zeros(self.sending.shape)
+
+    def _info(self, shares: Floats, rates: Floats) -> Info:
+        delay = totals(self.backlogs)[1] / self._load
+        info = Scored(shares, rates, *totals(rates), 0.0 - delay).info()
+        return info | {
+            "value": delay,
+            "backlogs": self.backlogs.copy(),
+            "sending": self.sending.copy(),
+        }
+
+    def start(self, channel: np.ndarray) -> Info:
+        return self._info(np.zeros_like(self.backlogs), np.zeros_like(self.backlogs))
+
+    def step(self, channel: np.ndarray) -> tuple[Floats, Info]:
+        scenario, seconds = self.scenario, self.scenario.step_seconds
+        rates = capacity(channel if channel.ndim == 2 else gains_of(channel))
+        arrived = self.sending * (seconds * traffic.burst_rate(scenario))
+        self.backlogs, times = serve(self.backlogs + arrived, rates, seconds)
+        self._steps, self._waited = self._steps + 1, self._waited + self.backlogs
+        self.sending = traffic.sending(scenario, self._keys, self._steps, self.sending)
+        times /= seconds
+        info = self._info(times, times * rates)
+        return info["score"].copy(), info
+
+    def summary(self) -> dict[str, Floats]:
+        """A device's delay is its mean backlog over its part of the load."""
+        delays = self._waited.max(axis=1) / self._steps / (self._load / self.scenario.n_devices)
+        return {"worst_device": delays}
+
+
+class _Delay(Objective):
+    def score_of_silence(self, scenario: Scenario) -> float:
+        """With every source on throughout, and nothing served."""
+        return -scenario.step_seconds * (scenario.tracking_steps + 1) / (2 * scenario.duty_cycle)
+
+
+_DELAY = _Delay(needs_the_channel, "Mean delay", "s", lower_is_better=True)
+
+
+def scorer_of(scenario: Scenario) -> type[Scorer]:
+    """The one whose steps' mean is the score of a benchmark's episode."""
+    return QueueScorer if scenario.traffic_load else Scorer
+
+
+def goal_of(scenario: Scenario) -> Objective:
+    """What that score is: the label, unit and direction of an episode's value."""
+    return _DELAY if scenario.traffic_load else scenario.goal

@@ -1,13 +1,15 @@
 """The channel, (1)–(5) and (11)–(12), as plain formulas.
 
 `devices` is (..., M, 2) and `positions` is (..., K·N), guide after guide, in metres; leading
-dimensions broadcast. ℓ_n is an antenna's distance from its guide's feed.
+dimensions broadcast. ℓ_n is an antenna's distance from its guide's feed. The formulas up to
+`gains` also take torch's tensors.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
+from pinch_env.physics.arrays import functions_for, like
 from pinch_env.scenario import Scenario
 
 Complexes = NDArray[np.complex128]
@@ -15,7 +17,8 @@ Complexes = NDArray[np.complex128]
 
 def feeds(scenario: Scenario, positions: Floats) -> Floats:
     """The x and y of each antenna's feed, shape (K·N, 2)."""
-    return np.repeat(scenario.guides, positions.shape[-1] // scenario.n_waveguides, axis=0)
+    count = positions.shape[-1] // scenario.n_waveguides
+    return like(positions, np.repeat(scenario.guides, count, axis=0))
 
 
 def _fed(scenario: Scenario, positions: Floats) -> Floats:
@@ -27,7 +30,7 @@ def distances(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
     """r_mn, shape (..., M, N)."""
     along = devices[..., :1] - positions[..., None, :]
     across = devices[..., 1:] - feeds(scenario, positions)[:, 1]
-    return np.sqrt(along**2 + across**2 + scenario.height**2)
+    return functions_for(along).sqrt(along**2 + across**2 + scenario.height**2)
 
 
 def phases(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
@@ -46,13 +49,13 @@ def phase_slopes(scenario: Scenario, devices: Floats, positions: Floats) -> Floa
 
 def amplitudes(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
     """exp(−α ℓ_n) / r_mn: path loss and the waveguide's loss, shape (..., M, N)."""
-    guided = np.exp(-scenario.guide_decay * _fed(scenario, positions))
+    guided = functions_for(positions).exp(-scenario.guide_decay * _fed(scenario, positions))
     return guided / distances(scenario, devices, positions)
 
 
 def terms(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
     """The terms of the sum in (5), with the waveguide's loss, shape (..., M, N)."""
-    phasors = np.exp(1j * phases(scenario, devices, positions))
+    phasors = functions_for(positions).exp(1j * phases(scenario, devices, positions))
     return amplitudes(scenario, devices, positions) * phasors
 
 
@@ -65,14 +68,15 @@ def by_guide(scenario: Scenario, values: np.ndarray) -> np.ndarray:
 
 def matrix(scenario: Scenario, link_terms: Complexes | Floats) -> Complexes:
     """H (..., K, M) in units of the noise: h_km = sqrt(η E_m / (N σ²)) Σ_n of guide k's terms."""
-    total = np.einsum("...mkn->...km", by_guide(scenario, link_terms))
-    return np.ascontiguousarray(np.sqrt(scenario.gain_scale) * total, np.complex128)
+    total = functions_for(link_terms).einsum("...mkn->...km", by_guide(scenario, link_terms))
+    scaled = like(total, np.sqrt(scenario.gain_scale)) * total
+    return np.ascontiguousarray(scaled, np.complex128) if isinstance(scaled, np.ndarray) else scaled
 
 
 def combine(scenario: Scenario, link_terms: Complexes | Floats) -> Floats:
     """g_m = Σ_k |h_km|², a device's SNR at q_m = 1, from its links' terms. Shape (..., M)."""
     total = by_guide(scenario, link_terms).sum(axis=-1)
-    return scenario.gain_scale * (total.real**2 + total.imag**2).sum(axis=-1)
+    return like(total, scenario.gain_scale) * (total.real**2 + total.imag**2).sum(axis=-1)
 
 
 def gains(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:

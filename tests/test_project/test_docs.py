@@ -60,6 +60,7 @@ def test_documented_flags_and_links_exist():
         ("train_with_sb3.py", ["4000"], "my agent"),
         ("score_a_wrapped_model.py", ["1"], "rebuilt"),
         ("own_model.py", ["2"], "above-trim"),
+        ("train_unsupervised.py", ["20"], "unsupervised"),
         ("own_access_scheme.py", [], "centred"),
         ("benchmark_your_policy.py", [], "best\\_of"),
     ],

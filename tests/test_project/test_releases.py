@@ -242,10 +242,13 @@ def test_the_presets_are_frozen():
         "least-power": (multi | least, 1013, 6.05909),
         "fading": ({"rician_factor_db": 3}, 1014, 2.80252),
     }
+    queues = {"n_devices": 8, "n_antennas": 1, "n_waveguides": 3, "tx_power_dbm": -10}
+    queues |= {"traffic_load": 1.8, "step_seconds": 0.2, "tracking_steps": 120}
+    frozen["traffic"] = (queues | {"burst_seconds": 5, "duty_cycle": 0.2}, 1015, 0.0)
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():
         assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()
-        assert PRESETS[name][1:] == (seed, 500)
+        assert PRESETS[name][1:] == (seed, 2000 if name == "traffic" else 500)
         results = pinch_bench.compare(["above"], preset=name, episodes=5, jobs=1)
         assert results["above"].mean == pytest.approx(mean, abs=1e-4)
     assert_allclose(

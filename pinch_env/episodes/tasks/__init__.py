@@ -6,12 +6,13 @@ A single environment is a batch of one, so it cannot disagree with the vector en
 from typing import Any
 
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, env_id
+from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
 from pinch_env.episodes.tasks.switching import SlotsTask
 
 __all__ = [
     "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "PlacementTask", "SlotsTask", "Task",
-    "TrackingTask", "env_id", "task_of",
+    "TrackingTask", "TrafficTask", "env_id", "task_of",
 ]  # fmt: skip
 
 
@@ -31,10 +32,14 @@ class DownlinkSlotsTask(SlotsTask):
     env_id, link = "PinchingDownlinkSlots-v0", "down"
 
 
+class DownlinkTrafficTask(TrafficTask):
+    env_id, link = "PinchingDownlinkTraffic-v0", "down"
+
+
 _UP = PlacementTask, ControlTask, TrackingTask, SlotsTask
 _DOWN = DownlinkPlacementTask, DownlinkControlTask, DownlinkTrackingTask, DownlinkSlotsTask
-TASKS: dict[str, type[PlacementTask] | type[ControlTask] | type[SlotsTask]] = {
-    task.env_id: task for task in (*_UP, *_DOWN)
+TASKS: dict[str, type[PlacementTask] | type[ControlTask] | type[SlotsTask] | type[TrafficTask]] = {
+    task.env_id: task for task in (*_UP, *_DOWN, TrafficTask, DownlinkTrafficTask)
 }
 
 

@@ -99,6 +99,12 @@ class Task:
             raise ValueError(f"antennas slide in {name}; for n_slots, use {env_id(link, 'Slots')}")
         if self.kind == "Slots" and not scenario.n_slots:
             raise ValueError(f"{name} switches slots: set n_slots")
+        if scenario.traffic_load and self.kind != "Traffic":
+            raise ValueError(
+                f"{name} has no queues; for traffic_load, use {env_id(link, 'Traffic')}"
+            )
+        if self.kind == "Traffic" and not scenario.traffic_load:
+            raise ValueError(f"{name} serves queues: set traffic_load")
         self.scenario = scenario
         self.allocation = one_of("allocation", allocation, ALLOCATIONS)
         self.positions: Any = None
@@ -122,6 +128,10 @@ class Task:
 
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (self.scenario.n_positions,), np.float32)
+
+    def actions_for(self, moves: Floats) -> encoding.Singles:
+        """Where antennas slide step by step: the actions that come nearest to `moves` in metres."""
+        raise NotImplementedError
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
         """Actions with these leading dimensions, checked, as `step` takes them."""
@@ -238,6 +248,10 @@ class Task:
         quantity = self.scenario.goal.quantity
         value = quantity.signed(self._as_scored()[1].score[room])
         return f"{quantity.label.lower()} {quantity.text(value, '.2f')}"
+
+    def queues(self, room: int) -> tuple[Floats, np.ndarray] | None:
+        """Each device's backlog, and whether its source is on, for drawing."""
+        return None
 
     def last_scored(self) -> tuple[Floats, Floats, Floats, np.ndarray] | None:
         """Devices, positions, rates and clear links behind the last reward, for drawing.

@@ -20,6 +20,14 @@ from pinch_env.scenario import Scenario
 STARTS = ("above", "uniform", "random")
 
 
+def chosen_start(scenario: Scenario, given: Any, usual: Floats) -> Floats:
+    """The `positions` that a reset was given, or else the `usual` ones."""
+    if given is None:
+        return usual
+    check = partial(placement.checked_positions, scenario)
+    return placement.ordered(scenario, per_room("positions", given, usual, check))
+
+
 class PlacementTask(Task):
     """See the layout, place the antennas, earn the score."""
 
@@ -118,10 +126,10 @@ class ControlTask(Task):
         else:
             place = placement.above if self.start == "above" else placement.uniform
             usual = place(scenario, rooms.seen)
-        if given is None:
-            return usual
-        check = partial(placement.checked_positions, scenario)
-        return placement.ordered(scenario, per_room("positions", given, usual, check))
+        return chosen_start(scenario, given, usual)
+
+    def actions_for(self, moves: Floats) -> encoding.Singles:
+        return encoding.encode_moves(moves / self.scenario.wavelength)
 
     def _observe(self) -> encoding.Singles:
         return self._sensor.observe(self.rooms, self.positions)

@@ -9,14 +9,15 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import powers
-from pinch_env.kernels.gram import MAX_DEVICES, factorise
 from pinch_env.physics.access import noma, zf
+from pinch_env.physics.access.gram import MAX_DEVICES, factorise
 from pinch_env.physics.access.scheme import Access, PowerControl, Sharing, snr_for
+from pinch_env.physics.arrays import functions_for
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
-    errors = factorise(channel, 1.0)[1]
-    return np.ones_like(errors), 0.0 - np.log2(np.minimum(errors, 1))
+    errors, xp = factorise(channel, 1.0)[1], functions_for(channel)
+    return xp.ones_like(errors), 0.0 - xp.log2(xp.where(errors < 1, errors, 1))
 
 
 def refuses(feeds: int, devices: int, objective: str) -> str:

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels.gram import MAX_DEVICES, factorise
+from pinch_env.physics.access.gram import MAX_DEVICES, factorise
 from pinch_env.physics.access.scheme import (
     LN2,
     Access,
@@ -20,6 +20,7 @@ from pinch_env.physics.access.scheme import (
     capacity,
     snr_for,
 )
+from pinch_env.physics.arrays import functions_for
 
 MAX_DEVICES_IN_GROUPS = 10  # with several feeds, the min rate looks at all 2^M groups
 
@@ -27,11 +28,10 @@ MAX_DEVICES_IN_GROUPS = 10  # with several feeds, the min rate looks at all 2^M 
 def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
     """The least over groups of log2 det / |S|, which sharing time among decoding orders reaches.
     Silent devices do not count, so that the others are still served."""
-    count, heard = gains.shape[-1], gains > 0
+    count, heard, xp = gains.shape[-1], gains > 0, functions_for(gains)
     if channel.shape[1] == 1:  # the binding group is the weakest so many
-        order = np.argsort(gains, axis=-1)
-        sums = [capacity(np.take_along_axis(gains, order, -1).cumsum(axis=-1))]
-        sizes = [np.take_along_axis(heard, order, -1).cumsum(axis=-1)]
+        ordered = xp.sort(gains, axis=-1)
+        sums, sizes = [capacity(ordered.cumsum(axis=-1))], [(ordered > 0).cumsum(axis=-1)]
     else:  # each group with the last device also gives those that it starts with
         groups = [
             [*rest, count - 1]
@@ -39,27 +39,27 @@ def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
             for rest in itertools.combinations(range(count - 1), n)
         ]
         sums = [
-            capacity(factorise(channel[..., group].copy(), 1.0)[0]).cumsum(axis=-1)
-            for group in groups
+            capacity(factorise(channel[..., group], 1.0)[0]).cumsum(axis=-1) for group in groups
         ]
         sizes = [heard[:, group].cumsum(axis=-1) for group in groups]
-    total, size = np.concatenate(sums, axis=-1), np.concatenate(sizes, axis=-1)
-    return np.where(size > 0, total / np.maximum(size, 1), np.inf).min(axis=-1)
+    total, size = xp.concat(sums, axis=-1), xp.concat(sizes, axis=-1)
+    return xp.min(xp.where(size > 0, total / (size + (size == 0)), np.inf), axis=-1)
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
     """For the sum, log2 det(I + HᴴH), the strongest device is decoded first."""
-    gains = (channel.real**2 + channel.imag**2).sum(axis=1)
+    gains, xp = (channel.real**2 + channel.imag**2).sum(axis=1), functions_for(channel)
     if objective == "min":
-        return np.ones_like(gains), np.where(gains > 0, _common_rate(channel, gains)[:, None], 0.0)
-    order, rates = np.argsort(gains, axis=-1, kind="stable"), np.empty_like(gains)
+        return xp.ones_like(gains), xp.where(gains > 0, _common_rate(channel, gains)[:, None], 0.0)
+    order = xp.argsort(gains, axis=-1, stable=True)
     if channel.shape[1] == 1:
-        ordered = np.take_along_axis(gains, order, -1)
-        sinr = ordered / (1 + np.cumsum(np.insert(ordered[:, :-1], 0, 0, axis=-1), axis=-1))
+        ordered = xp.take_along_axis(gains, order, axis=-1)
+        weaker = xp.concat([0 * ordered[:, :1], ordered[:, :-1]], axis=-1)
+        sinr = ordered / (1 + weaker.cumsum(axis=-1))
     else:
-        sinr = factorise(np.take_along_axis(channel, order[:, None], -1), 1.0)[0]
-    np.put_along_axis(rates, order, capacity(sinr), -1)
-    return np.ones_like(gains), rates
+        sinr = factorise(xp.take_along_axis(channel, order[:, None], axis=-1), 1.0)[0]
+    rates = xp.take_along_axis(capacity(sinr), xp.argsort(order, axis=-1), axis=-1)
+    return xp.ones_like(gains), rates
 
 
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:

@@ -18,11 +18,13 @@ from pinch_env.physics.access.scheme import (
     proportional,
     snr_for,
 )
+from pinch_env.physics.arrays import functions_for
 
 
 def rates(gains: Floats, shares: Floats) -> Floats:
     """R_m; zero where q_m is."""
-    return shares * np.log1p(gains / np.where(shares > 0, shares, 1)) / np.log(2)
+    xp = functions_for(gains)
+    return shares * xp.log1p(gains / xp.where(shares > 0, shares, 1)) / LN2
 
 
 def share(gains: Floats, objective: str, allocation: str) -> Sharing:
@@ -30,7 +32,9 @@ def share(gains: Floats, objective: str, allocation: str) -> Sharing:
     if (objective, allocation) == ("min", "optimal"):
         return max_min(gains)[:2]
     shares = (
-        proportional(gains) if allocation == "optimal" else np.full_like(gains, 1 / gains.shape[-1])
+        proportional(gains)
+        if allocation == "optimal"
+        else functions_for(gains).full_like(gains, 1 / gains.shape[-1])
     )
     return shares, rates(gains, shares)
 

@@ -1,4 +1,7 @@
-"""What an access scheme says. B is the batch, K the number of feeds and M of devices."""
+"""What an access scheme says. B is the batch, K the number of feeds and M of devices.
+
+The built-in schemes' `share` also runs on torch's tensors, for `pinch_env.differentiable`.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.physics.arrays import functions_for
 
 LN2 = math.log(2)
 Sharing = tuple[Floats, Floats]  # shares and rates in bit/s/Hz, each (B, M)
@@ -14,13 +18,13 @@ Pieces = tuple[Floats, Floats]  # values (B, P), and their slopes by the gains (
 
 
 def capacity(snr: Floats) -> Floats:
-    return np.log1p(snr) / LN2
+    return functions_for(snr).log1p(snr) / LN2
 
 
 def proportional(weights: Floats) -> Floats:
     """Shares in proportion to `weights` (B, M), or equal ones where all are zero."""
-    total = weights.sum(axis=-1, keepdims=True)
-    return np.where(total > 0, weights / np.where(total > 0, total, 1), 1 / weights.shape[-1])
+    xp, total = functions_for(weights), weights.sum(axis=-1, keepdims=True)
+    return xp.where(total > 0, weights / xp.where(total > 0, total, 1), 1 / weights.shape[-1])
 
 
 def snr_for(rates: Floats) -> Floats:

@@ -5,22 +5,21 @@
 With one guide this is the scheme of Ding, Schober and Poor, arXiv:2412.02376.
 """
 
-import numpy as np
-
 from pinch_env.checks import Floats
 from pinch_env.kernels.allocation import SILENT
 from pinch_env.physics.access import oma
 from pinch_env.physics.access.scheme import LN2, Access, Pieces, Sharing, capacity, proportional
+from pinch_env.physics.arrays import functions_for
 
 
 def share(gains: Floats, objective: str, allocation: str) -> Sharing:
     """q ∝ 1 / log2(1 + g) makes all rates equal. The largest sum would starve all but one
     device, so the sum takes equal shares. A silent device gets no time, since none would help."""
-    alone = capacity(gains)
+    alone, xp = capacity(gains), functions_for(gains)
     if (objective, allocation) == ("min", "optimal"):
-        shares = proportional((gains > SILENT) / np.maximum(alone, SILENT))
+        shares = proportional((gains > SILENT) / xp.clip(alone, SILENT, None))
     else:
-        shares = np.full_like(gains, 1 / gains.shape[-1])
+        shares = xp.full_like(gains, 1 / gains.shape[-1])
     return shares, shares * alone
 
 

@@ -8,7 +8,7 @@ Tse and Viswanath, *Fundamentals of Wireless Communication* (2005).
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels.gram import factorise
+from pinch_env.physics.access.gram import factorise
 from pinch_env.physics.access.scheme import (
     LN2,
     Access,
@@ -19,6 +19,7 @@ from pinch_env.physics.access.scheme import (
     proportional,
     snr_for,
 )
+from pinch_env.physics.arrays import functions_for, like
 
 _UNREACHABLE = 1e150  # the cost of a device with no channel at all
 _KNEE = 4.9216  # see `ceiling`; a little above the true tangent point, which is safe
@@ -26,9 +27,10 @@ _KNEE = 4.9216  # see `ceiling`; a little above the true tangent point, which is
 
 def _water_filling(costs: Floats) -> Floats:
     """p_m = max(level − c_m, 0). Costs count from the least, or a huge one would swallow the 1."""
-    above = costs - costs.min(axis=-1, keepdims=True)
-    levels = (1 + np.sort(above, axis=-1).cumsum(axis=-1)) / np.arange(1, costs.shape[-1] + 1)
-    return np.maximum(levels.min(axis=-1, keepdims=True) - above, 0)
+    xp, counts = functions_for(costs), like(costs, np.arange(1.0, costs.shape[-1] + 1))
+    above = costs - xp.min(costs, axis=-1, keepdims=True)
+    levels = (1 + xp.sort(above, axis=-1).cumsum(axis=-1)) / counts
+    return xp.clip(xp.min(levels, axis=-1, keepdims=True) - above, 0, None)
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
@@ -36,7 +38,7 @@ def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
     costs = factorise(channel, 0.0)[1]
     reachable = costs < _UNREACHABLE
     if allocation == "equal":
-        powers = np.full_like(costs, 1 / costs.shape[-1])
+        powers = functions_for(costs).full_like(costs, 1 / costs.shape[-1])
     else:
         powers = proportional(costs * reachable) if objective == "min" else _water_filling(costs)
     return powers, capacity(reachable * powers / costs)

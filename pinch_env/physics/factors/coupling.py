@@ -11,6 +11,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
+from pinch_env.physics.arrays import functions_for, like
 from pinch_env.physics.channel import by_guide
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
@@ -21,16 +22,18 @@ def _amplitudes(scenario: Scenario, count: Any, before: np.ndarray) -> Floats:
     return np.sqrt(count * share) * (np.sqrt(1 - share) ** np.arange(before.shape[-1]))[before]
 
 
+def by_rank(scenario: Scenario) -> Floats:
+    """The factors (N,) of a guide's antennas, from the feed on."""
+    return _amplitudes(scenario, scenario.n_antennas, np.arange(scenario.n_antennas))
+
+
 def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys) -> Floats:
     """Shape (B, 1, K·N). Slots get theirs from `of_slots`, once it is known which are on."""
     if scenario.n_slots:
         return np.ones((len(positions), 1, positions.shape[1]))
-    x = by_guide(scenario, positions)
-    if (x[..., 1:] >= x[..., :-1]).all():
-        before = np.broadcast_to(np.arange(x.shape[-1]), x.shape)
-    else:
-        before = x.argsort(axis=-1, kind="stable").argsort(axis=-1)
-    return _amplitudes(scenario, scenario.n_antennas, before).reshape(len(x), 1, -1)
+    x, xp = by_guide(scenario, positions), functions_for(positions)
+    ranks = xp.argsort(xp.argsort(x, axis=-1, stable=True), axis=-1)
+    return like(positions, by_rank(scenario))[ranks].reshape(len(x), 1, -1)
 
 
 def of_slots(scenario: Scenario, on: np.ndarray) -> Floats:
@@ -42,11 +45,7 @@ def of_slots(scenario: Scenario, on: np.ndarray) -> Floats:
 
 def _first(scenario: Scenario) -> float:
     """The factor of the antenna at the feed. Slots are observed without theirs."""
-    return (
-        1.0
-        if scenario.n_slots
-        else float(_amplitudes(scenario, scenario.n_antennas, np.zeros(1, int))[0])
-    )
+    return 1.0 if scenario.n_slots else float(by_rank(scenario)[0])
 
 
 COUPLING = LinkFactor(

@@ -184,5 +184,8 @@ def test_a_users_scheme_is_checked_and_has_no_bound_without_a_ceiling():
     with pytest.raises(ValueError, match="built-in"):
         register_access("oma", Access(_broken))
     assert pickle.loads(pickle.dumps(MULTI)) == MULTI
-    results = pinch_bench.compare(["above"], Scenario(access="broken"), episodes=2, jobs=1)
-    assert (results.failures, results.rankings[0].upper_bound) == (2, None)
+    with pytest.raises(ValueError, match="access='broken' returned nan"):
+        pinch_bench.compare(["above"], Scenario(access="broken"), episodes=2, jobs=1)
+    register_access("unbounded", Access(Scenario(access="noma").scheme.share))
+    results = pinch_bench.compare(["above"], Scenario(access="unbounded"), episodes=2, jobs=1)
+    assert (results.failures, results.rankings[0].upper_bound) == (0, None)

@@ -1,0 +1,1 @@
+"""Controls for the traffic task, which learn nothing, and its yardsticks."""

@@ -1,0 +1,114 @@
+"""`mpc`: model-predictive control of the queues. And `best-known`, which knows the bursts."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.kernels import traffic as kernel
+from baselines.traffic import model, rules
+from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.episodes import encoding, rollout, traffic_encoding
+from pinch_env.episodes.effects import traffic
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import TrafficTask
+from pinch_env.physics import placement
+
+TUNED = {"steps": 24, "futures": 4, "iterations": 8, "size": 1.0, "discount": 1.0}
+
+
+def _limits(task: TrafficTask) -> tuple[float, float, float]:
+    return max(task.reach, 1e-300), task.scenario.step_seconds, task.scenario.guide_length
+
+
+class Mpc:
+    """At each step it improves its plan of `steps` moves, and makes the first.
+
+    Each of `iterations` gradient steps, of this `size`, draws `futures` new futures from the
+    sources' own law, and lowers their mean backlog. Later steps count by their `discount`. The plan
+    does not look beyond the episode's end.
+    """
+
+    def __init__(
+        self,
+        task: TrafficTask,
+        *,
+        steps: float = TUNED["steps"],
+        futures: float = TUNED["futures"],
+        iterations: float = TUNED["iterations"],
+        size: float = TUNED["size"],
+        discount: float = TUNED["discount"],
+    ) -> None:
+        self._task, self._steps = task, whole_number("steps", steps, 1, 1000)
+        self._futures = whole_number("futures", futures, 1, 256)
+        self._sizes = np.full(
+            whole_number("iterations", iterations, 1, 256), real_number("size", size, 1e-3, 100)
+        )
+        self._worth = real_number("discount", discount, 0.01, 1) ** np.arange(self._steps)
+        self._devices = np.empty(0)
+        self._plans: np.ndarray = np.empty(0)
+        self._done = 0
+
+    def _arrivals(self, steps: int) -> Floats:
+        """(2, I, S, T, M): for sources that are now off, and for those that are on."""
+        scenario = self._task.scenario
+        shape = len(self._sizes), self._futures, steps, scenario.n_devices
+        unit = np.random.RandomState(self._done).random_sample(
+            shape
+        )  # a stream that NumPy has frozen
+        found, (off, on) = np.zeros((2, *shape), bool), traffic.switching(scenario)
+        found[1, :, :, 0] = True
+        for t in range(1, steps):
+            before = found[..., t - 1, :]
+            found[..., t, :] = before ^ (unit[..., t, :] < np.where(before, off, on))
+        return found * (scenario.step_seconds * traffic.burst_rate(scenario))
+
+    def __call__(self, observations: encoding.Singles) -> encoding.Singles:
+        task, scenario = self._task, self._task.scenario
+        devices, positions, backlogs, sending = traffic_encoding.decode(scenario, observations)
+        if not np.array_equal(devices, self._devices) or self._done == task.horizon:
+            self._devices, self._done = devices, 0
+            self._plans = np.zeros((len(devices), self._steps, scenario.n_positions))
+        steps = min(self._steps, task.horizon - self._done)
+        radio, limits, (if_off, if_on) = model.radio(scenario), _limits(task), self._arrivals(steps)
+        factors = model.known_factors(scenario, devices, positions)
+        for b, plan in enumerate(self._plans):
+            room: Any = devices[b], factors[b], positions[b], backlogs[b]
+            arrivals: Any = np.where(sending[b], if_on, if_off)
+            kernel.improve(radio, limits, room, arrivals, self._worth, self._sizes, plan[:steps])
+        moves = task.reach * self._plans[:, 0]
+        self._plans[:, :-1], self._done = self._plans[:, 1:], self._done + 1
+        self._plans[:, -1] = 0
+        weights = backlogs + traffic.burst_rate(scenario) * sending
+        return task.actions_for(
+            model.aligned(scenario, devices, positions, moves, weights, task.reach)
+        )
+
+
+def with_foresight(rooms: Rooms, task: TrafficTask, effort: float) -> Floats:
+    """The placements (B, T, K) of plans for whole episodes, made with the true bursts and layout.
+
+    They start from the paths of `anticipate` and of `mpc`, and the better one is kept.
+    """
+    scenario, steps = rooms.scenario, task.horizon
+    arrivals: Any = traffic.timeline(scenario, rooms.keys, steps) * (
+        scenario.step_seconds * traffic.burst_rate(scenario)
+    )
+    start = task.reset(rooms.keys)[1]["positions"]
+    factors = model.known_factors(scenario, rooms.devices, start)
+    radio, limits, empty = model.radio(scenario), _limits(task), np.zeros(scenario.n_devices)
+    sizes = np.geomspace(1, 0.01, max(int(300 * effort), 2))
+    paths = []
+    for actor in (rules.anticipate(task), Mpc(task, futures=2, iterations=2)):
+        path = rollout.play(task, actor, rooms.keys, rooms.devices)
+        plans = np.diff(path, axis=1, prepend=start[:, None]) / limits[0]
+        for b, plan in enumerate(plans):
+            room: Any = rooms.devices[b], factors[b], start[b], empty
+            kernel.improve(
+                radio, limits, room, arrivals[b, None, None], np.ones(steps), sizes, plan
+            )
+        paths += [
+            path,
+            placement.project(scenario, start[:, None] + task.reach * plans.cumsum(axis=1)),
+        ]
+    scores = [rollout.score(Rooms(scenario, rooms.keys, rooms.devices), path) for path in paths]
+    return np.array(paths)[np.argmax(scores, axis=0), np.arange(len(start))]

@@ -1,0 +1,116 @@
+"""`still`, `static`, `maxweight` and `anticipate`: rules that need no model of the queues."""
+
+from functools import partial
+
+import numpy as np
+
+from baselines import coherent
+from baselines.traffic import model
+from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.episodes import encoding, traffic_encoding
+from pinch_env.episodes.effects.traffic import burst_rate
+from pinch_env.episodes.tasks import TrafficTask
+from pinch_env.episodes.tasks.queueing import first_positions
+from pinch_env.kernels.channel import gains_of
+from pinch_env.physics import placement
+from pinch_env.physics.access.scheme import capacity
+from pinch_env.physics.scan import Scan
+from pinch_env.policy import Actor
+from pinch_env.scenario import Scenario
+
+STATIC = {"power": 1.0, "starts": 8}
+MAXWEIGHT = {"exponent": 1.0, "softness": 0.0}
+ANTICIPATE = {
+    "lookahead": 2.0,
+    "floor": 0.2,
+    "exponent": 1.0,
+    "softness": 0.0,
+    "fairness": 0.0,
+    "crowding": 0.0,
+}
+
+
+def still(task: TrafficTask) -> Actor:
+    return lambda observations: np.zeros((len(observations), task.scenario.n_positions), np.float32)
+
+
+def static(
+    scenario: Scenario,
+    devices: Floats,
+    *,
+    power: float = STATIC["power"],
+    starts: float = STATIC["starts"],
+) -> Floats:
+    """The placement with the least Σ r_m^−`power`, from the antennas' own start and some others."""
+    power, starts = real_number("power", power, 0.01, 20), whole_number("starts", starts, 1, 1000)
+
+    def merit(matrix: np.ndarray) -> Floats:
+        return -(np.maximum(capacity(gains_of(matrix)), 1e-12) ** -power).sum(axis=-1)
+
+    points = placement.spread(scenario, coherent.scatter(starts, scenario.n_positions))
+    points[0] = first_positions(scenario)
+    state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
+    grid = np.tile(coherent.grid(scenario, devices, 12), (starts, 1))[..., None]
+    for n in [*range(scenario.n_positions)] * 4:
+        state.move(range(n, n + 1), grid + scenario.guides[n // scenario.n_antennas, 0])
+    x, room = (
+        placement.project(scenario, state.positions[state.value.argmax()])[None],
+        devices[None],
+    )
+    weights = np.maximum(model.rates_and_slopes(scenario, room, x)[0], 1e-12) ** (-power - 1)
+    return (x + model.aligned(scenario, room, x, 0 * x, weights, np.inf))[0]
+
+
+def _up_the_slope(
+    task: TrafficTask, options: dict[str, float], observations: encoding.Singles
+) -> encoding.Singles:
+    scenario, seen = task.scenario, traffic_encoding.decode(task.scenario, observations)
+    rates, slopes = model.rates_and_slopes(scenario, seen.devices, seen.positions)
+    coming = options["lookahead"] * burst_rate(scenario) * seen.sending
+    weights = (seen.backlogs + coming + options["floor"]) ** options["exponent"]
+    weights *= np.maximum(rates, 1e-12) ** -options["fairness"]
+    pulls = weights[..., None] * slopes
+    if options["crowding"]:
+        along = np.abs(seen.devices[..., :1] - seen.positions[:, None]) + scenario.height
+        pulls *= (along.min(axis=-1, keepdims=True) / along) ** options["crowding"]
+    soft = options["softness"] * np.abs(pulls).sum(axis=1)
+    moves = task.reach * np.clip(pulls.sum(axis=1) / (soft + 1e-300), -1, 1)
+    return task.actions_for(
+        model.aligned(scenario, seen.devices, seen.positions, moves, weights, task.reach)
+    )
+
+
+def anticipate(
+    task: TrafficTask,
+    *,
+    lookahead: float = ANTICIPATE["lookahead"],
+    floor: float = ANTICIPATE["floor"],
+    exponent: float = ANTICIPATE["exponent"],
+    softness: float = ANTICIPATE["softness"],
+    fairness: float = ANTICIPATE["fairness"],
+    crowding: float = ANTICIPATE["crowding"],
+) -> Actor:
+    """Each antenna moves up the slope of Σ w_m r_m.
+
+    w_m is the backlog, plus `lookahead` seconds of an active source's arrivals and `floor` bit/Hz,
+    to the power `exponent`, over r_m to the power `fairness`. `crowding` weakens a device's pull on
+    antennas that are not its nearest. An antenna slows down where its pulls cancel to within the
+    share `softness`.
+    """
+    given = zip(ANTICIPATE, (lookahead, floor, exponent, softness, fairness, crowding), strict=True)
+    return partial(
+        _up_the_slope, task, {k: real_number(k, v, -10 * (k == "fairness"), 100) for k, v in given}
+    )
+
+
+def maxweight(
+    task: TrafficTask,
+    *,
+    exponent: float = MAXWEIGHT["exponent"],
+    softness: float = MAXWEIGHT["softness"],
+) -> Actor:
+    """Up the slope of Σ Q_m^`exponent` r_m: MaxWeight, which sees the backlogs alone."""
+    exponent = real_number("exponent", exponent, 1e-3, 100)
+    return anticipate(
+        task, lookahead=0, floor=0, exponent=exponent, softness=softness, fairness=0, crowding=0
+    )

@@ -1,0 +1,82 @@
+"""Episodes in which slow antennas serve bursty queues."""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_env.checks import Floats, finite_array, whole_number
+from pinch_env.episodes import encoding, traffic_encoding
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import QueueScorer
+from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
+from pinch_env.episodes.tasks.sliding import chosen_start
+from pinch_env.physics import placement
+from pinch_env.scenario import Scenario
+
+
+def first_positions(scenario: Scenario) -> Floats:
+    """Antenna i of K·N is at (i + ½) · length / (K·N), so that together they cover the room."""
+    count = scenario.n_positions
+    return placement.project(scenario, (np.arange(count) + 0.5) * scenario.length / count)
+
+
+class TrafficTask(Task):
+    """Move the antennas at a limited speed, and pay for the data that waits."""
+
+    env_id, kind = "PinchingUplinkTraffic-v0", "Traffic"
+    option_names = (*Task.option_names, "positions")
+    row_state = (*Task.row_state, "scored_devices")
+    moving = True
+    scorer_type = QueueScorer
+    scorer: QueueScorer
+
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        *,
+        preset: str | None = None,
+        allocation: str = "optimal",
+        horizon: int | None = None,
+        **fields: Any,
+    ) -> None:
+        super().__init__(self._scenario_of(scenario, preset, fields, "traffic"), allocation)
+        if allocation != "optimal":
+            raise ValueError(
+                f"{self.env_id} serves the fastest first, and has no allocation={allocation!r}"
+            )
+        self.horizon = whole_number(
+            "horizon", self.usual_horizon if horizon is None else horizon, 1, MAX_HORIZON
+        )
+        self.observation_size = traffic_encoding.size(self.scenario)
+
+    @property
+    def usual_horizon(self) -> int:
+        return self.scenario.tracking_steps
+
+    @property
+    def reach(self) -> float:
+        """The furthest that an antenna moves in one step, in metres."""
+        return self.scenario.antenna_speed_mps * self.scenario.step_seconds
+
+    def actions_for(self, moves: Floats) -> encoding.Singles:
+        return np.clip(moves / max(self.reach, 1e-300), -1, 1).astype(np.float32)
+
+    def _first_positions(self, rooms: Rooms, given: Any) -> Floats:
+        usual = np.tile(first_positions(self.scenario), (len(rooms.keys), 1))
+        return chosen_start(self.scenario, given, usual)
+
+    def _observe(self) -> encoding.Singles:
+        shown: Any = self.rooms.seen, self.positions, self.scorer.backlogs, self.scorer.sending
+        return traffic_encoding.encode(self.scenario, traffic_encoding.Queues(*shown))
+
+    def _apply(self, actions: Floats) -> tuple[Floats, Info]:
+        moves = np.clip(finite_array("action", actions), -1, 1) * self.reach
+        self.positions = placement.pushed(self.scenario, self.positions + moves)
+        self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
+        return self._score()
+
+    def caption(self, room: int) -> str:
+        return f"{self.scorer.backlogs[room].sum():.2f} bit/Hz queued"
+
+    def queues(self, room: int) -> tuple[Floats, np.ndarray]:
+        return self.scorer.backlogs[room], self.scorer.sending[room]

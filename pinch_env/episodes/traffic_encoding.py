@@ -1,0 +1,44 @@
+"""The observation of the traffic environments. `PinchingUplinkTrafficEnv` describes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.episodes import encoding
+from pinch_env.scenario import Scenario
+
+
+class Queues(NamedTuple):
+    """What an observation shows."""
+
+    devices: Floats
+    positions: Floats
+    backlogs: Floats
+    """(B, M), in bit/Hz."""
+    sending: Floats
+    """(B, M): 1 for a source that is on in the coming step, else 0."""
+
+
+def size(scenario: Scenario) -> int:
+    return 4 * scenario.n_devices + scenario.n_positions
+
+
+def encode(scenario: Scenario, queues: Queues) -> encoding.Singles:
+    parts: list[np.ndarray] = [
+        encoding.encode_devices(scenario, queues.devices),
+        np.clip(queues.positions * (2 / scenario.length) - 1, -1, 1),
+        queues.backlogs / (1 + queues.backlogs),
+        queues.sending,
+    ]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def decode(scenario: Scenario, observations: np.ndarray) -> Queues:
+    squashed, sending = np.split(observations[:, -2 * scenario.n_devices :].astype(float), 2, 1)
+    return Queues(
+        encoding.decode_devices(scenario, observations),
+        encoding.observed_positions(scenario, observations),
+        squashed / np.maximum(1 - squashed, 1e-8),
+        np.ascontiguousarray(sending),
+    )

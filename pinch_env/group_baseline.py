@@ -1,0 +1,43 @@
+"""`GroupBaseline`, which takes an episode's luck out of a training reward."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pinch_env.checks import whole_number
+from pinch_env.episodes.tasks import task_of
+
+
+class GroupBaseline(gym.vector.VectorWrapper):
+    """Plays each episode in `size` neighbouring sub-environments, and pays each what it earns above
+    its group's mean.
+
+    A group meets the same layout and the same bursts, so its members differ only by their actions.
+    Returns are linear in the rewards, so under any discount a trainer gets each return less the
+    group's mean return. That is an advantage already, and needs no critic. These rewards average
+    zero whatever the policy: follow progress by `info["score"]`, or in a plain environment.
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv, size: int = 4) -> None:
+        if not (isinstance(env, gym.vector.VectorEnv) and hasattr(env.unwrapped, "group_size")):
+            raise ValueError(f"GroupBaseline wraps a native vector environment, got {env!r:.120}")
+        super().__init__(env)
+        self.size = whole_number("size", size, 2, 2**16)
+        if env.num_envs % self.size:
+            raise ValueError(
+                f"num_envs={env.num_envs} must be a multiple of the group's size, {size}"
+            )
+        if task_of(env).scenario.n_slots:
+            raise ValueError("a group's episodes must end together, and those of slots do not")
+        env.unwrapped.group_size = self.size  # type: ignore[attr-defined]
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise ValueError("groups start their episodes together, so reset_mask must be all true")
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> Any:
+        observations, rewards, *rest = self.env.step(actions)
+        groups = np.reshape(rewards, (-1, self.size))
+        return observations, (groups - groups.mean(axis=1, keepdims=True)).ravel(), *rest

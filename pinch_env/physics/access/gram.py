@@ -1,0 +1,29 @@
+"""ρI + HᴴH, for the schemes that separate devices in space."""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.kernels import gram as kernel
+from pinch_env.physics.arrays import functions_for, like
+
+MAX_DEVICES = kernel.MAX_DEVICES
+
+
+def factorise(channel: Any, ridge: float) -> tuple[Floats, Floats]:
+    """For H (B, K, M) and ρ = 1 or 0: the pivots less ρ, and the diagonal of the inverse."""
+    if isinstance(channel, np.ndarray):
+        return kernel.factorise(np.ascontiguousarray(channel), ridge)
+    return plainly(channel, ridge)
+
+
+def plainly(channel: Any, ridge: float) -> tuple[Floats, Floats]:
+    """The same from the QR factors of [H; √ρ I], which also runs on tensors."""
+    xp, count = functions_for(channel), channel.shape[-1]
+    eye = like(channel, np.eye(count))
+    floor = ridge or 1e-13 * xp.linalg.vector_norm(channel, axis=-2, keepdims=True)
+    stacked = xp.concat([channel, floor * eye + 0 * channel[..., :1, :]], axis=-2)
+    factor = xp.linalg.qr(stacked)[1]
+    pivots, inverse = xp.linalg.diagonal(factor), xp.linalg.inv(factor)
+    return pivots.real**2 + pivots.imag**2 - ridge, (inverse.real**2 + inverse.imag**2).sum(axis=-1)
