@@ -23,7 +23,10 @@ Origin = Annotated[
     str | None, _option("Of its coordinates: feed, centre or corner.  [default: feed]")
 ]
 Sheet = Annotated[str | None, _option("The workbook's sheet, by name or number.")]
-Variable = Annotated[str | None, _option("The variable that holds the coordinates.")]
+Variable = Annotated[
+    str | None,
+    _option("The variable that holds the coordinates, or the two columns or variables as X,Y."),
+]
 Axes = Annotated[str | None, _option("An array's axes in order, such as xy,devices,layouts.")]
 Decimal = Annotated[str | None, _option("The decimal mark where 1,550 is unclear: point or comma.")]
 

@@ -62,8 +62,9 @@ def read_layouts(
 
     `origin` is where the file's coordinates start: at the "feed", or at the "centre" or a "corner"
     of the room of `scenario`. The other arguments settle what a file leaves open: a workbook's
-    `sheet`, the `variable` to read, an array's `axes` such as "xy,devices,layouts", and the
-    `decimal` mark. `progress` gets the bytes read and in all of a large text file.
+    `sheet`, the `variable` to read or the two for x and y, an array's `axes` such as
+    "xy,devices,layouts", and the `decimal` mark. `progress` gets the bytes read and in all of a
+    large text file.
     """
     file = Path(path)
     if not file.is_file():
@@ -74,7 +75,11 @@ def read_layouts(
         layouts = _collected(_reader(file)(file, options), options)
         for name in ("sheet", "variable", "axes"):
             if getattr(options, name) is not None and name not in options.used:
-                raise ValueError(f"--{name} does not apply to a file of this kind")
+                is_pair = name == "variable" and "," in str(variable)
+                cause = (
+                    "names nothing in it" if is_pair else "does not apply to a file of this kind"
+                )
+                raise ValueError(f"--{name} {cause}")
     except (ValueError, zipfile.BadZipFile) as error:
         raise ValueError(f"{file}: {error}") from None
     return layouts

@@ -1,6 +1,7 @@
 """From rows of named cells to layouts, whatever file the cells came from."""
 
 import bisect
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from pinch_bench.layouts.headings import Column
 from pinch_bench.layouts.layout import Layout
 from pinch_bench.layouts.numbers import Numbers, Where, is_blank
 from pinch_bench.layouts.options import Options, check_rows
+from pinch_env.checks import Floats
 
 _SUMMARIES = {"total", "sum", "mean", "average"}
 
@@ -34,6 +36,8 @@ class Rows:
     """Where the headings are."""
     continues: bool = False
     """Whether rooms may go on from earlier rows. Otherwise one name for two is an error."""
+    rooms_before: int = 0
+    """With a room in each row, how many earlier blocks of the sheet held."""
 
     def __len__(self) -> int:
         return len(self.columns[0][1]) if self.columns else 0
@@ -91,9 +95,56 @@ def _is_index(cells: Sequence[Any]) -> bool:
     return not any(texts) or texts == [str(first + i) for i in range(len(texts))]
 
 
+def _a_device_a_row(rows: Rows) -> Rows:
+    """From a room in each row, such as x1, y1, x2, y2. Empty cells make a room smaller."""
+    names, cells = [heading for heading, _ in rows.columns], dict(rows.columns)
+    if headings.names_x_and_y(names) or not (devices := headings.by_device(names)):
+        return rows
+    if len(cells) < len(names):
+        raise ValueError(f"{rows.header or rows.where(0)}: two columns have one name; keep one")
+    places = [
+        (row, number)
+        for row in range(len(rows))
+        for number, own in devices.items()
+        if not all(is_blank(cells[heading][row]) for heading in own.values())
+    ]
+    columns: list[tuple[str, Any]] = [
+        (
+            plain,
+            [cells[devices[n][plain]][row] if plain in devices[n] else None for row, n in places],
+        )
+        for plain in dict.fromkeys(itertools.chain(*devices.values()))
+    ]
+    numbered = {heading for own in devices.values() for heading in own.values()}
+    shared = [
+        name
+        for name in names
+        if name not in numbered and not (name == "" and _is_index(cells[name]))
+    ]
+    meanings = {name: (headings.column(name) or Column("")).meaning for name in shared}
+    naming = [name for name in shared if meanings[name] in ("layout", "name", "id")]
+    columns += [
+        (name, [cells[name][row] for row, _ in places]) for name in shared if name not in naming
+    ]
+    labels = [
+        "/".join(each) for each in zip(*(_texts(cells[name]) for name in naming), strict=True)
+    ]
+    sizes = np.bincount([row for row, _ in places], minlength=len(rows))
+    for row in np.flatnonzero(sizes == 0)[:1].tolist():
+        raise ValueError(f"{rows.where(row)}: it holds no device")
+
+    def where(index: int) -> str:
+        return f"{rows.where(places[index][0])}, device {places[index][1]}"
+
+    counted = [str(rows.rooms_before + row + 1) for row in range(len(rows))]
+    return Rows(
+        columns, where, sizes.tolist(), labels if all(labels) and labels else counted, rows.header
+    )
+
+
 class Collector:
     def __init__(self, options: Options) -> None:
-        self._options, self._numbers = options, Numbers(options.decimal)
+        self._options, self._numbers = options, Numbers(options.decimal, 10 * options.room_size)
         self._values: dict[str, list[Any]] = {
             name: [] for name in ("x", "y", "tx_power_dbm", "layout")
         }
@@ -101,7 +152,8 @@ class Collector:
         self._names: dict[int, list[str]] = {}  # by their first row
         self._rooms: dict[str, int] = {}
         self._spellings: dict[str, str] = {}
-        self._origins, self._count = _Origins(), 0
+        self._origins, self._count, self._is_assumed = _Origins(), 0, False
+        self._above: dict[int, tuple[str, bool]] = {}  # each room column's last label; it repeats
 
     def _sorted_out(self, rows: Rows) -> dict[str, list[tuple[Column, Any]]]:
         found: dict[str, list[tuple[Column, Any]]] = {}
@@ -111,16 +163,18 @@ class Collector:
             if each and each.meaning == "id":  # a name, unless there is a better one
                 others = [headings.column(other) for other, _ in rows.columns]
                 each = None if "name" in found or Column("name") in others else Column("name")
+            if each and each.meaning == "unit" and not any(map(units.is_unit, set(_texts(cells)))):
+                each = None  # such as the number of a flat
             if each is None:
                 if not re.fullmatch(r"(Unnamed: \d+|index)?", heading.strip()):
                     self._options.warn(headings.unused("column", heading))
                 elif not _is_index(cells):
                     self._options.warn(headings.unused("column", heading or f"number {index + 1}"))
                 continue
-            if each.meaning in found and each.meaning != "layout":
+            if each.meaning in found and each.meaning not in ("layout", "unit"):
                 raise ValueError(f"{header}: more than one column means {each.meaning}; keep one")
             allowed = units.allowed(each.meaning)
-            if each.unit and each.unit not in allowed:
+            if each.unit and each.unit not in allowed and each.meaning != "unit":
                 raise ValueError(
                     f"{header}: the unit of {heading!r} must be one of {', '.join(allowed)}"
                 )
@@ -130,15 +184,51 @@ class Collector:
             raise ValueError(f"{header}: needs columns x and y, found {names:.200}")
         return found
 
+    def _unit_of(self, each: Column, columns: list[tuple[Column, Any]], where: Where) -> Any:
+        """A column's unit: its heading's, or each row's from the `columns` of units."""
+        found: Any = each.unit
+        for cells in (cells for column, cells in columns if column.unit in ("", each.meaning)):
+            texts = _texts(cells)
+            symbols = {text: units.symbol(text) for text in set(texts) - {""}}
+            for text in (text for text in symbols if not units.is_unit(text)):
+                raise ValueError(
+                    f"{where(texts.index(text))}: {text!r:.60} is no unit that we know"
+                )
+            own = {text: unit for text, unit in symbols.items() if units.is_for(each.meaning, unit)}
+            if not own:
+                continue
+            if len(set(own.values())) == 1 == len(set(symbols.values())):
+                own[""] = next(iter(own.values()))  # it may be written only once
+            for row, text in enumerate(texts):
+                before = found if isinstance(found, str) else found[row]
+                if own.get(text) not in units.allowed(each.meaning) or before not in (
+                    "",
+                    own[text],
+                ):
+                    wanted = before or f"one of {', '.join(units.allowed(each.meaning))}"
+                    raise ValueError(
+                        f"{where(row)}: {each.meaning} is in {text!r}, but must be in {wanted}"
+                    )
+            found = [own[text] for text in texts]
+        self._is_assumed = not found
+        return found or units.usual(each.meaning)
+
     def add(self, rows: Rows) -> None:
         if not len(rows):
             return
+        rows = _a_device_a_row(rows)
         check_rows(self._count + len(rows))
         found = self._sorted_out(rows)
         for meaning in ("x", "y", "z", "tx_power_dbm"):
             values = np.broadcast_to(np.nan, len(rows))
             for each, cells in found.get(meaning, ()):
-                values = self._numbers.read(cells, each, rows.where)
+                unit = self._unit_of(each, found.get("unit", []), rows.where)
+                values = self._numbers.read(cells, meaning, unit, rows.where)
+                if meaning == "tx_power_dbm" and self._is_assumed and not np.isnan(values).all():
+                    self._options.warn(
+                        "the powers name no unit, so they are taken as dBm; for another, call them "
+                        "power (mW), power (W) or power (dBW)"
+                    )
             (self._z if meaning == "z" else self._values[meaning]).append(values)
         for _, cells in found.get("name", ()):
             self._names[self._count] = names = _texts(cells)
@@ -153,8 +243,22 @@ class Collector:
     def _summary(where: str) -> ValueError:
         return ValueError(f"{where} looks like a sum or a mean, not a device; delete or rename it")
 
+    def _filled_down(self, columns: list[tuple[Column, Any]]) -> list[list[str]]:
+        """The labels of a sheet that gives each only in its first row, as merged cells do."""
+        parts = []
+        for index, (_, cells) in enumerate(columns):
+            texts, (last, repeats) = _texts(cells), self._above.get(index, ("", False))
+            repeats |= any(a and a == b for a, b in itertools.pairwise(texts))
+            if not repeats and (texts[0] or last):
+                texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]
+            self._above[index] = texts[-1], repeats
+            parts += [texts] * any(texts)
+        return parts
+
     def _room_numbers(self, rows: Rows, columns: list[tuple[Column, Any]]) -> np.ndarray:
         parts = [texts for _, cells in columns if any(texts := _texts(cells))]
+        if rows.continues:
+            parts = self._filled_down(columns) or parts
         for texts in parts:
             if "" in texts:
                 other = rows.where(next(i for i, text in enumerate(texts) if text))
@@ -212,6 +316,15 @@ class Collector:
                 f"z = 0{advice}"
             )
 
+    def _warn_if_small(self, devices: Floats) -> None:
+        """A unit that went unnoticed shrinks a room, and every device then still fits."""
+        reach, size = max(-devices.min(), devices.max()), self._options.room_size
+        if 0 < reach < size / (10 if len(devices) > 1 else 100):
+            self._options.warn(
+                f"no coordinate is above {reach:.3g} m, in a room of {size:g} m; check the file's "
+                "units, or set --length and --width"
+            )
+
     def layouts(self) -> list[Layout]:
         if not self._count:
             raise ValueError("it holds no devices")
@@ -223,6 +336,7 @@ class Collector:
         x, y, powers = (np.concatenate(self._values.pop(k))[order] for k in list(self._values))
         devices, has_power = np.column_stack([x, y]), ~np.isnan(powers)
         del x, y
+        self._warn_if_small(devices)
         devices += self._options.shift
         names = np.full(self._count if self._names else 0, "", object)
         for first, texts in self._names.items():

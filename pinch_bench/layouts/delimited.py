@@ -3,7 +3,6 @@
 import csv
 import functools
 import io
-import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,11 +52,8 @@ def read(file: Path, options: Options) -> Iterator[Rows]:
         check_rows(lines - sheets.HEAD_ROWS)
         opened.seek(0)
         encoding = text.encoding_of(opened)
-    heads = {
-        each: list(itertools.islice(_rows(file, encoding, each), sheets.HEAD_ROWS))
-        for each in _SEPARATORS
-    }
-    finders = (sheets.header_in, sheets.numbers_in)
+    heads = {each: sheets.head_of(_rows(file, encoding, each), options) for each in _SEPARATORS}
+    finders = (sheets.header_in, sheets.turned_in, sheets.numbers_in)
     fitting = (
         each for find in finders for each, head in heads.items() if find(head, each) is not None
     )

@@ -3,10 +3,11 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pinch_bench.layouts import units
+from pinch_bench.layouts.options import Options
 from pinch_env.scenario import Scenario
 
 _WHO = r"(?:devices?|users?|ues?|nodes?|terminals?)"
@@ -20,6 +21,9 @@ _SPELLINGS = {
     "name": rf"(?:{_WHO} ?)?names?|device|label",
     "id": rf"{_WHO}{_NUMBERED}|id",
 }
+_UNIT = r"(?:(.+) )?units?(?: of (.+))?"
+# x and y as a paper's code names them. They count only where nothing else names x and y.
+_SHORT = r"(?:u ?)([xy])|([xy]) ?(?:u|us|usr|s|d|dev|k|m|i)"
 _POWER_SYMBOL = r"(?:p|pt|p t|p ?tx|tx)"  # only with a unit: alone it is as often in watts
 # Names that workspaces give to the scenario's fields.
 _FLAGS = {
@@ -44,7 +48,7 @@ def _unit_after(spelling: str, heading: str) -> str | None:
     match = re.fullmatch(rf"(?:{spelling})(?: ?(dbm)| (?:in )?([^ ]+))?", _words(heading))
     unit = match and (match[1] or match[2] or "")
     is_unit = not unit or units.is_unit(unit) or re.search(r"[(\[]", heading)
-    return unit if is_unit else None
+    return units.symbol(unit) if is_unit and unit is not None else None
 
 
 @functools.lru_cache(maxsize=1024)
@@ -52,6 +56,8 @@ def column(heading: str) -> Column | None:
     """What a heading such as "X (m)", "y_user_mm", "P [dBm]" or "Trial" means."""
     if len(heading) > 60:
         return None
+    if match := re.fullmatch(_UNIT, _words(heading)):  # its `unit` says which axis it is for
+        return Column("unit", axis if (axis := match[1] or match[2]) in ("x", "y", "z") else "")
     for meaning, spelling in _SPELLINGS.items():
         if meaning in ("layout", "name", "id"):
             if re.fullmatch(spelling, _words(heading)):
@@ -73,8 +79,55 @@ def container(name: str) -> tuple[int, str] | None:
     return next(((rank, unit) for rank, unit in enumerate(units) if unit is not None), None)
 
 
-def has_coordinates(headings: Sequence[str]) -> bool:
+def holds_rooms(name: str) -> bool:
+    """Whether a `container` is for whole rooms, even where it holds a single point."""
+    return bool(re.match(rf"layout|room|trial|drop|{_WHO}(?<=s)\b", _words(name)))
+
+
+def names_x_and_y(headings: Iterable[str]) -> bool:
     return {"x", "y"} <= {each.meaning for heading in headings if (each := column(heading))}
+
+
+def by_device(headings: Iterable[str]) -> dict[int, dict[str, str]]:
+    """For a table with a room in each row, such as x1, y1, x2, y2: each device's headings, by what
+    they are without its number. Empty for any other table."""
+    found: dict[int, dict[str, str]] = {}
+    for heading in headings:
+        if len(heading) <= 60 and len(parts := re.split(r"(\d+)", heading)) == 3:
+            each = column(plain := f"{parts[0].rstrip('([')} {parts[2].lstrip(')]')}".strip(" _"))
+            if each and each.meaning != "layout":
+                found.setdefault(int(parts[1]), {})[plain] = heading
+    return dict(sorted(found.items())) if sum(map(names_x_and_y, found.values())) > 1 else {}
+
+
+def has_coordinates(headings: Sequence[str]) -> bool:
+    return names_x_and_y(headings) or bool(by_device(headings))
+
+
+def _as_axis(axis: str, heading: str) -> str:
+    last = _words(heading).rpartition(" ")
+    return units.named(axis, units.symbol(last[2]) if last[0] and units.is_unit(last[2]) else "")
+
+
+def respelt(headings: Sequence[str], options: Options) -> list[str]:
+    """With x and y under those names, where --variable names them or they are such as xu, yu."""
+    asked = [name.strip() for name in (options.variable or "").split(",")]
+    if len(asked) == 2 and set(asked) <= set(headings):
+        options.used.add("variable")
+        chosen = dict(zip(asked, "xy", strict=True))
+    elif options.variable is not None or has_coordinates(headings):
+        return list(headings)
+    else:
+        stems = ((each, re.sub(r" ?[(\[].*", "", each)) for each in headings if len(each) <= 60)
+        found = ((each, re.fullmatch(_SHORT, _words(stem))) for each, stem in stems)
+        chosen = {each: match[1] or match[2] for each, match in found if match}
+        if sorted(chosen.values()) != ["x", "y"]:
+            return list(headings)
+    others = {each for each in headings if (column(each) or "-")[0] in "xy"} - chosen.keys()
+    return [
+        _as_axis(chosen[each], each) if each in chosen else each + " not chosen" * (each in others)
+        for each in headings
+    ]
 
 
 def is_numbered(headings: Sequence[str]) -> bool:
@@ -98,7 +151,7 @@ def unused(kind: str, heading: str) -> str:
         advice = f"if it is the scenario's {flags[0]}, set that with --{flags[0].replace('_', '-')}"
         advice += "; the devices' own height is z" if flags[0] == "height" else ""
     elif re.search(r"dbm|pow|pwr|watt|^(p|e|pt|ptx)\b", words):
-        advice = "transmit powers are read, in dBm, from tx_power_dbm"
+        advice = "transmit powers are read from tx_power_dbm, or from such as power (mW)"
     else:
         advice = "we read x, y, z, tx_power_dbm, name, and layout, which splits rooms"
     return f"ignoring the {kind} {heading!r:.60}; {advice}"

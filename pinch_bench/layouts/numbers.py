@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.layouts import text, units
-from pinch_bench.layouts.headings import Column
 from pinch_env.checks import Floats
 
 Where = Callable[[int], str]
@@ -37,35 +36,46 @@ class Numbers:
     Only centimetres and millimetres raise the question: no room is thousands of metres long.
     """
 
-    def __init__(self, decimal: str | None) -> None:
-        self._decimal = decimal
+    def __init__(self, decimal: str | None, longest: float = 0.0) -> None:
+        """No coordinate is `longest` metres or more."""
+        self._decimal, self._longest = decimal, longest
         self._sure_marks: set[str] = set()
         self._has_hundreds = False
         self._doubtful: list[tuple[Floats, int, str, Where]] = []
 
-    def read(self, cells: Sequence[Any], each: Column, where: Where) -> Floats:
-        """NaN stands for an empty z or power. The array may still change in `settle`."""
-        unit = each.unit or units.usual(each.meaning)
+    def read(
+        self, cells: Sequence[Any], meaning: str, unit: str | list[str], where: Where
+    ) -> Floats:
+        """`unit` is the column's, or each cell's. NaN stands for an empty z or power. The array may
+        still change in `settle`."""
+        kinds = {unit} if isinstance(unit, str) else set(unit)
+        own = [unit] * len(cells) if isinstance(unit, str) else unit
         values = _quickly(cells)
         if values is None:
             values = np.full(len(cells), np.nan)
             for i, cell in enumerate(cells):
-                if each.meaning in "xy" or not is_blank(cell):
-                    if (value := text.number(str(cell), unit)) is None:
+                if meaning in "xy" or not is_blank(cell):
+                    if (value := text.number(str(cell), own[i])) is None:
                         shown = cell.item() if isinstance(cell, np.generic) else cell
                         found = "is empty" if is_blank(cell) else f"is {shown!r:.60}"
                         raise ValueError(
-                            f"{where(i)}: {each.meaning} {found}; it must be a finite number"
+                            f"{where(i)}: {meaning} {found}; it must be a finite number"
                         )
                     values[i] = value
-        values = units.converted(values, unit)
-        if unit in ("cm", "mm"):
-            self._watch(cells, unit, values, where)
+        for kind in kinds:
+            rows = np.full(len(own), True) if len(kinds) == 1 else np.equal(own, kind)
+            for i in np.flatnonzero(rows & (values <= 0))[: kind in units.MILLIWATTS].tolist():
+                raise ValueError(
+                    f"{where(i)}: a power that is not in dB must be above 0, got {values[i]:g}"
+                )
+            values[rows] = units.converted(values[rows], kind)
+        if kinds & {"cm", "mm"}:
+            self._watch(cells, own, values, where)
         return values
 
-    def _watch(self, cells: Sequence[Any], unit: str, values: Floats, where: Where) -> None:
-        for i, cell in enumerate(cells):
-            plain = text.bare(cell, unit) if isinstance(cell, str) else ""
+    def _watch(self, cells: Sequence[Any], own: list[str], values: Floats, where: Where) -> None:
+        for i, (cell, unit) in enumerate(zip(cells, own, strict=True)):
+            plain = text.bare(cell, unit) if isinstance(cell, str) and unit in ("cm", "mm") else ""
             if text.THOUSANDS_OR_DECIMALS.fullmatch(plain):
                 self._doubtful.append((values, i, plain, where))
             elif marks := [char for char in plain if char in ".,"]:
@@ -76,8 +86,9 @@ class Numbers:
     def settle(self) -> None:
         sure = self._sure_marks - {""}
         decimal = self._decimal or (sure.pop() if len(sure) == 1 else None)
+        would_fit = all(1000 * abs(values[i]) < self._longest for values, i, *_ in self._doubtful)
         for values, i, plain, where in self._doubtful:
-            if decimal is None and (plain[-4] == "," or self._has_hundreds):
+            if decimal is None and (plain[-4] == "," or self._has_hundreds or would_fit):
                 own, other = ("comma", "point") if plain[-4] == "," else ("point", "comma")
                 raise ValueError(
                     f"{where(i)}: {plain!r} may have thousands or decimals; add --decimal {other} "

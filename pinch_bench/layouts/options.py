@@ -46,6 +46,10 @@ class Options:
                 raise ValueError(f"decimal must be point or comma, got {self.decimal!r}")
 
     @property
+    def room_size(self) -> float:
+        return max(self.scenario.length, self.scenario.width)
+
+    @property
     def shift(self) -> tuple[float, float]:
         """From the file's coordinates to ours."""
         length, width = self.scenario.length, self.scenario.width

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pinch_bench.layouts import arrays, headings, text, units
+from pinch_bench.layouts import arrays, headings, text, titles, units
 from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options
+from pinch_bench.layouts.titles import Row
 
 HEAD_ROWS, _CHUNK_ROWS = 50, 20_000
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
-Row = tuple[int, list[str]]  # its number, and its cells without trailing blanks
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -52,6 +52,46 @@ def header_in(head: list[Row], separator: str) -> int | None:
     return None
 
 
+def turned_in(head: list[Row], separator: str) -> int | None:
+    """For a table with a device in each column: which of the first rows is its first."""
+    wide = [index for index, (_, cells) in enumerate(head) if len(cells) > 1]
+    rows = [head[index][1] for index in wide]
+    if not headings.names_x_and_y(cells[0] for cells in rows if any(_numeric(cells[1:]))):
+        return None
+    first = next(i for i in wide if headings.column(head[i][1][0]))
+    before = head[first - 1][1] if first else []
+    return first - (len(before) == len(head[first][1]) and not _is_comment(before, separator))
+
+
+def _turned(rows: list[Row], above: list[Row], options: Options) -> Rows:
+    """Its rows are the columns of the usual table."""
+    notes = list(
+        itertools.takewhile(
+            lambda row: (
+                len(row[1]) == 1 or not (headings.column(row[1][0]) or any(_numeric(row[1])))
+            ),
+            rows[:0:-1],
+        )
+    )[::-1]
+    rows, count = (
+        rows[: len(rows) - len(notes)],
+        max(len(cells) for _, cells in rows[: len(rows) - len(notes)]),
+    )
+    names = titles.with_units(
+        [cells[0] for _, cells in rows], [(n, [" ".join(c)]) for n, c in above], options
+    )
+    if not names[0] and not all(cell.isdecimal() for cell in rows[0][1][1:]):
+        names[0] = "id"
+    titles.check_notes(notes, names, options)
+    if arrays.asked_axes(options, ("devices", "xy")) == ("devices", "xy"):
+        raise ValueError(f"row {rows[0][0]} on, x and y name rows; leave out --axes")
+    columns = [
+        (name, [*cells[1:], *[""] * (count - len(cells))])
+        for name, (_, cells) in zip(names, rows, strict=True)
+    ]
+    return Rows(columns, lambda index: f"column {index + 2}", header="column 1", continues=True)
+
+
 def numbers_in(head: list[Row], separator: str) -> int | None:
     """Which of the first rows is the first with two numbers."""
     for index, (_, cells) in enumerate(head):
@@ -83,10 +123,10 @@ def _is_pandas_header(head: list[Row], options: Options) -> bool:
     )
 
 
-def _without_header(
+def _first_of_numbers(
     head: list[Row], first: int, separator: str, options: Options
-) -> tuple[int, list[str]]:
-    """The first row of devices, and headings for its columns."""
+) -> tuple[int, bool]:
+    """The first row after any titles and numbered header, and whether it starts with an index."""
     has_index = False
     if _is_pandas_header(head[first:], options):
         has_index, first = not head[first][1][0] and bool(head[first + 1][1][0]), first + 1
@@ -100,8 +140,22 @@ def _without_header(
         ):
             raise ValueError(
                 f"row {above}: {', '.join(words)!r:.80} is neither two numbers nor a header with "
-                "columns x and y"
+                f"columns x and y{_naming_hint(words)}"
             )
+    return first, has_index
+
+
+def _naming_hint(words: list[str]) -> str:
+    is_header = (
+        len(words) > 1 and not any(_numeric(words)) and not any("," in each for each in words)
+    )
+    return "; if two of these are x and y, name them with --variable X,Y" * is_header
+
+
+def _without_header(
+    head: list[Row], first: int, has_index: bool, separator: str, options: Options
+) -> list[str]:
+    """Headings for the columns of the rows from `first` on."""
     line, cells = head[first]
     cells = ["", *cells[1:]] if has_index else cells
     numeric, body = (
@@ -129,25 +183,29 @@ def _without_header(
             f"row {line}: with no header, column {names[0] + 1} may be layout or name; add a header"
         )
     axes = iter("xyz")
-    return first, [
-        next(axes) if numeric[i] else "name" if cell else "" for i, cell in enumerate(cells)
-    ]
+    return [next(axes) if numeric[i] else "name" if cell else "" for i, cell in enumerate(cells)]
 
 
 def _where(lines: np.ndarray, index: int) -> str:
     return f"row {lines[index]}"
 
 
-def _block(names: list[str], header: str, rows: list[Row]) -> Rows:
+def _block(names: list[str], header: str, rows: list[Row], before: int) -> Rows:
     columns = list(itertools.zip_longest(*(cells for _, cells in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (len(names) - len(columns))
     where = functools.partial(_where, np.array([line for line, _ in rows], np.int32))
-    return Rows(list(zip(names, columns, strict=True)), where, header=header, continues=True)
+    return Rows(
+        list(zip(names, columns, strict=True)),
+        where,
+        header=header,
+        continues=True,
+        rooms_before=before,
+    )
 
 
 def _with_units(names: list[str], cells: list[str], line: int) -> list[str] | None:
     """The headings with their units, if `cells` is a row of units."""
-    given = ["" if cell == "-" else cell for cell in (c.strip("()[]").lower() for c in cells)]
+    given = ["" if cell == "-" else units.symbol(cell) for cell in cells]
     if not (any(given) and all(map(units.is_unit, filter(None, given)))):
         return None
     joined = []
@@ -159,53 +217,112 @@ def _with_units(names: list[str], cells: list[str], line: int) -> list[str] | No
     return joined
 
 
-def _as_matrix(rows: list[Row], options: Options) -> Rows:
-    values = [[text.number(cell, "m") for cell in cells] for _, cells in rows]
+def _as_matrix(rows: list[Row], has_index: bool, unit: str, options: Options) -> Rows:
+    values = [[text.number(cell, "m") for cell in cells[has_index:]] for _, cells in rows]
     for (line, _), row in zip(rows, values, strict=True):
         if None in row or len(row) != len(values[0]):
             raise ValueError(f"row {line}: --axes needs {len(values[0])} numbers in every row")
-    return arrays.coordinates(np.array(values, float), options)
+    return arrays.coordinates(np.array(values, float), options, unit=unit)
+
+
+def head_of(rows: Iterator[Row], options: Options) -> list[Row]:
+    """Takes the first rows. x and y get those names where they have others."""
+    head = list(itertools.islice(rows, HEAD_ROWS))
+    named = [(line, headings.respelt(cells, options)) for line, cells in head]
+    firsts = headings.respelt([cells[0] for _, cells in named], options) if named == head else None
+    if firsts is None or header_in(head, "") is not None:
+        return named
+    return [(line, [first, *cells[1:]]) for first, (line, cells) in zip(firsts, named, strict=True)]
+
+
+def _axes(names: list[str]) -> list[int]:
+    """The columns of x and y; with a room in each row, those of its first device."""
+    own = names
+    if not headings.names_x_and_y(names):
+        first = next(iter(headings.by_device(names).values()))
+        own = [next((plain for plain in first if first[plain] == name), "") for name in names]
+    return [
+        i
+        for axis in "xy"
+        for i, name in enumerate(own)
+        if (headings.column(name) or "-")[0] == axis
+    ]
 
 
 def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows]:
     """The devices among `filled` rows, a block at a time."""
-    head = list(itertools.islice(rows, HEAD_ROWS))
+    head, header = head_of(rows, options), ""
     if not head:
         raise ValueError("it is empty")
     if (index := header_in(head, separator)) is not None:
         first, names, header = index + 1, head[index][1], f"row {head[index][0]}"
+        for line, cells in head[first : first + 1]:  # a row of units outranks a title
+            if given := _with_units(names, cells, line):
+                names, first = given, first + 1
+    elif (index := turned_in(head, separator)) is not None:
+        yield _turned([*head[index:], *rows], head[:index], options)
+        return
     elif (index := numbers_in(head, separator)) is None:
         raise ValueError(
             "found neither a header with columns x and y nor rows of two numbers; row "
             f"{head[0][0]} is {(separator or ',').join(head[0][1])!r:.80}"
         )
-    elif options.axes is not None:
-        yield _as_matrix([*head[index:], *rows], options)
-        return
     else:
-        (first, names), header = _without_header(head, index, separator, options), ""
+        first, has_index = _first_of_numbers(head, index, separator, options)
+        if options.axes is not None:
+            x = titles.with_units(["x"], [(n, [" ".join(c)]) for n, c in head[:index]], options)[0]
+            unit = (headings.column(x) or headings.Column("")).unit
+            yield _as_matrix([*head[first:], *rows], has_index, unit, options)
+            return
+        names = _without_header(head, first, has_index, separator, options)
+    above = head[:index] if header else [(n, [" ".join(c)]) for n, c in head[:index]]
+    names = titles.with_units(names, above, options)
+    yield from _devices(
+        itertools.chain(head[first:], rows), names, header, above, separator, options
+    )
 
-    def column_of_x() -> int:
-        return next(i for i, name in enumerate(names) if (headings.column(name) or "-")[0] == "x")
 
+def _devices(
+    rows: Iterator[Row],
+    names: list[str],
+    header: str,
+    above: list[Row],
+    separator: str,
+    options: Options,
+) -> Iterator[Rows]:
     block: list[Row] = []
-    x = column_of_x()
-    for line, cells in itertools.chain(head[first:], rows):
+    notes: list[Row] = []  # since the last device
+    axes, done = _axes(names), 0
+    for line, cells in rows:
         # Most rows are plainly devices, and skip the slow questions.
-        if not (len(cells) > x and cells[x][-1:].isdigit()) or cells[0].startswith(("#", "%")):
+        x = axes[0]
+        if (
+            not (len(cells) > x and cells[x][-1:].isdigit())
+            or cells[0].startswith(("#", "%"))
+            or len(cells) < 2
+        ):
             is_header = headings.has_coordinates(cells)  # files joined end to end
             if _is_comment(cells, separator):
                 continue
             if new := cells if is_header else _with_units(names, cells, line):
-                yield _block(names, header, block)
-                names, header, block = new, f"row {line}", []
-                x = column_of_x()
+                yield _block(names, header, block, done)
+                done, names = done + len(block), titles.with_units(new, above, options)
+                header, block, axes = f"row {line}", [], _axes(names)
                 continue
+            if (block or done) and titles.is_note(cells, axes):
+                notes.append((line, cells))
+                continue
+        if notes:
+            raise ValueError(
+                f"row {notes[0][0]}: {' '.join(notes[0][1]).strip()!r:.60} has no x and y, "
+                "and devices follow; delete it, or tell rooms apart by a column called room"
+            )
         if len(cells) > len(names):
             hint = "; with decimal commas, separate by semicolons" if separator == "," else ""
             raise ValueError(f"row {line}: {len(cells)} values for {len(names)} columns{hint}")
         block.append((line, cells))
         if len(block) == _CHUNK_ROWS:
-            yield _block(names, header, block)
-            block = []
-    yield _block(names, header, block)
+            yield _block(names, header, block, done)
+            block, done = [], done + len(block)
+    titles.check_notes(notes, names, options)
+    yield _block(names, header, block, done)

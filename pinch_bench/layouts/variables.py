@@ -42,30 +42,58 @@ def _listed(value: Any) -> Any:
     return value if _is_list(value) else [value]
 
 
+def _is_point(value: Any) -> bool:
+    """Such as {"x": 4, "y": 1}."""
+    if not isinstance(value, dict):
+        return False
+    return headings.names_x_and_y(key for key, each in value.items() if not _is_list(each))
+
+
+def _is_device(value: Any) -> bool:
+    """A point, or an object that holds one."""
+    own = value.items() if isinstance(value, dict) else ()
+    places = (
+        each for key, each in own if headings.container(key) and not headings.holds_rooms(key)
+    )
+    return _is_point(value) or any(
+        _is_point(each) or not (_holds_more(each) or not _is_list(each)) for each in places
+    )
+
+
+def _units_in(key: str, value: Any) -> list[tuple[str, Any]]:
+    """Of {"units": {"x": "cm", "power": "mW"}}, and of {"meta": {"unit": "cm"}}."""
+    if (headings.column(key) or "-")[0] == "unit":
+        return [(f"{name} unit", each) for name, each in value.items() if isinstance(each, str)]
+    return [(k, v) for k, v in value.items() if (headings.column(k) or "-")[0] == "unit"]
+
+
 class Reader:
     def __init__(self, options: Options, source: str) -> None:
         self._options, self._source = options, source
         self._kind = "entry" if source == "json" else "variable"
 
     def read(self, root: Any) -> list[Rows]:
-        if (name := self._options.variable) is not None and isinstance(root, dict):
-            if name not in root:
-                raise ValueError(f"it has no variable {name!r}; it has {', '.join(root):.200}")
-            self._options.used.add("variable")
-            return self._object(root, "", name)
-        return self._any(root, "")
+        name, options = self._options.variable, self._options
+        try:
+            found = self._any(root, "")
+        except ValueError:
+            if name is None or "variable" in options.used or not isinstance(root, dict):
+                raise
+        if name is not None and "variable" not in options.used and isinstance(root, dict):
+            raise ValueError(f"it has no variable {name!r}; it has {', '.join(root):.200}")
+        return found
 
     def _any(self, node: Any, prefix: str, unit: str = "") -> list[Rows]:
         if isinstance(node, dict):
-            return self._object(node, prefix)
+            return self._with_unit(self._object(node, prefix), unit)
         if not _is_list(node) or not len(node):
             raise ValueError(f"{prefix}expected a list of devices, got {node!r:.60}")
         if isinstance(node, np.ndarray) and node.dtype.names:
-            return self._object({name: node[name].ravel() for name in node.dtype.names}, prefix)
+            return self._any({name: node[name].ravel() for name in node.dtype.names}, prefix, unit)
         if isinstance(node, list) and any(map(self._is_room, node[:99])):
             return self._rooms({str(k + 1): room for k, room in enumerate(node)}, unit)
         if isinstance(node[0], dict):
-            return [self._records(node, prefix)]
+            return self._with_unit([self._records(node, prefix)], unit)
         if (array := _numbers(node)) is not None:
             says_order = isinstance(node, list) and array.shape[-1] == 2  # a list of pairs
             return [
@@ -81,12 +109,28 @@ class Reader:
         ]
         return [arrays.rows_of(columns, [len(node)], prefix)]
 
+    @staticmethod
+    def _with_unit(parts: list[Rows], unit: str) -> list[Rows]:
+        """The unit in the name of what holds them, as in positions_cm."""
+        for part in parts if unit else ():
+            part.columns.append(("unit", [unit] * len(part)))
+        return parts
+
     def _is_room(self, item: Any) -> bool:
         if not isinstance(item, dict):
             return _is_nested(item)
         lists = [key for key, value in item.items() if _is_list(value)]
-        held = [key for key, value in item.items() if _holds_more(value)]
-        return headings.has_coordinates(lists) or any(map(headings.container, held))
+        held = [
+            key
+            for key, value in item.items()
+            if _holds_more(value) and (headings.holds_rooms(key) or not _is_point(value))
+        ]
+        if headings.has_coordinates(headings.respelt(lists, self._options)):
+            return True
+        is_table = any(_is_nested(item[key]) for key in held)  # whatever its name
+        return any(map(headings.container, held)) or (
+            is_table and not headings.has_coordinates(list(item))
+        )
 
     def _rooms(self, rooms: dict[str, Any], unit: str = "") -> list[Rows]:
         found = []
@@ -120,6 +164,8 @@ class Reader:
             keys[0]: [next((row[key] for key in keys if key in row), None) for row in records]
             for keys in spelt.values()
         }
+        if not headings.names_x_and_y(columns) and headings.by_device(columns):
+            return arrays.rows_of(list(columns.items()), [len(records)], prefix)
         return self._object(columns, prefix)[0]
 
     def _container(self, node: dict[str, Any], prefix: str) -> str | None:
@@ -137,17 +183,45 @@ class Reader:
         best = best or [key for key in held if not isinstance(_listed(node[key])[0], str)]
         if len(best) == 1:
             return best[0]
-        choice = "; choose one with --variable" if best else ""
+        choice = "; choose one with --variable, or x and y with --variable X,Y" if best else ""
         raise ValueError(
             f"{prefix}it needs a variable devices, or x and y; "
             f"found {', '.join(node) or 'none':.200}{choice}"
         )
 
-    def _object(self, node: dict[str, Any], prefix: str, name: str | None = None) -> list[Rows]:
+    def _of_each_device(self, node: dict[str, Any], prefix: str) -> Rows:
+        """From variables x1, y1, x2, y2, with a value for each room."""
+        own = [key for each in headings.by_device(node).values() for key in each.values()]
+        columns = [(key, _listed(node.pop(key))) for key in own]
+        if len({len(cells) for _, cells in columns}) > 1:
+            raise ValueError(f"{prefix}{', '.join(own):.100} must each have a value for every room")
+        if len(columns[0][1]) > 1:
+            self._options.warn(
+                f"took {own[0]} as one device's value in each room, and not as one room's devices"
+            )
+        for key, value in node.items():
+            if headings.column(key) and np.size(value) in (1, len(columns[0][1])):
+                columns.append((key, np.resize(np.array(value, object), len(columns[0][1]))))
+            else:
+                self._options.warn(headings.unused(self._kind, key))
+        return arrays.rows_of(columns, [len(columns[0][1])], prefix)
+
+    def _object(self, node: dict[str, Any], prefix: str) -> list[Rows]:
+        name = self._options.variable if self._options.variable in node else None
+        if name is None:
+            node = dict(
+                zip(headings.respelt(list(node), self._options), node.values(), strict=True)
+            )
+            if not headings.names_x_and_y(node) and headings.by_device(node):
+                return [self._of_each_device(node, prefix)]
+        else:
+            self._options.used.add("variable")
         if name is None and not headings.has_coordinates(list(node)):
             if headings.is_numbered(list(node)) and not any(map(self._is_room, node.values())):
                 return self._any(np.transpose(list(node.values())).tolist(), prefix)
             is_plain = not any(headings.container(key) or headings.column(key) for key in node)
+            if is_plain and len(node) > 1 and all(map(_is_device, node.values())):
+                return [self._records([{"id": key} | each for key, each in node.items()], prefix)]
             if (
                 self._source == "json"
                 and len(node) > 1
@@ -164,6 +238,9 @@ class Reader:
                 self._any(node[name], prefix, (headings.container(name) or (0, ""))[1]),
                 False,
             )
+        for key, value in list(rest.items()):
+            if isinstance(value, dict) and (found := _units_in(key, value)):
+                rest |= dict(found) | ({key: None} if len(found) == len(value) else {})
         for key, value in rest.items():
             self._attach(
                 parts, key, np.transpose(value) if turned and np.ndim(value) == 2 else value, prefix
@@ -232,10 +309,32 @@ class Reader:
         if each.meaning == "tx_power_dbm" and len(parts) > 1 and each in has:
             self._options.warn(f"ignoring {key!r} beside the rooms, which have powers of their own")
             return
+        if each.meaning == "tx_power_dbm" and self._is_a_sweep(key, value, sizes):
+            return
         cells, start = _spread(key, value, sizes, prefix), 0
         for part in parts:
             part.columns.append((key, cells[start : start + len(part)]))
             start += len(part.columns[0][1])
+
+    def _is_a_sweep(self, key: str, value: Any, sizes: list[int]) -> bool:
+        """Whether powers are a figure's axis, which a workspace holds beside its devices."""
+        array = _numbers(value)
+        if array is None or array.ndim != 1 or len(array) < 2:
+            return False
+        steps = np.diff(array.astype(float))
+        is_even = len(array) > 2 and steps[0] != 0 and np.allclose(steps, steps[0])
+        if len(array) in (sum(sizes), len(sizes)) or set(sizes) == {len(array)}:
+            if is_even and key != "tx_power_dbm":
+                self._options.warn(
+                    f"took {key!r} as the devices' own powers, though it looks like a sweep's"
+                )
+            return False
+        if is_sweep := is_even or key != "tx_power_dbm":
+            self._options.warn(
+                f"ignoring the {self._kind} {key!r}, whose {len(array)} powers fit neither "
+                "the devices nor the rooms; set one with --tx-power-dbm, or use `pinch sweep`"
+            )
+        return is_sweep
 
 
 def _spread(key: str, value: Any, sizes: list[int], prefix: str) -> Any:

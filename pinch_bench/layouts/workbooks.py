@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks."""
 
-import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -65,9 +64,10 @@ def _chosen(found: dict[str, Any], options: Options) -> str:
         if str(asked).casefold() not in by_name:
             raise ValueError(f"it has no sheet {asked!r}; it has {', '.join(names):.200}")
         return by_name[str(asked).casefold()]
-    heads = {name: list(itertools.islice(_rows(found[name]), sheets.HEAD_ROWS)) for name in names}
+    heads = {name: sheets.head_of(_rows(found[name]), options) for name in names}
     filled = [name for name in names if heads[name]]
-    headed = [name for name in filled if sheets.header_in(heads[name], "") is not None]
+    finders = sheets.header_in, sheets.turned_in
+    headed = [name for name in filled if any(find(heads[name], "") is not None for find in finders)]
     fitting = headed or [name for name in filled if sheets.numbers_in(heads[name], "") is not None]
     if len(fitting) > 1:
         raise ValueError(

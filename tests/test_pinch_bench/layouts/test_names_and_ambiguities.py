@@ -219,6 +219,7 @@ def test_limits_apply_to_the_unpacked_data(tmp_path, monkeypatch):
             read_layouts(path)
 
 
+@pytest.mark.filterwarnings("ignore:no coordinate is above")
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.integers(1, 9))
 def test_rooms_survive_any_order_and_any_block_size(tmp_path_factory, seed, block):

@@ -1,0 +1,88 @@
+"""The rows above a sheet's header and below its devices, which may name units."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from pinch_bench.layouts import headings, text, units
+from pinch_bench.layouts.options import Options
+
+Row = tuple[int, list[str]]  # its number, and its cells without trailing blanks
+_MEASURED = ("x", "y", "z", "tx_power_dbm")
+_ABOUT_US = (
+    r"posi|coord|locat|\b[xy]\b|unit|\ball\b|distanc|dimens|user|device|pow|^\W*(in )?\w+\W*$"
+)
+_MISSING = r"(?i)#.*|[-?]+|n/?a|[+-]?(nan|inf)|none|null"
+
+
+def _given(name: str, found: list[str], line: int) -> str:
+    """The unit among those `found` for a column that names none."""
+    each = headings.column(name)
+    if not each or each.meaning not in _MEASURED or each.unit:
+        return ""
+    own = [unit for unit in found if units.is_for(each.meaning, unit)]
+    if len(own) > 1:
+        raise ValueError(
+            f"row {line} names the units {' and '.join(own)}; put the right one in each "
+            f"heading, as in {name} ({own[0]})"
+        )
+    return own[0] if own else ""
+
+
+def _under(upper: Row, names: list[str]) -> list[str]:
+    """The headings of a header with two rows. An upper cell spans the empty ones after it."""
+    line, cells = upper
+    spans: Iterator[str] = itertools.accumulate([*cells, *[""] * len(names)], lambda a, b: b or a)
+    joined = []
+    for (own, name), span in zip(
+        itertools.zip_longest(cells, names, fillvalue=""), spans, strict=False
+    ):
+        if not headings.column(name) and (not name or headings.column(f"{own} {name}")):
+            name = f"{own} {name}".strip()
+        joined.append(units.named(name, _given(name, units.stated_in(span), line)))
+    return joined
+
+
+def with_units(names: list[str], above: list[Row], options: Options) -> list[str]:
+    """The headings, with the units that the rows `above` them give. A heading's own unit wins."""
+    if above and (sum(map(bool, above[-1][1])) > 1 or not above[-1][1][0]):
+        upper = above[-1][1]
+        if not upper[0].startswith(("#", "%")) and len(upper) <= len(names) + 1:
+            is_header = not upper[0] or any(
+                headings.column(c) or headings.container(c) for c in upper
+            )
+            names = _under(above[-1], names) if is_header else names
+    stated = {unit: row for row in above for unit in units.stated_in(" ".join(row[1]))}
+    given = [_given(name, list(stated), above[-1][0] if above else 0) for name in names]
+    for unit in set(given) - {"", "m", "dbm"}:
+        if not re.search(_ABOUT_US, " ".join(stated[unit][1]).casefold()):
+            options.warn(
+                f"took the unit {unit} from row {stated[unit][0]}; a heading can give another"
+            )
+    return list(map(units.named, names, given))
+
+
+def is_note(cells: list[str], axes: list[int]) -> bool:
+    """Whether a row holds words alone, and is no device that lacks its numbers in these columns."""
+    own = [cells[i] for i in axes if i < len(cells) and cells[i]]
+    has_numbers = any(
+        text.number(cell, "m") is not None for cell in (cells if len(cells) < 4 else own)
+    )
+    return not has_numbers and not any(
+        re.fullmatch(_MISSING, cell)
+        or (cell[0] in "+-.0123456789" and len(own) > 1 and cell is own[0])
+        for cell in own
+    )
+
+
+def check_notes(notes: list[Row], names: list[str], options: Options) -> None:
+    """Of the rows below the last device."""
+    for line, cells in notes:
+        words = " ".join(filter(None, cells))
+        for name in names:
+            if (unit := _given(name, units.stated_in(words), line)) not in ("", "m", "dbm"):
+                raise ValueError(
+                    f"row {line} names the unit {unit} below the devices; put it in the headings, "
+                    f"as in {name} ({unit})"
+                )
+        options.warn(f"ignoring row {line}, {words!r:.60}, below the devices")
