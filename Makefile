@@ -79,9 +79,11 @@ TRAIN_pretrained-multi := $(DISTIL) --imitation-episodes 1600 --steps 4096 --val
 TRAIN_pretrained-slots := --preset slots
 TRAIN_pretrained-delayed := --preset delayed --imitate feedback --imitation-episodes 3000 \
 	--set lookahead=10 --steps 100000 --validation-episodes 128
+TRAIN_pretrained-traffic := --preset traffic --set backprop_updates=800 --set rounds=2 --steps 1 \
+	--set learning_rate=1e-6
 
 pretrained: $(addprefix weights-,generalist pretrained $(addprefix pretrained-,uncertain blocked \
-	mobile multi slots delayed))
+	mobile multi slots delayed traffic))
 
 # These two names share others' weights.
 weights-pretrained-downlink: weights-pretrained-multi ;

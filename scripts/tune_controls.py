@@ -9,12 +9,14 @@ import contextlib
 import sys
 from typing import Any
 
+import cma
 import numpy as np
 
 import agents
 from agents.shipped import SHIPPED
 from baselines.api import Baseline
 from baselines.table import serves
+from baselines.traffic.rules import ANTICIPATE
 from pinch_env import PRESETS, episode_keys
 from pinch_env.draws import Split
 from pinch_env.episodes.rollout import score
@@ -48,14 +50,6 @@ EXPLORER = {"wavelengths": [32, 8, 64, 128], "share": [0.67, 0.33], "apart": [0.
 TRAFFIC = [(make_scenario(preset="traffic"), 2000)]
 SOFTNESS = [0, 0.03, 0.1, 0.2, 0.4]
 MAXWEIGHT = {"exponent": [1, 0.1, 0.25, 0.5, 0.75, 1.5], "softness": SOFTNESS}
-ANTICIPATE = {
-    "lookahead": [2, 0.5, 1, 3, 5, 8, 12],
-    "floor": [0.2, 0.05, 0.1, 0.4, 0.7, 1.2, 2],
-    "exponent": [1, 0.35, 0.5, 0.75, 1.25, 1.5, 2],
-    "fairness": [0, -0.5, 0.25, 0.5, 0.75, 1, 1.5],
-    "crowding": [0, 0.25, 0.5, 1, 2],
-    "softness": SOFTNESS,
-}
 MPC = {
     "steps": [24, 16, 36, 50],
     "size": [1, 0.25, 0.5, 2, 4],
@@ -110,10 +104,9 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
     "static": (
         "static",
         [(TRAFFIC[0][0], 1000)],
-        {"power": [1, 0.25, 0.5, 2], "starts": [8, 1, 2]},
+        {"power": [1, 0.05, 0.25, 0.5, 2], "starts": [8, 1, 2]},
     ),
     "maxweight": ("maxweight", TRAFFIC, MAXWEIGHT),
-    "anticipate": ("anticipate", TRAFFIC, ANTICIPATE),
     "mpc": ("mpc", [(TRAFFIC[0][0], 300)], MPC),
     "mapper": ("mapper", [(BLOCKED[0][0], 1500)], MAPPER),
     "feature-sum-still": ("feature-sum", STILL, FEATURES),
@@ -161,6 +154,19 @@ def tune(name: str, suite: list[Any], grid: dict[str, Any]) -> tuple[dict[str, A
     return best, tried[repr(best)]
 
 
+def tune_anticipate() -> tuple[dict[str, Any], float]:
+    """Its options trade off against each other, so CMA-ES moves them together."""
+
+    def options(z: np.ndarray) -> dict[str, float]:
+        amounts = np.exp(z[:3] * [1, 1, 0.5]) * [2, 0.2, 1]
+        found = [*amounts, abs(z[3]) / 10, 0.25 + z[4] / 2]
+        return {name: round(float(each), 4) for name, each in zip(ANTICIPATE, found, strict=True)}
+
+    search = cma.CMAEvolutionStrategy([0] * 5, 0.5, {"seed": 1, "verbose": -9, "maxfevals": 270})
+    search.optimize(lambda z: -earned("anticipate", options(z), TRAFFIC))
+    return options(search.result.xbest), -search.result.fbest
+
+
 def best_agent(preset: str) -> str:
     """Of the shipped agents that fit the preset; the first name wins where weights are shared."""
     scenario, means = make_scenario(preset=preset), {}
@@ -174,9 +180,9 @@ def best_agent(preset: str) -> str:
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or [*CASES, *PRESETS]:
+    for case in sys.argv[1:] or [*CASES, "anticipate", *PRESETS]:
         if case in PRESETS:
             print(f"{case}: {best_agent(case)}", flush=True)
             continue
-        options, mean = tune(*CASES[case])
+        options, mean = tune_anticipate() if case == "anticipate" else tune(*CASES[case])
         print(f"{case}: {options} earns {mean:.4f}", flush=True)

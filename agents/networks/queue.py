@@ -119,9 +119,9 @@ class QueuePolicy(RoomPolicy, OnePassPolicy):
 
 
 def defaults(settings: Settings) -> dict[str, Any]:
-    own = {"n_envs": 128, "n_steps": 120, "batch_size": 1024, "gamma": 0.95, "gae_lambda": 1.0}
+    own = {"n_envs": 64, "n_steps": 120, "batch_size": 1024, "gamma": 0.95, "gae_lambda": 1.0}
     size = {"width": 24, "rounds": 1, "backprop_updates": 0}
-    return own | {"learning_rate": 4e-3, "n_epochs": 1, "vf_coef": 0.0} | size
+    return own | {"learning_rate": 8e-3, "n_epochs": 2, "vf_coef": 0.0} | size
 
 
 def arguments(settings: Settings) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """A warm start for the queue network: gradient descent on the delay, through the queues themselves.
 
 The rates and the cμ rule are differentiable in the antennas' positions, and the arrivals do not
-depend on those. So one episode gives the exact gradient of its delay, with no teacher.
+depend on those. So an episode shows what each action did to its delay, with no teacher. The
+gradient stops at the network's inputs: following it through them was slower and no better.
 """
 
 from collections.abc import Callable
@@ -18,25 +19,13 @@ from pinch_env.episodes.tasks.queueing import first_positions
 from pinch_env.physics.queues import served
 from pinch_env.scenario import Scenario
 
-_EPISODES, _LEARNING_RATE = 96, 6e-3
-_FADE = 0.96  # of a gradient at each step back in time: long chains would swamp it with noise
+_EPISODES, _LEARNING_RATE = 64, 0.02
 
 
 def refusal(scenario: Scenario) -> str:
     if scenario.n_antennas > 1 or scenario.factors or scenario.position_error_m:
         return "backprop_updates models one antenna a guide, with no link factor or position error"
     return ""
-
-
-_SEEN = 0.0
-
-
-def _seen(state):
-    return torch.lerp(state.detach(), state, _SEEN) if _SEEN else state.detach()
-
-
-def _faded(state: torch.Tensor) -> torch.Tensor:
-    return torch.lerp(state.detach(), state, _FADE)
 
 
 def delays(scenario: Scenario, network: QueueNetwork, keys: draws.Keys, steps: int) -> torch.Tensor:
@@ -48,13 +37,13 @@ def delays(scenario: Scenario, network: QueueNetwork, keys: draws.Keys, steps: i
     seconds, backlogs = scenario.step_seconds, torch.zeros(len(keys), scenario.n_devices)
     total = torch.zeros(len(keys))
     for on in sending.unbind(1):
-        means = network(scenario, devices, _seen(x), _seen(backlogs), on)
+        means = network(scenario, devices, x.detach(), backlogs.detach(), on)
         # The clipped action acts, and a smooth one carries the gradient.
         actions = means.tanh() + (means.clamp(-1, 1) - means.tanh()).detach()
-        x = (_faded(x) + scenario.antenna_speed_mps * seconds * actions).clamp(
+        x = (x + scenario.antenna_speed_mps * seconds * actions).clamp(
             feeds, feeds + scenario.guide_length
         )
-        queued: Any = _faded(backlogs) + seconds * traffic.burst_rate(scenario) * on
+        queued: Any = backlogs + seconds * traffic.burst_rate(scenario) * on
         rates: Any = aligned_rates(scenario, devices, x)[0].clamp(min=1e-12)
         backlogs = queued - served(queued, rates, seconds)
         total = total + backlogs.sum(-1)

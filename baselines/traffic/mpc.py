@@ -43,7 +43,7 @@ class Mpc:
         self._sizes = np.full(
             whole_number("iterations", iterations, 1, 256), real_number("size", size, 1e-3, 100)
         )
-        self._worth = real_number("discount", discount, 0.01, 1) ** np.arange(self._steps)
+        self._worth: Any = real_number("discount", discount, 0.01, 1) ** np.arange(self._steps)
         self._devices = np.empty(0)
         self._plans: np.ndarray = np.empty(0)
         self._done = 0

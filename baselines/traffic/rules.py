@@ -18,15 +18,14 @@ from pinch_env.physics.scan import Scan
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
 
-STATIC = {"power": 1.0, "starts": 8}
-MAXWEIGHT = {"exponent": 1.0, "softness": 0.0}
+STATIC = {"power": 0.25, "starts": 8}
+MAXWEIGHT = {"exponent": 0.5, "softness": 0.0}
 ANTICIPATE = {
-    "lookahead": 2.0,
-    "floor": 0.2,
-    "exponent": 1.0,
-    "softness": 0.0,
-    "fairness": 0.0,
-    "crowding": 0.0,
+    "lookahead": 2.79,
+    "floor": 0.275,
+    "exponent": 0.872,
+    "softness": 0.0135,
+    "fairness": 0.359,
 }
 
 
@@ -70,9 +69,6 @@ def _up_the_slope(
     weights = (seen.backlogs + coming + options["floor"]) ** options["exponent"]
     weights *= np.maximum(rates, 1e-12) ** -options["fairness"]
     pulls = weights[..., None] * slopes
-    if options["crowding"]:
-        along = np.abs(seen.devices[..., :1] - seen.positions[:, None]) + scenario.height
-        pulls *= (along.min(axis=-1, keepdims=True) / along) ** options["crowding"]
     soft = options["softness"] * np.abs(pulls).sum(axis=1)
     moves = task.reach * np.clip(pulls.sum(axis=1) / (soft + 1e-300), -1, 1)
     return task.actions_for(
@@ -88,16 +84,14 @@ def anticipate(
     exponent: float = ANTICIPATE["exponent"],
     softness: float = ANTICIPATE["softness"],
     fairness: float = ANTICIPATE["fairness"],
-    crowding: float = ANTICIPATE["crowding"],
 ) -> Actor:
     """Each antenna moves up the slope of Σ w_m r_m.
 
     w_m is the backlog, plus `lookahead` seconds of an active source's arrivals and `floor` bit/Hz,
-    to the power `exponent`, over r_m to the power `fairness`. `crowding` weakens a device's pull on
-    antennas that are not its nearest. An antenna slows down where its pulls cancel to within the
-    share `softness`.
+    to the power `exponent`, over r_m to the power `fairness`. An antenna slows down where
+    its pulls cancel to within the share `softness`.
     """
-    given = zip(ANTICIPATE, (lookahead, floor, exponent, softness, fairness, crowding), strict=True)
+    given = zip(ANTICIPATE, (lookahead, floor, exponent, softness, fairness), strict=True)
     return partial(
         _up_the_slope, task, {k: real_number(k, v, -10 * (k == "fairness"), 100) for k, v in given}
     )
@@ -111,6 +105,4 @@ def maxweight(
 ) -> Actor:
     """Up the slope of Σ Q_m^`exponent` r_m: MaxWeight, which sees the backlogs alone."""
     exponent = real_number("exponent", exponent, 1e-3, 100)
-    return anticipate(
-        task, lookahead=0, floor=0, exponent=exponent, softness=softness, fairness=0, crowding=0
-    )
+    return anticipate(task, lookahead=0, floor=0, exponent=exponent, softness=softness, fairness=0)

@@ -68,7 +68,6 @@ def test_the_controls_come_in_their_order_and_near_the_prototypes_ratios():
         "exponent": 1,
         "softness": 0,
         "fairness": 0,
-        "crowding": 0,
     }
     assert mean["anticipate"] <= delays("anticipate", ROOM, 150, **given).mean()
     few = {name: delays(name, ROOM, 20).mean() for name in ("maxweight", "mpc", "best-known")}
