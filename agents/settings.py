@@ -111,6 +111,13 @@ class Settings:
             raise ValueError(f"network {network!r} on {env} needs algo ppo, got {self.algo}")
         for reason in filter(None, map(design.refuses, self.scenarios)):
             raise ValueError(f"network {network!r} {reason}")
+        if (
+            links := max(each.n_devices * each.n_positions for each in self.scenarios)
+        ) > design.most_links:
+            raise ValueError(
+                f"network {network!r} trains on at most {design.most_links:,} links (devices × "
+                f"antennas or slots), got {links:,}; once trained, it plays any size"
+            )
         if self.scenario.traffic_load and not design.serves_queues:
             raise ValueError(f"network {network!r} cannot learn to serve queues; use 'queue'")
         if self.vary and not design.needs_room:

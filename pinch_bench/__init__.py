@@ -3,6 +3,7 @@
 from pinch_bench.comparison import compare, sweep
 from pinch_bench.layouts import read_layouts
 from pinch_bench.policies.trained import Trained
+from pinch_bench.redrawing import redraw
 from pinch_bench.results import Results, load_results
 
-__all__ = ["Results", "Trained", "compare", "load_results", "read_layouts", "sweep"]
+__all__ = ["Results", "Trained", "compare", "load_results", "read_layouts", "redraw", "sweep"]

@@ -13,9 +13,15 @@ from baselines.table import serves
 from pinch_bench.layouts import Layout, from_array, read_layouts
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import Policies, resolve
+from pinch_bench.redrawing import write_report
+from pinch_bench.report import exports, sweep_axes
 from pinch_bench.results import Results, export, summarise
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
+from pinch_bench.running.store import Store
+from pinch_bench.running.stored_episodes import StoredEpisodes
+from pinch_bench.statistics import learning
+from pinch_bench.statistics import outage as outages
 from pinch_bench.statistics.ranking import reference_of
 from pinch_env.grids import grid
 from pinch_env.presets import PRESETS, make_scenario
@@ -82,6 +88,19 @@ def _open_to(varied: Collection[str], rooms: list[Layout]) -> list[Layout]:
     return [dataclasses.replace(room, tx_power_dbm=None) for room in rooms]
 
 
+def _with_rooms_and_curves(store: Store, results: Results) -> Results:
+    """Those parts of a comparison's report that take the policies themselves."""
+    from pinch_bench.report import worst_layouts  # this loads matplotlib
+
+    exports.write_layouts_csv(store, store.folder / "layouts.csv")
+    worst_layouts.write(store, drawn := worst_layouts.drawn(store, results))
+    return dataclasses.replace(
+        results,
+        learning=learning.curves(store.experiment, results.rankings[0]),
+        worst_drawn=[store.experiment.contenders[index].name for index in drawn],
+    )
+
+
 @passing_imports()
 def sweep(
     policies: Policies,
@@ -98,13 +117,17 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
     time_limit: float | None = None,
+    outage: float | Iterable[float] | None = None,
+    overlay: str | Iterable[str] | None = None,
 ) -> Results:
     """`compare` at every point of a grid.
 
     `vary` maps fields to values: {"height": [3, 4], "n_devices+n_antennas": [2, 3]}. The figures
-    run along its first key.
+    run along its first key. Each further key makes more figures, unless it is named in `overlay`,
+    which puts its curves on one plot.
     """
     points, scenarios = grid(make_scenario(scenario, preset), vary)
+    axes, rates = sweep_axes.chosen(points, None, overlay), outages.checked_rates(outage, scenarios)
     count, seed = episodes_and_seed(preset, episodes, seed)
     rooms = None
     if layouts is not None:
@@ -117,16 +140,14 @@ def sweep(
     reference = reference_of(experiment, reference)
     with completed(experiment, out, jobs, scheduler, progress, time_limit) as store:
         results = summarise(store, points, reference, command_line())
+        stored = StoredEpisodes(store.folder)
+        results = dataclasses.replace(
+            results, outages=outages.measured(stored, results.rankings, rates)
+        )
         if out is not None:
-            from pinch_bench.report import comparison as one_page  # these load matplotlib
-            from pinch_bench.report import sweep as grid_page
-
+            results = results if vary else _with_rooms_and_curves(store, results)
             export(store, results)
-            if vary:
-                width = next(iter(vary)).count("+") + 1
-                grid_page.write(store, results, list(points[0])[:width])
-            else:
-                one_page.write(store, results)
+            write_report(store.folder, stored, results, axes)
     return results
 
 
@@ -144,6 +165,7 @@ def compare(
     scheduler: str | None = None,
     progress: Progress | None = None,
     time_limit: float | None = None,
+    outage: float | Iterable[float] | None = None,
 ) -> Results:
     """Play every policy on the same episodes, and rank them.
 
@@ -159,5 +181,6 @@ def compare(
     With `out`, results and report are written there, and a second call resumes. Work runs on
     `jobs` processes (all cores), or on the Dask cluster at `scheduler`, with the same results.
     An episode in which a policy of your own takes over `time_limit` seconds is a failure.
+    `outage` adds the probability that a device's rate is below each of these rates.
     """
     return sweep(vary={}, **locals())

@@ -32,7 +32,7 @@ _BEST_KNOWN = "best-known"
 _KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach")
 _HEAD = """# Leaderboard
 
-Mean values on each [preset](effects.md#presets)'s frozen test episodes. They are rates in bit/s/Hz,
+Mean values on each [preset](scenario.md#presets)'s frozen test episodes. They are rates in bit/s/Hz,
 unless the preset's row names another unit.
 `make leaderboard` writes this page, and a full report for each preset with the solvers' notes.
 

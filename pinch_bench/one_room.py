@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines import bounds
 from baselines.planners.fixed_arrays import along_the_middle
+from pinch_bench import snr_map
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
@@ -17,11 +18,17 @@ from pinch_env.scenario import Scenario
 _LOOSE = 0.005
 
 
-@passing_imports()
-def answer(policy: Any, base: Scenario, layout: Layout) -> tuple[Outcome, float | None, Scenario]:
-    """The outcome, with the devices taken as true and in plain sight; the bound, if any; and
-    the room in which to show the antennas.
+class Answer(NamedTuple):
+    outcome: Outcome
+    bound: float | None
+    room: Scenario
+    """The one in which to show the antennas."""
+    snr: snr_map.SnrMap | None
 
+
+@passing_imports()
+def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) -> Answer:
+    """With the devices taken as true and in plain sight.
     A planner is told of the scenario's errors and blockage, so `robust` plans for them.
     """
     if base.traffic_load:
@@ -55,4 +62,10 @@ def answer(policy: Any, base: Scenario, layout: Layout) -> tuple[Outcome, float 
     if caveat := scenario.goal.caveat(scenario, np.array([outcome.min_rate])):
         notes += (caveat,)
     room = scenario if contender.policy.is_placement else along_the_middle(scenario)
-    return dataclasses.replace(outcome, notes=notes), ceiling, room
+    placement = outcome.positions if outcome.active is None else outcome.active
+    snr = (
+        snr_map.of_placement(contender.policy, scenario, layout.devices, placement)
+        if with_map
+        else None
+    )
+    return Answer(dataclasses.replace(outcome, notes=notes), ceiling, room, snr)

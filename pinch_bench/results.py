@@ -11,6 +11,7 @@ from pinch_bench.report import exports, rankings, words
 from pinch_bench.report.table import Table
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import FEW_EPISODES, Interval
+from pinch_bench.statistics.outage import Outage
 from pinch_bench.statistics.ranking import Ranking, Row, rank
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario, as_stored
@@ -40,6 +41,12 @@ class Results:
     reused: int = 0
     """How many episodes of policies came from an earlier run in the same folder."""
     notes: list[str] = field(default_factory=list)
+    outages: list[Outage] = field(default_factory=list)
+    """For each rate that was asked for, each point and each policy."""
+    learning: list[dict[str, Any]] = field(default_factory=list)
+    """In a comparison with a report, its learning curves."""
+    worst_drawn: list[str] = field(default_factory=list)
+    """And the policies whose worst layouts it shows."""
 
     def __getitem__(self, policy: str) -> Row:
         if len(self.rankings) > 1:
@@ -63,7 +70,8 @@ class Results:
         )
 
     def __str__(self) -> str:
-        return self.table().markdown()
+        tables = [self.table(), *([self.outage_table()] if self.outages else [])]
+        return "\n".join(table.markdown() for table in tables)
 
     @property
     def failures(self) -> int:
@@ -83,8 +91,11 @@ class Results:
         return f"Layouts from a file, {text}" if self.from_file else text
 
     def table(self) -> Table:
-        table = rankings.readable(self.points, self.rankings)
+        table = rankings.readable(self.points, self.rankings, self.scenarios)
         return dataclasses.replace(table, notes=table.notes + self.notes)
+
+    def outage_table(self) -> Table:
+        return rankings.outages(self.points, self.rankings, self.outages)
 
     def _repr_html_(self) -> str:
         return self.table().html()
@@ -146,17 +157,21 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     del record["format_version"]
     record["scenarios"] = list(map(as_stored, record["scenarios"]))
     record["rankings"] = list(map(_ranking_of, record["rankings"]))
+    outages = record.get("outages", ())
+    record["outages"] = [Outage(**_with_intervals(each)) for each in outages]
     return Results(**record)
+
+
+def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:
+    """JSON makes lists of them."""
+    return {k: v and tuple(v) if k.endswith("interval") else v for k, v in record.items()}
 
 
 def _ranking_of(record: dict[str, Any]) -> Ranking:
     def ends(value: Any) -> Any:
         return value and tuple(value)
 
-    rows = [
-        Row(**{key: ends(v) if key.endswith("_interval") else v for key, v in row.items()})
-        for row in record["rows"]
-    ]
+    rows = [Row(**_with_intervals(row)) for row in record["rows"]]
     means = {row.policy: row.mean for row in rows}
     rows = [
         dataclasses.replace(row, difference=row.mean - means[record["reference"]]) for row in rows

@@ -37,6 +37,8 @@ class Network:
     imitates_by: str = "likelihood"
     """Or "regression" of its mean action, or "distilling" the scores of `feedback`."""
     path_loss_bonus: float = 60.0
+    most_links: int = 2**18
+    """Devices times antennas in training. A network over more pairs would take days."""
     serves_queues: bool = False
     """It can be trained under traffic."""
 
@@ -79,6 +81,7 @@ NETWORKS = {
         needs_ppo=False,
         any_size=False,
         imitates_by="regression",
+        most_links=2**28,
         serves_queues=True,
     ),
     "queue": Network(

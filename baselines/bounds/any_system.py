@@ -1,4 +1,4 @@
-"""Branch and bound on the coherent problem of any system. docs/baselines.md has the proof."""
+"""Branch and bound on the coherent problem of any system. docs/bound.md has the proof."""
 
 from typing import Any
 

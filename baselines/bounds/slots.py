@@ -1,4 +1,4 @@
-"""A ceiling on the score of any choice of slots. docs/baselines.md has the proof."""
+"""A ceiling on the score of any choice of slots. docs/bound.md has the proof."""
 
 import numpy as np
 

@@ -1,6 +1,8 @@
 """Flips and swaps from several starts."""
 
+import logging
 import math
+import time
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from pinch_env.scenario import Scenario
 
 _STARTS, _LEAVING, _JOINING = 64, 6, 32  # a swap pairs the slots least missed and most wanted
 _USUAL_WORK = 64**2 * 3
+_QUIET_SECONDS = 10.0
 
 
 def _starts(scenario: Scenario, each: Complexes, count: int) -> np.ndarray:
@@ -45,7 +48,13 @@ def _improve(
     sums, counts = np.einsum("bks,ksm->bkm", slots.weights(scenario, on), each), on.sum(axis=-1)
     is_equal = slots.split_equally(scenario)
     values, live = merit(slots.normalised(sums, counts)), np.arange(len(on))
+    said = time.monotonic()
     while len(live):
+        if time.monotonic() - said > _QUIET_SECONDS:
+            said, most = time.monotonic(), on.sum(axis=(1, 2)).max()
+            logging.getLogger("pinch_env").warning(
+                "search: still gaining, with up to %d slots on", most
+            )
         changed, rows = np.zeros(len(live), bool), np.arange(len(live))[:, None]
         for k, links in enumerate(each):
             matrix, own = slots.normalised(sums[live], counts[live]), on[live, k]

@@ -44,7 +44,8 @@ _OF_A_SCENARIO: tuple[Any, ...] = (
     benchmark.paper,
     dataset.dataset,
 )
-for _command in (*map(with_scenario_flags, _OF_A_SCENARIO), benchmark.leaderboard):
+_OTHERS: tuple[Any, ...] = (benchmark.report, benchmark.leaderboard)
+for _command in (*map(with_scenario_flags, _OF_A_SCENARIO), *_OTHERS):
     # Left alone, the list of commands cuts a summary at its first full stop.
     app.command(cls=_Command, short_help=(_command.__doc__ or "").splitlines()[0])(_command)
 

@@ -1,4 +1,4 @@
-"""The commands that run experiments: `compare`, `sweep`, `paper` and `leaderboard`."""
+"""The commands for experiments: `compare`, `sweep`, `report`, `paper` and `leaderboard`."""
 
 import sys
 from collections.abc import Iterable
@@ -23,6 +23,7 @@ from pinch_bench.cli.flags import (
     assignments,
 )
 from pinch_bench.policies import files
+from pinch_bench.redrawing import redraw
 from pinch_bench.report.table import one_line
 from pinch_bench.results import Results, load_results
 from pinch_env.grids import grid
@@ -49,20 +50,37 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(help="Seconds after which an episode of your own policy counts as a failure."),
 ]
-_RUNNING = ("reference", "out", "jobs", "scheduler", "time_limit")
+OutageRates = Annotated[
+    list[float] | None,
+    typer.Option(
+        "--outage", help="Add the outage probability at this rate in bit/s/Hz. Repeatable."
+    ),
+]
+Overlay = Annotated[
+    list[str] | None,
+    typer.Option(help="A varied field whose curves share one plot. Repeatable."),
+]
+_RUNNING = ("reference", "out", "jobs", "scheduler", "time_limit", "outage", "overlay")
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     """Those of a command's arguments that were given, under the names of a settings file."""
     named = {**arguments, "policies": arguments["policy"]}
     names = ("policies", "episodes", "seed", "layouts", *_RUNNING, *reading.OPTIONS)
-    return {name: named[name] for name in names if named[name] is not None}
+    return {name: named[name] for name in names if named.get(name) is not None}
 
 
 def _exit_if_any_always_failed(found: Iterable[Results]) -> None:
     if names := sorted({name for each in found for name in each.always_failed}):
         print(f"error: {', '.join(map(one_line, names))} failed on every episode", file=sys.stderr)
         raise typer.Exit(1)
+
+
+def _show(results: Results) -> None:
+    show(results.table())
+    if results.outages:
+        print()
+        show(results.outage_table())
 
 
 def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -> None:
@@ -91,7 +109,7 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
             progress=update,
             **{name: settings.get(name) for name in _RUNNING},
         )
-    show(results.table())
+    _show(results)
     if settings.get("out"):
         print(f"Report: {Path(settings['out']) / 'report.html'}")
     _exit_if_any_always_failed([results])
@@ -113,6 +131,7 @@ def compare(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    outage: OutageRates = None,
 ) -> None:
     """Rank policies on the same layouts, and write a report."""
     _run(flags, {}, _given(locals()))
@@ -143,6 +162,8 @@ def sweep(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    outage: OutageRates = None,
+    overlay: Overlay = None,
 ) -> None:
     """Compare policies while scenario fields vary."""
     given = _given(locals())
@@ -158,6 +179,25 @@ def sweep(
     fields = {name: value for name, value in settings["scenario"].items() if name not in asked}
     merged = ScenarioFlags(flags.preset or settings.get("preset"), fields | flags.fields)
     _run(merged, settings["vary"] | asked, settings)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="The folder of a finished compare or sweep.")],
+    along: Annotated[
+        str | None, typer.Option(help="The varied field on the x axis.  [default: the first]")
+    ] = None,
+    overlay: Overlay = None,
+    outage: OutageRates = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder for the report.  [default: the same]")
+    ] = None,
+    load: Load = None,
+) -> None:
+    """Draw a report again from stored results, without playing."""
+    with progress_bar("Drawing", ""):
+        results = redraw(folder, along=along, overlay=overlay, outage=outage, out=out)
+    _show(results)
+    print(f"Report: {(out or folder) / 'report.html'}")
 
 
 def paper(

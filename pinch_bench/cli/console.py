@@ -1,7 +1,10 @@
 """Tables on standard output, progress on standard error."""
 
 import contextlib
+import itertools
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 
 from rich import box, progress
@@ -10,6 +13,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pinch_bench.report.table import Table, one_line
+
+_FIRST_LINE_SECONDS, _LINE_SECONDS = 5.0, 20.0
 
 
 def show(table: Table) -> None:
@@ -38,18 +43,33 @@ def progress_bar(title: str, hint: str) -> Iterator[Callable[..., None]]:
         *columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False
     )
 
+    began, stop, latest = time.monotonic(), threading.Event(), [0, 0, ""]
+
+    def show_signs_of_life() -> None:
+        """Where no bar moves: before the work can be counted, and in a pipe or a log."""
+        pauses = itertools.chain([_FIRST_LINE_SECONDS], itertools.repeat(_LINE_SECONDS))
+        while not stop.wait(next(pauses)):
+            if not (bar.task_ids and bar.console.is_terminal):
+                done, total, status = latest
+                share = f"{100 * done // total} % done" if total else "still working"  # type: ignore[operator]
+                text = f"{title}: {share} after {time.monotonic() - began:.0f} s. {status}"
+                print(text.rstrip(), file=sys.stderr, flush=True)
+
     def update(done: int, total: int, status: str = "") -> None:
+        latest[:] = done, total, status
         if not bar.task_ids:  # not before the work starts, so that bad input shows no bar
             bar.add_task("", total=total, completed=done)
             bar.start()
         bar.update(bar.task_ids[0], completed=done, total=total, description=status)
 
     interrupted = False
+    threading.Thread(target=show_signs_of_life, daemon=True).start()
     try:
         yield update
     except KeyboardInterrupt:
         interrupted = True
     finally:
+        stop.set()
         if bar.task_ids:
             bar.stop()
     if interrupted:

@@ -17,7 +17,7 @@ from pinch_env.scenario import GROUPS, Scenario
 
 POLICY_HELP = (
     "A baseline, perhaps with options (search:effort=2), 'pretrained', a run folder, an SB3 .zip "
-    "file, or file.py:name."
+    "file, or file.py:name. NAME=POLICY gives it a name for tables and figures."
 )
 Out = Annotated[Path, typer.Option(help="Folder for the results. Running again resumes it.")]
 Jobs = Annotated[int | None, typer.Option(help="Local processes.  [default: all cores]")]

@@ -13,11 +13,12 @@ import typer
 
 from pinch_bench import one_room
 from pinch_bench.cli import reading
-from pinch_bench.cli.console import show
+from pinch_bench.cli.console import progress_bar, show
 from pinch_bench.cli.flags import POLICY_HELP, ScenarioFlags
 from pinch_bench.layouts import Layout
 from pinch_bench.report.rankings import QUANTITY_FIELDS
 from pinch_bench.report.table import Table, one_line
+from pinch_bench.snr_map import SnrMap
 from pinch_env.checks import one_of
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT
 from pinch_env.physics.outcome import Outcome
@@ -76,13 +77,25 @@ def _plot(path: Path, scenario: Scenario, layout: Layout, outcome: Outcome) -> N
         figures.rooms_figure([drawing], 6).savefig(scratch, dpi=200)
 
 
+def _in_use(outcome: Outcome) -> np.ndarray:
+    """The positions, with NaN for a slot that is off."""
+    return np.where(True if outcome.active is None else outcome.active, outcome.positions, np.nan)
+
+
+def _plot_snr(
+    path: Path, snr: SnrMap, scenario: Scenario, layout: Layout, outcome: Outcome
+) -> None:
+    from pinch_bench.report import heat_map, style  # these load matplotlib
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with style.journal(), replacing(path) as scratch:
+        figure = heat_map.figure_of(snr, scenario, layout.devices, _in_use(outcome), layout.names)
+        figure.savefig(scratch, dpi=300)
+
+
 def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | None) -> None:
     guides = scenario.n_waveguides
-    shown = (
-        outcome.positions
-        if outcome.active is None
-        else np.where(outcome.active, outcome.positions, np.nan)
-    )
+    shown = _in_use(outcome)
     for k, placement in enumerate(shown.reshape(-1, shown.shape[-1] // guides)):
         what = "Antennas" if outcome.active is None else "Slots on"
         where = f" of guide {k + 1}" * (guides > 1)
@@ -125,23 +138,30 @@ def solve(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    heatmap: Annotated[
+        Path | None, typer.Option(help="Draw the SNR over the floor to a .png, .pdf or .svg file.")
+    ] = None,
 ) -> None:
     """Place the antennas for one room.
 
     The number of devices comes from the file.
     """
-    if plot is not None:
-        one_of("plot format", plot.suffix.lower(), (".png", ".pdf", ".svg"))
-        if plot.exists() and not overwrite:
-            raise ValueError(f"{plot} exists; add --overwrite, or choose another name")
+    if plot is not None and plot == heatmap:
+        raise ValueError(f"--plot and --heatmap need a file each, got {plot} for both")
+    for path in filter(None, (plot, heatmap)):
+        one_of("plot format", path.suffix.lower(), (".png", ".pdf", ".svg"))
+        if path.exists() and not overwrite:
+            raise ValueError(f"{path} exists; add --overwrite, or choose another name")
     room = _only_layout(file, reading.read(file, flags, locals()), layout)
     base = flags.scenario_for([room])
-    with _output_to_stderr():
-        outcome, bound, drawn = one_room.answer(policy, base, room)
+    with _output_to_stderr(), progress_bar("Solving", ""):
+        outcome, bound, drawn, snr = one_room.answer(policy, base, room, heatmap is not None)
     for note in outcome.notes:
         print(f"note: {note}", file=sys.stderr)
     if plot is not None:
         _plot(plot, drawn, room, outcome)
+    if heatmap is not None and snr is not None:
+        _plot_snr(heatmap, snr, drawn, room, outcome)
     if as_json:
         arrays = {
             name: getattr(outcome, name).tolist() for name in ("positions", "shares", "rates")

@@ -20,7 +20,7 @@ _KINDS: dict[str, Any] = {
     "policies": list, "episodes": int, "seed": int, "preset": str, "layouts": str,
     "reference": str, "out": str, "jobs": int, "scheduler": str, "scenario": dict, "vary": dict,
     "time_limit": int | float, "origin": str, "sheet": str, "variable": str, "axes": str,
-    "decimal": str, "load": list,
+    "decimal": str, "load": list, "overlay": str | list, "outage": int | float | list,
 }  # fmt: skip
 _WORDS = {
     list: "a list",
@@ -28,6 +28,8 @@ _WORDS = {
     str: "a string",
     dict: "a table",
     int | float: "a number",
+    str | list: "a field or a list of them",
+    int | float | list: "a rate or a list of them",
 }
 
 
@@ -37,11 +39,22 @@ def _steps(first: float, last: float, step: float) -> float:
     return -1 if count < 0 else round(count) if abs(count - round(count)) < 1e-9 else count
 
 
+def _whole(value: Any) -> Any:
+    """2.0 is a count too, so that a message names the first value that is none."""
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e6
+        else value
+    )
+
+
 def values(text: str) -> list[Any]:
     """The values of "3,4,5", or of the range "0:20:2", which includes its end."""
     if ":" not in text:
         listed = literal(f"[{text}]")
-        return listed if isinstance(listed, list) else [literal(part) for part in text.split(",")]
+        return list(
+            map(_whole, listed if isinstance(listed, list) else map(literal, text.split(",")))
+        )
     ends = [literal(part) for part in text.split(":")]
     rule = f"a range is FIRST:LAST:STEP, with 2 to {MAX_POINTS} values; got {text!r}"
     if (
@@ -63,7 +76,7 @@ def values(text: str) -> list[Any]:
             f"{text} runs from {first} to {last} in steps of {step}; {respelt}", stacklevel=2
         )
     spaced = [first + i * step for i in range(math.floor(ours) + 1)]
-    return [each if isinstance(each, int) else float(f"{each:.12g}") for each in spaced]
+    return [each if isinstance(each, int) else _whole(float(f"{each:.12g}")) for each in spaced]
 
 
 def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:

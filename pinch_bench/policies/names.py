@@ -164,14 +164,26 @@ def _default_name(policy: Any) -> str:
     return str(getattr(policy, "__name__", type(policy).__name__))
 
 
+def _given_name(policy: Any) -> tuple[str, Any]:
+    """Of "Proposed=mine.py:pso". The equals sign of an option or in a path names nothing."""
+    match = isinstance(policy, str) and re.fullmatch(r"((?:[^=:(]|\([^)]*\))+)=(.+)", policy)
+    if not match or os.path.exists(policy) or os.path.exists(policy.rpartition(":")[0]):
+        return "", policy
+    return match[1].strip(), match[2].strip()
+
+
 def _named(policies: Policies) -> list[tuple[str, Any]]:
     if isinstance(policies, Mapping):
         return [(str(name), policy) for name, policy in policies.items()]
-    listed = [policies] if isinstance(policies, str) else list(policies)
+    pairs = list(map(_given_name, [policies] if isinstance(policies, str) else policies))
+    given, listed = [name for name, _ in pairs], [policy for _, policy in pairs]
     full = [_default_name(policy) for policy in listed]
     short = [Path(name).name or name if os.path.exists(name) else name for name in full]
     taken = [*short, *SOLVERS]
     names = [s if taken.count(s) == 1 else f for s, f in zip(short, full, strict=True)]
+    for index, name in enumerate(given):  # the seeds of one agent may share a name, and then a row
+        number = f" {given[: index + 1].count(name)}" * (given.count(name) > 1)
+        names[index] = name + number if name else names[index]
     return list(zip(names, listed, strict=True))
 
 

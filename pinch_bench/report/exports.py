@@ -2,7 +2,8 @@
 
 import csv
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ from pinch_bench.report.rankings import QUANTITY_FIELDS, Point
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
-from pinch_bench.running.jobs import MEASURES
+from pinch_bench.running.jobs import MEASURES, Arrays
 from pinch_bench.running.store import Store
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
 CSV_VERSION, MAT_VERSION = 3, 3
-_MOST_POSITIONS = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
+_MOST_ENTRIES = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
     "policy",
@@ -33,11 +34,19 @@ _COLUMNS = (
     "value",
     *QUANTITY_FIELDS,
     "worst_device",
+    "rates",
 )
 
 
 def _labels(labels: list[Any]) -> list[Any]:
     return [spreadsheet_text(each) if isinstance(each, str) else each for each in labels]
+
+
+def _rates(arrays: Arrays) -> np.ndarray:
+    """Each device's mean over the steps (B, M). Chunks before version 3 have none."""
+    rates = arrays.get("rates", np.empty((len(arrays["score"]), 1, 0)))
+    counts = np.isfinite(rates).sum(axis=1)
+    return np.nansum(rates, axis=1) / np.where(counts, counts, np.nan)
 
 
 def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None:
@@ -53,7 +62,8 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                 labels = _labels(experiment.chunk(chunk).labels())
                 bounds = store.get(Cell(point, BOUND), chunk)["score"].tolist()
                 for index, contender in enumerate(experiment.contenders):
-                    got = {k: v.tolist() for k, v in store.get(Cell(point, index), chunk).items()}
+                    arrays = store.get(Cell(point, index), chunk)
+                    got = {k: v.tolist() for k, v in (arrays | {"rates": _rates(arrays)}).items()}
                     name = spreadsheet_text(contender.name)
                     for i, layout in enumerate(labels):
                         positions = " ".join(repr(x) for x in got["positions"][i] if x == x)
@@ -73,6 +83,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 quantity.signed(got["score"][i]),
                                 *what,
                                 got["worst_device"][i] if "worst_device" in got else "",
+                                " ".join(repr(rate) for rate in got["rates"][i] if rate == rate),
                                 CSV_VERSION,
                             ]
                         )
@@ -96,15 +107,15 @@ def write_layouts_csv(store: Store, path: Path) -> None:
                     )
 
 
-def _positions(store: Store, antennas: int) -> np.ndarray:
-    """Episodes × antennas × policies × points. NaN stands where there is no antenna."""
+def _stacked(store: Store, size: int, of_chunk: Callable[[Arrays], np.ndarray]) -> np.ndarray:
+    """Episodes × antennas or devices × policies × points. NaN stands where there is none."""
     experiment = store.experiment
     cells = len(experiment.contenders), len(experiment.scenarios)
-    positions = np.full((len(experiment.episodes), antennas, *cells), np.nan, order="F")
-    for index, point in np.ndindex(cells):
-        found = store.column(Cell(point, index), "positions")
-        positions[:, : found.shape[1], index, point] = found
-    return positions
+    stacked = np.full((len(experiment.episodes), size, *cells), np.nan, order="F")
+    for index, point, chunk in np.ndindex(*cells, experiment.chunk_count):
+        found, first = of_chunk(store.get(Cell(point, index), chunk)), chunk * experiment.chunk_size
+        stacked[first : first + len(found), : found.shape[1], index, point] = found
+    return stacked
 
 
 def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None:
@@ -140,13 +151,21 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
         for index, point in np.ndindex(delays.shape[1:]):
             if experiment.scenarios[point].traffic_load:
                 delays[:, index, point] = store.column(Cell(point, index), "worst_device")
+    rooms = experiment.episodes.layouts
+    devices = (
+        [len(each.devices) for each in rooms]
+        if rooms
+        else [s.n_devices for s in experiment.scenarios]
+    )
     antennas = max(each.n_positions for each in experiment.scenarios)
-    if failed.size * antennas <= _MOST_POSITIONS:
-        variables["positions"] = _positions(store, antennas)
-    else:
-        warnings.warn(
-            "the antennas' positions are too many for results.mat; see results.csv", stacklevel=1
-        )
+    for name, size, of_chunk in (
+        ("positions", antennas, itemgetter("positions")),
+        ("rates", max(devices), _rates),
+    ):
+        if failed.size * size <= _MOST_ENTRIES:
+            variables[name] = _stacked(store, size, of_chunk)
+        else:
+            warnings.warn(f"the {name} are too many for results.mat; see results.csv", stacklevel=1)
     if experiment.episodes.layouts is not None:
         variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
     for name in points[0]:

@@ -1,14 +1,13 @@
-"""The figures of comparisons and sweeps."""
+"""The figures of a comparison."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
-from pinch_bench.report import line_styles, style, words
-from pinch_bench.report.rankings import label
+from pinch_bench.report import style
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import Floats
 from pinch_env.physics.objectives import Quantity
@@ -16,15 +15,10 @@ from pinch_env.physics.outcome import Outcome
 from pinch_env.rendering import draw_room
 from pinch_env.scenario import Scenario
 
-_CURVES = {
-    "ratio_to_sca": "Ratio to sca",
-    "ratio_to_bound": "Ratio to bound",
-    "value": "",
-}
 LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
 
-def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
+def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
     rows = ranking.rows[::-1]
     figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
     quantity, reference = ranking.quantity, ranking[ranking.reference].mean
@@ -49,8 +43,15 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     if ranking.bound is not None:
         axes.axvline(against(ranking.bound), color="0.4", linewidth=0.8, linestyle="--")
         above = axes.get_xaxis_transform()
-        axes.text(against(ranking.bound), 1.01, "bound", ha="center", fontsize=7, transform=above)
-    axes.set_yticks(range(len(rows)), [style.short(label(row)) for row in rows])
+        axes.text(
+            against(ranking.bound),
+            1.01,
+            "bound on pinching",
+            ha="center",
+            fontsize=7,
+            transform=above,
+        )
+    axes.set_yticks(range(len(rows)), [style.short(names[row.policy]) for row in rows])
     axes.set_ylim(-0.6, len(rows) - 0.4)
     name = style.short(ranking.reference, 18)
     text = (
@@ -62,7 +63,12 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     return figure
 
 
-def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str, Floats]) -> Figure:
+def cdf_figure(
+    ranking: Ranking,
+    line_style: LineStyles,
+    names: Mapping[str, str],
+    quantiles: Mapping[str, Floats],
+) -> Figure:
     """`quantiles` holds each row's values at evenly spaced levels from 0 to 1."""
     figure, axes = style.new_axes(2.3)
     lines = []
@@ -75,11 +81,11 @@ def cdf_figure(ranking: Ranking, line_style: LineStyles, quantiles: Mapping[str,
     axes.set(
         xlabel=style.label(ranking.quantity.heading), ylabel="Share of episodes below", ylim=(0, 1)
     )
-    style.legend_below(figure, lines, [label(row) for row in ranking.rows])
+    style.legend_below(figure, lines, [names[row.policy] for row in ranking.rows])
     return figure
 
 
-def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
+def speed_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
     figure, axes = style.new_axes(2.3)
     marks = []
     for row in ranking.rows:
@@ -96,28 +102,43 @@ def speed_figure(ranking: Ranking, line_style: LineStyles) -> Figure:
     axes.set_xlim(min(low, high / 20), max(high, low * 20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    style.legend_below(figure, marks, [label(row) for row in ranking.rows])
+    style.legend_below(figure, marks, [names[row.policy] for row in ranking.rows])
     return figure
 
 
-def learning_figure(histories: Mapping[str, list[dict[str, Any]]], quantity: Quantity) -> Figure:
-    figure = Figure((style.COLUMN_INCHES, 3.1), layout="constrained")
-    keys = [
-        key for key in _CURVES if any(history[0][key] is not None for history in histories.values())
-    ][:2]
-    panels = figure.subplots(len(keys), sharex=True, squeeze=False)[:, 0]
-    for axes, key in zip(panels, keys, strict=True):
-        lines = []
-        for name, history in histories.items():
-            steps = [row["steps"] / 1e6 for row in history]
-            values = np.array([row[key] for row in history], float)
-            lines += axes.plot(steps, values, markevery=0.15, **line_styles.of(histories)[name])
-        if key != "value":
-            axes.axhline(1, color="0.4", linewidth=0.8)
-        axes.set_ylabel(_CURVES[key] or style.label(quantity.heading, 24))
-        axes.grid(True)
-    panels[-1].set_xlabel("Training steps (millions)")
-    style.legend_below(figure, lines, list(histories))
+def learning_figure(
+    record: Mapping[str, Any], line_style: LineStyles, names: Mapping[str, str]
+) -> Figure:
+    """One of `learning.curves`: each row's mean, its seeds' range, and the controls' levels."""
+    figure, axes = style.new_axes(2.3)
+    lines, shown = [], []
+    for name, curve in record["rows"].items():
+        steps, values, own = curve["steps"], np.array(curve["values"]), line_style[name]
+        every = max(len(steps) // 6, 1)
+        lines += axes.plot(
+            steps,
+            values.mean(axis=0),
+            markevery=every,
+            **own | {"linestyle": "-", "linewidth": 1.4},
+        )
+        axes.fill_between(
+            steps,
+            values.min(axis=0),
+            values.max(axis=0),
+            color=own["color"],
+            alpha=0.25,
+            linewidth=0,
+        )
+        shown.append(names[name])
+    levels = {name: level for name, level in record["levels"].items() if level is not None}
+    for index, (name, level) in enumerate(levels.items()):
+        marks = {"markevery": [1, 2], "linewidth": 0.8, "transform": axes.get_yaxis_transform()}
+        across = [0, 0.05 + 0.07 * index % 0.45, 0.55 + 0.07 * index % 0.45, 1]
+        lines += axes.plot(across, [level] * 4, **line_style[name] | marks)
+        shown.append(names[name])
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set(xlabel="Training steps", ylabel=style.label(record["heading"], 34))
+    style.legend_below(figure, lines, shown)
     return figure
 
 
@@ -148,38 +169,4 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
         columnspacing=1,
         handletextpad=0.4,
     )
-    return figure
-
-
-def sweep_figure(
-    fields: Sequence[str], values: Sequence[Any], rankings: Sequence[Ranking], order: LineStyles
-) -> Figure:
-    """Each policy's mean against one axis of a sweep, with its interval as a band."""
-    figure, axes = style.new_axes(2.4)
-    axis = words.axis(fields)
-    if axis.endswith("(Hz)"):
-        axis, values = axis.replace("(Hz)", "(GHz)"), [value / 1e9 for value in values]
-    if all(isinstance(value, int | float) for value in values):
-        rankings = [rankings[i] for i in np.argsort(values)]
-        x: Any = sorted(values)
-        if len(x) <= 8 and min(np.diff(x), default=1) >= (x[-1] - x[0]) / 10:
-            axes.set_xticks(x)
-        elif all(isinstance(value, int) for value in x):
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    else:
-        x = range(len(values))
-        axes.set_xticks(x, [words.value_text(value) for value in values])
-    lines, names = [], []
-    for name in order:
-        rows, line_style = [ranking[name] for ranking in rankings], order[name]
-        lines += axes.plot(x, [row.mean for row in rows], **line_style)
-        low, high = np.array([row.mean_interval or (row.mean, row.mean) for row in rows]).T
-        axes.fill_between(x, low, high, color=line_style["color"], alpha=0.1, linewidth=0)
-        names.append(label(rows[0]))
-    bounds = np.array([ranking.bound for ranking in rankings], float)
-    if not np.isnan(bounds).all():
-        lines += axes.plot(x, bounds, color="0.6", linewidth=2.5, zorder=1)
-        names.append("bound")
-    axes.set(xlabel=axis, ylabel=style.label(words.heading(each.quantity for each in rankings), 34))
-    style.legend_below(figure, lines, names)
     return figure

@@ -1,13 +1,13 @@
 """A policy's colour, marker and dash follow from its name, so they hold from report to report."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pinch_bench.running.experiment import Experiment
-from pinch_bench.statistics.ranking import row_members
+from pinch_bench.statistics.ranking import Row
 
 _DASH_DOT_DOT = (0, (5, 1, 1, 1, 1, 1))
+_OVERLAID_DASHES = ("-", "--", ":", "-.", (0, (8, 2)), _DASH_DOT_DOT, (0, (1, 3)), (0, (3, 4)))
 # Colour, marker, whether that is filled, and dash.
 _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "sca": ("#000000", "o", True, "-"),
@@ -80,8 +80,29 @@ def of(names: Iterable[str], renamed: Mapping[str, str] | None = None) -> dict[s
     }
 
 
-def of_rows(experiment: Experiment) -> dict[str, Any]:
-    """In the order that the policies were given."""
-    rows = row_members(experiment)
-    found = of(rows, {each.name: each.identity for each in experiment.contenders})
-    return {name: found[name] for name in rows}
+def of_rows(rows: Sequence[Row], order: Sequence[str]) -> dict[str, Any]:
+    """In the `order` in which the policies were given."""
+    found = of((row.policy for row in rows), {row.policy: row.solver for row in rows})
+    ordered = sorted(rows, key=lambda row: order.index(row.members[0]))
+    return {row.policy: found[row.policy] for row in ordered}
+
+
+def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
+    """Where dash and fill stand for something else, no two policies may share a marker."""
+    free, found = list("osD^v<>PX*hpdH8"), {}
+    for name, own in line_styles.items():
+        marker = own["marker"] if own["marker"] in free or not free else free[0]
+        found[name], free = {**own, "marker": marker}, [each for each in free if each != marker]
+    return found
+
+
+def overlaid(line_style: Mapping[str, Any], index: int) -> dict[str, Any]:
+    """For the curves of an overlaid field. A policy keeps its colour and marker."""
+    fill = ("full", "full", "left", "bottom", "right", "top", "none", "full")[index]
+    return {
+        **line_style,
+        "linestyle": _OVERLAID_DASHES[index],
+        "fillstyle": fill,
+        "markerfacecolor": {1: "white", 7: "0.8"}.get(index, line_style["color"]),
+        "markerfacecoloralt": "white",
+    }

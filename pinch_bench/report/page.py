@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from pinch_bench.report import style
-from pinch_bench.report.rankings import episodes
+from pinch_bench.report.rankings import episodes, numeric_outages
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import value_text
 from pinch_bench.results import Results
@@ -46,8 +46,22 @@ class Page:
         self._sections[-1].tables.append(table)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        png = base64.b64encode(style.save(figure, self._folder / "figures", name)).decode()
-        self._sections[-1].figures.append({"name": name, "png": png, "caption": caption})
+        self.picture(name, style.save(figure, self._folder / "figures", name), caption)
+
+    def picture(self, name: str, png: bytes, caption: str) -> None:
+        """A figure that is saved already."""
+        text = base64.b64encode(png).decode()
+        self._sections[-1].figures.append({"name": name, "png": text, "caption": caption})
+
+    def outage_section(self, more: str = "") -> None:
+        results = self._results
+        self.section(
+            "Outage",
+            "The probability that a device's rate is below the threshold, over all devices, "
+            f"episodes and scored steps. Intervals allow for devices that fail together.{more}",
+        )
+        name = "outage-at-" + "-".join(dict.fromkeys(f"{each.rate:g}" for each in results.outages))
+        self.table(name, results.outage_table(), numeric_outages(results.points, results.outages))
 
     def write(self) -> None:
         results = self._results

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from baselines.planners import fixed_arrays
 from baselines.table import SOLVERS
 from pinch_bench.report import words
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import value_text
 from pinch_bench.statistics.intervals import Interval
+from pinch_bench.statistics.outage import Outage
 from pinch_bench.statistics.ranking import Ranking, Row
 from pinch_env.physics.objectives import RATE_UNIT, Quantity
+from pinch_env.scenario import Scenario
 
 Point = Mapping[str, Any]  # the varied fields and their values
 CONTROL_NOTE = (
@@ -18,7 +21,6 @@ CONTROL_NOTE = (
 TRUTH_NOTE = "‡ Knows more than an observation shows, so it is no fair rival to the others."
 QUANTITY_FIELDS = ("label", "unit", "lower_is_better")
 _NONE = "–"
-_UNBOUND = {name for name, solver in SOLVERS.items() if solver.not_a_placement}
 
 
 def with_interval(
@@ -90,14 +92,42 @@ def _percentile(rankings: Sequence[Ranking]) -> str:
     return names.pop() if len(names) == 1 else "Worst 5 %"
 
 
-def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
+def is_unbound(row: Row) -> bool:
+    """Whether it is a reference scheme, for which the bound does not hold."""
+    solver = SOLVERS.get(row.solver or row.policy)
+    return bool(solver and solver.not_a_placement)
+
+
+def is_array(row: Row) -> bool:
+    return is_unbound(row) and SOLVERS[row.solver or row.policy].gains is fixed_arrays.matrix
+
+
+def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
+    """Such as "16 radio chains": an array has one for each element, and the guides one each."""
+    counts = {each.n_waveguides * (each.n_antennas if of_array else 1) for each in scenarios}
+    count = str(counts.pop()) if len(counts) == 1 else "K·N" if of_array else "K"
+    return f"{count} radio chain" + "s" * (count != "1")
+
+
+def legend_names(rows: Sequence[Row], scenarios: Sequence[Scenario]) -> dict[str, str]:
+    """For a figure, which has no notes: an array's name comes with its radio chains."""
+    chains = f" ({radio_chains(scenarios, of_array=True)})"
+    return {row.policy: label(row) + chains * is_array(row) for row in rows}
+
+
+def _notes(
+    points: Sequence[Point], rankings: Sequence[Ranking], scenarios: Sequence[Scenario]
+) -> list[str]:
     rows = [(p, each, row) for p, each in zip(points, rankings, strict=True) for row in each.rows]
     notes = [CONTROL_NOTE] if any(row.is_control for *_, row in rows) else []
     notes += [TRUTH_NOTE] if any(row.knows_truth for *_, row in rows) else []
-    unbound = sorted({row.policy for *_, row in rows} & _UNBOUND)
-    if unbound:
+    unbound = sorted({row.policy for *_, row in rows if is_unbound(row)})
+    if unbound and any(each.upper_bound is not None for each in rankings):
         names = words.listed(unbound, "or")
         notes.append(f"The bound holds for placements, and so not for {names}.")
+    if any(is_array(row) for *_, row in rows):
+        theirs, ours = (radio_chains(scenarios, of_array) for of_array in (True, False))
+        notes.append(f"A fixed array has {theirs}, and the pinching antennas have {ours}.")
     for quantity in dict.fromkeys(each.quantity for each in rankings):
         lower = f"{quantity.label}: lower is better." * quantity.lower_is_better
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
@@ -115,7 +145,9 @@ def _notes(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[str]:
     return notes + list(dict.fromkeys(remarks))
 
 
-def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
+def readable(
+    points: Sequence[Point], rankings: Sequence[Ranking], scenarios: Sequence[Scenario]
+) -> Table:
     reference, rows = rankings[0].reference, [row for each in rankings for row in each.rows]
     has_queues = any(row.worst_device is not None for row in rows)
     columns: dict[str, Any] = {
@@ -143,7 +175,12 @@ def readable(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
         words.point(p) for p, ranking in zip(points, rankings, strict=True) for _ in ranking.rows
     ]
     return Table(
-        [*varied, *columns], body, len(varied) + 1, _notes(points, rankings), len(varied), titles
+        [*varied, *columns],
+        body,
+        len(varied) + 1,
+        _notes(points, rankings, scenarios),
+        len(varied),
+        titles,
     )
 
 
@@ -177,3 +214,44 @@ def numeric(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
     rows = records(points, rankings)
     cells = [["" if v is None else value_text(v) for v in record.values()] for record in rows]
     return Table(list(rows[0]), cells)
+
+
+def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequence[Outage]) -> Table:
+    header = [*(words.axis([name]) for name in points[0]), "Policy", f"Rate ({RATE_UNIT})"]
+    rows = [
+        [
+            *map(value_text, points[each.point].values()),
+            label(rankings[each.point][each.policy]),
+            value_text(each.rate),
+            with_interval(each.probability, each.interval, 4, plain=True),
+            with_interval(each.of_any_device, each.of_any_device_interval, 4, plain=True),
+        ]
+        for each in found
+    ]
+    titles, varied = [words.point(points[each.point]) for each in found], len(points[0])
+    return Table(
+        [*header, "Outage of a device", "Outage of any device"],
+        rows,
+        varied + 1,
+        [],
+        varied,
+        titles,
+    )
+
+
+def numeric_outages(points: Sequence[Point], found: Sequence[Outage]) -> Table:
+    header = [*points[0], "policy", "rate"]
+    header += [name + end for name in ("outage", "any_device") for end in ("", "_low", "_high")]
+    rows = (
+        (
+            *points[o.point].values(),
+            o.policy,
+            o.rate,
+            o.probability,
+            *o.interval,
+            o.of_any_device,
+            *o.of_any_device_interval,
+        )
+        for o in found
+    )
+    return Table(header, [list(map(value_text, row)) for row in rows])

@@ -17,7 +17,7 @@ from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
-BY_CELL = (*MEASURES, "worst_device")  # these have the cells first, and then the episodes
+BY_CELL = (*MEASURES, "rates", "worst_device")  # the cells come first, then the episodes
 _MESSAGE_LENGTH = 300
 _rehearsed: set[Hashable] = set()
 
@@ -37,7 +37,7 @@ class Job:
 
 
 def run(job: Job) -> Arrays:
-    """`score` (cells, B); for a policy all `MEASURES`, `seconds`, `positions`, `error`, `note`."""
+    """`score` (cells, B); for a policy all `BY_CELL`, `seconds`, `positions`, `error`, `note`."""
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
     work = _bounds if job.contender is None else _attempt
@@ -45,6 +45,11 @@ def run(job: Job) -> Arrays:
 
 
 def _joined(parts: list[Arrays]) -> Arrays:
+    if "rates" in parts[0]:  # NaN stands for the steps and devices that an episode does not have
+        size = np.max([part["rates"].shape for part in parts], axis=0)
+        for part in parts:
+            ends = [(0, 0), (0, 0), *((0, n) for n in (size - part["rates"].shape)[2:])]
+            part["rates"] = np.pad(part["rates"], ends, constant_values=np.nan)
     return {
         name: np.concatenate([part[name] for part in parts], axis=int(name in BY_CELL))
         for name in parts[0]
@@ -74,9 +79,11 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
         if len(batch) > 1:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())
-        names = BY_CELL if job.cells[0][0].traffic_load else MEASURES
+        scenario = batch.rooms(job.cells[0][0]).scenario
+        names = [*MEASURES, *["worst_device"] * bool(scenario.traffic_load)]
         return {
             **{name: np.zeros((len(job.cells), 1)) for name in names},
+            "rates": np.zeros((len(job.cells), 1, 1, scenario.n_devices)),
             "seconds": np.array([time.perf_counter() - began]),
             "positions": np.full((1, job.cells[0][0].n_positions), np.nan),
             "error": np.array([message[:_MESSAGE_LENGTH]]),

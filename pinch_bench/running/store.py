@@ -29,6 +29,23 @@ def _upgraded(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     return stored | {"scenarios": scenarios}
 
 
+def read_chunk(path: Path) -> Arrays:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = {name: stored[name] for name in stored.files}
+        arrays.pop("allow_pickle", None)  # NumPy before 2.2 stored that argument as an array
+        version = int(arrays.pop("format_version"))
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        raise ValueError(f"{path} is damaged; delete it and run the command again") from None
+    storage.check_version({"format_version": version}, path, CHUNK_VERSION)
+    if version == 1:  # it knew only the min rate, which was then the score
+        arrays |= {
+            "score": arrays["min_rate"],
+            "sum_rate": np.full_like(arrays["min_rate"], np.nan),
+        }
+    return arrays
+
+
 class Store:
     def __init__(self, folder: Path, experiment: Experiment) -> None:
         self.folder, self.experiment = folder, experiment
@@ -89,21 +106,7 @@ class Store:
             np.savez(scratch, allow_pickle=False, format_version=CHUNK_VERSION, **arrays)
 
     def read(self, group: int, chunk: int) -> Arrays:
-        path = self._path(group, chunk)
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                arrays = {name: stored[name] for name in stored.files}
-            arrays.pop("allow_pickle", None)  # NumPy before 2.2 stored that argument as an array
-            version = int(arrays.pop("format_version"))
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise ValueError(f"{path} is damaged; delete it and run the command again") from None
-        storage.check_version({"format_version": version}, path, CHUNK_VERSION)
-        if version == 1:  # it knew only the min rate, which was then the score
-            arrays |= {
-                "score": arrays["min_rate"],
-                "sum_rate": np.full_like(arrays["min_rate"], np.nan),
-            }
-        return arrays
+        return read_chunk(self._path(group, chunk))
 
     def get(self, cell: Cell, chunk: int) -> Arrays:
         """One policy's results, with its failures counted."""

@@ -37,6 +37,24 @@ def ratio_interval(above: Floats, below: Floats) -> Interval | None:
     return mean_interval(ratio + (above - ratio * below) / below.mean(), least=0.0)
 
 
+def share_interval(shares: Floats, trials: float) -> Interval:
+    """For a probability, from each episode's share of about `trials` events that may go together.
+
+    This is Clopper and Pearson's interval, at the number of independent events that would vary as
+    much as these shares do (Korn and Graubard). With no event, an episode counts as one trial.
+    """
+    from scipy.special import betaincinv  # a slow import
+
+    count, mean = float(len(shares)), float(np.mean(shares))
+    if 0 < mean < 1:
+        count *= float(
+            np.clip(mean * (1 - mean) / max(float(np.var(shares)), 1e-300), 1, max(trials, 1))
+        )
+    hits = mean * count
+    low = float(betaincinv(hits, count - hits + 1, 0.025)) if mean > 0 else 0.0
+    return low, float(betaincinv(hits + 1, count - hits, 0.975)) if mean < 1 else 1.0
+
+
 def leave_one_out(values: Floats) -> Floats:
     """The mean of `values`, and then their mean without each in turn."""
     return np.concatenate([[values.mean()], (values.sum() - values) / max(len(values) - 1, 1)])

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from baselines.api import Baseline
+from pinch_bench.policies.contender import Contender
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval, mean_interval, ratio_interval
@@ -62,6 +64,8 @@ class Row:
     worst_device: float | None = None
     """Under traffic, the mean of each episode's longest delay of a device, in seconds."""
     worst_device_interval: Interval | None = None
+    solver: str = ""
+    """The name of the baseline behind it, whatever the row is called."""
 
 
 @dataclass(frozen=True)
@@ -174,6 +178,10 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     return list(filter(None, remarks))
 
 
+def _solver(contender: Contender) -> str:
+    return contender.policy.name if isinstance(contender.policy, Baseline) else ""
+
+
 def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any]:
     if not store.experiment.scenarios[point].traffic_load:
         return {}
@@ -219,6 +227,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 fifth_percentile=quantity.signed(float(np.percentile(scores, 5))),
                 seconds=seconds / scores.size,
                 **_worst_device(store, point, members),
+                solver=_solver(experiment.contenders[members[0]]),
                 seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,
                 messages=messages,

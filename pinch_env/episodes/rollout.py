@@ -14,6 +14,7 @@ from pinch_env.episodes.scorers import scorer_of
 from pinch_env.episodes.tasks import Task
 
 MEASURES = ("min_rate", "sum_rate", "score")
+MOST_RATES = 2**14
 
 
 def play(
@@ -42,20 +43,24 @@ def measures(
     allocation: str = "optimal",
     channel: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
 ) -> dict[str, Floats]:
-    """Each episode's `MEASURES`, and whatever its scorer adds.
+    """Each episode's `MEASURES`, whatever its scorer adds, and the devices' `rates` (B, S, M).
 
-    They are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as it
-    would in the environment.
+    The measures are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as
+    it would in the environment. The rates are those of every step, or of evenly spaced steps where
+    an episode has more than `MOST_RATES` of them.
     """
     total, scorer = (
         np.zeros((len(MEASURES), len(placements))),
         scorer_of(rooms.scenario)(rooms, allocation),
     )
+    rates, stride = [], -(-placements.shape[1] // max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.shape[1]):
         info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
         total += [info[name] for name in MEASURES]
+        rates += [info["rates"]] * (step % stride == 0)
         rooms.advance()
-    return dict(zip(MEASURES, total / placements.shape[1], strict=True)) | scorer.summary()
+    means = dict(zip(MEASURES, total / placements.shape[1], strict=True))
+    return means | {"rates": np.stack(rates, axis=1)} | scorer.summary()
 
 
 def measure(

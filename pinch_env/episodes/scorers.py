@@ -73,7 +73,7 @@ class QueueScorer(Scorer):
     """Each step earns −ΣQ / `traffic_load`. By Little's law, the mean of that is minus the mean
     delay, where what is still queued counts up to the end."""
 
-    row_state = ("backlogs", "sending", "_keys", "_steps", "_waited")
+    row_state = ("backlogs", "sending", "_keys", "_steps", "_waited", "_sent")
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         super().__init__(rooms, allocation)
@@ -81,7 +81,7 @@ class QueueScorer(Scorer):
         self._steps: Any = 0
         self.sending = traffic.sending(self.scenario, self._keys, 0, None)
         """Which sources (B, M) are on in the coming step."""
-        self.backlogs = self._waited = np.zeros(self.sending.shape)
+        self.backlogs = self._waited = self._sent = np.zeros(self.sending.shape)
 
     def _info(self, shares: Floats, rates: Floats) -> Info:
         delay = totals(self.backlogs)[1] / self._load
@@ -104,12 +104,13 @@ class QueueScorer(Scorer):
         self.sending = traffic.sending(scenario, self._keys, self._steps, self.sending)
         times /= seconds
         info = self._info(times, times * rates)
+        self._sent = self._sent + info["rates"]
         return info["score"].copy(), info
 
     def summary(self) -> dict[str, Floats]:
-        """A device's delay is its mean backlog over its part of the load."""
+        """A device's delay is its mean backlog over its part of the load. Its rate is one mean."""
         delays = self._waited.max(axis=1) / self._steps / (self._load / self.scenario.n_devices)
-        return {"worst_device": delays}
+        return {"worst_device": delays, "rates": self._sent[:, None] / self._steps}
 
 
 class _Delay(Objective):

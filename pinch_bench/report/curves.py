@@ -1,0 +1,127 @@
+"""Means and intervals against one axis of a sweep, with the curves of another overlaid."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pinch_bench.report import line_styles, style, words
+from pinch_bench.statistics.intervals import Interval
+
+Estimate = tuple[float, Interval | None]
+_BOUND: dict[str, Any] = {"color": "0.65", "linewidth": 2.5, "zorder": 1}
+
+
+class Family(NamedTuple):
+    """The curves for one value of what is overlaid. Each list follows the figure's axis."""
+
+    name: str
+    policies: Mapping[str, list[Estimate]]
+    bounds: list[float | None]
+
+
+def _set_axis(axes: Axes, fields: Sequence[str], values: Sequence[Any]) -> tuple[np.ndarray, bool]:
+    """Where each value lies, and whether they are categories."""
+    heading = words.axis(fields)
+    if not all(isinstance(value, int | float) for value in values):
+        texts = ["unset" if value is None else words.value_text(value) for value in values]
+        is_crowded = len(texts) * max(map(len, texts)) > 44
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
+        axes.set_xticks(range(len(texts)), [style.short(text, 20) for text in texts], **slant)
+        axes.set(xlabel=heading, xlim=(-0.5, len(texts) - 0.5))
+        axes.grid(False, axis="x")
+        return np.arange(len(values)), True
+    x = np.array(values) / (1e9 if heading.endswith("(Hz)") else 1)
+    if len(x) <= 8 and np.diff(np.sort(x)).min(initial=np.inf) >= np.ptp(x) / 10:
+        axes.set_xticks(x)
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel(heading.replace("(Hz)", "(GHz)"))
+    return x, False
+
+
+def _between_decades(axes: Axes, value: float, place: int) -> str:
+    low, high = axes.get_ylim()
+    return f"{value:g}" if high < 30 * low and f"{value:.0e}"[0] in "25" else ""
+
+
+def _draw(
+    axes: Axes, x: np.ndarray, estimates: list[Estimate], own: Mapping[str, Any], apart: bool
+) -> None:
+    """A logarithmic axis has no place for a mean of 0, so an arrow hangs from its interval."""
+    order = np.argsort(x)
+    x, means = x[order], np.array([mean for mean, _ in estimates])[order]
+    low, high = np.array([ends or (mean, mean) for mean, ends in estimates])[order].T
+    if axes.get_yscale() == "log":
+        (zeros,) = np.nonzero(means == 0)
+        axes.errorbar(
+            x[zeros],
+            high[zeros],
+            high[zeros] / 4,
+            uplims=True,
+            fmt="none",
+            color=own["color"],
+            linewidth=0.6,
+            capsize=1.5,
+        )
+        means, low, high = (np.where(means > 0, each, np.nan) for each in (means, low, high))
+    if apart or np.isfinite(means).sum() == 1:
+        axes.vlines(x, low, high, color=own["color"], linewidth=0.8)
+    else:
+        axes.fill_between(x, low, high, color=own["color"], alpha=0.12, linewidth=0)
+    axes.plot(x, means, **{**own, **({"linestyle": "none", "markersize": 5} if apart else {})})
+
+
+def figure_of(
+    fields: Sequence[str],
+    values: Sequence[Any],
+    families: Sequence[Family],
+    line_style: Mapping[str, Any],
+    names: Mapping[str, str],
+    heading: str,
+    bound_name: str = "",
+    logarithmic: bool = False,
+) -> Figure:
+    """`names` and `line_style` are by policy. Categories get marks side by side, and no lines."""
+    figure, axes = style.new_axes(2.4)
+    x, apart = _set_axis(axes, fields, values)
+    axes.set(ylabel=style.label(heading, 34), yscale="log" if logarithmic else "linear")
+    if logarithmic:  # matplotlib's own labels need mathtext, which is off
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(FuncFormatter(partial(_between_decades, axes)))
+    line_style = line_styles.with_own_markers(line_style) if len(families) > 1 else line_style
+    is_overlaid, count = len(families) > 1, len(families) * len(line_style)
+    shifts = (
+        (np.arange(count).reshape(len(families), -1) - (count - 1) / 2)
+        * apart
+        * min(0.8 / count, 0.15)
+    )
+    has_bound = False
+    for index, family in enumerate(families):
+        for shift, (name, own) in zip(shifts[index], line_style.items(), strict=True):
+            own = line_styles.overlaid(own, index) if is_overlaid else own
+            _draw(axes, x + shift, family.policies[name], own, apart)
+        bounds, order = np.array(family.bounds, float), np.argsort(x)
+        has_bound |= not np.isnan(bounds).all()
+        if apart:
+            axes.hlines(bounds, x + shifts[index, 0] - 0.06, x + shifts[index, -1] + 0.06, **_BOUND)
+        else:
+            dash = line_styles.overlaid(_BOUND, index)["linestyle"]
+            axes.plot(x[order], bounds[order], linestyle=dash, **_BOUND)
+    keys = {
+        names[name]: line_styles.overlaid(own, 0) if is_overlaid else own
+        for name, own in line_style.items()
+    }
+    plain = {"linestyle": "none"} if apart or is_overlaid else {}
+    keys = {name: {**own, **plain} for name, own in keys.items()}
+    for index, family in enumerate(families if is_overlaid else ()):
+        keys[family.name] = line_styles.overlaid({"color": "0.25", "marker": "o"}, index)
+        keys[family.name] |= {"linestyle": "none"} if apart else {}
+    keys |= {bound_name: _BOUND} if has_bound else {}
+    style.legend_below(figure, [Line2D([], [], **own) for own in keys.values()], list(keys))
+    return figure

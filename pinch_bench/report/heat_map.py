@@ -1,0 +1,76 @@
+"""The figure of an `SnrMap`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.figure import Figure
+
+from pinch_bench.report import style
+from pinch_bench.snr_map import SnrMap
+from pinch_env.checks import Floats
+from pinch_env.physics.channel import feeds
+from pinch_env.scenario import Scenario
+
+_MOST_LABELS, _MOST_DECIBELS = 8, 50
+
+
+def figure_of(
+    found: SnrMap, room: Scenario, devices: Floats, positions: Floats, names: Sequence[str]
+) -> Figure:
+    """A position of NaN is a slot that is off."""
+    ratio, half = float(np.clip(room.width / room.length, 1 / 5, 1)), room.width / 2
+    figure = Figure((style.COLUMN_INCHES, 1.2 + 3 * ratio), layout="constrained")
+    axes, top = figure.add_subplot(), found.decibels.max()
+    image = axes.imshow(
+        found.decibels,
+        "viridis",  # its lightness only rises, so it reads in grey
+        vmin=max(found.decibels.min(), top - _MOST_DECIBELS),
+        origin="lower",
+        extent=(0, room.length, -half, half),
+        aspect=ratio * room.length / room.width,
+        interpolation="nearest",
+    )
+    axes.hlines(
+        room.guides[:, 1],
+        room.guides[:, 0],
+        room.guides[:, 0] + room.guide_length,
+        "white",
+        linewidth=0.5,
+    )
+    marks: dict[str, Any] = {"markersize": 5, "markeredgewidth": 0.6, "clip_on": False}
+    (antennas,) = axes.plot(
+        positions,
+        feeds(room, positions)[:, 1],
+        "v",
+        color="black",
+        markeredgecolor="white",
+        **marks,
+    )
+    (dots,) = axes.plot(*devices.T, "o", color="white", markeredgecolor="black", **marks)
+    is_labelled = len(devices) <= _MOST_LABELS
+    for m, (x, y) in enumerate(devices if is_labelled else ()):
+        side, is_below = 1 if x < 0.8 * room.length else -1, y > 0.75 * half or -0.75 * half < y < 0
+        axes.annotate(
+            f"{style.short(names[m], 10) if names else ''} {found.at_devices[m]:.1f}".strip(),
+            (x, y),
+            (3 * side, -2 if is_below else 2),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="top" if is_below else "bottom",
+            fontsize=6.5,
+            path_effects=[patheffects.withStroke(linewidth=1.8, foreground="white")],
+        )
+    axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(0, room.length), ylim=(-half, half))
+    axes.spines[:].set_visible(True)
+    heading = (
+        f"SNR (dB) at {found.tx_power_dbm:g} dBm: the mean power over a Gaussian spot with "
+        f"σ = {float(f'{100 * found.spot_m:.2g}'):g} cm, which averages the fringes out"
+    )
+    figure.colorbar(image, location="top", aspect=40, pad=0.04).set_label(
+        style.label(heading, 56), fontsize=7
+    )
+    device = "device, with its own SNR" if is_labelled else "device"
+    figure.legend([antennas, dots], ["antenna", device], loc="outside lower center", ncols=2)
+    return figure

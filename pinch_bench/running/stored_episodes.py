@@ -1,0 +1,48 @@
+"""Reading a finished folder's episodes, with none of the policies that played them."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinch_bench.running import store
+from pinch_env.checks import Floats
+from pinch_env.storage import read_json
+
+
+class StoredEpisodes:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.settings = read_json(folder / store.SETTINGS_FILE, store.FORMAT_VERSION)
+
+    @cached_property
+    def _scores(self) -> Any:
+        from scipy.io import loadmat
+
+        found = loadmat(self.folder / "results.mat", variable_names=["score"])
+        found = found if "score" in found else loadmat(self.folder / "results.mat")  # version 1
+        return np.atleast_3d(found.get("score", found.get("min_rate")))
+
+    def scores(self, point: int, policies: list[str]) -> Floats:
+        """Shape (policies, episodes)."""
+        return self._scores[:, list(map(self.settings["policies"].index, policies)), point].T
+
+    @cached_property
+    def _homes(self) -> dict[tuple[int, str], tuple[int, int]]:
+        groups = enumerate(map(json.loads, self.settings.get("groups", ())))
+        return {(p, name): (g, i) for g, cells in groups for i, (p, name) in enumerate(cells)}
+
+    def rates(self, point: int, policy: str) -> Iterator[Floats]:
+        """Chunk by chunk, (episodes, steps, devices). NaN stands where there is none."""
+        group, slot = self._homes.get((point, policy), (None, 0))
+        for chunk in range(-(-self.settings["episodes"] // self.settings["chunk size"])):
+            path = self.folder / "chunks" / f"{group}-{chunk}.npz"
+            if group is None or "rates" not in (arrays := store.read_chunk(path)):
+                raise ValueError(
+                    f"{self.folder} holds episodes of {policy} from a release that did not store "
+                    "each device's rate; for outage, run the command again with a new --out"
+                )
+            yield arrays["rates"][slot]

@@ -1,0 +1,66 @@
+"""The SNR over the floor for one placement.
+
+It changes from one millimetre to the next, so one sample for each pixel would draw patterns that
+are not there. A pixel therefore shows the mean power over a Gaussian spot about its own size.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.draws import no_episodes
+from pinch_env.episodes.rooms import Rooms, without_chance
+from pinch_env.kernels.channel import gains_of
+from pinch_env.policy import Policy
+from pinch_env.scenario import Scenario
+
+_PIXELS, _SPOT = 160, 0.8  # along the longer side; the spot's deviation, in pixels
+_LINKS, _AT_A_TIME = 10**8, 2**19
+
+
+class SnrMap(NamedTuple):
+    decibels: Floats
+    """Of g, the SNR of a device that has the whole band. Shape (rows of y, columns of x)."""
+    at_devices: Floats
+    """The same exactly where each device stands."""
+    spot_m: float
+    tx_power_dbm: float
+
+
+def of_placement(
+    policy: Policy, scenario: Scenario, devices: Floats, placement: np.ndarray
+) -> SnrMap:
+    """For a device with the devices' mean power in dBm. As in `evaluate`, nothing is random."""
+    if placement.ndim != 1:
+        raise ValueError("a heat map is of one placement, and this policy has one for each device")
+    power = float(np.mean(scenario.tx_power_dbm))
+    room, count = (
+        dataclasses.replace(without_chance(scenario), tx_power_dbm=power),
+        scenario.n_devices,
+    )
+
+    def gains(points: Floats) -> Floats:
+        """The points stand in for the devices, M at a time."""
+        layouts = np.resize(points, (-(-len(points) // count), count, 2))
+        rooms = Rooms(room, no_episodes(len(layouts)), layouts)
+        found = policy.channel(rooms, np.tile(placement, (len(layouts), 1)))
+        return (found if found.ndim == 2 else gains_of(found)).ravel()[: len(points)]
+
+    size = np.array([room.length, room.width])
+    shape = np.maximum(np.rint(_PIXELS * size / size.max()), 1).astype(int)
+    centres = (np.indices(shape).T.reshape(-1, 2) + 0.5) * size / shape
+    samples = int(np.clip(_LINKS // (len(centres) * len(placement)), 64, 2048))
+    spot, rng, means = _SPOT * size.max() / _PIXELS, np.random.default_rng(0), []
+    parts = -(-len(centres) * samples * len(placement) // _AT_A_TIME)
+    for part in np.array_split(centres, min(parts, len(centres))):
+        points = part[:, None] + spot * rng.standard_normal((len(part), samples, 2))
+        points = np.clip(size - np.abs(size - np.abs(points)), 0, size)  # mirrored at the walls
+        means.append(
+            gains(points.reshape(-1, 2) - [0, size[1] / 2]).reshape(len(part), -1).mean(axis=1)
+        )
+    decibels, exact = (
+        10 * np.log10(each + 1e-30) for each in (np.concatenate(means), gains(devices))
+    )
+    return SnrMap(decibels.reshape(shape[::-1]), exact, spot, power)

@@ -1,0 +1,68 @@
+"""The probability that a device's rate is below a threshold."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinch_bench.running.stored_episodes import StoredEpisodes
+from pinch_bench.statistics.intervals import Interval, share_interval
+from pinch_bench.statistics.ranking import Ranking
+from pinch_env.checks import real_number
+from pinch_env.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Of one policy in one scenario. A failed episode is an outage of every device."""
+
+    rate: float
+    point: int
+    policy: str
+    probability: float
+    """That a device's rate at a scored step is below `rate`."""
+    interval: Interval
+    of_any_device: float
+    """That at least one device's is."""
+    of_any_device_interval: Interval
+
+
+def checked_rates(
+    rates: float | Iterable[float] | None, scenarios: Sequence[Scenario]
+) -> list[float]:
+    listed = [] if rates is None else list(rates) if isinstance(rates, Iterable) else [rates]
+    if listed and any(each.traffic_load for each in scenarios):
+        raise ValueError("under traffic a device sends only what it has, so there is no outage")
+    return list(dict.fromkeys(real_number("outage", rate, 1e-9, 1e4) for rate in listed))
+
+
+def _of_row(
+    stored: StoredEpisodes, point: int, members: list[str], rate: float
+) -> tuple[np.ndarray, ...]:
+    """For each episode and for a device, then any device: the share in outage, and the events."""
+    by_seed = []
+    for member in members:
+        parts = []
+        for rates in stored.rates(point, member):
+            below, exists = rates < rate * (1 - 1e-12), np.isfinite(rates)
+            hits = below.sum(axis=(1, 2)), below.any(axis=2).sum(axis=1)
+            events = exists.sum(axis=(1, 2)), exists.any(axis=2).sum(axis=1)
+            parts.append([np.divide(hits, events), events])
+        by_seed.append(np.concatenate(parts, axis=-1))
+    return tuple(np.mean(by_seed, axis=0))
+
+
+def measured(
+    stored: StoredEpisodes, rankings: Sequence[Ranking], rates: list[float]
+) -> list[Outage]:
+    found = []
+    for rate in rates:
+        for point, ranking in enumerate(rankings):
+            for row in ranking.rows:
+                shares, events = _of_row(stored, point, row.members, rate)
+                one, some = (
+                    share_interval(*each) for each in zip(shares, events.mean(axis=1), strict=True)
+                )
+                means = shares.mean(axis=1).tolist()
+                found.append(Outage(rate, point, row.policy, means[0], one, means[1], some))
+    return found
