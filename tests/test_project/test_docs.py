@@ -1,5 +1,7 @@
 """The documents and examples run."""
 
+import dataclasses
+import importlib
 import re
 import shlex
 import shutil
@@ -11,6 +13,7 @@ import typer
 from conftest import ROOT
 
 from pinch_bench.cli import app
+from pinch_env import Scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,6 +45,23 @@ def test_the_readmes_commands_run(pinch, tmp_path):
             assert ran.code == 0, ran.err
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_every_public_name_and_scenario_field_is_documented():
+    names, fields = (
+        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("python", "scenario")
+    )
+    for package in ("pinch_env", "baselines", "agents", "pinch_bench"):
+        for name in importlib.import_module(package).__all__:
+            assert re.search(rf"`{name}\b", names), name
+    for field in dataclasses.fields(Scenario):
+        section = fields.split(f"## {field.metadata['group']}\n")[1].split("\n## ")[0]
+        assert f"`{field.name}`" in section, field.name
+
+
 def test_documented_flags_and_links_exist():
     commands = typer.main.get_command(app).commands
     for page in PAGES:
@@ -49,8 +69,9 @@ def test_documented_flags_and_links_exist():
         for command, rest in re.findall(r"(?m)(?:^|`)pinch ([a-z]+)([^`\n#]*)", text):
             known = {flag for parameter in commands[command].params for flag in parameter.opts}
             assert set(re.findall(r"--[a-z][a-z0-9-]*", rest)) <= known, (page, command)
-        for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-            assert (page.parent / link).exists(), (page, link)
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+            assert (target := page.parent / link if link else page).exists(), (page, link)
+            assert not anchor or anchor in anchors(target), (page, link, anchor)
     assert (ROOT / "docs/tracking.gif").stat().st_size < 1e6
 
 
