@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test lint test-clients notebook check-install check-lowest demo tune perf leaderboard study pretrained pictures
+.PHONY: install test lint test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
 
 install: .venv/installed
 
@@ -57,6 +57,9 @@ leaderboard: install
 
 study: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/study.sh $(RUNS)/study
+
+study-traffic: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/traffic.sh $(RUNS)/traffic
 
 # The README's pictures.
 pictures: install

@@ -1,19 +1,36 @@
-"""The generalist at every size, beside the bound, `feedback` and `sca`."""
+"""The generalist at every size, beside the bound, `feedback` and `sca`; and the traffic agent."""
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import agents
 from baselines import solve, upper_bound
-from perf.timing import Finding, unseen_layouts
-from pinch_env import Scenario
+from baselines.api import Baseline
+from perf.timing import Finding, side_by_side, unseen_layouts
+from pinch_env import PRESETS, Scenario, episode_keys
 from pinch_env.checks import Floats
+from pinch_env.episodes.rooms import Rooms
 
 OF_THE_BOUND = {2: 0.995, 3: 0.992, 4: 0.985}
 LAYOUTS = 50  # at each of 49 sizes
 
 
+def _traffic() -> Finding:
+    room = PRESETS["traffic"].scenario
+    ours, theirs = side_by_side(
+        *(
+            partial(policy.decide, Rooms(room, episode_keys(0, 50)))
+            for policy in (agents.load("pretrained-traffic"), Baseline("mpc"))
+        ),
+        rounds=3,
+    )
+    detail = f"{ours / 6:.3f} and {theirs / 6:.3f} ms a decision, in batches of 50"
+    return Finding("pretrained-traffic's time over mpc's", ours / theirs, "≤", 0.1, detail)
+
+
 def run() -> Iterator[Finding]:
+    yield _traffic()
     agent = agents.load("generalist")
 
     def played(sizes: tuple[int, ...], count: int) -> tuple[Scenario, Floats, Floats]:

@@ -32,14 +32,14 @@ _BEST_KNOWN = "best-known"
 _KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach")
 _HEAD = """# Leaderboard
 
-Mean values on each [preset](scenario.md#presets)'s frozen test episodes. They are rates in bit/s/Hz,
-unless the preset's row names another unit.
+Mean values on each [preset](scenario.md#presets)'s frozen test episodes. They are rates in
+bit/s/Hz, unless the preset's row names another unit.
 `make leaderboard` writes this page, and a full report for each preset with the solvers' notes.
 
 {overview}
 "Best known" is a [long search that is told the truth](baselines.md#best-known): where the devices
-are, which links are blocked or faded, and where the devices will walk. It knows more than a policy
-can, so "Open" is the most that we know could be gained, as a share of the best policy's score. The
+are, which links are blocked or faded, where the devices will walk and when they will send. It knows
+more than a policy can, so "Open" is the most that we know could be gained on the best policy. The
 rest of the way to the bound may be the bound's own slack.
 
 "Best agent" is the shipped agent that does best on the preset's validation episodes. No agent was
@@ -51,7 +51,8 @@ worst cases on `downlink`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
 are episodes better than the reference. Times are for one core of the [reference
-machine](performance.md), in batches; when tracking, a decision is one step. The bound holds for
+machine](performance.md), in batches; when devices walk or queue, a decision is one step.
+ The bound holds for
 placements, and so not for the arrays or `per-slot`. A preset's second table gives the agent's mean
 over each rival's; each agent is one training seed. `above-trim` is there twice: with the window of
 `PhaseTrim`, and with its tuned one.

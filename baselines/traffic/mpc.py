@@ -13,7 +13,7 @@ from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import TrafficTask
 from pinch_env.physics import placement
 
-TUNED = {"steps": 24, "futures": 4, "iterations": 8, "size": 1.0, "discount": 1.0}
+TUNED = {"steps": 50, "futures": 16, "iterations": 8, "size": 1.0, "discount": 0.97}
 
 
 def _limits(task: TrafficTask) -> tuple[float, float, float]:
@@ -98,7 +98,7 @@ def with_foresight(rooms: Rooms, task: TrafficTask, effort: float) -> Floats:
     radio, limits, empty = model.radio(scenario), _limits(task), np.zeros(scenario.n_devices)
     sizes = np.geomspace(1, 0.01, max(int(300 * effort), 2))
     paths = []
-    for actor in (rules.anticipate(task), Mpc(task, futures=2, iterations=2)):
+    for actor in (rules.anticipate(task), Mpc(task, steps=24, futures=2, iterations=2)):
         path = rollout.play(task, actor, rooms.keys, rooms.devices)
         plans = np.diff(path, axis=1, prepend=start[:, None]) / limits[0]
         for b, plan in enumerate(plans):

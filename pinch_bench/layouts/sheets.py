@@ -275,7 +275,11 @@ def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows
             yield _as_matrix([*head[first:], *rows], has_index, unit, options)
             return
         names = _without_header(head, first, has_index, separator, options)
-    above = head[:index] if header else [(n, [" ".join(c)]) for n, c in head[:index]]
+    above = (
+        head[:index]
+        if header and separator != " "
+        else [(n, [" ".join(c)]) for n, c in head[:index]]
+    )
     names = titles.with_units(names, above, options)
     yield from _devices(
         itertools.chain(head[first:], rows), names, header, above, separator, options

@@ -39,6 +39,10 @@ def _under(upper: Row, names: list[str]) -> list[str]:
     ):
         if not headings.column(name) and (not name or headings.column(f"{own} {name}")):
             name = f"{own} {name}".strip()
+        elif names.count(name) > 1:  # such as x and y under each of "User 1" and "User 2"
+            name = f"{re.sub(r' *[(].*', '', span)} {name}"
+            joined.append(units.named(name, "".join(units.stated_in(span)[:1])))
+            continue
         joined.append(units.named(name, _given(name, units.stated_in(span), line)))
     return joined
 
@@ -48,8 +52,10 @@ def with_units(names: list[str], above: list[Row], options: Options) -> list[str
     if above and (sum(map(bool, above[-1][1])) > 1 or not above[-1][1][0]):
         upper = above[-1][1]
         if not upper[0].startswith(("#", "%")) and len(upper) <= len(names) + 1:
-            is_header = not upper[0] or any(
-                headings.column(c) or headings.container(c) for c in upper
+            is_header = (
+                not upper[0]
+                or len(set(names)) < len(names)
+                or any(headings.column(c) or headings.container(c) for c in upper)
             )
             names = _under(above[-1], names) if is_header else names
     stated = {unit: row for row in above for unit in units.stated_in(" ".join(row[1]))}
@@ -60,6 +66,16 @@ def with_units(names: list[str], above: list[Row], options: Options) -> list[str
                 f"took the unit {unit} from row {stated[unit][0]}; a heading can give another"
             )
     return list(map(units.named, names, given))
+
+
+def unit_described(description: str) -> str:
+    """The unit of length in a document's own title, such as "positions in cm", if it gives one."""
+    found = [unit for unit in units.stated_in(description[:500]) if units.is_for("x", unit)]
+    return (
+        found[0]
+        if len(found) == 1 and re.search("posi|coord|locat", description.casefold())
+        else ""
+    )
 
 
 def is_note(cells: list[str], axes: list[int]) -> bool:

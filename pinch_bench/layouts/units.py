@@ -44,6 +44,7 @@ def stated_in(text: str) -> list[str]:
     """The units that a title or a note gives."""
     plain = text.casefold().strip()
     words = [*_STATED.findall(plain), *_STATED_IN_WORDS.findall(plain), plain]
+    words = [each for each in words if each != "in" or re.search(r"[(\[]in[)\]]", plain)]
     return list(dict.fromkeys(symbol(word) for word in words if is_unit(word)))
 
 

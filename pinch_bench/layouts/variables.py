@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.layouts import arrays, headings, units
+from pinch_bench.layouts import arrays, headings, titles, units
 from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options
 from pinch_env.checks import Floats
@@ -241,6 +241,10 @@ class Reader:
         for key, value in list(rest.items()):
             if isinstance(value, dict) and (found := _units_in(key, value)):
                 rest |= dict(found) | ({key: None} if len(found) == len(value) else {})
+            elif (
+                isinstance(value, str) and not headings.column(key) and titles.unit_described(value)
+            ):
+                rest |= {key: None, "length unit": titles.unit_described(value)}
         for key, value in rest.items():
             self._attach(
                 parts, key, np.transpose(value) if turned and np.ndim(value) == 2 else value, prefix
