@@ -2,8 +2,8 @@
 
 Every format becomes rows of named cells, and `collector` alone turns those into layouts:
 
-    delimited, workbooks → sheets ─────────────┐
-    documents, matlab → variables → arrays ────┴→ collector → layout
+    delimited, workbooks → sheets, with titles and headerless ──┐
+    documents, matlab → variables, with beside and arrays ──────┴→ rows → collector → layout
 """
 
 import os
@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from pinch_bench.layouts import arrays, delimited, documents, matlab, workbooks
-from pinch_bench.layouts.collector import Collector, Rows
+from pinch_bench.layouts.collector import Collector
 from pinch_bench.layouts.layout import Layout, describe, fit_to
 from pinch_bench.layouts.options import MAX_BYTES, Options, check_size
+from pinch_bench.layouts.rows import Rows
 from pinch_env.checks import real_array
 from pinch_env.scenario import Scenario
 

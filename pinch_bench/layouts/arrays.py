@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.layouts import units
-from pinch_bench.layouts.collector import Rows
 from pinch_bench.layouts.options import Options, check_rows
+from pinch_bench.layouts.rows import Rows
 from pinch_env.checks import Floats
 
 Axes = tuple[str, ...]

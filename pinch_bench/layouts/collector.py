@@ -1,11 +1,9 @@
 """From rows of named cells to layouts, whatever file the cells came from."""
 
 import bisect
-import itertools
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,34 +11,11 @@ import numpy as np
 from pinch_bench.layouts import headings, units
 from pinch_bench.layouts.headings import Column
 from pinch_bench.layouts.layout import Layout
-from pinch_bench.layouts.numbers import Numbers, Where, is_blank
+from pinch_bench.layouts.numbers import Numbers, Where
 from pinch_bench.layouts.options import Options, check_rows
+from pinch_bench.layouts.room_labels import SUMMARIES, RoomLabels, summary_error
+from pinch_bench.layouts.rows import Rows, a_device_a_row, as_texts, is_index
 from pinch_env.checks import Floats
-
-_SUMMARIES = {"total", "sum", "mean", "average"}
-
-
-@dataclass
-class Rows:
-    """Some devices of a file."""
-
-    columns: list[tuple[str, Any]]
-    """Each heading, with a cell for each device."""
-    where: Where
-    """Where in the file a device is."""
-    sizes: list[int] = field(default_factory=list)
-    """How many devices each room has, unless a column says. Empty for one room."""
-    labels: list[str] = field(default_factory=lambda: ["1"])
-    """The rooms' names, unless a column says."""
-    header: str = ""
-    """Where the headings are."""
-    continues: bool = False
-    """Whether rooms may go on from earlier rows. Otherwise one name for two is an error."""
-    rooms_before: int = 0
-    """With a room in each row, how many earlier blocks of the sheet held."""
-
-    def __len__(self) -> int:
-        return len(self.columns[0][1]) if self.columns else 0
 
 
 class _Origins:
@@ -72,76 +47,6 @@ class _Places(Sequence[str]):
         return tuple, (tuple(self),)
 
 
-def _text(cell: Any) -> str:
-    label = "" if is_blank(cell) else str(cell)
-    if label.isdecimal():
-        return label
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(label.split()))  # a spreadsheet's 1.0 is 1
-
-
-def _texts(cells: Sequence[Any]) -> list[str]:
-    listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
-    try:
-        known = {cell: _text(cell) for cell in set(listed)}
-    except TypeError:  # a list or an object
-        raise ValueError("a name or a layout's label must be a text or a number") from None
-    return [known[cell] for cell in listed]
-
-
-def _is_index(cells: Sequence[Any]) -> bool:
-    """Whether the cells are empty or count the rows, as pandas' index does."""
-    texts = _texts(cells)
-    first = int(texts[0]) if texts[0].isdecimal() else 0
-    return not any(texts) or texts == [str(first + i) for i in range(len(texts))]
-
-
-def _a_device_a_row(rows: Rows) -> Rows:
-    """From a room in each row, such as x1, y1, x2, y2. Empty cells make a room smaller."""
-    names, cells = [heading for heading, _ in rows.columns], dict(rows.columns)
-    if headings.names_x_and_y(names) or not (devices := headings.by_device(names)):
-        return rows
-    if len(cells) < len(names):
-        raise ValueError(f"{rows.header or rows.where(0)}: two columns have one name; keep one")
-    places = [
-        (row, number)
-        for row in range(len(rows))
-        for number, own in devices.items()
-        if not all(is_blank(cells[heading][row]) for heading in own.values())
-    ]
-    columns: list[tuple[str, Any]] = [
-        (
-            plain,
-            [cells[devices[n][plain]][row] if plain in devices[n] else None for row, n in places],
-        )
-        for plain in dict.fromkeys(itertools.chain(*devices.values()))
-    ]
-    numbered = {heading for own in devices.values() for heading in own.values()}
-    shared = [
-        name
-        for name in names
-        if name not in numbered and not (name == "" and _is_index(cells[name]))
-    ]
-    meanings = {name: (headings.column(name) or Column("")).meaning for name in shared}
-    naming = [name for name in shared if meanings[name] in ("layout", "name", "id")]
-    columns += [
-        (name, [cells[name][row] for row, _ in places]) for name in shared if name not in naming
-    ]
-    labels = [
-        "/".join(each) for each in zip(*(_texts(cells[name]) for name in naming), strict=True)
-    ]
-    sizes = np.bincount([row for row, _ in places], minlength=len(rows))
-    for row in np.flatnonzero(sizes == 0)[:1].tolist():
-        raise ValueError(f"{rows.where(row)}: it holds no device")
-
-    def where(index: int) -> str:
-        return f"{rows.where(places[index][0])}, device {places[index][1]}"
-
-    counted = [str(rows.rooms_before + row + 1) for row in range(len(rows))]
-    return Rows(
-        columns, where, sizes.tolist(), labels if all(labels) and labels else counted, rows.header
-    )
-
-
 class Collector:
     def __init__(self, options: Options) -> None:
         self._options, self._numbers = options, Numbers(options.decimal, 10 * options.room_size)
@@ -150,10 +55,8 @@ class Collector:
         }
         self._z: list[np.ndarray] = []
         self._names: dict[int, list[str]] = {}  # by their first row
-        self._rooms: dict[str, int] = {}
-        self._spellings: dict[str, str] = {}
+        self._labels = RoomLabels()
         self._origins, self._count, self._is_assumed = _Origins(), 0, False
-        self._above: dict[int, tuple[str, bool]] = {}  # each room column's last label; it repeats
 
     def _sorted_out(self, rows: Rows) -> dict[str, list[tuple[Column, Any]]]:
         found: dict[str, list[tuple[Column, Any]]] = {}
@@ -163,12 +66,16 @@ class Collector:
             if each and each.meaning == "id":  # a name, unless there is a better one
                 others = [headings.column(other) for other, _ in rows.columns]
                 each = None if "name" in found or Column("name") in others else Column("name")
-            if each and each.meaning == "unit" and not any(map(units.is_unit, set(_texts(cells)))):
+            if (
+                each
+                and each.meaning == "unit"
+                and not any(map(units.is_unit, set(as_texts(cells))))
+            ):
                 each = None  # such as the number of a flat
             if each is None:
                 if not re.fullmatch(r"(Unnamed: \d+|index)?", heading.strip()):
                     self._options.warn(headings.unused("column", heading))
-                elif not _is_index(cells):
+                elif not is_index(cells):
                     self._options.warn(headings.unused("column", heading or f"number {index + 1}"))
                 continue
             if each.meaning in found and each.meaning not in ("layout", "unit"):
@@ -188,7 +95,7 @@ class Collector:
         """A column's unit: its heading's, or each row's from the `columns` of units."""
         found: Any = each.unit
         for cells in (cells for column, cells in columns if column.unit in ("", each.meaning)):
-            texts = _texts(cells)
+            texts = as_texts(cells)
             symbols = {text: units.symbol(text) for text in set(texts) - {""}}
             for text in (text for text in symbols if not units.is_unit(text)):
                 raise ValueError(
@@ -216,7 +123,7 @@ class Collector:
     def add(self, rows: Rows) -> None:
         if not len(rows):
             return
-        rows = _a_device_a_row(rows)
+        rows = a_device_a_row(rows)
         check_rows(self._count + len(rows))
         found = self._sorted_out(rows)
         for meaning in ("x", "y", "z", "tx_power_dbm"):
@@ -231,76 +138,13 @@ class Collector:
                     )
             (self._z if meaning == "z" else self._values[meaning]).append(values)
         for _, cells in found.get("name", ()):
-            self._names[self._count] = names = _texts(cells)
-            for name in {name for name in set(names) if name.casefold() in _SUMMARIES}:
-                raise self._summary(rows.where(names.index(name)))
-        self._values["layout"].append(self._room_numbers(rows, found.get("layout", [])))
+            self._names[self._count] = names = as_texts(cells)
+            for name in {name for name in set(names) if name.casefold() in SUMMARIES}:
+                raise summary_error(rows.where(names.index(name)))
+        self._values["layout"].append(self._labels.numbers(rows, found.get("layout", [])))
         self._origins.starts.append(self._count)
         self._origins.wheres.append(rows.where)
         self._count += len(rows)
-
-    @staticmethod
-    def _summary(where: str) -> ValueError:
-        return ValueError(f"{where} looks like a sum or a mean, not a device; delete or rename it")
-
-    def _filled_down(self, columns: list[tuple[Column, Any]]) -> list[list[str]]:
-        """The labels of a sheet that gives each only in its first row, as merged cells do."""
-        parts = []
-        for index, (_, cells) in enumerate(columns):
-            texts, (last, repeats) = _texts(cells), self._above.get(index, ("", False))
-            repeats |= any(a and a == b for a, b in itertools.pairwise(texts))
-            if not repeats and (texts[0] or last):
-                texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]
-            self._above[index] = texts[-1], repeats
-            parts += [texts] * any(texts)
-        return parts
-
-    def _room_numbers(self, rows: Rows, columns: list[tuple[Column, Any]]) -> np.ndarray:
-        parts = [texts for _, cells in columns if any(texts := _texts(cells))]
-        if rows.continues:
-            parts = self._filled_down(columns) or parts
-        for texts in parts:
-            if "" in texts:
-                other = rows.where(next(i for i, text in enumerate(texts) if text))
-                raise ValueError(
-                    f"{rows.where(texts.index(''))}: layout is empty, while {other} has one; "
-                    "fill it in"
-                )
-        if columns and not parts and rows.continues and self._rooms.keys() - {"1"}:
-            raise ValueError(
-                f"{rows.where(0)}: layout is empty, while earlier rows have one; fill it in"
-            )
-        sizes = rows.sizes or [len(rows)]
-        if parts:  # several columns, such as room and trial, split rooms together
-            labels, sizes = list(map("/".join, zip(*parts, strict=True))), [1] * len(rows)
-        else:
-            labels = rows.labels
-        rooms, before, firsts = self._rooms, len(self._rooms), np.cumsum([0, *sizes])
-        numbers = [rooms.get(label, -1) for label in labels]
-        for index, label in enumerate(labels):
-            if numbers[index] < 0 and label not in rooms:
-                rooms[label] = len(rooms)
-                if not label.isdecimal():
-                    self._check_label(label, rows.where(int(firsts[index])))
-            elif not rows.continues and (not parts or rooms[label] < before):
-                raise ValueError(f"two layouts are called {label!r}; give each its own name")
-            numbers[index] = rooms[label]
-        return np.repeat(np.array(numbers, np.int32), sizes)
-
-    def _check_label(self, label: str, where: str) -> None:
-        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-        if plain in _SUMMARIES:
-            raise self._summary(where)
-        known = (
-            plain
-            if plain.isdecimal() and plain in self._rooms
-            else self._spellings.setdefault(plain, label)
-        )
-        if known != label:
-            raise ValueError(
-                f"{where}: layouts {known!r} and {label!r} may be one room; spell them alike, or "
-                "tell them further apart"
-            )
 
     def _check_floor(self) -> None:
         z, height = np.nan_to_num(np.concatenate(self._z)), self._options.scenario.height
@@ -330,7 +174,8 @@ class Collector:
             raise ValueError("it holds no devices")
         self._numbers.settle()
         self._check_floor()
-        labels, self._rooms, self._z = list(self._rooms), {}, []  # a million rooms need the memory
+        labels = list(self._labels.rooms)
+        self._labels, self._z = RoomLabels(), []  # a million rooms need the memory
         rooms = np.concatenate(self._values.pop("layout"))
         order = self._origins.order = np.argsort(rooms, kind="stable")
         x, y, powers = (np.concatenate(self._values.pop(k))[order] for k in list(self._values))

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pinch_bench.layouts import sheets, text
-from pinch_bench.layouts.collector import Rows
+from pinch_bench.layouts import headerless, sheets, text
 from pinch_bench.layouts.options import Options, check_rows
+from pinch_bench.layouts.rows import Rows
 
 # The comma comes after the separators that go with decimal commas.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -53,7 +53,7 @@ def read(file: Path, options: Options) -> Iterator[Rows]:
         opened.seek(0)
         encoding = text.encoding_of(opened)
     heads = {each: sheets.head_of(_rows(file, encoding, each), options) for each in _SEPARATORS}
-    finders = (sheets.header_in, sheets.turned_in, sheets.numbers_in)
+    finders = (sheets.header_in, sheets.turned_in, headerless.numbers_in)
     fitting = (
         each for find in finders for each, head in heads.items() if find(head, each) is not None
     )

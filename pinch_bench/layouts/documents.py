@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.layouts import headings, text, variables
-from pinch_bench.layouts.collector import Rows
+from pinch_bench.layouts.nodes import simplified
 from pinch_bench.layouts.options import MAX_JSON_BYTES, Options, check_size
+from pinch_bench.layouts.rows import Rows
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -100,9 +101,7 @@ def read_numpy(file: Path, options: Options) -> list[Rows]:
         with file.open("rb") as opened:
             stored = np.load(opened, allow_pickle=False)
             if not isinstance(stored, np.ndarray):
-                stored = {
-                    name: variables.simplified(np.asarray(stored[name])) for name in stored.files
-                }
+                stored = {name: simplified(np.asarray(stored[name])) for name in stored.files}
             elif stored.ndim == 0:
                 stored = stored.item()
     except (ValueError, EOFError, MemoryError) as error:

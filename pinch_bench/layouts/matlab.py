@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.layouts import variables
-from pinch_bench.layouts.collector import Rows
+from pinch_bench.layouts.nodes import simplified
 from pinch_bench.layouts.options import MAX_BYTES, Options, check_size
+from pinch_bench.layouts.rows import Rows
 
 _COMPRESSED = 15  # miCOMPRESSED
 _OPAQUE = "a table, string or other object"
@@ -41,7 +42,7 @@ def _plain(value: Any) -> Any:
         return items[0] if len(items) == 1 else items
     if value.dtype == object:
         return [_plain(each) for each in value.ravel("F")]
-    return variables.simplified(np.char.strip(value) if value.dtype.kind == "U" else value)
+    return simplified(np.char.strip(value) if value.dtype.kind == "U" else value)
 
 
 def _old(file: Path) -> tuple[dict[str, Any], int]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pinch_bench.layouts import sheets, text
-from pinch_bench.layouts.collector import Rows
+from pinch_bench.layouts import headerless, sheets, text
 from pinch_bench.layouts.options import Options
+from pinch_bench.layouts.rows import Rows
 
 _MOST_CELLS = 30_000_000
 
@@ -68,7 +68,9 @@ def _chosen(found: dict[str, Any], options: Options) -> str:
     filled = [name for name in names if heads[name]]
     finders = sheets.header_in, sheets.turned_in
     headed = [name for name in filled if any(find(heads[name], "") is not None for find in finders)]
-    fitting = headed or [name for name in filled if sheets.numbers_in(heads[name], "") is not None]
+    fitting = headed or [
+        name for name in filled if headerless.numbers_in(heads[name], "") is not None
+    ]
     if len(fitting) > 1:
         raise ValueError(
             f"the sheets {', '.join(fitting):.200} all hold devices; choose one with --sheet"
