@@ -18,7 +18,7 @@ from pinch_env.physics.scan import Scan
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
 
-STATIC = {"power": 0.25, "starts": 8}
+STATIC = {"power": 0.05, "starts": 8}
 MAXWEIGHT = {"exponent": 0.5, "softness": 0.0}
 ANTICIPATE = {
     "lookahead": 2.79,

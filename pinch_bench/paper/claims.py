@@ -146,7 +146,8 @@ def claims_table(measured: Measurements) -> Table:
 
 def gains_table(measured: Measurements, array: str = "conventional") -> Table:
     ranking = measured.results.rankings[-1]
-    names = {"bound": "bound"} | {r.policy: label(r) for r in ranking.rows if r.policy != array}
+    names = {} if ranking.bound is None else {"bound": "bound"}
+    names |= {row.policy: label(row) for row in ranking.rows if row.policy != array}
     rows = [
         [shown, *(measured.text(measured.gain_db(name, size, 3, array), 1) for size in SIZES)]
         for name, shown in names.items()

@@ -72,5 +72,6 @@ def beyond(measured: Measurements, height: float) -> Figure:
         axes.set(ylabel=measured.results.rankings[0].quantity.heading, xticks=POWERS_DBM[::2])
         axes.grid(True)
     panels[-1].set_xlabel(_POWER_LABEL)
-    style.legend_below(figure, lines, ["bound", *_BEYOND.values()])
+    first = int(measured.results.rankings[0].bound is None)
+    style.legend_below(figure, lines[first:], ["bound on pinching", *_BEYOND.values()][first:])
     return figure

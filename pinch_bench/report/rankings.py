@@ -73,6 +73,7 @@ def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
     reference, columns = rankings[0].reference, dict[str, Any]()
     if any(each.by_ratio for each in rankings):
         columns[f"Ratio to {reference}"] = lambda row: with_interval(row.ratio, row.ratio_interval)
+    if any(each.upper_bound is not None and each.by_ratio for each in rankings):
         columns["Of bound"] = lambda row: percent(row.share_of_bound) + " !" * bool(row.above_bound)
     if not all(each.by_ratio for each in rankings):
         units = {each.quantity.difference_unit for each in rankings}
@@ -125,7 +126,7 @@ def _notes(
     if unbound and any(each.upper_bound is not None for each in rankings):
         names = words.listed(unbound, "or")
         notes.append(f"The bound holds for placements, and so not for {names}.")
-    if any(is_array(row) for *_, row in rows):
+    if any(is_array(row) for *_, row in rows) and any(each.n_antennas > 1 for each in scenarios):
         theirs, ours = (radio_chains(scenarios, of_array) for of_array in (True, False))
         notes.append(f"A fixed array has {theirs}, and the pinching antennas have {ours}.")
     for quantity in dict.fromkeys(each.quantity for each in rankings):

@@ -244,7 +244,7 @@ def test_the_presets_are_frozen():
     }
     queues = {"n_devices": 8, "n_antennas": 1, "n_waveguides": 3, "tx_power_dbm": -10}
     queues |= {"traffic_load": 1.8, "step_seconds": 0.2, "tracking_steps": 120}
-    frozen["traffic"] = (queues | {"burst_seconds": 5, "duty_cycle": 0.2}, 1015, 0.0)
+    frozen["traffic"] = (queues | {"burst_seconds": 5, "duty_cycle": 0.2}, 1015, 1.27067)
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():
         assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()
