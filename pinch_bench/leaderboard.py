@@ -50,12 +50,12 @@ and the idea of `mapper` was first tried on them. `search` gained a start from `
 worst cases on `downlink`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
-are episodes better than the reference. Times are for one core of the [reference
-machine](performance.md), in batches; when devices walk or queue, a decision is one step.
- The bound holds for
-placements, and so not for the arrays or `per-slot`. A preset's second table gives the agent's mean
-over each rival's; each agent is one training seed. `above-trim` is there twice: with the window of
-`PhaseTrim`, and with its tuned one.
+are episodes better than the reference. The bound holds for placements, and so not for the arrays or
+`per-slot`. `above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
+preset's second table sets the agent against each rival, and each agent is one training seed.
+
+Times are for one core of the busy [reference machine](performance.md), in batches, and are good to
+a factor of two. When devices walk or queue, a decision is one step.
 
 {controls}
 """

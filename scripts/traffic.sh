@@ -4,15 +4,13 @@ set -eu
 mkdir -p "$1"
 cd "$1"
 
-set --
 for seed in 0 1 2; do
     pinch train --preset traffic --seed $seed --out ppo-$seed
     pinch train --preset traffic --seed $seed --out backprop-$seed \
         --set backprop_updates=800 --set rounds=2 --steps 1 --set learning_rate=1e-6
-    set -- "$@" --policy "ppo $seed=ppo-$seed" --policy "backprop $seed=backprop-$seed"
+    pinch compare --preset traffic --policy maxweight --policy ppo-$seed
+    pinch compare --preset traffic --policy anticipate --policy backprop-$seed
 done
-pinch compare --preset traffic --policy anticipate --policy maxweight "$@" --out seeds
-
 rivals="--policy anticipate --policy pretrained-traffic --episodes 1000 --seed 1"
 pinch sweep --preset traffic --vary traffic_load=1.2,2.4,3 $rivals --out loads
 pinch sweep --preset traffic --vary n_devices=4,12,16 $rivals --out devices

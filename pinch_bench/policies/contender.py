@@ -91,7 +91,10 @@ class Contender:
         if isinstance(self.policy, Baseline) and self.policy.options:
             layout = draws.layouts(scenario, draws.episode_keys(0, 1, split=draws.Split.SAMPLING))
             try:
-                self.policy.solve(scenario, layout)
+                if self.policy.serves_queues:
+                    self.policy.actor(self.policy.task_for(scenario))
+                else:
+                    self.policy.solve(scenario, layout)
             except ValueError as error:
                 raise ValueError(f"policy {self.name!r}: {error}") from None
 

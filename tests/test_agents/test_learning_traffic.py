@@ -111,6 +111,13 @@ def test_the_worst_devices_delay_and_a_failure():
     assert results["broken"].mean == results["broken"].worst_device == pytest.approx(0.2 * 41 / 0.4)
 
 
+def test_a_control_takes_options_in_a_comparison():
+    results = compare(["maxweight", "maxweight:exponent=2"], SHORT, episodes=8, jobs=1)
+    assert results["maxweight:exponent=2"].mean != results["maxweight"].mean
+    with pytest.raises(ValueError, match="futures must be from 1"):
+        compare(["mpc:futures=0"], SHORT, episodes=1, jobs=1)
+
+
 def test_the_shipped_agent_beats_the_tuned_rule():
     results = compare(["anticipate", "pretrained-traffic"], ROOM, episodes=300, seed=77, jobs=1)
     assert results["pretrained-traffic"].ratio_interval[1] < 1
