@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test lint test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
+.PHONY: install test test-slow lint test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
 
 install: .venv/installed
 
@@ -16,8 +16,10 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m "not slow"
 
+test-slow: install
+	$(BIN)/python -m pytest --numprocesses 2 -m slow
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

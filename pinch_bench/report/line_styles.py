@@ -29,7 +29,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "feedback": ("#CC79A7", ">", False, "--"),
     "mapper": ("#009E73", "s", True, "-."),
     "explorer": ("#009E73", "D", True, "--"),
-    "still": ("#777777", "x", True, "--"),
+    "still": ("#777777", "^", False, "--"),
     "static": ("#009E73", "^", True, ":"),
     "maxweight": ("#000000", "v", True, "-."),
     "anticipate": ("#CC79A7", "D", False, "--"),

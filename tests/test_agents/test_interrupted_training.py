@@ -33,6 +33,7 @@ def test_numpy_numbers_train_and_resume(tmp_path):
     assert agents.train(longer, tmp_path, resume=True).history[-1]["steps"] == 1024
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_a_message_and_the_run_resumes(pinch):
     line = "train --network mlp --steps 512 --validation-episodes 4 --out run"
     done = subprocess.run(
@@ -69,6 +70,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(algo, env, tmp_path):
     assert any(not torch.equal(whole[name], other[name]) for name in whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_process_resumes(stop, pinch, tmp_path):
     line = "train --n-devices 1 --steps 30000 --validation-episodes 4 --out run"

@@ -32,6 +32,7 @@ def test_batched_bootstrapping_gives_sb3s_rewards():
     assert_allclose(*rewards, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "env", "steps"),
     [

@@ -169,6 +169,7 @@ def test_verdicts_need_the_whole_interval():
     assert verdicts == ["agrees", "not resolved", "disagrees"]
 
 
+@pytest.mark.slow
 def test_paper_draws_the_figures_and_measures_the_gain(pinch, tmp_path):
     ran = pinch("paper --episodes 3 --seed 7 --jobs 1 --out out")
     assert ran.code == 0, ran.err
@@ -187,8 +188,9 @@ def test_paper_draws_the_figures_and_measures_the_gain(pinch, tmp_path):
     assert "vary height themselves" in pinch("paper --height 5 --out other").err
 
 
+@pytest.mark.slow
 def test_the_leaderboard_has_every_policy(pinch, tmp_path):
-    presets = "--preset blocked --preset power --preset slots --preset fading"
+    presets = "--preset blocked --preset power --preset slots --preset fading --preset traffic"
     assert pinch(f"leaderboard {presets} --episodes 2 --jobs 1 --out out").code == 0
     page = (tmp_path / "out/leaderboard.md").read_text(encoding="utf-8")
     assert "FAILED" not in page

@@ -159,6 +159,12 @@ def test_every_id_passes_both_checkers_and_its_vector_is_many_singles(env_id):
     fields = {"n_waveguides": 3, "n_antennas": 2, "access": "zf" if "Down" in env_id else "mmse"}
     fields |= {"objective": "sum", "position_error_m": 0.02, "blockage_per_m2": 0.002}
     fields |= {"n_slots": 4} if "Slots" in env_id else {"latency_s": 0.02, "tracking_steps": 9}
+    if has_queues := "Traffic" in env_id:
+        fields |= {
+            "access": "tdma" if "Down" in env_id else "oma",
+            "objective": "min",
+            "duty_cycle": 0.6,
+        }
     check_env(gym.make(env_id, **fields).unwrapped, skip_render_check=True)
     check_for_sb3(gym.make(env_id, **fields).unwrapped)
     for mode in ("next-step", "same-step"):
@@ -173,5 +179,6 @@ def test_every_id_passes_both_checkers_and_its_vector_is_many_singles(env_id):
     env = gym.make(env_id, render_mode="rgb_array", **fields)
     env.reset(seed=0)
     info = env.step(env.action_space.sample())[-1]
-    assert info["score"] == pytest.approx(info["rates"].sum())
+    earned = -info["backlogs"].sum() / 1.8 if has_queues else info["rates"].sum()
+    assert info["score"] == pytest.approx(earned)
     assert env.render().std() > 0

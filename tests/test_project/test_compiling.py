@@ -8,6 +8,7 @@ from conftest import DEVICES, ROOT, python
 from numpy.testing import assert_allclose
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     # Files stand where the cache folders would go, which stops even root.
     shutil.copytree(ROOT / "pinch_env", tmp_path / "pinch_env", ignore=lambda *_: ["__pycache__"])
@@ -22,6 +23,7 @@ print(pinch_env.kernels.channel.gains.stats.cache_path)
     assert (float(rate), cache) == (pytest.approx(2.938025121), "None")
 
 
+@pytest.mark.slow
 def test_freshly_compiled_and_cached_code_agree_to_the_bit(tmp_path):
     code = """
 from baselines import search
@@ -35,6 +37,7 @@ print([search.place(Scenario(), devices).tolist() for devices in rooms])
     assert fresh == cached
 
 
+@pytest.mark.slow
 def test_everything_runs_with_numba_switched_off():
     code = f"""
 import warnings

@@ -31,6 +31,7 @@ def test_documented_python_runs(page, tmp_path, monkeypatch):
     assert len(names) > 1
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_run(pinch, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     lines = [
@@ -75,6 +76,7 @@ def test_documented_flags_and_links_exist():
     assert (ROOT / "docs/tracking.gif").stat().st_size < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "arguments", "name"),
     [

@@ -99,6 +99,7 @@ def test_a_killed_sweep_resumes_without_redoing_anything(expected, start, pinch,
     assert "policy contents was" in pinch(f"{SWEEP} --out out").err
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_losing_a_worker(expected, start, tmp_path):
     elsewhere = tmp_path / "elsewhere"  # the workers do not have the policy's file
     elsewhere.mkdir()

@@ -42,7 +42,7 @@ def episode(env, seed, action_seed=0):
 
 @pytest.mark.parametrize("env_id", [TRAFFIC, "PinchingDownlinkTraffic-v0"])
 def test_both_checkers_pass_and_the_queues_are_drawn(env_id):
-    env = gym.make(env_id, render_mode="rgb_array", traffic_load=8)
+    env = gym.make(env_id, render_mode="rgb_array", traffic_load=8, duty_cycle=0.6)
     check_env(env.unwrapped, skip_render_check=True)
     check_for_sb3(env)
     env.reset(seed=1)
