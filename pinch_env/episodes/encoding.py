@@ -82,9 +82,14 @@ def encode_moves(wavelengths: Floats) -> Singles:
     return np.clip(actions, -1, 1).astype(np.float32)
 
 
+def within(values: Floats, limit: float) -> Floats:
+    """Clipped to ±`limit`. `np.clip` would take a tenth of a single environment's step."""
+    return np.minimum(np.maximum(values, -limit), limit)
+
+
 def decode_moves(actions: Floats) -> Floats:
     """The moves, in wavelengths, that multi-step actions ask for."""
-    return _MOVE_KNEE_WAVELENGTHS * np.sinh(_MOVE_RATE * np.clip(actions, -1, 1))
+    return _MOVE_KNEE_WAVELENGTHS * np.sinh(_MOVE_RATE * within(actions, 1))
 
 
 class FeedbackLayout(NamedTuple):

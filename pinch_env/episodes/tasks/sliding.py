@@ -137,7 +137,7 @@ class ControlTask(Task):
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         scenario = self.scenario
         moves = encoding.decode_moves(finite_array("action", actions)) * scenario.wavelength
-        wanted = self.positions + np.clip(moves, -self.reach, self.reach)
+        wanted = self.positions + encoding.within(moves, self.reach)
         # The projection is a contraction in the maximum norm, so it keeps the reach as well.
         self.positions = placement.pushed(scenario, wanted)
         rewards, info = self._score()

@@ -15,6 +15,7 @@ from pinch_env.scenario import Scenario
 from pinch_env.tables import ACCESS
 
 RATE_UNIT = "bit/s/Hz"
+_INFO_KEYS = ("shares", "rates", "min_rate", "sum_rate", "score")
 
 
 class Scored(NamedTuple):
@@ -29,9 +30,8 @@ class Scored(NamedTuple):
     """The objective's own keys, such as `value` and `powers_mw`."""
 
     def info(self) -> dict[str, Any]:
-        info = self._asdict()
-        info.update(info.pop("more"))
-        return info
+        info: dict[str, Any] = dict(zip(_INFO_KEYS, self, strict=False))
+        return {**info, **self.more} if self.more else info
 
 
 @dataclass(frozen=True)
