@@ -30,12 +30,10 @@ Seed = Annotated[
 ]
 
 
-def _register(sources: list[str] | None) -> list[str] | None:
+def _register(sources: list[str] | None) -> list[str]:
     for source in sources or ():
         files.register_from(source)
-    return sources
-
-
+    return sources or []  # Typer 0.17 fails on a None
 Load = Annotated[
     list[str] | None,
     typer.Option(
