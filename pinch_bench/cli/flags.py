@@ -34,6 +34,8 @@ def _register(sources: list[str] | None) -> list[str]:
     for source in sources or ():
         files.register_from(source)
     return sources or []  # Typer 0.17 fails on a None
+
+
 Load = Annotated[
     list[str] | None,
     typer.Option(
