@@ -98,7 +98,7 @@ class WrappedEnv:
         rows, recordings = np.arange(self._width) % len(keys), []
         for index, own in enumerate(np.split(rows, len(self.tasks))):
             recordings.append(Recording(keys[own], None if devices is None else devices[own]))
-            recordings[-1].replayed = iter(replayed[index].observations) if replayed else None
+            recordings[-1].replayed = iter(replayed[index].shown) if replayed else None
             self.tasks[index].recording = recordings[-1]
         seed = int(keys[0] % np.uint64(2**31))  # for wrappers that draw numbers of their own
         if self._is_sb3:

@@ -63,9 +63,10 @@ class Recording:
     teleported: bool = False
     start: np.ndarray | None = None
     """The antennas before the first step."""
-    observations: list[np.ndarray] = field(default_factory=list)
-    replayed: Iterator[np.ndarray] | None = None
-    """An earlier recording's `observations`, which the task then shows in front of `DecoyRooms`."""
+    shown: list[list[np.ndarray]] = field(default_factory=list)
+    """At each step, the observations and all that only repeats them."""
+    replayed: Iterator[list[np.ndarray]] | None = None
+    """An earlier recording's `shown`, which the task then shows in front of `DecoyRooms`."""
 
     def on_reset(self, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
         if self.rolling:
@@ -78,11 +79,12 @@ class Recording:
     def rooms(self, real: Rooms) -> Rooms:
         return real if self.replayed is None or self.stopped else DecoyRooms(real)
 
-    def shown(self, observations: np.ndarray) -> np.ndarray:
+    def on_show(self, arrays: list[np.ndarray]) -> None:
+        """In a replay, this overwrites them."""
         if self.replayed is not None:
-            observations = next(self.replayed, observations).copy()
-        self.observations.append(observations.copy())
-        return observations
+            for array, earlier in zip(arrays, next(self.replayed, arrays), strict=True):
+                array[...] = earlier
+        self.shown.append([array.copy() for array in arrays])
 
     def before_step(self, positions: np.ndarray | None) -> None:
         if positions is None or self.stopped:

@@ -168,7 +168,7 @@ class Task:
         self.positions, self.steps, self.steps_left = positions, 0, self.horizon
         self.scorer = self.scorer_type(self.rooms, self.allocation)
         info = self._start()
-        return self._show(), info
+        return self._show(info), info
 
     def restart(
         self, rows: np.ndarray, keys: draws.Keys, options: Mapping[str, Any] | None = None
@@ -205,12 +205,17 @@ class Task:
             recording.before_step(self.positions)
             rewards, info = self._apply(actions)
             recording.on_step(running, actions, self.positions, info["score"])
-        return self._show(), rewards, info
+        return self._show(info, rewards), rewards, info
 
-    def _show(self) -> encoding.Singles:
-        observed = self._observe()
-        self.observed = observed if self.recording is None else self.recording.shown(observed)
+    def _show(self, info: Info, *rewards: Floats) -> encoding.Singles:
+        self.observed = self._observe()
+        if self.recording is not None:
+            self.recording.on_show([self.observed, *self._also_observed(info, *rewards)])
         return self.observed
+
+    def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
+        """Those of a step's results that follow from its observation, whatever the room hides."""
+        return []
 
     @property
     def ended(self) -> np.ndarray:

@@ -69,6 +69,9 @@ class TrafficTask(Task):
         shown: Any = self.rooms.seen, self.positions, self.scorer.backlogs, self.scorer.sending
         return traffic_encoding.encode(self.scenario, traffic_encoding.Queues(*shown))
 
+    def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
+        return [*(info[name] for name in ("backlogs", "sending", "value", "score")), *rewards]
+
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         moves = np.clip(finite_array("action", actions), -1, 1) * self.reach
         self.positions = placement.pushed(self.scenario, self.positions + moves)

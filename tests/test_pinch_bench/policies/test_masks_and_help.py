@@ -1,5 +1,7 @@
 """A wrapper's masks count, and the table shows its help."""
 
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -125,6 +127,20 @@ def test_a_policy_that_is_shown_the_truth_is_marked(preset, read, knows):
 
     results = compared(Trained(lambda obs: np.zeros(3), make_env), PRESETS[preset].scenario, 1)
     assert (results["mine"].knows_truth, "mine ‡" in str(results)) == (knows, knows)
+
+
+@pytest.mark.parametrize(
+    ("name", "knows"), [("backlogs", False), ("sending", False), ("score", False), ("rates", True)]
+)
+def test_queues_are_no_secret_in_a_room_that_hides_its_fading(name, knows):
+    def make_env(scenario):
+        env = gym.make("PinchingUplinkTraffic-v0", scenario=scenario)
+        return FromInfo(env, lambda env, info: np.float32(np.sum(info[name])))
+
+    room = dataclasses.replace(PRESETS["traffic"].scenario, rician_factor_db=3, tracking_steps=20)
+    assert (
+        compared(Trained(lambda obs: np.zeros(3), make_env), room, 1)["mine"].knows_truth == knows
+    )
 
 
 def test_a_wrapper_that_changes_the_room_is_refused():
