@@ -25,6 +25,7 @@ def final_parameters(folder):
     return torch.load(folder / "checkpoint.pt", weights_only=True)["parameters"]["policy"]
 
 
+@pytest.mark.slow
 def test_numpy_numbers_train_and_resume(tmp_path):
     values = {"learning_rate": np.float32(1e-3), "hidden": np.array([8])}
     settings = Settings(seed=np.int64(3), hyperparameters=values, **TINY)
@@ -48,6 +49,7 @@ def test_a_full_disk_is_a_message_and_the_run_resumes(pinch):
     assert pinch(line, "--resume").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "env"), [("ppo", "control"), ("sac", "control"), ("td3", "one-step")]
 )
@@ -92,6 +94,7 @@ def test_a_stopped_process_resumes(stop, pinch, tmp_path):
     assert steps[-1] >= 30000
 
 
+@pytest.mark.slow
 def test_a_run_over_mixed_scenarios_meets_them_all_and_resumes_to_the_same_weights(
     tmp_path, monkeypatch
 ):

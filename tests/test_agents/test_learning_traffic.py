@@ -56,6 +56,7 @@ def test_the_network_mirrors_its_actions_and_ignores_the_order_of_devices():
     assert_allclose(one, -other, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_plain_ppo_learns_behind_the_group_baseline_and_is_scored_as_its_own_loop():
     env = agents.make_vec_env(TRAFFIC, 32, group_size=4, scenario=SHORT)
     tuned = {"n_steps": 40, "batch_size": 320, "n_epochs": 2, "gamma": 0.95, "gae_lambda": 1}
@@ -75,6 +76,7 @@ def test_plain_ppo_learns_behind_the_group_baseline_and_is_scored_as_its_own_loo
     assert results["anticipate"].is_control
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", "--set backprop_updates=2", "--network mlp"])
 def test_train_compare_and_dataset_report_the_delay(pinch, tmp_path, more):
     room = "--preset traffic --tracking-steps 10"

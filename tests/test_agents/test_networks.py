@@ -32,6 +32,7 @@ def test_the_graph_network_is_equivariant():
     assert_allclose(mixed_values, values, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_plain_ppo_learns_phase_in_one_step_from_the_reward_alone():
     model = PPO(
         FringePolicy,

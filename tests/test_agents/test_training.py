@@ -58,6 +58,7 @@ def test_each_algorithm_learns_and_the_saved_agent_is_the_sb3_model(algo, env, s
     assert best == max(row["min_rate"] for row in agent.history)
 
 
+@pytest.mark.slow
 def test_imitation_gives_a_head_start(tmp_path):
     settings = Settings(Scenario(1, 1), imitate="search", imitation_episodes=100, **TINY)
     assert agents.train(settings, tmp_path).history[0]["ratio_to_bound"] > 0.99

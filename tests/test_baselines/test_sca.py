@@ -111,6 +111,7 @@ def test_per_slot_gives_each_device_all_antennas_overhead():
     assert outcome.min_rate == pytest.approx(outcome_of_gains(gains, devices).min_rate, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direct", [True, False])
 def test_sca_loses_no_ctrl_c(direct):
     code = f"""

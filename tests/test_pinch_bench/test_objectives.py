@@ -150,6 +150,7 @@ def test_a_sweep_over_objectives_keeps_each_ones_direction(tmp_path):
     assert list(results.to_pandas()["unit"][:4]) == ["dBm", "dBm", "bit/J/Hz", "bit/J/Hz"]
 
 
+@pytest.mark.slow
 def test_load_serves_every_command_and_its_workers(pinch, tmp_path):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab/own.py").write_text(OWN, encoding="utf-8")

@@ -73,6 +73,7 @@ def swept(tmp_path_factory):
     return out, results, figures, " ".join(str(each.message) for each in said)
 
 
+@pytest.mark.slow
 def test_the_page_is_offline_and_names_stay_text(report):
     page = Contents((report / "report.html").read_text(encoding="utf-8"))
     assert set(NAMES) <= set(page.texts)
@@ -108,6 +109,7 @@ def test_names_stay_text_in_csv_and_markdown(report):
     assert len({len(re.findall(r"(?<!\\)\|", line)) for line in lines}) == 1
 
 
+@pytest.mark.slow
 def test_latex_tables_fit_an_ieee_column_and_page(report, swept, tmp_path):
     ranking, long = ((out / "tables/ranking.tex").read_text("utf-8") for out in (report, swept[0]))
     head = r"\documentclass[journal]{IEEEtran}\usepackage{booktabs}\begin{document}"

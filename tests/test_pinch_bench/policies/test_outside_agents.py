@@ -357,6 +357,7 @@ def test_users_policies_of_every_kind(pinch, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_plain_dqn_trains_and_is_scored_as_it_plays(tmp_path):
     room = Scenario(n_slots=6, n_antennas=6)
     model = DQN("MlpPolicy", gym.make(SLOTS, scenario=room), learning_starts=50, seed=0).learn(200)

@@ -97,6 +97,7 @@ STACKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["outside", "inside"])
 def test_workers_see_what_the_script_set_or_are_not_used(where, tmp_path):
     (tmp_path / "helper.py").write_text("GAIN = 1000\n")

@@ -66,6 +66,7 @@ def test_workers_score_the_code_that_is_loaded(tmp_path, monkeypatch):
     assert compare([module.place], episodes=30, jobs=2)["place"].mean == fixed(9)
 
 
+@pytest.mark.slow
 def test_a_script_with_its_class_in_main_resumes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import pinch_bench\nclass Mine:\n"

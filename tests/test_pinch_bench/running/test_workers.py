@@ -83,6 +83,7 @@ def test_results_do_not_depend_on_the_number_of_processes():
     ]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_redoing_anything(expected, start, pinch, tmp_path):
     process = start(*PINCH, *SWEEP.split(), "--jobs", "1", "--out", "out")
     wait_for(lambda: list(tmp_path.glob("stalled-*")))
@@ -159,6 +160,7 @@ def test_a_policy_that_cannot_be_pickled_runs_here():
         assert compare([lambda s, d: lock and [5, 15, 25]], episodes=2, jobs=2).failures == 0
 
 
+@pytest.mark.slow
 def test_no_worker_outlives_a_kill(tmp_path):
     (tmp_path / "stuck.py").write_text(
         "import pathlib, time\ndef place(s, d):\n"
