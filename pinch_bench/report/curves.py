@@ -15,6 +15,13 @@ from pinch_bench.statistics.intervals import Interval
 
 Estimate = tuple[float, Interval | None]
 _BOUND: dict[str, Any] = {"color": "0.65", "linewidth": 2.5, "zorder": 1}
+_ARROW: dict[str, Any] = {
+    "marker": [(0, 1), (0, -0.3), (-0.35, -0.3), (0, -1), (0.35, -0.3), (0, -0.3), (0, 1)],
+    "color": "0.25",
+    "linestyle": "none",
+    "markersize": 7,
+    "markeredgewidth": 0.6,
+}
 
 
 class Family(NamedTuple):
@@ -123,5 +130,7 @@ def figure_of(
         keys[family.name] = line_styles.overlaid({"color": "0.25", "marker": "o"}, index)
         keys[family.name] |= {"linestyle": "none"} if apart else {}
     keys |= {bound_name: _BOUND} if has_bound else {}
+    means = (mean for family in families for own in family.policies.values() for mean, _ in own)
+    keys |= {"none seen: the interval's upper end": _ARROW} if logarithmic and 0 in means else {}
     style.legend_below(figure, [Line2D([], [], **own) for own in keys.values()], list(keys))
     return figure
