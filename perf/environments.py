@@ -95,12 +95,12 @@ def run() -> Iterator[Finding]:
         return _stepper(gym.make_vec(env_id, WIDTH, autoreset_mode=mode, preset=preset, **fields))
 
     cartpole = _stepper(gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point"))
-    for env_id, target in ((ONE_STEP, 0.4), (CONTROL, 0.17)):
+    # NumPy's speed against compiled loops depends on the processor, so these have no target.
+    for env_id in (ONE_STEP, CONTROL):
         ours, theirs = side_by_side(vector(env_id, "paper"), cartpole, calls=160)
         detail = f"{WIDTH / ours / 1e6:.1f} and {WIDTH / theirs / 1e6:.1f} million steps/s"
-        yield Finding(
-            f"rate of vector steps over CartPole's, {env_id}", theirs / ours, "≥", target, detail
-        )
+        what = f"rate of vector steps over CartPole's, {env_id}"
+        yield Finding(what, theirs / ours, detail=detail)
     for preset, (env_id, like, target) in SYSTEMS.items():
         ours, papers = side_by_side(
             vector(env_id, preset), vector(like, "paper"), calls=16, rounds=5
