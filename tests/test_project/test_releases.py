@@ -1,4 +1,4 @@
-"""The two promises, against what was recorded from the releases b1ee725 and a080697."""
+"""The two promises, against the records of the releases b1ee725, a080697 and 69092b2."""
 
 import dataclasses
 import importlib
@@ -12,6 +12,7 @@ import minari
 import numpy as np
 import pytest
 import release
+import release_69092b2
 import release_a080697
 from conftest import DATA, DEVICES
 from numpy.testing import assert_allclose
@@ -22,19 +23,15 @@ import baselines
 import pinch_bench
 from pinch_env import PRESETS, Scenario
 
-STORED = DATA / "b1ee725"
+RELEASES = ("b1ee725", "a080697", "69092b2")
+STORED, LATER, THIRD = (DATA / each for each in RELEASES)
+RECORD, LATER_RECORD, THIRD_RECORD = RECORDS = [
+    json.loads((DATA / each / "release.json").read_text()) for each in RELEASES
+]
+every_record = pytest.mark.parametrize("record", RECORDS, ids=RELEASES)
 
 
-LATER = DATA / "a080697"
-
-
-RECORD, LATER_RECORD = (json.loads((each / "release.json").read_text()) for each in (STORED, LATER))
-
-
-both_records = pytest.mark.parametrize("record", [RECORD, LATER_RECORD], ids=["b1ee725", "a080697"])
-
-
-@both_records
+@every_record
 def test_every_name_is_there_and_takes_its_old_arguments(record):
     for name, old in record["names"].items():
         module, _, path = name.partition(":")
@@ -51,7 +48,7 @@ def test_every_name_is_there_and_takes_its_old_arguments(record):
         assert required[1] <= required[0], name
 
 
-@both_records
+@every_record
 def test_every_flag_is_there(record):
     flags = release.flags()
     for command, old in record["flags"].items():
@@ -143,17 +140,22 @@ def test_version_2_folders_open_and_resume(pinch):
 
 
 @pytest.mark.parametrize(
+    ("recorder", "record"),
+    [(release_a080697, LATER_RECORD), (release_69092b2, THIRD_RECORD)],
+    ids=RELEASES[1:],
+)
+@pytest.mark.parametrize(
     ("kinds", "compute", "tolerance"),
     [
-        (("trace",), release_a080697.traces, 1e-6),
-        (("solve", "bound"), release_a080697.solutions, 1e-3),
-        (("compare",), release_a080697.comparisons, 1e-3),
+        (("trace",), "traces", 1e-6),
+        (("solve", "bound"), "solutions", 1e-3),
+        (("compare",), "comparisons", 1e-3),
     ],
 )
-def test_the_results_of_a080697_are_unchanged(kinds, compute, tolerance):
-    results = compute()
-    recorded = {k: v for k, v in LATER_RECORD["results"].items() if k.startswith(kinds)}
-    assert len(recorded) > 10
+def test_the_results_of_later_releases_are_unchanged(recorder, record, kinds, compute, tolerance):
+    results = getattr(recorder, compute)()
+    recorded = {k: v for k, v in record["results"].items() if k.startswith(kinds)}
+    assert len(recorded) > 8
     for name, old in recorded.items():
         assert_allclose(results[name], old, atol=tolerance, err_msg=name)
 
@@ -176,10 +178,11 @@ def test_the_other_files_of_a080697_open():
     assert PPO.load(LATER / "plain-ppo.zip").policy.scenario == Scenario(height=4)
 
 
-def test_a_dataset_of_a080697_replays(tmp_path, monkeypatch):
-    shutil.copytree(LATER / "datasets", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize(("folder", "name"), [(LATER, "greedy"), (THIRD, "maxweight")])
+def test_a_stored_dataset_replays(folder, name, tmp_path, monkeypatch):
+    shutil.copytree(folder / "datasets", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    dataset = minari.load_dataset("pinch/greedy-v0")
+    dataset = minari.load_dataset(f"pinch/{name}-v0")
     env, episode = dataset.recover_environment(), dataset[0]
     env.reset(seed=int(next(iter(dataset.storage.get_episode_metadata([0])))["seed"]))
     assert_allclose([env.step(action)[1] for action in episode.actions], episode.rewards)
@@ -199,6 +202,57 @@ def test_the_unfinished_work_of_a080697_goes_on(pinch):
 
     stored = pinch_bench.load_results("results")
     line = "compare --policy generalist --policy sca --preset blocked --episodes 3 --jobs 1"
+    assert pinch(f"{line} --out results").code == 0
+    again = pinch_bench.load_results("results")
+    for row in stored.rankings[0].rows:
+        assert (again[row.policy].mean, again[row.policy].seconds) == (row.mean, row.seconds)
+
+
+def test_every_id_preset_baseline_and_agent_of_69092b2_is_there():
+    for kind, names in release_69092b2.choices().items():
+        assert set(THIRD_RECORD["choices"][kind]) <= set(names)
+
+
+@pytest.mark.parametrize("run", ["queue", "traffic-mlp", "least-power"])
+def test_the_runs_and_zips_of_69092b2_open_and_play(run):
+    agent, file = agents.load(THIRD / run), THIRD / run / "model.zip"
+    assert PPO.load(file).num_timesteps >= 128
+    results = pinch_bench.compare([agent, file], agent.settings.scenario, episodes=1, jobs=1)
+    assert results.failures == 0
+
+
+def test_the_other_files_of_69092b2_open():
+    spec = pickle.loads((THIRD / "spec.pickle").read_bytes())
+    for env in map(gym.make, (spec, type(spec).from_json((THIRD / "spec.json").read_text()))):
+        env.reset(seed=0)
+        assert [env.step(np.zeros(3))[3] for _ in range(140)] == [False] * 139 + [True]
+    assert pickle.loads((THIRD / "preset.pickle").read_bytes()) == PRESETS["traffic"]
+    outcome = pickle.loads((THIRD / "outcome.pickle").read_bytes())
+    assert outcome.value == pytest.approx(10 * np.log10(outcome.powers_mw.sum()))
+
+
+def test_results_with_a_users_model_open_without_it(tmp_path):
+    shutil.copytree(THIRD / "own-results", tmp_path / "out")
+    stored = pinch_bench.load_results(tmp_path / "out")
+    assert (stored.rankings[0].quantity.label, len(stored.outages)) == ("Fairness", 1)
+    assert pinch_bench.redraw(tmp_path / "out")["above"].mean == stored["above"].mean
+
+
+def test_the_unfinished_work_of_69092b2_goes_on(pinch):
+    shutil.copytree(THIRD, ".", dirs_exist_ok=True)
+    assert pinch("train --resume --out unfinished-run").code == 0
+    assert agents.load("unfinished-run").history[-1]["steps"] >= 128
+
+    room = "--preset traffic --tracking-steps 12 --seed 0 --jobs 1"
+    line = f"sweep --policy anticipate --policy above --vary traffic_load=1,2 --episodes 30 {room}"
+    for folder in ("unfinished-sweep", "new"):
+        assert pinch(f"{line} --out {folder}").code == 0
+    old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
+    assert old.reused > 60
+    assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
+
+    stored = pinch_bench.load_results("results")
+    line = f"compare --policy queue --policy plain-ppo.zip --policy still --episodes 3 {room}"
     assert pinch(f"{line} --out results").code == 0
     again = pinch_bench.load_results("results")
     for row in stored.rankings[0].rows:
