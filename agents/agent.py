@@ -19,7 +19,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.sizes import task_of_size
-from pinch_env.episodes.tasks import TASKS, ControlTask, PlacementTask, Task
+from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task
 from pinch_env.policy import Actor, Binding, Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.storage import check_version, replacing
@@ -71,16 +71,13 @@ class Agent(Policy):
         self._actor = make_actor(settings, weights)
         self._assumed: dict[int, Binding] = {}
         self.needs_room = settings.design.needs_room
-        self.serves_queues = bool(settings.scenario.traffic_load)
         self.starts_above = settings.design.computes_features
         self.rules, self.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
 
     def check_fits(self, scenario: Scenario) -> None:
         design, trained = self.settings.design, _sizes(self.settings.scenario)
-        if reason := design.refuses(scenario):
+        if reason := design.refuses(scenario) or self.settings.kind.refusal(scenario):
             raise ValueError(f"this agent {reason}")
-        if self.serves_queues and not scenario.traffic_load:
-            raise ValueError("this agent serves queues; set traffic_load")
         if not design.any_size and trained != _sizes(scenario):
             raise ValueError(
                 f"this agent was trained for {trained} and fits only those, got "
@@ -89,9 +86,11 @@ class Agent(Policy):
 
     def remarks(self, scenario: Scenario) -> list[str]:
         found, task = [], self.task_for(scenario)
-        if scenario.traffic_load and not self.serves_queues:
-            found.append("It knows no queues, and heads for its placement for the layout.")
-        elif TASKS[self.settings.env].moving and not scenario.runs_in_time:
+        if not self.acts_in(task) and not task.kind.scores_placements:
+            found.append(
+                f"It does not know {task.kind.name}, and heads for its placement for the layout."
+            )
+        elif self.settings.kind.runs_in_time and not scenario.runs_in_time:
             found.append(f"Trained to track; these devices stand still, so it plays {task.env_id}.")
         if _system(scenario) not in map(_system, self.settings.scenarios):
             found.append(f"Trained for {_system(self.settings.scenario)}.")
@@ -101,8 +100,7 @@ class Agent(Policy):
         """A function from a batch of the task's observations to actions."""
         scenario, window = task.scenario, self.settings.trim_wavelengths
         self.check_fits(scenario)
-        is_foreign = bool(scenario.traffic_load) != self.serves_queues
-        if is_foreign or self.settings.one_step != isinstance(task, PlacementTask):
+        if not self.acts_in(task):
             return super().actor(task)
         estimate = Estimator.if_needed(task) if self.starts_above else np.asarray
 
@@ -148,7 +146,7 @@ class Agent(Policy):
                 f"observations of size {own.observation_size}, got size {size}; for another "
                 "environment use agents.load(path, env=env)"
             )
-        if task.terminates != self.settings.one_step:  # it then simulates a room
+        if not self.acts_in(task):  # it then simulates a room
             warnings.warn(
                 "an observation does not show its room, so this agent assumes the one it "
                 "was trained in; for any other, use agents.load(path, env=env)",

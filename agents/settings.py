@@ -6,33 +6,23 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from agents.networks.table import NETWORKS, Network
+from agents.networks.table import NETWORKS, Network, default_network
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import TASKS, PlacementTask, Task, env_id
+from pinch_env.episodes.tasks import KINDS, TASKS, Kind, PlacementTask, Task
 from pinch_env.grids import grid
 from pinch_env.physics.trimming import checked_window
 from pinch_env.scenario import Scenario
 
 _UNSET: Any = None
 ALGORITHMS = ("ppo", "sac", "td3")
-KINDS = {
-    "one-step": "",
-    "control": "Control",
-    "tracking": "Tracking",
-    "slots": "Slots",
-    "traffic": "Traffic",
-}
 
 
 def env_id_of(name: str, scenario: Scenario) -> str:
-    """A short name stands for the id on the scenario's link."""
-    return (
-        env_id(scenario.scheme.link, KINDS[name])
-        if one_of("env", name, [*KINDS, *TASKS]) in KINDS
-        else name
-    )
+    """An environment's id, from itself or from the name of its kind and the scenario's link."""
+    one_of("env", name, [*KINDS, *TASKS])
+    return KINDS[name].env_id(scenario.scheme.link) if name in KINDS else name
 
 
 def network_refusal(network: str, scenario: Scenario) -> str:
@@ -67,13 +57,9 @@ class Settings:
         for name in self.__dataclass_fields__:  # NumPy's numbers suit neither JSON nor SB3's seeds
             object.__setattr__(self, name, plain(getattr(self, name)))
         scenario = self.scenario
-        usual = (
-            "slots" if scenario.n_slots else "tracking" if scenario.device_speed_mps else "one-step"
-        )
-        usual = "traffic" if scenario.traffic_load else usual
-        object.__setattr__(self, "env", env := env_id_of(self.env or usual, scenario))
+        object.__setattr__(self, "env", env := env_id_of(self.env or scenario.kind.name, scenario))
         one_of("algo", self.algo, ALGORITHMS)
-        network = self.network or next(k for k, each in NETWORKS.items() if each.is_default(self))
+        network = self.network or default_network(self)
         object.__setattr__(self, "network", one_of("network", network, NETWORKS))
         self._check_network()
         if self.steps is _UNSET:
@@ -85,7 +71,7 @@ class Settings:
         whole_number("validation_episodes", self.validation_episodes, 1, 10**5)
         if self.one_step and (self.horizon is not None or self.start is not None):
             raise ValueError(f"horizon and start are for the multi-step environments, not {env}")
-        if scenario.traffic_load and self.start is not None:
+        if self.start is not None and "start" not in self.kind.arguments:
             raise ValueError(f"{env} has one start, so it takes no start={self.start!r}")
         if self.trim_wavelengths is not None:
             checked_window(self.trim_wavelengths)
@@ -107,7 +93,7 @@ class Settings:
             raise ValueError(
                 f"network {network!r} needs algo ppo and a multi-step env, got {self.algo} on {env}"
             )
-        if self.algo != "ppo" and (design.needs_ppo or self.scenario.n_slots):
+        if self.algo != "ppo" and (design.needs_ppo or TASKS[self.env](self.scenario).is_discrete):
             raise ValueError(f"network {network!r} on {env} needs algo ppo, got {self.algo}")
         for reason in filter(None, map(design.refuses, self.scenarios)):
             raise ValueError(f"network {network!r} {reason}")
@@ -118,8 +104,10 @@ class Settings:
                 f"network {network!r} trains on at most {design.most_links:,} links (devices × "
                 f"antennas or slots), got {links:,}; once trained, it plays any size"
             )
-        if self.scenario.traffic_load and not design.serves_queues:
-            raise ValueError(f"network {network!r} cannot learn to serve queues; use 'queue'")
+        if network not in self.kind.networks:
+            raise ValueError(
+                f"network {network!r} cannot learn {self.kind.name}; use {self.kind.networks[0]!r}"
+            )
         if self.vary and not design.needs_room:
             able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
             raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
@@ -131,13 +119,18 @@ class Settings:
 
     def at(self, scenario: Scenario) -> "Settings":
         """These settings in one of the `scenarios`, on its link."""
-        env = env_id(scenario.scheme.link, TASKS[self.env].kind)
+        env = self.kind.env_id(scenario.scheme.link)
         return dataclasses.replace(self, scenario=scenario, env=env, vary={})
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
         """All that training meets."""
         return grid(self.scenario, self.vary)[1]
+
+    @property
+    def kind(self) -> Kind:
+        """The kind of episode of its `env`."""
+        return TASKS[self.env].kind
 
     @property
     def one_step(self) -> bool:
@@ -155,13 +148,10 @@ class Settings:
     @property
     def playing_rules(self) -> Rules:
         """After training, the scenario says whether to track, and for how long."""
-        if TASKS[self.env].kind == "Traffic":
-            return dataclasses.replace(self.rules, horizon=None)
-        if TASKS[self.env].moving:
-            return dataclasses.replace(
-                self.rules, env=env_id(TASKS[self.env].link, "Control"), horizon=None
-            )
-        return self.rules
+        if not self.kind.runs_in_time:
+            return self.rules
+        env = self.kind.base.env_id(TASKS[self.env].link)
+        return dataclasses.replace(self.rules, env=env, horizon=None)
 
     def env_arguments(self) -> dict[str, Any]:
         return {"allocation": self.allocation, **self.rules.arguments()}

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pinch_env.episodes.effects import mobility
 from pinch_env.scenario import Scenario
 
 _OWN = (
@@ -28,14 +29,10 @@ BEST_ON_VALIDATION = {
 
 def suited_to(scenario: Scenario) -> str:
     """The name of the agent whose training is nearest to the scenario."""
-    if scenario.traffic_load:
-        return "pretrained-traffic"
-    if scenario.n_slots:
-        return "pretrained-slots"
+    if scenario.kind.shipped_agent:
+        return scenario.kind.shipped_agent
     if scenario.n_waveguides > 1 and not scenario.scheme.takes_gains:
         return "pretrained-multi" if scenario.scheme.link == "up" else "pretrained-downlink"
     if scenario.sensing == "power":
         return "pretrained-power"
-    return (
-        "pretrained-delayed" if scenario.latency_s and scenario.device_speed_mps else "generalist"
-    )
+    return "pretrained-delayed" if mobility.is_late(scenario) else "generalist"

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.solver import Placement, queues
+from baselines.solver import Placement
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, TrafficTask, task_of
+from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.physics.outcome import Outcome, joined
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
@@ -26,7 +26,7 @@ from pinch_env.wrappers import trim_window
 class _Mover:
     """Acts on what can be known. A room that looks as it did a step ago needs no new work."""
 
-    def __init__(self, task: ControlTask, move: Callable[..., Floats]) -> None:
+    def __init__(self, task: Task, move: Callable[..., Floats]) -> None:
         self._task, self._move, self._sensor = task, move, task.new_sensor()
         self._last: Any = np.empty(0)
         self._actions: Any = None
@@ -55,9 +55,7 @@ class Baseline(Policy):
         self.name, self.options = name, options or {}
         self.solver = solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self.is_placement = solver.gains is None
-        self.serves_queues = queues in solver.needs and not solver.place
-        env = PlacementTask.env_id if solver.place else ControlTask.env_id
-        env = TrafficTask.env_id if self.serves_queues else env
+        env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
         for option in self.options.keys() - allowed:
@@ -106,7 +104,7 @@ class Baseline(Policy):
             )
         if self.knows_truth(task.scenario):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
-        if self.solver.move and isinstance(task, ControlTask):
+        if self.solver.move and task.has_sensor:
             return _Mover(
                 task, functools.partial(self.solver.move, **self._arguments(task.allocation))
             )
@@ -119,9 +117,10 @@ class Baseline(Policy):
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
         if self.solver.informed:
             return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
-        if self.is_placement and not (
-            rooms.scenario.n_slots and self.solver.place and self.rules.one_step
-        ):
+        switches_at_once = (
+            self.solver.place and self.rules.one_step and not rooms.scenario.antennas.slide
+        )
+        if self.is_placement and not switches_at_once:
             return super().decide(rooms, notes)
         placements = []  # no speed limit holds a reference scheme, and slots switch at once
         for _ in range(rooms.scenario.scored_steps):

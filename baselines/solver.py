@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import KINDS, Kind
 from pinch_env.policy import Actor
 from pinch_env.scenario import MAX_ANTENNAS, MAX_DEVICES, MAX_GUIDES, Scenario, changed_fields
 
@@ -23,7 +25,7 @@ class Placement(NamedTuple):
 
 def check_size(name: str, scenario: Scenario, max_devices: int, max_antennas: int) -> None:
     """The limit is on sliding antennas, on all guides together."""
-    antennas = 0 if scenario.n_slots else scenario.n_positions
+    antennas = scenario.n_positions if scenario.antennas.slide else 0
     if scenario.n_devices > max_devices or antennas > max_antennas:
         guides = f" on each of {scenario.n_waveguides} guides" * (scenario.n_waveguides > 1)
         raise ValueError(
@@ -36,7 +38,9 @@ Need = Callable[[Scenario], str]  # why a solver does not serve the scenario, if
 
 
 def papers_system(scenario: Scenario) -> str:
-    names = ("n_waveguides", "waveguide_y_m", "access", "objective", "n_slots")
+    names: tuple[str, ...] = ("n_waveguides", "waveguide_y_m", "access", "objective")
+    if not scenario.antennas.slide:
+        names += (scenario.kind.switch,)
     other = [f"{k}={v!r}" for k, v in changed_fields(scenario).items() if k in names]
     if scenario.is_papers_system:
         return ""
@@ -54,15 +58,13 @@ def plain_links(scenario: Scenario) -> str:
 
 
 def sliding(scenario: Scenario) -> str:
-    return (
-        "slides antennas, and these are fixed slots; try greedy or search"
-        if scenario.n_slots
-        else ""
-    )
+    if scenario.antennas.slide:
+        return ""
+    return "slides antennas, and these are fixed slots; try greedy or search"
 
 
 def slots(scenario: Scenario) -> str:
-    return "" if scenario.n_slots else "switches fixed slots; set n_slots"
+    return KINDS["slots"].refusal(scenario)
 
 
 def link_phases(scenario: Scenario) -> str:
@@ -74,23 +76,15 @@ def link_phases(scenario: Scenario) -> str:
 
 
 def still_shadows(scenario: Scenario) -> str:
-    if scenario.blockage_per_m2 and not scenario.device_speed_mps:
+    if scenario.blockage_per_m2 and not mobility.walks(scenario):
         return ""
     return "maps the shadows of devices that stand still; it needs blockage_per_m2 and no speed"
 
 
 def still_fading(scenario: Scenario) -> str:
-    if scenario.rician_factor_db is not None and not scenario.device_speed_mps:
+    if scenario.rician_factor_db is not None and not mobility.walks(scenario):
         return ""
     return "explores the fading of devices that stand still; it needs rician_factor_db and no speed"
-
-
-def queues(scenario: Scenario) -> str:
-    return (
-        ""
-        if scenario.traffic_load
-        else "is for traffic; set traffic_load, or try the preset traffic"
-    )
 
 
 def power_sensing(scenario: Scenario) -> str:
@@ -127,15 +121,29 @@ class Solver:
     """For a yardstick that is told the truth: (rooms, task) to the placements that count."""
     remarks: Callable[[Scenario], list[str]] | None = None
     """What a reader of its results in a scenario has to know."""
+    made_for: str | None = None
+    """The kind of episode that it is for. Left unset, a planner serves every kind, and `move` and
+    `follow` take the feedback of Control."""
+
+    @property
+    def kind(self) -> Kind:
+        """The kind of episode in which it acts by itself."""
+        return KINDS["one-step" if self.place else self.made_for or "control"]
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
         return dict(inspect.signature(self.place or self.move or self.follow).parameters)  # type: ignore[arg-type]
 
     def check(self, name: str, scenario: Scenario) -> None:
-        if scenario.traffic_load and not (self.place or queues in self.needs):
-            raise ValueError(f"{name} needs feedback, which traffic does not give; try anticipate")
+        if self.made_for and (reason := KINDS[self.made_for].refusal(scenario)):
+            raise ValueError(f"{name} is for {self.made_for}: it {reason}")
         for need in self.needs:
             if reason := need(scenario):
                 raise ValueError(f"{name} {reason}")
+        kind = scenario.kind
+        if kind.switch and not self.place and kind.base is not self.kind:
+            instead = kind.controls[-1] if kind.controls else "search"
+            raise ValueError(
+                f"{name} needs feedback, which {kind.name} does not give; try {instead}"
+            )
         check_size(name, scenario, self.max_devices, self.max_antennas)

@@ -22,9 +22,7 @@ from baselines.solver import (
     papers_system,
     plain_links,
     power_sensing,
-    queues,
     sliding,
-    slots,
     still_fading,
     still_shadows,
 )
@@ -68,8 +66,8 @@ SOLVERS: dict[str, Solver] = {
     "feedback": Solver(move=feedback.move, needs=(sliding, link_phases)),
     "probe": Solver(follow=Probe, needs=(power_sensing,)),
     "filter": Solver(follow=Filter, max_devices=64, max_antennas=64, needs=(power_sensing,)),
-    "greedy": Solver(follow=greedy.follow, needs=(slots,)),
-    "exact": Solver(exact.place, needs=(slots, exact.refusal)),
+    "greedy": Solver(follow=greedy.follow, made_for="slots"),
+    "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots"),
     "mapper": Solver(
         follow=Mapper, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_shadows)
     ),
@@ -85,11 +83,11 @@ SOLVERS: dict[str, Solver] = {
     "explorer": Solver(
         follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)
     ),
-    "still": Solver(follow=rules.still, needs=(queues,)),
-    "static": Solver(rules.static, max_devices=256, max_antennas=64, needs=(queues,)),
-    "maxweight": Solver(follow=rules.maxweight, needs=(queues,)),
-    "anticipate": Solver(follow=rules.anticipate, needs=(queues,)),
-    "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, needs=(queues,)),
+    "still": Solver(follow=rules.still, made_for="traffic"),
+    "static": Solver(rules.static, max_devices=256, max_antennas=64, made_for="traffic"),
+    "maxweight": Solver(follow=rules.maxweight, made_for="traffic"),
+    "anticipate": Solver(follow=rules.anticipate, made_for="traffic"),
+    "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, made_for="traffic"),
 }
 
 

@@ -40,14 +40,15 @@ def command_line() -> str:
 
 def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
     """The paper's line-up where it serves. Elsewhere `search` is first, and the reference."""
-    if all(each.traffic_load for each in scenarios):
-        return ["anticipate", "maxweight", "still", "pretrained-traffic"]
+    kind = scenarios[0].kind
+    if kind.lineup and all(each.kind is kind for each in scenarios):
+        return list(kind.lineup)
     if all(
         each.is_papers_system and each.sensing == "links" and not each.latency_s
         for each in scenarios
     ):
         return ["sca", "search", "pretrained", "conventional"]
-    has_slots = {bool(each.n_slots) for each in scenarios}
+    has_slots = {not each.antennas.slide for each in scenarios}
     names = ["search", "above", *["centred"] * (has_slots == {False})]
     names = [name for name in names if all(serves(name, each) for each in scenarios)]
     return names + [suited_to(scenarios[-1])] * (len(has_slots) == 1)

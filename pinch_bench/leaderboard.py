@@ -23,6 +23,7 @@ from pinch_env.storage import write_text
 
 _MAIN = ("sca", "centred")
 _QUEUE_RULES = ("anticipate", "mpc", "maxweight", "static", "still")
+_OWN_RULES = {"traffic": _QUEUE_RULES}  # by kind of episode, in the place of the usual baselines
 _CONTROLS = (
     "feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum", "explorer",
     *_QUEUE_RULES,
@@ -72,9 +73,9 @@ def _agents(preset: str) -> list[str]:
 def _policies(preset: str) -> list[str]:
     scenario = make_scenario(preset=preset)
     names = [name for name in SOLVERS if serves(name, scenario)]
-    if scenario.traffic_load:
-        return [*_QUEUE_RULES, _BEST_KNOWN, "search", "centred", *_agents(preset)]
-    if scenario.n_slots:  # an array would get a radio chain for each slot
+    if scenario.kind.name in _OWN_RULES:
+        return [*_OWN_RULES[scenario.kind.name], _BEST_KNOWN, "search", "centred", *_agents(preset)]
+    if not scenario.antennas.slide:  # an array would get a radio chain for each slot
         return [
             "search",
             *(n for n in names if n != "search" and not SOLVERS[n].not_a_placement),

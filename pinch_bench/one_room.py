@@ -12,6 +12,7 @@ from pinch_bench import snr_map
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
+from pinch_env.episodes.effects import mobility
 from pinch_env.physics.outcome import Outcome
 from pinch_env.scenario import Scenario
 
@@ -31,12 +32,12 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
     """With the devices taken as true and in plain sight.
     A planner is told of the scenario's errors and blockage, so `robust` plans for them.
     """
-    if base.traffic_load:
+    if not base.kind.scores_placements:
         raise ValueError(
-            "traffic has episodes, and no single placement; use `pinch compare --layouts`"
+            f"{base.kind.name} has episodes, and no single placement; use `pinch compare --layouts`"
         )
     fit_to(base, [layout])
-    scenario = dataclasses.replace(layout.scenario(base), device_speed_mps=0.0)
+    scenario = mobility.standing_still(layout.scenario(base))
     (contender,) = resolve([policy])
     contender.check(scenario)
     try:

@@ -1,9 +1,7 @@
 """Gymnasium environments for pinching-antenna systems. Importing registers them."""
 
-import gymnasium as gym
-
 from pinch_env.draws import episode_keys
-from pinch_env.episodes.tasks import TASKS as _TASKS
+from pinch_env.episodes import tasks as _tasks  # noqa: F401  (registers the environments)
 from pinch_env.group_baseline import GroupBaseline
 from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access
@@ -38,10 +36,3 @@ __all__ = [
     "register_objective",
     "share_for_rate",
 ]
-
-for _name in (each.removesuffix("-v0") for each in _TASKS):
-    gym.register(
-        f"{_name}-v0",
-        entry_point=f"pinch_env.envs:{_name}Env",
-        vector_entry_point=f"pinch_env.vector:{_name}VectorEnv",
-    )

@@ -44,7 +44,8 @@ class _MaxMinRate(torch.autograd.Function):
 def _check_model(scenario: Scenario) -> None:
     unserved = [table.field for table in scenario.users_tables]
     unserved += ["objective"] * (scenario.objective not in ("min", "sum"))
-    unserved += [name for name in ("n_slots", "traffic_load") if getattr(scenario, name)]
+    if scenario.kind.needs_switch:
+        unserved.append(scenario.kind.switch)
     for name in unserved:
         raise ValueError(
             f"differentiable.score does not serve {name}={getattr(scenario, name)!r}. It takes "

@@ -1,5 +1,6 @@
 """What the single and the vector environments share: spaces, seeding and the viewer."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from pinch_env.checks import one_of
-from pinch_env.episodes.tasks import Task
+from pinch_env.episodes.tasks import TASKS, Task
 
 if TYPE_CHECKING:
     from pinch_env.rendering import Viewer
@@ -53,3 +54,16 @@ class Screen:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_viewer": None}
+
+
+def class_for_kind(base: type, name: str, suffix: str) -> type:
+    """An environment class for a kind that has none with a manual of its own.
+
+    `name` is what Gymnasium's registry asks a module for: the id without its version, and `suffix`.
+    """
+    env_id = f"{name.removesuffix(suffix)}-v0"
+    if not (name.endswith(suffix) and env_id in TASKS):
+        raise AttributeError(f"module {base.__module__!r} has no attribute {name!r}")
+    made = type(name, (base,), {"_env_id": env_id, "__module__": base.__module__})
+    setattr(sys.modules[base.__module__], name, made)
+    return made

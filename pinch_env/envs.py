@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import plain
 from pinch_env.draws import KeySource
-from pinch_env.env_base import RENDER_MODES, Screen, require_running, unit_box
+from pinch_env.env_base import RENDER_MODES, Screen, class_for_kind, require_running, unit_box
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
-from pinch_env.episodes.tasks import TASKS, Info
+from pinch_env.episodes.tasks import TASKS, Info, Task
 from pinch_env.scenario import Scenario
 
 
@@ -31,7 +31,7 @@ class _SingleEnv(gym.Env[Singles, ArrayLike]):
     def __init__(
         self, scenario: Scenario | None = None, *, render_mode: str | None = None, **settings: Any
     ) -> None:
-        self.task = TASKS[self._env_id](scenario, **settings)
+        self.task: Task = TASKS[self._env_id](scenario, **settings)
         self.scenario = self.task.scenario
         self.observation_space = unit_box(self.task.observation_size)
         self.action_space = self.task.action_space()
@@ -237,7 +237,7 @@ against the sum of its guide's slots that are on, or against its strongest if no
     def action_masks(self) -> np.ndarray:
         if self.task.positions is None:
             require_running(self.task)
-        return self.task.action_masks()[0]  # type: ignore[union-attr]
+        return self.task.action_masks()[0]  # type: ignore[attr-defined]
 
 
 class PinchingUplinkTrafficEnv(_SingleEnv, gym.Env):
@@ -308,3 +308,7 @@ class PinchingDownlinkTrafficEnv(PinchingUplinkTrafficEnv, gym.Env):
     """`PinchingDownlinkTraffic-v0`: as its uplink twin, for "tdma"."""
 
     _env_id = "PinchingDownlinkTraffic-v0"
+
+
+def __getattr__(name: str) -> type:
+    return class_for_kind(_SingleEnv, name, "Env")

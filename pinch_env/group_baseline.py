@@ -28,8 +28,10 @@ class GroupBaseline(gym.vector.VectorWrapper):
             raise ValueError(
                 f"num_envs={env.num_envs} must be a multiple of the group's size, {size}"
             )
-        if task_of(env).scenario.n_slots:
-            raise ValueError("a group's episodes must end together, and those of slots do not")
+        if not (task := task_of(env)).ends_together:
+            raise ValueError(
+                f"a group's episodes must end together, and those of {task.kind.name} do not"
+            )
         env.unwrapped.group_size = self.size  # type: ignore[attr-defined]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:

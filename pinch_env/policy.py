@@ -51,9 +51,16 @@ class Policy:
     """Its wrappers choose where the antennas start."""
     needs_room = False
     """Its actions depend on more of the room than an observation shows."""
-    serves_queues = False
-    """It acts on the observations of traffic. Other policies meet traffic with one placement."""
     _bound: Binding | None = None
+
+    @property
+    def serves_queues(self) -> bool:
+        """Whether it follows a state that builds up in an episode, and has no single placement."""
+        return not self.rules.kind.scores_placements
+
+    def acts_in(self, task: Task) -> bool:
+        """Whether the task has the observations and actions of its own. Elsewhere it plans."""
+        return task.kind.base is self.rules.kind.base
 
     def check_fits(self, scenario: Scenario) -> None:
         """Raise a ValueError if this policy cannot run in the scenario at all."""
@@ -77,7 +84,7 @@ class Policy:
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
         """Positions (B, K·N), or which slots are on, for layouts (B, M, 2) and nothing else."""
         if self.serves_queues:
-            raise ValueError("it follows the queues of an episode, and has no single placement")
+            raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
         task = self.task_for(without_chance(scenario))
         return self.play(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
 
@@ -102,7 +109,7 @@ class Policy:
 
     def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> Floats:
         """`plan`, rounded exactly as observation and action would round it."""
-        if scenario.n_slots:  # no action rounds a slot, and `exact` must be exact
+        if not scenario.antennas.slide:  # no action rounds a slot, and `exact` must be exact
             return self.plan(scenario, seen, notes)
         positions = self.plan(scenario, planning.as_observed(scenario, seen), notes)
         return planning.as_acted(scenario, positions) if self.is_placement else positions

@@ -84,8 +84,9 @@ def draw_room(
             linewidth=2.5 if len(scenario.guides) == 1 else 1.5,
             label=name,
         )
-    if scenario.n_slots:
-        every = scenario.slot_positions, np.repeat(scenario.guides[:, 1], scenario.n_slots)
+    if not scenario.antennas.slide:
+        on_a_guide = scenario.n_positions // scenario.n_waveguides
+        every = scenario.slot_positions, np.repeat(scenario.guides[:, 1], on_a_guide)
         axes.plot(*every, "|", color="0.35", markersize=5, markeredgewidth=0.6)
     axes.plot(*scenario.guides.T, "s", color="0.2", markersize=6, label="feed")
     antennas = np.empty((0, 2))

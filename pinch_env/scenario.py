@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
-from pinch_env.tables import ACCESS, CHECKS, FACTORS, OBJECTIVES, OPEN_TO_USERS, Table
+from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO_USERS, Table
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
@@ -256,10 +256,24 @@ class Scenario:
         """The paper's system, with nothing but the line of sight for a planner to know."""
         return self.is_papers_system and not any(each.is_known for each in self.factors)
 
+    @cached_property
+    def kind(self) -> Any:
+        """The `Kind` of episode that its fields switch on, or one step if they switch on none."""
+        fields = self.__dataclass_fields__
+        for kind in KINDS.values():
+            if kind.switch and getattr(self, kind.switch) != fields[kind.switch].default:
+                return kind
+        return next(iter(KINDS.values()))
+
+    @cached_property
+    def antennas(self) -> Any:
+        """Its `Antennas`, which either slide or are fixed slots."""
+        return self.kind.antennas
+
     @property
     def runs_in_time(self) -> bool:
         """Devices walk or queues fill, so antennas have a speed limit and every step counts."""
-        return bool(self.device_speed_mps or self.traffic_load)
+        return self.kind.runs_in_time
 
     @property
     def scored_steps(self) -> int:

@@ -56,6 +56,7 @@ ACCESS, OBJECTIVES = Table("access", "access scheme"), Table("objective", "objec
 CHANNELS = Table("channel", "channel", may_be_unset=True)
 OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS)
 FACTORS: dict[str, Any] = {}  # by the field that switches each on
+KINDS: dict[str, Any] = {}  # the kinds of episode by name; the first is the paper's one step
 CHECKS: list[Callable[[Any], None]] = []
 
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import one_of, whole_number
 from pinch_env.draws import KeySource
-from pinch_env.env_base import RENDER_MODES, Screen, require_running, unit_box
+from pinch_env.env_base import RENDER_MODES, Screen, class_for_kind, require_running, unit_box
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import with_rows
-from pinch_env.episodes.tasks import TASKS, Info, SlotsTask
+from pinch_env.episodes.tasks import TASKS, Info, SlotsTask, Task
 from pinch_env.scenario import Scenario
 
 MAX_ENVS = 2**22
@@ -71,7 +71,7 @@ class _VectorEnv(VectorEnv):
         **settings: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        self.task = TASKS[self._env_id](scenario, **settings)
+        self.task: Task = TASKS[self._env_id](scenario, **settings)
         self.scenario = self.task.scenario
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -251,3 +251,7 @@ class PinchingDownlinkTrafficVectorEnv(PinchingUplinkTrafficVectorEnv, VectorEnv
     """Many `PinchingDownlinkTrafficEnv`s."""
 
     _env_id = "PinchingDownlinkTraffic-v0"
+
+
+def __getattr__(name: str) -> type:
+    return class_for_kind(_VectorEnv, name, "VectorEnv")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding, observation_sources
-from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
+from pinch_env.episodes.tasks import PlacementTask, Task, task_of
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.scenario import Scenario
 
@@ -32,7 +32,7 @@ def trim_actions(
 class _Trimmer:
     def __init__(self, env: Any, wavelengths: float) -> None:
         self._task = task_of(env)
-        if not isinstance(self._task, PlacementTask):
+        if not self._task.terminates:
             raise ValueError(
                 f"PhaseTrim wraps a one-step environment such as {PlacementTask.env_id}, got "
                 f"{self._task.env_id}"
@@ -104,7 +104,7 @@ class Estimator:
         return cls(task) if task.hides_state else np.asarray
 
     def __init__(self, task: Task) -> None:
-        if not isinstance(task, ControlTask):
+        if not task.has_sensor:
             raise ValueError(f"LinkEstimates wraps an environment with feedback, got {task.env_id}")
         self._scenario, self._sensor = task.scenario, task.new_sensor()
         self.space = gym.spaces.Box(-1, 1, (encoding.layout_of(task.scenario).size,), np.float32)
@@ -127,7 +127,6 @@ class _ShownEstimator(Estimator):
         if estimates_links(env):
             raise ValueError("this environment has LinkEstimates already; twice would lead twice")
         super().__init__(task := task_of(env))
-        assert isinstance(task, ControlTask)
         self._shown = task.behind_estimates()
         observation_sources.estimating.add(self._shown)
 
@@ -218,5 +217,4 @@ def estimates_links(env: Any) -> bool:
 def task_as_shown(env: Any) -> Task:
     """The task of `env`, as a policy in front of its wrappers sees it."""
     task = task_of(env)
-    is_estimated = isinstance(task, ControlTask) and estimates_links(env)
-    return task.behind_estimates() if is_estimated else task  # type: ignore[attr-defined]
+    return task.behind_estimates() if task.has_sensor and estimates_links(env) else task

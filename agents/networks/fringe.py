@@ -24,7 +24,7 @@ from baselines.controls.move_features import (
 from baselines.kernels.move_features import CHANGES, CONTEXT
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
-from pinch_env.episodes.tasks import ControlTask
+from pinch_env.episodes.effects import mobility
 from pinch_env.scenario import Scenario
 
 MOVE_WAVELENGTHS = 48  # the longest moves with feedback, unless others are given
@@ -36,7 +36,7 @@ def _facts(scenario: Scenario) -> list[float]:
     flags = (
         scenario.goal.allocation == "sum",
         scenario.scheme.link == "down",
-        scenario.device_speed_mps > 0,
+        mobility.walks(scenario),
     )
     return [*(size**-0.5 for size in sizes), *map(float, flags), float(scenario.sensing == "power")]
 
@@ -138,7 +138,7 @@ class FringePolicy(RoomPolicy):
         scenario = self.scenario
         return (
             scenario.antenna_speed_mps * scenario.step_seconds
-            if scenario.device_speed_mps
+            if mobility.walks(scenario)
             else np.inf
         )
 
@@ -226,11 +226,7 @@ class FringePolicy(RoomPolicy):
 
 def defaults(settings: Settings) -> dict[str, Any]:
     task = settings.task()
-    reach = (
-        task.reach / task.scenario.wavelength
-        if isinstance(task, ControlTask)
-        else ONE_STEP_WAVELENGTHS
-    )
+    reach = ONE_STEP_WAVELENGTHS if task.terminates else task.reach / task.scenario.wavelength
     own = {"n_envs": 64, "batch_size": 128, "n_epochs": 1, "gamma": 0.3, "gae_lambda": 0.5}
     own |= {"learning_rate": 3e-4 if settings.imitate else 5e-3, "width": 32}
     own |= {"wavelengths": min(reach, MOVE_WAVELENGTHS)}

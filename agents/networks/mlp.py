@@ -35,7 +35,7 @@ def defaults(settings: Settings) -> dict[str, Any]:
         return _off_policy_defaults(settings)
     own = {"learning_rate": 1e-3, "n_epochs": 4, "gae_lambda": 0.8, "hidden": [128, 128]}
     noise = (
-        {} if settings.scenario.n_slots else {"log_std_init": -1.0 if settings.one_step else -2.3}
+        {} if settings.task().is_discrete else {"log_std_init": -1.0 if settings.one_step else -2.3}
     )
     return PPO_DEFAULTS | own | noise
 
@@ -75,7 +75,7 @@ class MlpActor:
         values = observations
         for index, (weight, bias) in enumerate(self._layers):
             values = (np.maximum(values, 0) if index else values) @ weight.T + bias
-        if task.scenario.n_slots:
+        if task.is_discrete:
             return values.argmax(axis=1)
         return self._limit * np.tanh(values) if self._squashed else np.clip(values, -1, 1)
 

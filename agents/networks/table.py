@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pinch_env.episodes.tasks import KINDS
 from pinch_env.scenario import Scenario
 
 
@@ -21,8 +22,8 @@ class Network:
     file: str
     steps: int
     """The default length of a run with PPO."""
-    is_default: Callable[[Any], bool]
-    """Whether it suits these settings. The first in the table that does is the default."""
+    suits: Callable[[Any], bool] = lambda settings: True
+    """Whether it may be the default for these settings."""
     refuses: Callable[[Scenario], str] = lambda scenario: ""
     """Why its weights cannot serve a scenario, if they cannot."""
     needs_ppo: bool = True
@@ -39,31 +40,31 @@ class Network:
     path_loss_bonus: float = 60.0
     most_links: int = 2**18
     """Devices times antennas in training. A network over more pairs would take days."""
-    serves_queues: bool = False
-    """It can be trained under traffic."""
 
     @property
     def code(self) -> Any:
         return importlib.import_module(f"agents.networks.{self.file}")
 
 
-def _wants_an_mlp(settings: Any) -> bool:
-    """Some settings only make sense for one."""
-    if settings.algo != "ppo":
-        return True
+def default_network(settings: Any) -> str:
+    """The first network of the settings' kind of episode that suits them.
+
+    Other algorithms than PPO, and some settings, only make sense for an MLP.
+    """
     is_tuned = bool({"hidden", "log_std_init"} & set(settings.hyperparameters))
     is_helped = settings.trim_wavelengths is not None or settings.imitate not in (None, "feedback")
-    is_special = settings.scenario.n_slots or settings.scenario.traffic_load
-    return is_tuned if is_special else settings.one_step and (is_tuned or is_helped)
+    if settings.algo != "ppo" or is_tuned or (settings.one_step and is_helped):
+        return "mlp"
+    return next(name for name in settings.kind.networks if NETWORKS[name].suits(settings))
 
 
 def _is_papers_feedback(settings: Any) -> bool:
-    is_plain = settings.scenario.is_papers_system and not (settings.one_step or settings.vary)
+    is_plain = settings.scenario.is_papers_system and not settings.vary
     return is_plain and not settings.task().hides_state
 
 
 def _sliding(scenario: Scenario) -> str:
-    return "slides antennas, and these are fixed slots" if scenario.n_slots else ""
+    return "" if scenario.antennas.slide else "slides antennas, and these are fixed slots"
 
 
 def _one_guides_links(scenario: Scenario) -> str:
@@ -77,20 +78,16 @@ NETWORKS = {
     "mlp": Network(
         "mlp",
         1_000_000,
-        _wants_an_mlp,
         needs_ppo=False,
         any_size=False,
         imitates_by="regression",
         most_links=2**28,
-        serves_queues=True,
     ),
     "queue": Network(
         "queue",
         2_500_000,
-        lambda settings: bool(settings.scenario.traffic_load),
-        lambda scenario: "" if scenario.traffic_load else "serves queues; set traffic_load",
+        refuses=KINDS["traffic"].refusal,
         needs_room=True,
-        serves_queues=True,
     ),
     "graph": Network(
         "graph", 1_000_000, _is_papers_feedback, _one_guides_links, needs_feedback=True
@@ -98,8 +95,7 @@ NETWORKS = {
     "fringe": Network(
         "fringe",
         100_000,
-        lambda settings: not settings.scenario.n_slots,
-        _sliding,
+        refuses=_sliding,
         needs_room=True,
         computes_features=True,
         imitates_by="distilling",
@@ -108,8 +104,7 @@ NETWORKS = {
     "switch": Network(
         "switch",
         300_000,
-        lambda settings: True,
-        lambda scenario: "" if scenario.n_slots else "switches slots",
+        refuses=KINDS["slots"].refusal,
         needs_room=True,
     ),
 }

@@ -24,9 +24,9 @@ _NOT_TUNABLE = {
 def resolved(settings: Settings) -> Settings:
     """The settings with every default filled in, so that a record of them is complete."""
     values = dict(settings.design.code.defaults(settings))
-    if settings.scenario.traffic_load:
+    if settings.kind.training_aid == "group_size":
         values["group_size"] = 4 if settings.algo == "ppo" else 1
-    elif settings.task().moving:
+    if settings.kind.training_aid == "path_loss_bonus":
         values["path_loss_bonus"] = settings.design.path_loss_bonus
     parameters = inspect.signature(CLASSES[settings.algo].__init__).parameters
     known = {name: parameters[name].default for name in parameters.keys() - _NOT_TUNABLE} | values

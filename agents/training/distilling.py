@@ -15,7 +15,6 @@ from baselines.coherent import unhindered
 from baselines.controls.move_features import AntennaMoves
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics.scan import Scan, score_merit
 from pinch_env.wrappers import Estimator
 
@@ -54,8 +53,7 @@ def distil(settings: Settings, network: FringeNetwork, report: Callable[[], None
         )
         observations, estimate = task.reset(keys)[0], Estimator.if_needed(task)
         for _ in range(min(task.horizon, _STEPS)):
-            reach = task.reach if isinstance(task, ControlTask) else np.inf
-            antennas = AntennaMoves.of(scenario, estimate(observations), network.moves, reach)
+            antennas = AntennaMoves.of(scenario, estimate(observations), network.moves, task.reach)
             optimizer.zero_grad()
             for antenna in range(scenario.n_positions):
                 features, judged = antennas.features(antenna), _judged(antennas, antenna, settings)

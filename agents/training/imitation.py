@@ -22,33 +22,33 @@ def demonstrations(settings: Settings) -> tuple[Singles, Singles]:
     teacher = Baseline(settings.imitate).actor(task)
     seen: list[Singles] = []
     done: list[Singles] = []
+    running: list[np.ndarray] = []
 
     def record(observations: Singles) -> Singles:
         seen.append(observations)
+        running.append(~task.ended)
         done.append(teacher(observations))
         return done[-1]
 
     episodes = max(1, settings.imitation_episodes // (task.horizon if task.moving else 1))
     play(task, record, draws.episode_keys(settings.seed, episodes, split=draws.Split.TRAINING))
     observations, actions = np.array(seen), np.array(done)
-    # A planner arrives and then rests. One step of rest teaches that; more would drown the moves.
-    if task.scenario.n_slots:  # up to the step that stops
-        stops = actions == task.scenario.n_positions
-        keep = stops.cumsum(axis=0) == stops
-        return observations[keep], actions[keep]
-    keep = np.ones(actions.shape[:2], bool)
-    moving = np.abs(actions).max(axis=-1) > _STILL
-    keep[1:] = moving[1:] | moving[:-1]
+    keep = np.array(running)
+    if not task.is_discrete:
+        # A planner arrives and then rests. One step of rest teaches that; more drown the moves.
+        moving = np.abs(actions).max(axis=-1) > _STILL
+        keep[1:] &= moving[1:] | moving[:-1]
     return observations[keep], actions[keep]
 
 
 def clone(settings: Settings, policy: Any) -> None:
     """Fit the policy to the demonstrations: by likelihood where it chooses, else least squares."""
     observations, actions = map(torch.from_numpy, demonstrations(settings))
-    by_likelihood = settings.design.imitates_by == "likelihood" or settings.scenario.n_slots
+    is_discrete = settings.task().is_discrete
+    by_likelihood = settings.design.imitates_by == "likelihood" or is_discrete
     actor = policy if by_likelihood else settings.design.code.mlp_of(settings, policy)
     limit = settings.hyperparameters.get("max_action", 1.0)
-    actions = actions if settings.scenario.n_slots else (actions / limit).clamp(-1, 1)
+    actions = actions if is_discrete else (actions / limit).clamp(-1, 1)
     optimizer = torch.optim.Adam(actor.parameters(), lr=3e-3)
     for _ in range(min(_UPDATES_AN_EPISODE * settings.imitation_episodes, _MOST_UPDATES)):
         rows = torch.randint(len(actions), (_BATCH,))

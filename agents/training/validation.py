@@ -14,8 +14,9 @@ from baselines.table import serves
 from pinch_env import draws
 from pinch_env.episodes.rollout import measure, score
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.scorers import goal_of
-from pinch_env.episodes.tasks import PlacementTask, Task, TrackingTask
+from pinch_env.episodes.tasks import PlacementTask, Task
 
 _SCA_STEPS, _MOST_SCENARIOS = 25, 16
 
@@ -45,13 +46,17 @@ class Validator:
 
     def _sca(self) -> float | None:
         if not all(
-            serves("sca", own.scenario) and not own.scenario.traffic_load for own, _ in self._parts
+            serves("sca", own.scenario) and own.kind.scores_placements for own, _ in self._parts
         ):
             return None
         means = []
         for own, every in self._parts:
             scenario, (keys, steps) = own.scenario, self._beside_sca(own, every)
-            task = TrackingTask(scenario, horizon=steps) if own.moving else PlacementTask(scenario)
+            task = (
+                Rules(own.env_id, horizon=steps).task(scenario)
+                if own.moving
+                else PlacementTask(scenario)
+            )
             placements = Baseline("sca").play(task, keys, None, [[] for _ in keys])
             means.append(score(Rooms(scenario, keys), placements).mean())
         return float(np.mean(means))

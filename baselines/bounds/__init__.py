@@ -17,6 +17,8 @@ from pinch_env.scenario import Scenario, checked_devices
 
 MAX_DEVICES, MAX_ANTENNAS = 256, 64
 _ROUNDING = 1e-8  # well above the error of a computed rate
+# By kind of episode, where a score builds up over the steps. Other such kinds have no bound.
+_OF_WHOLE_EPISODES = {"traffic": traffic.prove}
 
 
 class Proof(NamedTuple):
@@ -27,6 +29,8 @@ class Proof(NamedTuple):
 
 def _check(scenario: Scenario) -> None:
     check_size("upper_bound", scenario, MAX_DEVICES, MAX_ANTENNAS)
+    if not (scenario.kind.scores_placements or scenario.kind.name in _OF_WHOLE_EPISODES):
+        raise ValueError(f"there is no upper bound for {scenario.kind.name}")
     if not scenario.goal.has_bound(scenario):
         raise ValueError(
             f"access={scenario.access!r} has no ceiling for objective={scenario.objective!r}, so "
@@ -46,10 +50,11 @@ def takes(scenario: Scenario) -> bool:
 
 
 def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | None) -> Proof:
-    if scenario.n_slots and not (scenario.factors or exact.refusal(scenario)):
+    has_slots = not scenario.antennas.slide
+    if has_slots and not (scenario.factors or exact.refusal(scenario)):
         score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
         return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
-    if scenario.n_slots:
+    if has_slots:
         bound, attained = slots.prove(scenario, devices)
     else:
         prove = papers_system.prove if scenario.is_papers_system else any_system.prove_for
@@ -99,8 +104,8 @@ def upper_bound(
 
 def episode_bounds(rooms: Rooms, steps: int) -> Floats:
     """The bound of each episode, averaged over `steps` steps of time."""
-    if rooms.scenario.traffic_load:
-        return traffic.prove(rooms, steps)
+    if not rooms.scenario.kind.scores_placements:
+        return _OF_WHOLE_EPISODES[rooms.scenario.kind.name](rooms, steps)
     total = np.zeros(len(rooms.devices))
     for _ in range(steps):
         total += _prove_each(rooms.scenario, 1e-3, None, rooms.later)[:, 0]

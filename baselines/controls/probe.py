@@ -6,6 +6,7 @@ from baselines import coherent
 from pinch_env import draws
 from pinch_env.checks import real_number
 from pinch_env.episodes import encoding
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.sensing.power import PowerSensing
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics.scan import score_merit
@@ -43,7 +44,7 @@ class Probe:
         keep = (value >= self._value) | (done == 0)
         self._best = np.where(keep[:, None], positions, self._best)
         # Where devices walk, an old measurement soon says nothing.
-        stale = (value + self._value) / 2 if scenario.device_speed_mps else self._value
+        stale = (value + self._value) / 2 if mobility.walks(scenario) else self._value
         self._value = np.where(keep, value, stale)
         keys = observations.view(np.uint32).sum(axis=1, dtype=np.uint64)  # chance, but repeatable
         move = (2 * draws.uniform(keys, draws.Stream.START, (1,)) - 1) * self._window

@@ -3,11 +3,12 @@
 Each control's `TUNED` holds what scripts/tune_controls.py finds best on validation episodes.
 """
 
+from pinch_env.episodes.effects import mobility
 from pinch_env.scenario import Scenario
 
 
 def tuning_case(scenario: Scenario) -> str:
-    if scenario.device_speed_mps:
+    if mobility.walks(scenario):
         return "delayed" if scenario.latency_s else "moving"
     if scenario.blockage_per_m2:
         return "shadows"

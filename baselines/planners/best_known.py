@@ -6,8 +6,8 @@ to gain.
 """
 
 import copy
-import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from baselines import coherent
 from baselines.planners import search, search_any_system, search_slots
 from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.tasks import Task, TrafficTask
+from pinch_env.episodes.tasks import Task
 from pinch_env.physics import channel, factors, placement, slots
 from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
 from pinch_env.scenario import Scenario
@@ -81,7 +82,7 @@ class _Placements:
 
 def _still_rooms(rooms: Rooms, row: int, devices: Floats) -> Rooms:
     """One episode's room, with its devices standing at each of these layouts."""
-    scenario = dataclasses.replace(rooms.scenario, device_speed_mps=0.0)
+    scenario = mobility.standing_still(rooms.scenario)
     return Rooms(scenario, np.repeat(rooms.keys[row], len(devices)), devices)
 
 
@@ -191,41 +192,55 @@ def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Float
     return placement.project(scenario, best.positions)
 
 
-def refusal(scenario: Scenario) -> str:
-    if scenario.traffic_load and (scenario.n_antennas > 1 or factors.are_random(scenario)):
-        return "knows the best under traffic only for one antenna a guide, and no random factor"
-    return ""
-
-
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
 ) -> np.ndarray:
     """Where nothing is hidden, it is `search` with many more starts, or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
-    if scenario.fits_papers_kernels or scenario.n_slots:
+    if scenario.fits_papers_kernels or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
     return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
 
 
+def _along_walks(rooms: Rooms, task: Task, effort: float) -> np.ndarray:
+    """Walking devices are followed at the antennas' speed."""
+    starts = task.reset(rooms.keys, {"devices": rooms.devices})[1]["positions"]
+    steps = []
+    for _ in range(task.horizon):
+        steps.append(rooms.later)
+        rooms.advance()
+    walks = np.stack(steps, axis=1)
+    return np.array(
+        [
+            _along_walk(_still_rooms(rooms, row, walks[row]), start, task, effort)
+            for row, start in enumerate(starts)
+        ]
+    )
+
+
+# For each kind of episode that runs in time: the plan of a whole episode, and what it cannot serve.
+_WITH_FORESIGHT: dict[str, Any] = {"tracking": _along_walks, "traffic": mpc.with_foresight}
+_REFUSALS = {"traffic": mpc.foresight_refusal}
+
+
+def refusal(scenario: Scenario) -> str:
+    """Why `best-known` does not serve the scenario, or "" if it does."""
+    name = scenario.kind.name
+    if scenario.runs_in_time and name not in _WITH_FORESIGHT:
+        return f"knows no best for {name}"
+    return _REFUSALS[name](scenario) if name in _REFUSALS else ""
+
+
 def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
-    """The placements (B, T, ·) that count. Walking devices are followed at the antennas' speed."""
+    """The placements (B, T, ·) that count, chosen with the truth about `rooms`."""
     scenario, allocation, rows = rooms.scenario, task.allocation, range(len(rooms.keys))
     effort = real_number("effort", effort, 0.01, 50)
-    if isinstance(task, TrafficTask):
-        return mpc.with_foresight(rooms, task, effort)
-    if scenario.device_speed_mps:
-        starts, walks = task.reset(rooms.keys, {"devices": rooms.devices})[1]["positions"], []
-        for _ in range(task.horizon):
-            walks.append(rooms.later)
-            rooms.advance()
-        each = (_still_rooms(rooms, row, np.stack(walks, axis=1)[row]) for row in rows)
-        return np.array(
-            [_along_walk(*pair, task, effort) for pair in zip(each, starts, strict=True)]
-        )
+    if scenario.runs_in_time:
+        return _WITH_FORESIGHT[scenario.kind.name](rooms, task, effort)
     if not factors.are_random(scenario):
         found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
-    elif scenario.n_slots:
+    elif not scenario.antennas.slide:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
         found = [
             search_slots.among(scenario, devices, own, allocation, _EFFORT * effort)

@@ -19,7 +19,7 @@ def place(
     effort, start = real_number("effort", effort, 0.01, 1000), None
     if factors.are_known(scenario):
         start = place(factors.without_known(scenario), devices, allocation, effort=effort)
-    if scenario.n_slots:
+    if not scenario.antennas.slide:
         return search_slots.place(scenario, devices, allocation, effort, start)
     if scenario.fits_papers_kernels:
         return search_papers_system.place(scenario, devices, effort)

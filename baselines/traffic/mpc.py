@@ -12,6 +12,8 @@ from pinch_env.episodes.effects import traffic
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import TrafficTask
 from pinch_env.physics import placement
+from pinch_env.physics.factors import are_random
+from pinch_env.scenario import Scenario
 
 TUNED = {"steps": 50, "futures": 16, "iterations": 8, "size": 1.0, "discount": 0.97}
 
@@ -82,6 +84,13 @@ class Mpc:
         return task.actions_for(
             model.aligned(scenario, devices, positions, moves, weights, task.reach)
         )
+
+
+def foresight_refusal(scenario: Scenario) -> str:
+    """Why `with_foresight` does not serve the scenario, or "" if it does."""
+    if scenario.n_antennas > 1 or are_random(scenario):
+        return "knows the best under traffic only for one antenna a guide, and no random factor"
+    return ""
 
 
 def with_foresight(rooms: Rooms, task: TrafficTask, effort: float) -> Floats:

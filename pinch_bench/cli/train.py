@@ -102,9 +102,11 @@ def train(
     }
     if env and not (flags.preset or resume):
         room = flags.scenario()
-        kind = TASKS[env_id_of(env, room)].kind.lower()
-        if not {"slots": room.n_slots, "traffic": room.traffic_load}.get(kind, True):
-            flags = dataclasses.replace(flags, preset=kind)  # as the environment itself would
+        kind = TASKS[env_id_of(env, room)].kind
+        if kind.refusal(room):
+            flags = dataclasses.replace(
+                flags, preset=kind.preset
+            )  # as the environment itself would
     if vary:
         given["vary"] = {
             k: sweep_settings.values(v) for k, v in assignments("--vary", vary).items()

@@ -29,11 +29,11 @@ def remake(
     progress: Progress | None = None,
 ) -> list[Table]:
     """Write the report to `out`, and return the tables of claims and of gains."""
-    if base.traffic_load:
-        raise ValueError(f"the paper has no queues, got traffic_load={base.traffic_load:g}")
-    if base.device_speed_mps:
+    if base.runs_in_time:
+        switch = base.kind.switch
         raise ValueError(
-            f"the paper's devices stand still, got device_speed_mps={base.device_speed_mps:g}"
+            "the paper's devices stand still and have no queues, "
+            f"got {switch}={getattr(base, switch):g}"
         )
     points, scenarios = grid(base, VARY)
     experiment = Experiment(scenarios, resolve(POLICIES), episodes, seed)

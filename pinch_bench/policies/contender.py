@@ -14,7 +14,7 @@ from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import rollout
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import TASKS, Task
+from pinch_env.episodes.tasks import Task
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
@@ -102,13 +102,13 @@ class Contender:
         """Baselines that learn nothing. Each `is_control` if it gets this policy's help."""
         self.check(scenario)
         rules, window = self.policy.rules, self.policy.trim_wavelengths
-        if scenario.traffic_load:
+        if not scenario.kind.scores_placements:
             return [] if self.is_baseline else self._traffic_controls(scenario)
         if self.is_baseline or (rules.one_step and window is None and not self.policy.starts_above):
             return []
         own = Rules.of(self.policy.task_for(scenario))
         episodes = own.arguments()
-        if TASKS[own.env].moving and (own.horizon or not scenario.device_speed_mps):
+        if own.kind.runs_in_time and (own.horizon or not scenario.runs_in_time):
             episodes = {"env": own.env, **episodes}
         shares = Rules(allocation=own.allocation).arguments()
         options = {} if window in (None, DEFAULT_WAVELENGTHS) else {"wavelengths": window}

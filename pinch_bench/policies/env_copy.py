@@ -12,7 +12,7 @@ from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
 
 from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import ControlTask, Task
+from pinch_env.episodes.tasks import Task
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.wrappers import estimates_links, layers
 
@@ -123,7 +123,7 @@ class EnvCopy:
 
     def _check_spaces(self, old: Task, new: Task) -> None:
         sizes = old.observation_size, new.observation_size
-        if self._estimates_links and isinstance(old, ControlTask) and isinstance(new, ControlTask):
+        if self._estimates_links:
             sizes = old.behind_estimates().observation_size, new.behind_estimates().observation_size
         if old.action_space() != new.action_space() or sizes[0] != sizes[1]:
             raise ValueError(

@@ -7,8 +7,6 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics.placement import checked_positions, ordered
-from pinch_env.physics.slots import checked_active
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
 
@@ -22,16 +20,11 @@ class Function(Policy):
         self.solver = solver
 
     def _place(self, scenario: Scenario, devices: Floats) -> np.ndarray:
-        positions: np.ndarray
         answer = self.solver(scenario, devices.copy())
         if answer is None:
             raise ValueError("the solver returned None, not positions")
-        if scenario.n_slots:
-            positions = checked_active(scenario, getattr(answer, "active", answer))
-        else:
-            positions = ordered(
-                scenario, checked_positions(scenario, getattr(answer, "positions", answer))
-            )
+        antennas = scenario.antennas
+        positions = antennas.checked(scenario, getattr(answer, antennas.name, answer))
         if positions.ndim != 1:
             raise ValueError(f"the solver must return one placement, got shape {positions.shape}")
         return positions

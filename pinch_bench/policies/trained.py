@@ -142,7 +142,6 @@ class Trained(Policy):
 
     def check_fits(self, scenario: Scenario) -> None:
         self.rules, self.trim_wavelengths, _ = self._fit(scenario)
-        self.serves_queues = bool(scenario.traffic_load)
         self.has_own_start |= self._help(scenario).own_start
 
     def _help(self, scenario: Scenario) -> Help:

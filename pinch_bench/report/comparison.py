@@ -28,7 +28,7 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
     paths = sorted((source / "figures").glob("worst-?.png"))
     if paths:
         text = f"Where a policy {'fell furthest short of the bound' if has_bound else 'did worst'}"
-        text += "." if scenario.traffic_load else ", with all rates shown."
+        text += ", with all rates shown." if scenario.kind.scores_placements else "."
         page.section("Worst layouts", text + " The last step is drawn." * scenario.runs_in_time)
     names = results.worst_drawn or ["a policy"] * len(paths)  # before version 3, none was kept
     for path, name in zip(paths, names, strict=False):

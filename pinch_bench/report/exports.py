@@ -146,10 +146,11 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
     for name in QUANTITY_FIELDS:
         kind = bool if name == "lower_is_better" else object
         variables[name] = np.array([getattr(each, name) for each in quantities], kind)
-    if any(each.traffic_load for each in experiment.scenarios):
+    has_worst_device = [each.kind.scorer.has_worst_device for each in experiment.scenarios]
+    if any(has_worst_device):
         variables["worst_device"] = delays = np.full_like(rates["score"], np.nan)
         for index, point in np.ndindex(delays.shape[1:]):
-            if experiment.scenarios[point].traffic_load:
+            if has_worst_device[point]:
                 delays[:, index, point] = store.column(Cell(point, index), "worst_device")
     rooms = experiment.episodes.layouts
     devices = (

@@ -153,7 +153,8 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
         panels, drawings, strict=True
     ):
         positions, rates = (None, None) if outcome is None else (outcome.positions, outcome.rates)
-        rates = None if scenario.traffic_load else rates  # those of a placement are not the queues'
+        if not scenario.kind.scores_placements:
+            rates = None  # those of the last placement are not the episode's
         if outcome is not None and outcome.active is not None:
             positions = np.where(outcome.active, outcome.positions, np.nan)
         draw_room(

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT, Quantity
+from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario, changed_fields
 
 
@@ -117,8 +118,9 @@ def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str
     always = _ALWAYS
     if room.objective == "least-power":  # which ignores the power
         always = (*_ALWAYS[:-1], "target_rate")
-    if room.traffic_load:
-        without = {*without, "step_seconds", "tracking_steps"} - set(also)
+    usual = PRESETS[room.kind.preset].scenario  # the timing of a kind's own preset goes unsaid
+    timing = {"step_seconds", "tracking_steps"} - changed_fields(room, usual).keys() - set(also)
+    without = {*without, *timing}
     names = dict.fromkeys([*always, *also, *changed_fields(room)])
     return point({name: getattr(room, name) for name in names if name not in without})
 

@@ -38,7 +38,7 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
             title += "failed"
         else:
             scenario = rooms.scenario
-            placed = np.isfinite(positions) if scenario.n_slots else positions
+            placed = positions if scenario.antennas.slide else np.isfinite(positions)
             outcome = outcome_of(
                 scenario, rooms.channel(placed), placed, (), policy.task_for(scenario).allocation
             )

@@ -15,10 +15,10 @@ from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.contender import Contender
 from pinch_env import draws
 from pinch_env.checks import whole_number
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.grids import MAX_POINTS
-from pinch_env.physics import placement, slots
 from pinch_env.scenario import Scenario
 
 MAX_EPISODES = 10**7
@@ -82,8 +82,7 @@ def _try_users_code(scenario: Scenario) -> None:
     """A mistake in a user's scheme, objective or channel is an error, and no policy's failure."""
     if scenario.users_tables:
         rooms = Rooms(scenario, draws.episode_keys(0, 4, split=draws.Split.SAMPLING))
-        above = slots.above if scenario.n_slots else placement.above
-        measure(rooms, above(scenario, rooms.seen)[:, None])
+        measure(rooms, scenario.antennas.above(scenario, rooms.seen)[:, None])
 
 
 class Experiment:
@@ -111,7 +110,7 @@ class Experiment:
                 for contender in contenders:
                     contender.check(sized)
         self.controls: set[str] = set()
-        stillest = self.sized(min(scenarios, key=lambda each: each.device_speed_mps))
+        stillest = self.sized(min(scenarios, key=mobility.walks))
         for contender in contenders:
             contender.try_options(stillest)
         for control in (each for one in contenders for each in one.controls(stillest)):
@@ -129,7 +128,7 @@ class Experiment:
             if control.is_control:
                 self.controls.add((same or [control])[0].name)
         # The size depends on nothing but the experiment, so results cannot depend on the workers.
-        walks = any(each.device_speed_mps and each.scored_steps > 1 for each in scenarios)
+        walks = any(mobility.walks(each) and each.scored_steps > 1 for each in scenarios)
         self.chunk_size = 10 if walks else min(max(episodes // 40, 25), 1000)
 
     def sized(self, scenario: Scenario) -> Scenario:

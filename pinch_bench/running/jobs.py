@@ -80,7 +80,9 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())
         scenario = batch.rooms(job.cells[0][0]).scenario
-        names = [*MEASURES, *["worst_device"] * bool(scenario.traffic_load)]
+        names = list(MEASURES)
+        if scenario.kind.scorer.has_worst_device:
+            names.append("worst_device")
         return {
             **{name: np.zeros((len(job.cells), 1)) for name in names},
             "rates": np.zeros((len(job.cells), 1, 1, scenario.n_devices)),

@@ -31,8 +31,11 @@ def checked_rates(
     rates: float | Iterable[float] | None, scenarios: Sequence[Scenario]
 ) -> list[float]:
     listed = [] if rates is None else list(rates) if isinstance(rates, Iterable) else [rates]
-    if listed and any(each.traffic_load for each in scenarios):
-        raise ValueError("under traffic a device sends only what it has, so there is no outage")
+    for kind in {each.kind for each in scenarios}:
+        if listed and not kind.scores_placements:
+            raise ValueError(
+                f"under {kind.name} a rate depends on what went before, so there is no outage"
+            )
     return list(dict.fromkeys(real_number("outage", rate, 1e-9, 1e4) for rate in listed))
 
 

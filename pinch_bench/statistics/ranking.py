@@ -183,7 +183,7 @@ def _solver(contender: Contender) -> str:
 
 
 def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any]:
-    if not store.experiment.scenarios[point].traffic_load:
+    if not store.experiment.scenarios[point].kind.scorer.has_worst_device:
         return {}
     delays = np.mean([store.column(Cell(point, i), "worst_device") for i in members], axis=0)
     return {"worst_device": float(delays.mean()), "worst_device_interval": mean_interval(delays, 0)}
@@ -249,7 +249,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         reference,
         bound,
         pairs(ratio_interval if by_ratio else lambda above, below: None),
-        "delay" if scenario.traffic_load else scenario.objective,
+        scenario.kind.scorer.goal_name or scenario.objective,
         quantity,
         by_ratio,
         pairs(lambda one, other: mean_interval(one - other)),

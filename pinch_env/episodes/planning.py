@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.episodes import encoding, slot_encoding
-from pinch_env.episodes.tasks import PlacementTask, Task
+from pinch_env.episodes import encoding
+from pinch_env.episodes.tasks import Task
 from pinch_env.scenario import Scenario
 
 
@@ -21,7 +21,7 @@ def as_observed(scenario: Scenario, devices: Floats) -> Floats:
 
 def as_acted(scenario: Scenario, positions: Floats) -> Floats:
     """Positions (B, N) as the one-step environment would realise them."""
-    if scenario.n_slots:
+    if not scenario.antennas.slide:
         return positions
     actions = encoding.encode_positions(scenario, positions)
     return encoding.decode_positions(scenario, actions.astype(np.float64))
@@ -31,24 +31,19 @@ class PlanFollower:
     """Turns observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
 
     In a multi-step task it plans anew whenever the layout changes, and every antenna heads for
-    its place in the plan as fast as it may. Slots go off first and then on, and then it stops.
+    its place in the plan as fast as it may.
     """
 
     def __init__(self, task: Task, plan: Callable[[Floats], Floats]) -> None:
-        self._scenario, self._plan, self._actions_for = task.scenario, plan, task.actions_for
-        self._one_step = isinstance(task, PlacementTask)
+        self._task = task
+        self._plan = plan
         self._layouts = self._targets = np.empty(0)
 
     def __call__(self, observations: Floats | encoding.Singles) -> np.ndarray:
-        scenario = self._scenario
+        scenario = self._task.scenario
         layouts = encoding.decode_devices(scenario, observations)
-        if self._one_step:
+        if self._task.terminates:
             return encoding.encode_positions(scenario, self._plan(layouts))
         if not np.array_equal(layouts, self._layouts):
             self._targets, self._layouts = as_acted(scenario, self._plan(layouts)), layouts
-        if scenario.n_slots:
-            active = slot_encoding.parts(scenario, observations).active > 0
-            urgency = (active != self._targets) * (1 + active)
-            return np.where(urgency.any(axis=1), urgency.argmax(axis=1), scenario.n_positions)
-        positions = encoding.observed_positions(scenario, observations)
-        return self._actions_for(self._targets - positions)
+        return self._task.actions_toward(observations, self._targets)

@@ -10,7 +10,6 @@ from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.scorers import scorer_of
 from pinch_env.episodes.tasks import Task
 
 MEASURES = ("min_rate", "sum_rate", "score")
@@ -51,7 +50,7 @@ def measures(
     """
     total, scorer = (
         np.zeros((len(MEASURES), len(placements))),
-        scorer_of(rooms.scenario)(rooms, allocation),
+        rooms.scenario.kind.scorer(rooms, allocation),
     )
     rates, stride = [], -(-placements.shape[1] // max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.shape[1]):

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.effects import mobility, pilots, position_error
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics import factors, links, slots
+from pinch_env.physics import factors, links
 from pinch_env.physics.channel import Complexes
 from pinch_env.scenario import Scenario
 
@@ -19,16 +18,17 @@ from pinch_env.scenario import Scenario
 def without_chance(scenario: Scenario) -> Scenario:
     """The scenario with its devices still and exactly known, no hidden factor and no traffic."""
     changes = factors.switched_off(each for each in scenario.factors if not each.is_known)
-    if not (changes or scenario.position_error_m or scenario.runs_in_time):
-        return scenario
-    still: dict[str, Any] = {"position_error_m": 0.0, "device_speed_mps": 0.0, "traffic_load": None}
-    return dataclasses.replace(scenario, **still, **changes)
+    if scenario.position_error_m:
+        changes["position_error_m"] = 0.0
+    if scenario.runs_in_time:
+        switch = scenario.kind.switch
+        changes[switch] = scenario.__dataclass_fields__[switch].default
+    return dataclasses.replace(scenario, **changes) if changes else scenario
 
 
 def hides_truth(scenario: Scenario) -> bool:
     """Whether a score depends on more than the layout as it is seen."""
-    is_late = scenario.latency_s and scenario.device_speed_mps
-    return bool(pilots.are_needed(scenario) or is_late)
+    return pilots.are_needed(scenario) or mobility.is_late(scenario)
 
 
 def with_rows(
@@ -54,9 +54,7 @@ class Rooms:
         self.scenario, self.keys, self.step = scenario, keys, 0
         self.devices = draws.layouts(scenario, keys) if devices is None else devices
         self.seen = position_error.displaced(scenario, keys, self.devices)
-        self._walks = (
-            mobility.RandomWaypoints(scenario, keys) if scenario.device_speed_mps else None
-        )
+        self._walks = mobility.RandomWaypoints(scenario, keys) if mobility.walks(scenario) else None
         self.later = self._foresee()
 
     def _foresee(self) -> Floats:
@@ -95,11 +93,7 @@ class Rooms:
     def channel(self, placement: np.ndarray) -> np.ndarray:
         """What `scored` takes, for positions or, with slots, for which of them are on."""
         scenario = self.scenario
-        if scenario.n_slots:
-            return slots.matrix(
-                scenario, self.terms(slots.positions(scenario, len(placement))), placement
-            )
-        return links.of_positions(scenario, self.later, placement, self.keys)
+        return scenario.antennas.channel(scenario, self.later, placement, self.keys)
 
     def gains(self, positions: Floats) -> Floats:
         """The true gains, shape (B, M)."""

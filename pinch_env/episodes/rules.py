@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pinch_env.episodes.tasks import TASKS, PlacementTask, Task, env_id
+from pinch_env.episodes.tasks import TASKS, Kind, PlacementTask, Task
 from pinch_env.scenario import Scenario
 
 
@@ -23,6 +23,10 @@ class Rules:
         return cls(task.env_id, task.allocation, horizon, start)
 
     @property
+    def kind(self) -> Kind:
+        return TASKS[self.env].kind
+
+    @property
     def one_step(self) -> bool:
         return TASKS[self.env].terminates
 
@@ -32,15 +36,22 @@ class Rules:
         return {name: value for name, value in given.items() if value not in (None, "optimal")}
 
     def task(self, scenario: Scenario) -> Task:
-        """The scenario sets the link. Its slots, traffic or walking devices also set the kind."""
-        own, link, arguments = TASKS[self.env], scenario.scheme.link, self.arguments()
-        kind = "Slots" if scenario.n_slots else own.kind
-        if scenario.device_speed_mps and not own.moving:
-            kind, arguments = "Tracking", arguments | {"horizon": None}
-        if scenario.traffic_load and own.kind != "Traffic":
-            kind, arguments = "Traffic", {}
-        if not kind and (self.horizon or self.start):
-            raise ValueError(
-                f"horizon and start are for the multi-step environments, not {self.env}"
-            )
-        return TASKS[env_id(link, kind)](scenario, **arguments)
+        """The task in which a policy with these rules meets `scenario`.
+
+        The scenario sets the link, and the kind if it switches one on. The policy's arguments
+        then go along where that kind takes them, but a horizon never shortens its time.
+        """
+        own = self.kind
+        arguments = self.arguments()
+        kind = scenario.kind if scenario.kind.switch and not own.needs_switch else own
+        if kind is not own:
+            arguments = {name: arguments[name] for name in arguments if name in kind.arguments}
+            if kind.runs_in_time:
+                arguments.pop("horizon", None)
+        for name in ("horizon", "start"):
+            if name in arguments and name not in kind.arguments:
+                raise ValueError(
+                    f"{self.env} takes no {name}; horizon and start are for the multi-step "
+                    "environments that have a choice of them"
+                )
+        return TASKS[kind.env_id(scenario.scheme.link)](scenario, **arguments)

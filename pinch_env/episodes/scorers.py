@@ -4,7 +4,7 @@ A task and `compare` use the same scorer, so a score that has a state is written
 """
 
 import copy
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,12 @@ class Scorer:
 
     row_state: tuple[str, ...] = ()
     """The attributes that hold something for each episode."""
+    goal: ClassVar[Objective | None] = None
+    """The label, unit and direction of its values, unless they are the scenario's objective's."""
+    goal_name: ClassVar[str | None] = None
+    """What stored results call that goal."""
+    has_worst_device: ClassVar[bool] = False
+    """Its `summary` has the value of each episode's worst device."""
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         self.scenario, self.allocation = rooms.scenario, allocation
@@ -42,7 +48,7 @@ class Scorer:
         return info["score"].copy(), info
 
     def summary(self) -> dict[str, Floats]:
-        """What a report shows of each episode so far, beside the means of its steps."""
+        """Each episode's `worst_device` and `rates` so far, where these are no means of steps."""
         return {}
 
     def replaced(self, rows: np.ndarray, new: "Scorer") -> "Scorer":
@@ -69,11 +75,21 @@ class ChangeScorer(Scorer):
         return rewards, info
 
 
+class _Delay(Objective):
+    def score_of_silence(self, scenario: Scenario) -> float:
+        """With every source on throughout, and nothing served."""
+        longest = scenario.step_seconds * (scenario.tracking_steps + 1)
+        return -longest / (2 * scenario.duty_cycle)
+
+
 class QueueScorer(Scorer):
     """Each step earns −ΣQ / `traffic_load`. By Little's law, the mean of that is minus the mean
     delay, where what is still queued counts up to the end."""
 
     row_state = ("backlogs", "sending", "_keys", "_steps", "_waited", "_sent")
+    goal = _Delay(needs_the_channel, "Mean delay", "s", lower_is_better=True)
+    goal_name = "delay"
+    has_worst_device = True
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         super().__init__(rooms, allocation)
@@ -113,20 +129,6 @@ class QueueScorer(Scorer):
         return {"worst_device": delays, "rates": self._sent[:, None] / self._steps}
 
 
-class _Delay(Objective):
-    def score_of_silence(self, scenario: Scenario) -> float:
-        """With every source on throughout, and nothing served."""
-        return -scenario.step_seconds * (scenario.tracking_steps + 1) / (2 * scenario.duty_cycle)
-
-
-_DELAY = _Delay(needs_the_channel, "Mean delay", "s", lower_is_better=True)
-
-
-def scorer_of(scenario: Scenario) -> type[Scorer]:
-    """The one whose steps' mean is the score of a benchmark's episode."""
-    return QueueScorer if scenario.traffic_load else Scorer
-
-
 def goal_of(scenario: Scenario) -> Objective:
-    """What that score is: the label, unit and direction of an episode's value."""
-    return _DELAY if scenario.traffic_load else scenario.goal
+    """The label, unit and direction of the value of the scenario's episodes."""
+    return scenario.kind.scorer.goal or scenario.goal

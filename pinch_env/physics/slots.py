@@ -27,6 +27,10 @@ def _check(scenario: Scenario) -> None:
         raise ValueError(
             f"two slots are {closest:g} m apart, closer than min_spacing={scenario.spacing:g} m"
         )
+    if scenario.sensing == "power":
+        raise ValueError(
+            'what a slot would add follows from link phases, so slots need sensing="links"'
+        )
     if scenario.device_speed_mps:
         raise ValueError(
             "slots are switched for devices that stand still; device_speed_mps must be 0"
@@ -147,6 +151,21 @@ def above(scenario: Scenario, devices: Floats) -> Bools:
     if scenario.arrangement == "segments":
         count = min(scenario.n_antennas, scenario.n_devices)
     return nearest(scenario, placement.above_on_guides(scenario, devices, count))
+
+
+def uniform(scenario: Scenario, devices: Floats) -> Bools:
+    """As many slots as may be on, evenly spread along each guide, for each layout (B, M, 2)."""
+    n_slots = scenario.n_slots or 0
+    count = min(scenario.n_antennas, n_slots)
+    ranks = scenario.slot_positions[:n_slots].argsort().argsort()
+    chosen = (2 * np.arange(count) + 1) * n_slots // (2 * count)
+    return np.tile(np.isin(ranks, chosen), (len(devices), scenario.n_waveguides))
+
+
+def spread(scenario: Scenario, unit: Floats) -> Bools:
+    """Half of each guide's slots, or as many as may be on, picked by numbers (..., K·S)."""
+    count = min(scenario.n_antennas, ((scenario.n_slots or 0) + 1) // 2)
+    return by_guide(scenario, unit).argsort(axis=-1).reshape(unit.shape) < count
 
 
 def shown(scenario: Scenario, placed: np.ndarray) -> Floats:

@@ -15,11 +15,11 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 PARTS = {
     "pinch_env": """checks moved tables users_functions storage processes packing kernels
         scenario draws physics.arrays physics.channel physics.factors physics.links
-        physics.placement physics.slots physics.access physics.objectives physics presets
-        grids episodes.effects episodes.rooms episodes.encoding episodes.slot_encoding
-        episodes.traffic_encoding episodes.scorers episodes.recording episodes.sensing
-        episodes.tasks episodes differentiable wrappers group_baseline policy rendering
-        env_base envs vector""",
+        physics.placement physics.slots physics.antennas physics.access physics.objectives
+        physics presets grids episodes.effects episodes.rooms episodes.encoding
+        episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
+        episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
+        rendering env_base envs vector""",
     "baselines": "kernels coherent batches solver traffic planners paper controls bounds table api",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
     "pinch_bench": """layouts policies running statistics report.latex report.words report.table

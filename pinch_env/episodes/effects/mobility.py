@@ -1,6 +1,7 @@
 """Devices that walk."""
 
 import copy
+import dataclasses
 
 import numpy as np
 
@@ -19,6 +20,26 @@ def _check(scenario: Scenario) -> None:
                 f"device_speed_mps={speed:g} with {name}={seconds:g} crosses the room in one step; "
                 f"their product may be at most length={scenario.length:g} m"
             )
+
+
+def walks(scenario: Scenario) -> bool:
+    """Whether the devices move."""
+    return scenario.device_speed_mps > 0
+
+
+def is_late(scenario: Scenario) -> bool:
+    """Whether the devices move between an observation and the score of the answer to it."""
+    return walks(scenario) and scenario.latency_s > 0
+
+
+def stride(scenario: Scenario) -> float:
+    """How far a device walks in one step, in metres."""
+    return scenario.device_speed_mps * scenario.step_seconds
+
+
+def standing_still(scenario: Scenario) -> Scenario:
+    """The same scenario with devices that do not move."""
+    return dataclasses.replace(scenario, device_speed_mps=0.0) if walks(scenario) else scenario
 
 
 class RandomWaypoints:

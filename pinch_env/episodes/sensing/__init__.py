@@ -14,7 +14,4 @@ SENSING: dict[str, type[Sensor]] = {"links": LinkSensing, "power": PowerSensing}
 
 @scenario_check
 def _check(scenario: Scenario) -> None:
-    if one_of("sensing", scenario.sensing, SENSING) != "links" and scenario.n_slots:
-        raise ValueError(
-            'what a slot would add follows from link phases, so slots need sensing="links"'
-        )
+    one_of("sensing", scenario.sensing, SENSING)

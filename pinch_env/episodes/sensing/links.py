@@ -4,6 +4,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.physics import links
@@ -14,7 +15,7 @@ class LinkSensing(Sensor):
     def __init__(self, scenario: Scenario, horizon: int, predicts: bool = True) -> None:
         super().__init__(scenario, horizon)
         self.size = encoding.layout_of(scenario).size
-        self.has_memory = bool(predicts and scenario.latency_s and scenario.device_speed_mps)
+        self.has_memory = predicts and mobility.is_late(scenario)
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
         return encoding.encode_feedback(

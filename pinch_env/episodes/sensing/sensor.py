@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.channel import Complexes
@@ -55,7 +56,7 @@ class Sensor:
         if self._before.shape != seen.shape:
             self._before, self._lead = seen, np.zeros_like(seen)
         step = seen - self._before
-        stride = scenario.device_speed_mps * scenario.step_seconds
+        stride = mobility.stride(scenario)
         slack = _ROUNDING * (scenario.length + scenario.width)
         walked = (np.hypot(step[..., 0], step[..., 1]) <= stride + slack).all(axis=-1)
         lead = np.where(np.reshape(walked, (-1, 1, 1)), step, 0) * (

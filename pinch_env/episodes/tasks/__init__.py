@@ -1,46 +1,112 @@
-"""The episodes behind the environments, for a batch.
+"""The one table of kinds of episode. A new kind is a `Task` in a file and an entry here.
 
-A single environment is a batch of one, so it cannot disagree with the vector environment.
+A task holds a batch of episodes. A single environment is a batch of one, so it cannot disagree
+with the vector environment.
 """
 
 from typing import Any
 
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, env_id
+import gymnasium as gym
+
+from pinch_env.episodes.scorers import QueueScorer
+from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
+from pinch_env.episodes.tasks.kind import Kind, env_id
 from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
 from pinch_env.episodes.tasks.switching import SlotsTask
+from pinch_env.physics.antennas import SLOTS
+from pinch_env.tables import KINDS
 
 __all__ = [
-    "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "PlacementTask", "SlotsTask", "Task",
-    "TrackingTask", "TrafficTask", "env_id", "task_of",
+    "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "PlacementTask",
+    "SlotsTask", "Task", "TrackingTask", "TrafficTask", "add_kind", "env_id", "task_of",
 ]  # fmt: skip
 
-
-class DownlinkPlacementTask(PlacementTask):
-    env_id, link = "PinchingDownlink-v0", "down"
-
-
-class DownlinkControlTask(ControlTask):
-    env_id, link = "PinchingDownlinkControl-v0", "down"
+TASKS: dict[str, Any] = {}
+"""The task class behind each environment id."""
 
 
-class DownlinkTrackingTask(TrackingTask):
-    env_id, link = "PinchingDownlinkTracking-v0", "down"
+def add_kind(kind: Kind) -> None:
+    """Enter a kind in the table, and register its single and vector environments on both links."""
+    KINDS[kind.name] = kind
+    uplink = kind.task
+    uplink.kind = kind
+    downlink: Any = type(f"Downlink{uplink.__name__}", (uplink,), {"__module__": __name__})
+    globals()[downlink.__name__] = downlink  # pickle finds a class by its name
+    for link, task in (("up", uplink), ("down", downlink)):
+        task.link = link
+        task.env_id = kind.env_id(link)
+        TASKS[task.env_id] = task
+        name = task.env_id.removesuffix("-v0")
+        gym.register(
+            task.env_id,
+            entry_point=f"pinch_env.envs:{name}Env",
+            vector_entry_point=f"pinch_env.vector:{name}VectorEnv",
+        )
 
 
-class DownlinkSlotsTask(SlotsTask):
-    env_id, link = "PinchingDownlinkSlots-v0", "down"
-
-
-class DownlinkTrafficTask(TrafficTask):
-    env_id, link = "PinchingDownlinkTraffic-v0", "down"
-
-
-_UP = PlacementTask, ControlTask, TrackingTask, SlotsTask
-_DOWN = DownlinkPlacementTask, DownlinkControlTask, DownlinkTrackingTask, DownlinkSlotsTask
-TASKS: dict[str, type[PlacementTask] | type[ControlTask] | type[SlotsTask] | type[TrafficTask]] = {
-    task.env_id: task for task in (*_UP, *_DOWN, TrafficTask, DownlinkTrafficTask)
-}
+_FEEDBACK_CONTROLS = ("above-trim", "gradient", "feedback", "probe", "filter", "mapper", "explorer")
+_TABLE = (
+    Kind(
+        name="one-step",
+        id_part="",
+        task=PlacementTask,
+        does="places the antennas at once",
+        arguments=("allocation",),
+        networks=("fringe", "mlp"),
+    ),
+    Kind(
+        name="control",
+        id_part="Control",
+        task=ControlTask,
+        does="moves the antennas with feedback",
+        controls=_FEEDBACK_CONTROLS,
+        networks=("graph", "fringe", "mlp"),
+    ),
+    Kind(
+        name="tracking",
+        id_part="Tracking",
+        task=TrackingTask,
+        does="follows walking devices",
+        switch="device_speed_mps",
+        variant_of="control",
+        preset="mobile",
+        runs_in_time=True,
+        controls=_FEEDBACK_CONTROLS,
+        networks=("graph", "fringe", "mlp"),
+        training_aid="path_loss_bonus",
+    ),
+    Kind(
+        name="slots",
+        id_part="Slots",
+        task=SlotsTask,
+        does="switches fixed slots",
+        switch="n_slots",
+        preset="slots",
+        antennas=SLOTS,
+        controls=("greedy",),
+        shipped_agent="pretrained-slots",
+        networks=("switch", "mlp"),
+    ),
+    Kind(
+        name="traffic",
+        id_part="Traffic",
+        task=TrafficTask,
+        does="serves queues",
+        switch="traffic_load",
+        preset="traffic",
+        arguments=("horizon",),
+        runs_in_time=True,
+        scorer=QueueScorer,
+        controls=("maxweight", "anticipate"),
+        lineup=("anticipate", "maxweight", "still", "pretrained-traffic"),
+        shipped_agent="pretrained-traffic",
+        networks=("queue", "mlp"),
+        training_aid="group_size",
+    ),
+)
+for _kind in _TABLE:
+    add_kind(_kind)
 
 
 def task_of(env: Any) -> Task:

@@ -1,6 +1,7 @@
 """What all kinds of episode share."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
@@ -10,11 +11,13 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pinch_env import draws
-from pinch_env.checks import Floats, one_of
+from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, with_rows
-from pinch_env.episodes.scorers import Info, Scorer
+from pinch_env.episodes.scorers import ChangeScorer, Info
+from pinch_env.episodes.sensing import Sensor
+from pinch_env.episodes.tasks.kind import Kind, env_id  # noqa: F401  (released from here)
 from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.outcome import Scored, scored
@@ -22,10 +25,6 @@ from pinch_env.presets import make_scenario
 from pinch_env.scenario import Scenario, checked_devices
 
 MAX_HORIZON = 10**6
-
-
-def env_id(link: str, kind: str) -> str:
-    return f"Pinching{link.capitalize()}link{kind}-v0"
 
 
 def per_room(name: str, given: Any, usual: np.ndarray, check: Callable[[Any], np.ndarray]) -> Any:
@@ -54,18 +53,25 @@ def _chosen_keys(given: Any, usual: draws.Keys) -> draws.Keys:
 
 
 class Task:
-    """Rooms, antennas in them, and what those earn."""
+    """A batch of episodes: rooms, the antennas in them, and what those earn.
 
+    A subclass sets `observation_size` and writes `_apply` and `_observe`. Its observations begin
+    with the devices as seen and, if it takes several steps, go on with the placement. That lets
+    a planner play it.
+    """
+
+    kind: ClassVar[Kind]
     env_id: ClassVar[str]
-    kind: ClassVar[str]
-    """What the id has after its link."""
-    link: ClassVar[str] = "up"
+    link: ClassVar[str]
+    """These three are set when the task enters the table of kinds."""
     terminates: ClassVar[bool] = False  # after one step; otherwise the horizon truncates
-    moving: ClassVar[bool] = False
+    ends_together: ClassVar[bool] = True
+    """All episodes of a batch take the same number of steps."""
+    has_sensor: ClassVar[bool] = False
+    """Its observations are feedback on the links, which `new_sensor` can read."""
     option_names: ClassVar[tuple[str, ...]] = ("devices", "keys")
-    placement_name: ClassVar[str] = "positions"
-    """The placement's key in `info` and in the options of `reset`."""
-    scorer_type: ClassVar[type[Scorer]] = Scorer
+    pays_the_change: ClassVar[bool] = False
+    """A reward is the change in score. Otherwise it is the step's score."""
     usual_start: ClassVar[str | None] = None
     start: str | None = None
     hides_state = False
@@ -88,50 +94,81 @@ class Task:
         if link != self.link:
             raise ValueError(
                 f"access={scenario.access!r} is for the {link}link: use "
-                f"{env_id(link, self.kind)}, not {name}"
+                f"{self.kind.env_id(link)}, not {name}"
             )
-        if scenario.device_speed_mps > 0 and not self.moving:
+        wanted = scenario.kind
+        if wanted.switch and wanted is not self.kind:
             raise ValueError(
-                f"devices stand still in {name}, so device_speed_mps must be 0, got "
-                f"{scenario.device_speed_mps:g}; use {env_id(link, 'Tracking')} for moving devices"
+                f"{name} takes no {wanted.switch}={getattr(scenario, wanted.switch):g}; for "
+                f"{wanted.switch}, use {wanted.env_id(link)}, which {wanted.does}"
             )
-        if scenario.n_slots and self.kind != "Slots":
-            raise ValueError(f"antennas slide in {name}; for n_slots, use {env_id(link, 'Slots')}")
-        if self.kind == "Slots" and not scenario.n_slots:
-            raise ValueError(f"{name} switches slots: set n_slots")
-        if scenario.traffic_load and self.kind != "Traffic":
-            raise ValueError(
-                f"{name} has no queues; for traffic_load, use {env_id(link, 'Traffic')}"
-            )
-        if self.kind == "Traffic" and not scenario.traffic_load:
-            raise ValueError(f"{name} serves queues: set traffic_load")
+        if reason := self.kind.refusal(scenario):
+            raise ValueError(f"{name} {reason}")
         self.scenario = scenario
         self.allocation = one_of("allocation", allocation, ALLOCATIONS)
         self.positions: Any = None
         self.steps_left = 0
 
     def _scenario_of(
-        self,
-        scenario: Scenario | None,
-        preset: str | None,
-        fields: dict[str, Any],
-        usual: str = "paper",
+        self, scenario: Scenario | None, preset: str | None, fields: dict[str, Any]
     ) -> Scenario:
-        """Without a scenario or a preset, the `usual` preset, and `tdma` for a downlink."""
+        """Without a scenario or a preset: the kind's preset, and `tdma` for a downlink."""
         if scenario is None and preset is None:
-            preset, fields = usual, ({"access": "tdma"} if self.link == "down" else {}) | fields
+            preset = self._usual_preset(fields)
+            if self.link == "down":
+                fields = {"access": "tdma"} | fields
         return make_scenario(scenario, preset, **fields)
+
+    def _usual_preset(self, fields: dict[str, Any]) -> str:
+        return self.kind.preset
+
+    def _set_horizon(self, horizon: int | None) -> None:
+        asked = self.usual_horizon if horizon is None else horizon
+        self.horizon = whole_number("horizon", asked, 1, MAX_HORIZON)
 
     @property
     def usual_horizon(self) -> int:
-        return type(self).horizon
+        """The length of an episode, unless `horizon` gives another."""
+        return self.scenario.tracking_steps if self.moving else type(self).horizon
+
+    @property
+    def moving(self) -> bool:
+        """Whether every step counts, and not only the last placement."""
+        return self.kind.runs_in_time
+
+    @property
+    def placement_name(self) -> str:
+        """The placement's key in `info` and in the options of `reset`."""
+        return self.kind.antennas.name
+
+    @property
+    def reach(self) -> float:
+        """The furthest that an antenna moves in one step, in metres."""
+        return math.inf
 
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (self.scenario.n_positions,), np.float32)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether an action is one choice among several."""
+        return isinstance(self.action_space(), spaces.Discrete)
+
     def actions_for(self, moves: Floats) -> encoding.Singles:
         """Where antennas slide step by step: the actions that come nearest to `moves` in metres."""
         raise NotImplementedError
+
+    def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The actions that head for the placements `targets` as fast as the task allows."""
+        return self.actions_for(targets - encoding.observed_positions(self.scenario, observations))
+
+    def new_sensor(self) -> Sensor:
+        """For a policy: what it can know from this task's observations."""
+        raise NotImplementedError
+
+    def behind_estimates(self) -> "Task":
+        """This task as a policy behind `LinkEstimates` sees it."""
+        return self
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
         """Actions with these leading dimensions, checked, as `step` takes them."""
@@ -166,7 +203,8 @@ class Task:
     def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         self.rooms = rooms if self.recording is None else self.recording.rooms(rooms)
         self.positions, self.steps, self.steps_left = positions, 0, self.horizon
-        self.scorer = self.scorer_type(self.rooms, self.allocation)
+        scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
+        self.scorer = scorer_type(self.rooms, self.allocation)
         info = self._start()
         return self._show(info), info
 
@@ -267,7 +305,7 @@ class Task:
             return None
         scenario, (rooms, found) = self.scenario, self._as_scored()
         rates = found.rates
-        places = slots.positions(scenario, len(rates)) if scenario.n_slots else self.positions
+        places = scenario.antennas.places(scenario, self.positions)
         clear = np.broadcast_to(rooms.clear(places), (*rates.shape, scenario.n_positions))
         return rooms.devices, slots.shown(scenario, self.positions), rates, clear
 

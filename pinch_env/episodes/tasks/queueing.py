@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env.checks import Floats, finite_array, whole_number
+from pinch_env.checks import Floats, finite_array
 from pinch_env.episodes import encoding, traffic_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.scorers import QueueScorer
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
+from pinch_env.episodes.tasks.base import Info, Task
 from pinch_env.episodes.tasks.sliding import chosen_start
 from pinch_env.physics import placement
 from pinch_env.scenario import Scenario
@@ -23,11 +23,8 @@ def first_positions(scenario: Scenario) -> Floats:
 class TrafficTask(Task):
     """Move the antennas at a limited speed, and pay for the data that waits."""
 
-    env_id, kind = "PinchingUplinkTraffic-v0", "Traffic"
     option_names = (*Task.option_names, "positions")
     row_state = (*Task.row_state, "scored_devices")
-    moving = True
-    scorer_type = QueueScorer
     scorer: QueueScorer
 
     def __init__(
@@ -39,23 +36,16 @@ class TrafficTask(Task):
         horizon: int | None = None,
         **fields: Any,
     ) -> None:
-        super().__init__(self._scenario_of(scenario, preset, fields, "traffic"), allocation)
+        super().__init__(self._scenario_of(scenario, preset, fields), allocation)
         if allocation != "optimal":
             raise ValueError(
                 f"{self.env_id} serves the fastest first, and has no allocation={allocation!r}"
             )
-        self.horizon = whole_number(
-            "horizon", self.usual_horizon if horizon is None else horizon, 1, MAX_HORIZON
-        )
+        self._set_horizon(horizon)
         self.observation_size = traffic_encoding.size(self.scenario)
 
     @property
-    def usual_horizon(self) -> int:
-        return self.scenario.tracking_steps
-
-    @property
     def reach(self) -> float:
-        """The furthest that an antenna moves in one step, in metres."""
         return self.scenario.antenna_speed_mps * self.scenario.step_seconds
 
     def actions_for(self, moves: Floats) -> encoding.Singles:

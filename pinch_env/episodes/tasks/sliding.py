@@ -7,13 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pinch_env import draws
-from pinch_env.checks import Floats, finite_array, one_of, whole_number
+from pinch_env.checks import Floats, finite_array, one_of
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.scorers import ChangeScorer, Scorer
 from pinch_env.episodes.sensing import SENSING, Sensor
 from pinch_env.episodes.sensing.links import LinkSensing
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
+from pinch_env.episodes.tasks.base import Info, Task, per_room
 from pinch_env.physics import placement
 from pinch_env.scenario import Scenario
 
@@ -31,7 +30,6 @@ def chosen_start(scenario: Scenario, given: Any, usual: Floats) -> Floats:
 class PlacementTask(Task):
     """See the layout, place the antennas, earn the score."""
 
-    env_id, kind = "PinchingUplink-v0", ""
     terminates = True
     horizon = 1
 
@@ -74,10 +72,10 @@ class PlacementTask(Task):
 class ControlTask(Task):
     """Move the antennas step by step, with feedback, and earn the change in score."""
 
-    env_id, kind = "PinchingUplinkControl-v0", "Control"
+    has_sensor = True
     option_names = (*Task.option_names, "positions")
     row_state = (*Task.row_state, "scored_devices")
-    scorer_type: ClassVar[type[Scorer]] = ChangeScorer
+    pays_the_change: ClassVar[bool] = True
     usual_start = "above"
     horizon = 16
 
@@ -91,17 +89,13 @@ class ControlTask(Task):
         start: str = "above",
         **fields: Any,
     ) -> None:
-        usual = "mobile" if self.moving else "paper"
-        super().__init__(self._scenario_of(scenario, preset, fields, usual), allocation)
-        self.horizon = whole_number(
-            "horizon", self.usual_horizon if horizon is None else horizon, 1, MAX_HORIZON
-        )
+        super().__init__(self._scenario_of(scenario, preset, fields), allocation)
+        self._set_horizon(horizon)
         self.start = one_of("start", start, STARTS)
         self._sensor = self.new_sensor()
         self.observation_size, self.hides_state = self._sensor.size, self._sensor.has_memory
 
     def new_sensor(self) -> Sensor:
-        """For a policy: what it can know from this task's observations."""
         if self.shows_estimates:
             return LinkSensing(self.scenario, self.horizon, predicts=False)
         return SENSING[self.scenario.sensing](self.scenario, self.horizon)
@@ -115,7 +109,6 @@ class ControlTask(Task):
 
     @property
     def reach(self) -> float:
-        """The furthest that an antenna moves in one step, in metres."""
         return encoding.MAX_MOVE_WAVELENGTHS * self.scenario.wavelength
 
     def _first_positions(self, rooms: Rooms, given: Any) -> Floats:
@@ -149,13 +142,7 @@ class ControlTask(Task):
 class TrackingTask(ControlTask):
     """Follow walking devices with speed-limited antennas, and earn the score at each step."""
 
-    env_id, kind = "PinchingUplinkTracking-v0", "Tracking"
-    moving = True
-    scorer_type = Scorer
-
-    @property
-    def usual_horizon(self) -> int:
-        return self.scenario.tracking_steps
+    pays_the_change = False
 
     @property
     def reach(self) -> float:

@@ -7,12 +7,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from pinch_env.checks import Floats, one_of, whole_number
+from pinch_env.checks import Floats, one_of
 from pinch_env.episodes import encoding, slot_encoding
 from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.scorers import ChangeScorer
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task, per_room
+from pinch_env.episodes.tasks.base import Info, Task, per_room
 from pinch_env.physics import slots
 from pinch_env.scenario import Scenario
 
@@ -25,11 +24,10 @@ class SlotsTask(Task):
     These episodes end at different times. One that has ended ignores its actions.
     """
 
-    env_id, kind = "PinchingUplinkSlots-v0", "Slots"
+    ends_together = False
     option_names = (*Task.option_names, "active")
     row_state = (*Task.row_state, "stopped", "scored_devices")
-    placement_name = "active"
-    scorer_type = ChangeScorer
+    pays_the_change = True
     usual_start = "none"
 
     def __init__(
@@ -42,13 +40,14 @@ class SlotsTask(Task):
         start: str = "none",
         **fields: Any,
     ) -> None:
-        usual = "paper" if fields.keys() & {"n_slots", "slot_offsets_m"} else "slots"
-        super().__init__(self._scenario_of(scenario, preset, fields, usual), allocation)
-        self.horizon = whole_number(
-            "horizon", self.usual_horizon if horizon is None else horizon, 1, MAX_HORIZON
-        )
+        super().__init__(self._scenario_of(scenario, preset, fields), allocation)
+        self._set_horizon(horizon)
         self.start = one_of("start", start, STARTS)
         self.observation_size = slot_encoding.size(self.scenario)
+
+    def _usual_preset(self, fields: dict[str, Any]) -> str:
+        """Slots of the user's own choice go into the paper's room."""
+        return "paper" if fields.keys() & {"n_slots", "slot_offsets_m"} else self.kind.preset
 
     @property
     def usual_horizon(self) -> int:
@@ -71,6 +70,12 @@ class SlotsTask(Task):
                 f"{actions!r:.80}"
             )
         return array.astype(np.int64).reshape(-1)
+
+    def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Switch off what the targets leave off, then switch on the rest, and then stop."""
+        active = slot_encoding.parts(self.scenario, observations).active > 0
+        urgency = (active != targets) * (1 + active)
+        return np.where(urgency.any(axis=1), urgency.argmax(axis=1), self.scenario.n_positions)
 
     def action_masks(self) -> np.ndarray:
         """Which actions do something, shape (B, K·S + 1)."""
