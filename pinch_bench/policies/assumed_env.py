@@ -9,8 +9,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from pinch_bench.policies.model_calls import ModelCalls, is_instance
 from pinch_bench.policies.trained import Trained
+from pinch_bench.referee.model_calls import ModelCalls, is_instance
 from pinch_env.checks import one_of
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.sizes import task_of_size
@@ -167,7 +167,7 @@ def of_zip(path: Path) -> Trained:
 
 def of_sb3_model(model: Any) -> Trained:
     """In a copy of its own environment, if it still has one of ours."""
-    from pinch_bench.policies.env_copy import EnvCopy
+    from pinch_bench.referee.env_copy import EnvCopy
 
     trouble = []
     if model.env is not None:

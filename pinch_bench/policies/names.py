@@ -16,8 +16,8 @@ from baselines.table import SOLVERS
 from pinch_bench.policies import assumed_env, files
 from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
-from pinch_bench.policies.model_calls import EXTRAS, entry_point, is_instance, parameters
 from pinch_bench.policies.trained import Trained
+from pinch_bench.referee.model_calls import EXTRAS, entry_point, is_instance, parameters
 from pinch_env.policy import Policy
 
 Policies = Iterable[Any] | Mapping[str, Any]

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_bench.policies.model_calls import ModelCalls, evaluating, is_instance, parameters
-from pinch_bench.policies.wrapped_env import WrappedEnv, is_env
-from pinch_bench.policies.wrapper_help import (
+from pinch_bench.referee.model_calls import ModelCalls, evaluating, is_instance, parameters
+from pinch_bench.referee.truth import (
     Help,
     check_scores,
     has_own_start,
     help_of,
     scored_placements,
 )
+from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.recording import Episode
@@ -58,7 +58,7 @@ class Trained(Policy):
 
     def __init__(self, policy: Any, make_env: MakeEnv | Any) -> None:
         if is_env(make_env):
-            from pinch_bench.policies.env_copy import EnvCopy
+            from pinch_bench.referee.env_copy import EnvCopy
 
             make_env = EnvCopy(make_env)
         if not callable(make_env):

@@ -22,7 +22,8 @@ PARTS = {
         rendering env_base envs vector""",
     "baselines": "kernels coherent batches solver traffic planners paper controls bounds table api",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
-    "pinch_bench": """layouts policies running statistics report.latex report.words report.table
+    "pinch_bench": """layouts referee policies running statistics report.latex report.words
+        report.table
         report.rankings report.exports report.sweep_axes results snr_map report redrawing
         comparison one_room datasets leaderboard paper cli __main__""",
 }

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from pinch_bench.policies.model_calls import ModelCalls
-from pinch_bench.policies.wrapped_env import WrappedEnv
+from pinch_bench.referee.model_calls import ModelCalls
+from pinch_bench.referee.wrapped_env import WrappedEnv
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.recording import Episode, Recording

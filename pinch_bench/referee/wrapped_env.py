@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from pinch_bench.policies.model_calls import ModelCalls, is_instance, mapped
+from pinch_bench.referee.model_calls import ModelCalls, is_instance, mapped
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.recording import Episode, Recording
@@ -39,7 +39,7 @@ class WrappedEnv:
         if not is_env(env):
             raise ValueError(f"make_env must return an environment, got {env!r:.80}")
         if any(is_instance(each, _VEC_ENVS, "SubprocVecEnv") for each in layers(env)):
-            from pinch_bench.policies.env_copy import EnvCopy
+            from pinch_bench.referee.env_copy import EnvCopy
 
             env_copy = EnvCopy(env)
             env = env_copy(env_copy.scenarios[0])

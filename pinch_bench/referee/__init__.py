@@ -1,0 +1,1 @@
+"""Playing any policy on the episodes of a scenario."""
