@@ -1,13 +1,19 @@
 """The generalist at every size, beside the bound, `feedback` and `sca`; and the traffic agent."""
 
 import itertools
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+from stable_baselines3 import PPO
 
 import agents
 from baselines import solve, upper_bound
 from baselines.api import Baseline
 from perf.timing import Finding, side_by_side, unseen_layouts
+from pinch_bench import compare
 from pinch_env import PRESETS, Scenario, episode_keys
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
@@ -29,8 +35,24 @@ def _traffic() -> Finding:
     return Finding("pretrained-traffic's time over mpc's", ours / theirs, "≤", 0.1, detail)
 
 
+def _zip_on_traffic() -> Finding:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "model.zip"
+        PPO("MlpPolicy", gym.make("PinchingUplinkTraffic-v0"), seed=0).save(file)
+        ours, theirs = side_by_side(
+            *(
+                partial(compare, [policy], preset="traffic", episodes=500, jobs=1)
+                for policy in (file, "anticipate")
+            ),
+            rounds=3,
+        )
+    what = "comparing an SB3 zip and its two controls over comparing anticipate, time"
+    return Finding(what, ours / theirs, "≤", 2, f"{ours:.1f} and {theirs:.1f} s")
+
+
 def run() -> Iterator[Finding]:
     yield _traffic()
+    yield _zip_on_traffic()
     agent = agents.load("generalist")
 
     def played(sizes: tuple[int, ...], count: int) -> tuple[Scenario, Floats, Floats]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from perf.timing import Finding
 
-RELEASE, ROUNDS = "a080697", 31
+RELEASE, ROUNDS = "69092b2", 31
 ROOT = Path(__file__).parent.parent
 
 

@@ -57,6 +57,8 @@ def workloads() -> dict[str, Callable[[], Any]]:
         "vector steps, Control": _vector(CONTROL, "paper", 32),
         "vector steps, blocked": _vector(CONTROL, "blocked", 16),
         "vector steps, delayed": _vector("PinchingUplinkTracking-v0", "delayed", 10),
+        "vector steps, slots": _vector("PinchingUplinkSlots-v0", "slots", 3),
+        "vector steps, traffic": _vector("PinchingUplinkTraffic-v0", "traffic", 24),
         "evaluate": partial(pinch_env.evaluate, *_room("paper", 100_000), [5, 15, 26]),
         "sca": _solver("sca", "paper", 2),
         "search, paper": _solver("search", "paper", 100),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pinch_bench.report import exports, rankings, words
 from pinch_bench.report.table import Table
 from pinch_bench.running.store import Store
-from pinch_bench.statistics.intervals import FEW_EPISODES, Interval
+from pinch_bench.statistics.intervals import Interval
 from pinch_bench.statistics.outage import Outage
 from pinch_bench.statistics.ranking import Ranking, Row, rank
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
@@ -20,7 +20,7 @@ from pinch_env.storage import library_versions, read_json, write_json
 if TYPE_CHECKING:
     import pandas
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,6 @@ def summarise(
     store: Store, points: Sequence[dict[str, Any]], reference: str, command: str
 ) -> Results:
     experiment = store.experiment
-    notes = []
-    if len(experiment.episodes) < FEW_EPISODES and any(
-        s.blockage_per_m2 for s in experiment.scenarios
-    ):
-        notes.append(
-            f"Under blockage, fewer than {FEW_EPISODES} episodes may miss the outages altogether, "
-            "and the intervals are then too narrow."
-        )
     return Results(
         points=list(points),
         scenarios=experiment.scenarios,
@@ -135,7 +127,7 @@ def summarise(
         command=command,
         versions=library_versions(),
         reused=store.reused,
-        notes=notes + store.notes,
+        notes=store.notes,
     )
 
 

@@ -5,10 +5,12 @@ key. So every policy meets the same layout, errors, blockage, walks and noise, w
 in a batch of any size, on any worker.
 """
 
+import contextlib
 import enum
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +42,29 @@ class Split(enum.IntEnum):
     VALIDATION = 2
     TRAINING = 3
     SAMPLING = 4
+
+
+class Fork(NamedTuple):
+    """The step after which the episode with this key takes another course."""
+
+    key: np.uint64
+    step: int
+
+
+FORK: ContextVar[Fork | None] = ContextVar("FORK", default=None)
+
+
+@contextlib.contextmanager
+def another_future(key: np.uint64, step: int) -> Iterator[None]:
+    """Within the block, this episode is as always up to `step`, and different after it.
+
+    That holds in every environment that plays the key, so a wrapper that looks ahead shows itself.
+    """
+    token = FORK.set(Fork(key, step))
+    try:
+        yield
+    finally:
+        FORK.reset(token)
 
 
 def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST) -> Keys:
@@ -99,11 +124,15 @@ def uniform_at(keys: Keys, stream: int, indices: NDArray[np.int64]) -> Floats:
 def uniform(keys: Keys, stream: int, shape: tuple[int, ...], block: Any = 0) -> Floats:
     """The `block`-th run of numbers of this shape in each key's stream, shape (B, *shape).
 
-    `block` is one number, or one for each key.
+    `block` is one number, or one for each key. What is drawn anew at each step of an episode
+    takes the step as its block, which is how `another_future` knows it.
     """
     size = math.prod(shape)
     indices = np.arange(size) + np.broadcast_to(block, len(keys))[:, None] * size
-    return uniform_at(keys, stream, indices).reshape(len(keys), *shape)
+    numbers = uniform_at(keys, stream, indices).reshape(len(keys), *shape)
+    if (fork := FORK.get()) is not None:
+        numbers[(keys == fork.key) & (block > fork.step)] *= 1e-9  # every rare event happens
+    return numbers
 
 
 def complex_normal(

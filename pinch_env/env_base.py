@@ -1,10 +1,12 @@
 """What the single and the vector environments share: spaces, seeding and the viewer."""
 
+import dataclasses
 import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from pinch_env.checks import one_of
@@ -23,6 +25,27 @@ def unit_box(size: int) -> spaces.Space[Any]:
 def require_running(task: Task) -> None:
     if task.steps_left == 0:
         raise ResetNeeded("no episode is running: call reset() before step()")
+
+
+class TrueLength:
+    """Gives an environment's `spec` the length of its episodes, which wrappers look for there.
+
+    The registry cannot hold it, since it depends on the arguments. A one-step episode terminates
+    by itself, and has none.
+    """
+
+    task: Task
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and not self.task.terminates:
+            spec = dataclasses.replace(spec, max_episode_steps=self.task.horizon)
+        self._spec = spec
 
 
 class Screen:

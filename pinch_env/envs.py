@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import plain
 from pinch_env.draws import KeySource
-from pinch_env.env_base import RENDER_MODES, Screen, class_for_kind, require_running, unit_box
+from pinch_env.env_base import (
+    RENDER_MODES,
+    Screen,
+    TrueLength,
+    class_for_kind,
+    require_running,
+    unit_box,
+)
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.tasks import TASKS, Info, Task
@@ -24,7 +31,7 @@ def _first(info: Info) -> Info:
     return one
 
 
-class _SingleEnv(gym.Env[Singles, ArrayLike]):
+class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 25}  # noqa: RUF012
     _env_id: ClassVar[str]
 
@@ -161,6 +168,9 @@ and imaginary part |
     ## Arguments
     Those of `PinchingUplink-v0`; `horizon` (16); `start` ("above", "uniform" or "random").
 
+    `horizon` sets an episode's length, and `env.spec.max_episode_steps` reports it. The argument
+    `max_episode_steps` of `gym.make` only adds a `TimeLimit`, which cannot make an episode longer.
+
     ## Versions
     v0: the first.
     """
@@ -237,7 +247,7 @@ against the sum of its guide's slots that are on, or against its strongest if no
     def action_masks(self) -> np.ndarray:
         if self.task.positions is None:
             require_running(self.task)
-        return self.task.action_masks()[0]  # type: ignore[attr-defined]
+        return self.task.action_masks()[0]  # type: ignore[index]
 
 
 class PinchingUplinkTrafficEnv(_SingleEnv, gym.Env):
@@ -271,7 +281,8 @@ class PinchingUplinkTrafficEnv(_SingleEnv, gym.Env):
 
     ## Arguments
     `scenario` or `preset` ("traffic"); any `Scenario` field; `horizon` (the scenario's
-    `tracking_steps`); `render_mode`.
+    `tracking_steps`); `render_mode`. For longer episodes set `horizon`, since `gym.make`'s
+    `max_episode_steps` can only shorten them.
 
     ## Versions
     v0: the first.

@@ -1,5 +1,6 @@
 """The native vector environments, which `gym.make_vec` picks by default."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -12,7 +13,14 @@ from numpy.typing import ArrayLike
 
 from pinch_env.checks import one_of, whole_number
 from pinch_env.draws import KeySource
-from pinch_env.env_base import RENDER_MODES, Screen, class_for_kind, require_running, unit_box
+from pinch_env.env_base import (
+    RENDER_MODES,
+    Screen,
+    TrueLength,
+    class_for_kind,
+    require_running,
+    unit_box,
+)
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import with_rows
@@ -35,6 +43,16 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return _MODES[one_of("autoreset_mode", name, _MODES)]
 
 
+def _horizon(horizon: int | None, max_episode_steps: int) -> int:
+    """`gym.make_vec` adds no `TimeLimit`, and passes `max_episode_steps` on as an argument."""
+    if horizon not in (None, max_episode_steps):
+        warnings.warn(
+            f"horizon={horizon} sets the length; max_episode_steps={max_episode_steps} is unused",
+            stacklevel=4,
+        )
+    return max_episode_steps if horizon is None else horizon
+
+
 def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`values` in these rows of a batch, and zeros in the others."""
     whole = np.zeros((len(rows), *values.shape[1:]), values.dtype)
@@ -42,14 +60,15 @@ def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     return whole
 
 
-class _VectorEnv(VectorEnv):
+class _VectorEnv(TrueLength, VectorEnv):
     """`num_envs` episodes in one batch. Takes the single environment's arguments.
 
     After `reset(seed=s)`, sub-environment i meets the episodes of a single environment seeded
     s + i. With `autoreset_mode="same-step"` the step that ends an episode also starts the next
     one, and its own results are in `info["final_obs"]` and `info["final_info"]`. With
     "next-step", Gymnasium's default, the call after it only resets. With "disabled", the caller
-    resets those that ended, by `reset(options={"reset_mask": ended})`.
+    resets those that ended, by `reset(options={"reset_mask": ended})`. Here
+    `max_episode_steps` is another name for `horizon`.
     """
 
     metadata = {  # noqa: RUF012
@@ -68,9 +87,12 @@ class _VectorEnv(VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        if max_episode_steps is not None and not TASKS[self._env_id].terminates:
+            settings["horizon"] = _horizon(settings.get("horizon"), max_episode_steps)
         self.task: Task = TASKS[self._env_id](scenario, **settings)
         self.scenario = self.task.scenario
         self.autoreset_mode = _autoreset_mode(autoreset_mode)

@@ -1,5 +1,6 @@
 """Strategies, references and wrappers that several test files use."""
 
+import dataclasses
 import itertools
 
 import gymnasium as gym
@@ -10,8 +11,9 @@ from hypothesis import strategies as st
 import baselines
 from baselines import solve
 from pinch_bench import compare
-from pinch_env import Scenario, episode_keys
+from pinch_env import PRESETS, Scenario, episode_keys
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.scorers import goal_of
 
 
 def mean_rate(name, scenario, rooms, **options):
@@ -21,17 +23,51 @@ def mean_rate(name, scenario, rooms, **options):
 SLOTS, EPISODES = "PinchingUplinkSlots-v0", 4
 
 
+def small_room(kind):
+    """The kind's own preset, with short episodes and few slots."""
+    room = dataclasses.replace(PRESETS[kind.preset].scenario, tracking_steps=12)
+    return room if room.antennas.slide else dataclasses.replace(room, n_slots=8, n_antennas=8)
+
+
 def own_loop(env, act, count=EPISODES):
-    """`act` gets the observation and the info."""
-    scores = []
+    """The mean value of a user's own loop, where `act` gets the observation and the info.
+
+    If the scenario runs in time and the loop ends before it, the antennas stay where they are.
+    """
+    scores, room = [], env.unwrapped.scenario
     for key in episode_keys(0, count):
         obs, info = env.reset(options={"keys": key})
         earned, ends = [], ()
         while not any(ends):
             obs, _, *ends, info = env.step(act(obs, info))
             earned.append(info["score"])
-        scores.append(np.mean(earned) if "Tracking" in env.unwrapped.spec.id else earned[-1])
-    return np.mean(scores)
+        while room.runs_in_time and len(earned) < room.tracking_steps:
+            earned.append(env.unwrapped.step(np.zeros(room.n_positions))[4]["score"])
+        scores.append(np.mean(earned[: room.tracking_steps]) if room.runs_in_time else earned[-1])
+    return goal_of(room).quantity.signed(np.mean(scores))
+
+
+class Lookahead(gym.Wrapper):
+    """Shows the next observation, which it reads from a second environment that is reset alike."""
+
+    def twins_reset(self, seed, options):
+        return {"seed": seed, "options": options}
+
+    def reset(self, seed=None, options=None):
+        observation, info = self.env.reset(seed=seed, options=options)
+        twin = gym.make(self.unwrapped.spec)
+        self.future, self.steps = [twin.reset(**self.twins_reset(seed, options))[0]], 0
+        for _ in range(twin.spec.max_episode_steps):
+            self.future.append(twin.step(np.zeros(twin.action_space.shape))[0])
+        return self.shown(observation), info
+
+    def shown(self, observation):
+        return self.future[min(self.steps + 1, len(self.future) - 1)]
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        self.steps += 1
+        return self.shown(observation), *rest
 
 
 def compared(policy, scenario, count=EPISODES, **more):

@@ -14,6 +14,7 @@ from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
 from agents.settings import Settings
 from pinch_env.episodes import traffic_encoding
 from pinch_env.episodes.effects.traffic import burst_rate
+from pinch_env.episodes.tasks import KINDS
 from pinch_env.physics import channel
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.scenario import Scenario
@@ -104,7 +105,7 @@ class QueuePolicy(RoomPolicy, OnePassPolicy):
         is_ours = action_space == spaces.Box(-1, 1, (self.scenario.n_positions,))
         return (
             is_ours
-            and bool(self.scenario.traffic_load)
+            and not KINDS["traffic"].refusal(self.scenario)
             and size == traffic_encoding.size(self.scenario)
         )
 

@@ -1,6 +1,5 @@
 """Finding the environment of a model that comes without a `make_env`."""
 
-import dataclasses
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,10 @@ import numpy as np
 from pinch_bench.policies.trained import Trained
 from pinch_bench.referee.model_calls import ModelCalls, is_instance
 from pinch_env.checks import one_of
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.sizes import task_of_size
-from pinch_env.episodes.tasks import TASKS, ControlTask, Task
+from pinch_env.episodes.tasks import KINDS, TASKS, Task
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import LinkEstimates, PhaseTrim
 
@@ -34,11 +34,7 @@ def _first_layer(model: Any) -> int | None:
 
 @dataclass
 class PlainEnv:
-    """A `make_env` with no wrappers but those that the fields name.
-
-    It is a single environment. A network's last bits depend on its batch, and fringes magnify
-    them, so only that repeats a plain rollout exactly.
-    """
+    """A `make_env` with no wrappers but those that the fields name."""
 
     model: Any
     rules: Rules | None = None
@@ -51,11 +47,13 @@ class PlainEnv:
     estimates_links: bool = False
 
     def _task(self, scenario: Scenario) -> Task:
-        still = dataclasses.replace(scenario, device_speed_mps=0.0)
-        choices = [self.rules] if self.rules else [Rules(), Rules(ControlTask.env_id)]
-        tasks: list[Any] = [rules.task(still) for rules in choices]
+        still = mobility.standing_still(scenario)
+        kinds = [still.kind] if still.kind.switch else [k for k in KINDS.values() if not k.switch]
+        choices = [self.rules] if self.rules else [Rules(kind.env_id("up")) for kind in kinds]
+        tasks = [rules.task(still) for rules in choices]
         shown = [each.behind_estimates() for each in tasks] if self.estimates_links else tasks
         observes, acts = (_shape(self.model, f"{each}_space") for each in ("observation", "action"))
+        task: Task | None
         if observes is None:
             task = task_of_size(_first_layer(self.model), shown) or shown[0]
         else:
@@ -90,12 +88,13 @@ class PlainEnv:
         if self.source:
             return [f"Played as {self.source} says that it was trained."]
         task = self._task(scenario)
-        if scenario.traffic_load:
-            return [f"Assumed: {task.env_id} with no wrapper of its own. If it had any, {FIX}."]
-        steps = "" if task.terminates else f"{task.horizon} steps from {_STARTS[task.start]}, "
+        steps = (
+            f"{task.horizon} steps from {_STARTS[task.start]}, " if task.start in _STARTS else ""
+        )
+        shares = "optimal shares and " if "allocation" in task.kind.arguments else ""
         wrappers = "no wrapper" if self.statistics is None else "no wrapper but VecNormalize"
         return [
-            f"Assumed: {task.env_id}, {steps}optimal shares and {wrappers}. If it was trained "
+            f"Assumed: {task.env_id}, {steps}{shares}{wrappers}. If it was trained "
             f"otherwise, {FIX}."
         ]
 

@@ -6,38 +6,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from baselines.api import Baseline
-from baselines.table import serves
 from pinch_bench.policies.assumed_env import FIX, PlainEnv
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
+from pinch_bench.referee.controls import SameStart, controls_of
 from pinch_env import draws
-from pinch_env.checks import Floats
-from pinch_env.episodes import rollout
-from pinch_env.episodes.rules import Rules
-from pinch_env.episodes.tasks import Task
-from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
-from pinch_env.policy import Notes, Policy
+from pinch_env.policy import Policy
 from pinch_env.scenario import Scenario
 
 if TYPE_CHECKING:
     from agents.agent import Agent
-
-
-_MOVERS = ("gradient", "feedback", "probe", "filter", "greedy", "mapper", "explorer")
-
-
-class SameStart(Baseline):
-    """A control that starts each episode where an `agent`'s wrappers start it."""
-
-    def __init__(self, agent: Trained, name: str, **episodes: Any) -> None:
-        super().__init__(name, **episodes)
-        self.agent = agent
-
-    def play(
-        self, task: Task, keys: draws.Keys, devices: Floats | None, notes: Notes = None
-    ) -> Floats:
-        starts = self.agent.starts(task.scenario, keys, devices)
-        return rollout.play(task, self.actor(task, notes=notes), keys, devices, starts)
 
 
 @dataclass
@@ -101,44 +79,16 @@ class Contender:
     def controls(self, scenario: Scenario) -> list["Contender"]:
         """Baselines that learn nothing. Each `is_control` if it gets this policy's help."""
         self.check(scenario)
-        rules, window = self.policy.rules, self.policy.trim_wavelengths
-        if not scenario.kind.scores_placements:
-            return [] if self.is_baseline else self._traffic_controls(scenario)
-        if self.is_baseline or (rules.one_step and window is None and not self.policy.starts_above):
-            return []
-        own = Rules.of(self.policy.task_for(scenario))
-        episodes = own.arguments()
-        if own.kind.runs_in_time and (own.horizon or not scenario.runs_in_time):
-            episodes = {"env": own.env, **episodes}
-        shares = Rules(allocation=own.allocation).arguments()
-        options = {} if window in (None, DEFAULT_WAVELENGTHS) else {"wavelengths": window}
-        found: list[tuple[str, dict[str, Any], dict[str, Any]]] = [("above-trim", options, shares)]
-        movers = ["gradient"] if rules.one_step else [*_MOVERS]
-        if rules.one_step and window is None:
-            # Its untrained self, trimming as wide as its moves, and its features without weights.
-            movers = []
-            found = [("above", {}, shares), *found, ("above-trim", {"wavelengths": 16}, shares)]
-            found.append(("above-feature-sum", {}, shares))
-        elif self.policy.starts_above:
-            movers.append("feature-sum")
-        found += [(name, {}, episodes) for name in movers]
-        usual = [self.of_baseline(name, a, **b) for name, a, b in found if serves(name, scenario)]
-        for each in usual:
-            each.is_control = not self.policy.has_own_start
-        if not (self.policy.has_own_start and isinstance(self.policy, Trained)):
-            return usual
-        for name in (each for each in movers if serves(each, scenario)):
-            label = self.of_baseline(name, None, **episodes | {"start": f"{self.name}'s"}).name
-            control = SameStart(self.policy, name, **episodes)
-            usual.append(Contender(label, f"{label} {self.identity}", control, is_control=True))
-        return usual
-
-    def _traffic_controls(self, scenario: Scenario) -> list["Contender"]:
-        episodes = Rules.of(self.policy.task_for(scenario)).arguments()
-        names = ("maxweight", "anticipate") if self.policy.serves_queues else ()
-        found = [self.of_baseline(name, None, **episodes) for name in names]
-        for each in found:
-            each.is_control = True
+        found = []
+        for control in [] if self.is_baseline else controls_of(self.policy, scenario):
+            usual = self.of_baseline(control.name, control.options, **control.rules)
+            usual.is_control = not self.policy.has_own_start
+            found.append(usual)
+            if self.policy.has_own_start and control.moves:
+                rules = control.rules | {"start": f"{self.name}'s"}
+                label = self.of_baseline(control.name, control.options, **rules).name
+                policy = SameStart(self.policy, control)
+                found.append(Contender(label, f"{label} {self.identity}", policy, is_control=True))
         return found
 
     def hint(self) -> str:

@@ -1,23 +1,25 @@
 """Anyone's agent, scored as it was trained."""
 
 import copy
-import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_bench.referee.model_calls import ModelCalls, evaluating, is_instance, parameters
-from pinch_bench.referee.truth import (
-    Help,
-    check_scores,
-    has_own_start,
-    help_of,
-    scored_placements,
+from pinch_bench.referee import truth
+from pinch_bench.referee.episode import whole_episode
+from pinch_bench.referee.model_calls import (
+    ModelCalls,
+    evaluating,
+    is_instance,
+    parameters,
+    rounding_as_alone,
 )
 from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
+from pinch_env.episodes import rollout
+from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.recording import Episode
 from pinch_env.episodes.rooms import hides_truth
 from pinch_env.episodes.rules import Rules
@@ -43,6 +45,18 @@ def _counts(normaliser: Any) -> list[float]:
         each.count
         for each in (statistics.values() if isinstance(statistics, dict) else [statistics])
     ]
+
+
+def _notes(task: Task, episode: Episode, has_unshared_start: bool) -> list[str]:
+    """What a user's wrappers did in one episode that no control did."""
+    found = {
+        "chose a layout, and got the test episode's": episode.overruled,
+        "chose a start, which its controls did not get": has_unshared_start,
+        "moved antennas outside an action, which no control can": episode.teleported,
+        "tried several placements, which no control can": task.terminates
+        and len(episode.actions) > 1,
+    }
+    return [f"its wrappers {text}" for text, happened in found.items() if happened]
 
 
 class Trained(Policy):
@@ -80,7 +94,7 @@ class Trained(Policy):
             )
         self.model, self.starts_above = policy, getattr(policy, "starts_above", False)
         self._fits: dict[Scenario, _Fit] = {}
-        self._helps: dict[Scenario, Help] = {}
+        self._helps: dict[Scenario, truth.Findings] = {}
         self._kept: dict[Scenario, WrappedEnv] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -128,7 +142,7 @@ class Trained(Policy):
     def _fit(self, scenario: Scenario) -> _Fit:
         if scenario not in self._fits:
             # A one-step policy follows moving devices by placing anew in a still room.
-            still = dataclasses.replace(scenario, device_speed_mps=0.0)
+            still = mobility.standing_still(scenario)
             wrapped = self._wrapped_env(still)
             if still == scenario or wrapped.tasks[0].terminates:
                 self._checked_env(still, wrapped)
@@ -144,16 +158,20 @@ class Trained(Policy):
         self.rules, self.trim_wavelengths, _ = self._fit(scenario)
         self.has_own_start |= self._help(scenario).own_start
 
-    def _help(self, scenario: Scenario) -> Help:
-        rules = self._fit(scenario).rules
-        if rules.one_step and scenario.device_speed_mps:  # it then plans from the layout as seen
-            return Help()
+    def _help(self, scenario: Scenario) -> truth.Findings:
         if scenario not in self._helps:
-            self._helps[scenario] = help_of(self._checked_env(scenario), rules.task(scenario))
+            task = self.task_for(scenario)
+            found = truth.Findings()  # in another kind of episode it plans from the layout as seen
+            if self._acts_in(task):
+                found = truth.probe(self._checked_env(scenario), task)
+            self._helps[scenario] = found
         return self._helps[scenario]
 
+    def _acts_in(self, task: Task) -> bool:
+        return self._fit(task.scenario).rules.kind.base is task.kind.base
+
     def knows_truth(self, scenario: Scenario) -> bool:
-        return self._help(scenario).knows_truth
+        return bool(self._help(scenario).leak)
 
     def starts(self, scenario: Scenario, keys: Keys, devices: Floats | None) -> np.ndarray:
         return self._checked_env(scenario).starts(keys, devices)
@@ -162,72 +180,69 @@ class Trained(Policy):
         return self._fit(scenario).rules.task(scenario)
 
     def remarks(self, scenario: Scenario) -> list[str]:
-        task, found = self.task_for(scenario), list(self.assumptions)
+        found = list(self.assumptions)
         if hasattr(self.make_env, "remarks"):
             found += self.make_env.remarks(scenario)
         help_ = self._help(scenario)
-        if help_.knows_truth:
-            found.append(
-                "Its wrappers pass on the truth, from info, the reward or the environment's "
-                "insides. No other policy sees that."
-            )
+        if help_.leak:
+            found.append(help_.leak)
         if help_.own_start:
             found.append("Its wrappers choose the start, and so its controls name it.")
-        if help_.doubt and hides_truth(scenario):
+        if help_.doubt and (hides_truth(scenario) or scenario.runs_in_time):
             found.append(f"Whether its wrappers pass on the truth is unknown: {help_.doubt:.200}")
         room = getattr(self.model, "scenario", None)
         if isinstance(room, Scenario) and (changes := changed_fields(room, scenario)):
             found.append(f"Its network computes links for a room with {changes}.")
         if self._was_normalised and not self._fit(scenario).is_normalised:
             found.append("Trained behind VecNormalize, but nothing in make_env normalises.")
-        if task.moving and task.horizon != scenario.scored_steps:
-            others = f"{scenario.scored_steps} steps" if scenario.runs_in_time else "their last"
-            found.append(
-                f"Scored by its mean over {task.horizon} steps of {task.env_id}; policies that "
-                f"are not its controls are scored on {others}."
-            )
         return found
 
-    def _record(self, task: Task, keys: Keys, devices: Floats | None) -> list[Episode]:
-        kept, model = {} if self._kept is None else self._kept, self.model
-        if task.scenario not in kept:
-            kept[task.scenario] = self._checked_env(task.scenario)
-        wrapped = kept[task.scenario]
+    def _env_for(self, scenario: Scenario) -> WrappedEnv:
+        kept = {} if self._kept is None else self._kept
+        if scenario not in kept:
+            kept[scenario] = self._checked_env(scenario)
+        return kept[scenario]
+
+    def _record(
+        self, wrapped: WrappedEnv, keys: Keys, devices: Floats | None, steps: int | None = None
+    ) -> list[Episode]:
+        model = self.model
         if isinstance(model, Policy):  # one of ours, which must not keep another room
             model = copy.copy(model)
             model.bind(wrapped.env)
         with evaluating(model):
-            return wrapped.record(ModelCalls(model), keys, devices, in_batches=self._kept is None)
-
-    def _notes(self, task: Task, episode: Episode, own_start: bool) -> list[str]:
-        steps = len(episode.actions)
-        found = {
-            "chose a layout, and got the test episode's": episode.overruled,
-            "chose a start, which its controls did not get": own_start and not self.has_own_start,
-            "moved antennas outside an action, which no control can": episode.teleported,
-            "tried several placements, which no control can": task.terminates and steps > 1,
-            "ended the walk early; only those steps count": task.moving and steps != task.horizon,
-        }
-        return [f"its wrappers {text}" for text, happened in found.items() if happened]
+            return wrapped.record(ModelCalls(model), keys, devices, steps, self._kept is None)
 
     def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
-        if self._fit(task.scenario).rules.one_step != task.terminates:
+        if not self._acts_in(task):
             return super().play(task, keys, devices, notes)
-        episodes = self._record(task, keys, devices)
-        own_starts = has_own_start(task, keys, devices, [each.start for each in episodes])
+        scenario = task.scenario
+        wrapped = self._env_for(scenario)
+        if self._kept is None and self.takes_batches and wrapped.is_bare:
+            act = wrapped.bare_actor(ModelCalls(self.model), task)
+            with evaluating(self.model), rounding_as_alone(self.model, len(keys)):
+                return rollout.play(task, act, keys, devices)
+        # One step beyond the scenario's end shows whether its own episode is longer.
+        steps = scenario.scored_steps + 1 if scenario.runs_in_time else None
+        episodes = self._record(wrapped, keys, devices, steps)
+        own_starts = truth.has_own_start(task, keys, devices, [each.start for each in episodes])
+        placements = []
         for row, episode in enumerate(episodes):
+            one = slice(row, row + 1)
             if self._kept is not None:
-                one = slice(row, row + 1)
-                check_scores(task, keys[one], None if devices is None else devices[one], episode)
+                truth.check_scores(
+                    task, keys[one], None if devices is None else devices[one], episode
+                )
+            said = _notes(task, episode, own_starts[row] and not self.has_own_start)
+            own = episode.placements if task.moving else episode.placements[-1:]
+            placements.append(whole_episode(scenario, own[None], [said])[0])
             if notes is not None:
-                notes[row] += self._notes(task, episode, own_starts[row])
-        # Walks of unequal length fail here, and are then played singly.
-        return np.array([scored_placements(task, each) for each in episodes])
+                notes[row] += said
+        return np.array(placements)
 
     def transcripts(self, task: Task, keys: Keys) -> list[Floats]:
-        own = self._fit(task.scenario).rules
-        if own.one_step != task.terminates:
+        if not self._acts_in(task):
             return super().transcripts(task, keys)
-        if own != Rules.of(task):
+        if self._fit(task.scenario).rules != Rules.of(task):
             raise ValueError("it plays only the episodes of its own environment")
-        return [each.actions for each in self._record(task, keys, None)]
+        return [each.actions for each in self._record(self._env_for(task.scenario), keys, None)]

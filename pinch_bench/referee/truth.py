@@ -1,9 +1,13 @@
-"""What help a user's wrappers give, found by playing random actions through them."""
+"""Rule 3: a policy that acts on what no observation has shown is marked.
+
+Wrappers are probed with random actions. An episode is played again with the same observations, but
+with another truth behind them or another future ahead of them. What passes through honest wrappers,
+to the policy or to the antennas, then stays exactly the same.
+"""
 
 import copy
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
@@ -16,31 +20,98 @@ from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.tasks import Task
 
-_EPISODES = 3
+_SHARES_OF_THE_EPISODE = (0.0, 0.5, 0.9)  # where the future is changed, in one episode each
+PASSES_THE_TRUTH = (
+    "Its wrappers pass on the truth, from info, the reward or the environment's insides. No other "
+    "policy sees that."
+)
+PASSES_THE_FUTURE = "Its wrappers pass on what has not happened yet. No other policy sees that."
 
 
-class Help(NamedTuple):
+class Findings(NamedTuple):
+    """What probing a user's wrappers showed."""
+
     own_start: bool = False
-    knows_truth: bool = False
-    """Its observations or its actions depend on what the environment's observation hides."""
+    """They choose where the antennas start."""
+    leak: str = ""
+    """What they pass on that no observation has shown, as a remark."""
     doubt: str = ""
-    """Why that could not be told."""
+    """Why it could not be told whether they pass on any such thing."""
 
 
-class _RandomActions:
-    def __init__(self, space: gym.Space[Any]) -> None:
-        self._space, self.seen = copy.deepcopy(space), list[Any]()
+class _RandomPlay:
+    """One episode with seeded random actions, and all that passed the wrappers in it."""
+
+    def __init__(
+        self,
+        wrapped: WrappedEnv,
+        key: draws.Keys,
+        steps: int,
+        replayed: list[Recording] | None = None,
+    ) -> None:
+        self._task = wrapped.tasks[0]
+        self._space = copy.deepcopy(wrapped.action_space)
         self._space.seed(0)
+        self.shown: list[tuple[int, Any]] = []
+        """For each decision: the steps that the task had taken, and what the policy was given."""
+        self.recordings = wrapped.play(ModelCalls(self), key, None, steps, replayed)
+        self.episode = self.recordings[0].episode(0)
 
     def predict(self, observation: Any, action_masks: np.ndarray | None = None) -> Any:
-        self.seen.append(observation)
+        assert self._task.recording is not None
+        given = observation if action_masks is None else (observation, action_masks)
+        self.shown.append((len(self._task.recording.positions), given))
         if action_masks is None or getattr(self._space, "n", None) != action_masks.size:
             return self._space.sample(), None
         return self._space.sample(action_masks.ravel().astype(np.int8)), None
 
+    def equals(self, other: "_RandomPlay", until: float = np.inf) -> bool:
+        """Whether both were shown the same, and moved the same, up to the decision at `until`."""
 
-def scored_placements(task: Task, episode: Episode) -> np.ndarray:
-    return episode.placements[0 if task.moving else -1 :]
+        def passed(play: _RandomPlay) -> Any:
+            shown = [given for step, given in play.shown if step <= until]
+            placements = play.episode.placements
+            return shown, placements[np.arange(len(placements)) <= until]
+
+        return data_equivalence(passed(self), passed(other), exact=True)
+
+
+def _leak(
+    wrapped: WrappedEnv, task: Task, key: draws.Keys, plain: _RandomPlay, share: float
+) -> str:
+    """What the wrappers passed on in the `plain` episode, or "" if nothing."""
+    if hides_truth(task.scenario):
+        decoy = _RandomPlay(wrapped, key, task.horizon, plain.recordings)
+        if not plain.equals(decoy):
+            return PASSES_THE_TRUTH
+    if task.scenario.runs_in_time:
+        step = plain.shown[int(share * len(plain.shown))][0]
+        with draws.another_future(key[0], step):
+            if not plain.equals(_RandomPlay(wrapped, key, step + 1), until=step):
+                return PASSES_THE_FUTURE
+    return ""
+
+
+def probe(wrapped: WrappedEnv, task: Task) -> Findings:
+    """Find out what the wrappers around `task` pass on, and whether they choose the start."""
+    found = Findings()
+    if wrapped.is_bare:
+        return found
+    keys = draws.episode_keys(0, len(_SHARES_OF_THE_EPISODE), split=draws.Split.SAMPLING)
+    for key, share in zip(keys[:, None], _SHARES_OF_THE_EPISODE, strict=True):
+        try:
+            plain = _RandomPlay(wrapped, key, task.horizon)
+            leak = "" if found.leak else _leak(wrapped, task, key, plain, share)
+            if leak and plain.equals(_RandomPlay(wrapped, key, task.horizon)):
+                found = found._replace(leak=leak)
+            elif leak:
+                found = found._replace(doubt="they answer differently each time")
+        except Exception as error:  # whatever a user's wrapper raises
+            return found._replace(doubt=f"random actions raise {type(error).__name__}: {error}")
+        check_scores(task, key, None, plain.episode)
+        if has_own_start(task, key, None, [plain.episode.start])[0]:
+            found = found._replace(own_start=True)
+    return found
 
 
 def has_own_start(task: Task, keys: draws.Keys, devices: Floats | None, starts: list[Any]) -> Any:
@@ -53,7 +124,7 @@ def has_own_start(task: Task, keys: draws.Keys, devices: Floats | None, starts: 
 
 def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: Episode) -> None:
     """For one episode: the environment itself must have paid what our physics gives."""
-    placements = scored_placements(task, episode)
+    placements = episode.placements if task.moving else episode.placements[-1:]
     ours = score(Rooms(task.scenario, keys, devices), placements[None], task.allocation)[0]
     theirs = episode.scores[-len(placements) :].mean()
     if not np.isclose(ours, theirs, rtol=1e-6):
@@ -61,34 +132,3 @@ def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: 
             f"its environment scored {theirs:.6g} where the comparison's room gives {ours:.6g}, so "
             "a wrapper changes the room; set the room in the comparison alone"
         )
-
-
-def _play(
-    wrapped: WrappedEnv, key: draws.Keys, replayed: list[Recording] | None
-) -> tuple[list[Recording], Any]:
-    """The recordings, and all that passed the wrappers in either direction."""
-    player = _RandomActions(getattr(wrapped.env, "single_action_space", wrapped.env.action_space))
-    recordings = wrapped.play(ModelCalls(player), key, None, replayed)
-    return recordings, (player.seen, recordings[0].episode(0).placements)
-
-
-def help_of(wrapped: WrappedEnv, task: Task) -> Help:
-    """Each episode is played again with the same observations and another truth behind them."""
-    found = Help()
-    for key in draws.episode_keys(0, _EPISODES, split=draws.Split.SAMPLING)[:, None]:
-        try:
-            recordings, passed = _play(wrapped, key, None)
-            if hides_truth(task.scenario) and not found.knows_truth:
-                if data_equivalence(passed, _play(wrapped, key, recordings)[1], exact=True):
-                    pass
-                elif data_equivalence(passed, _play(wrapped, key, None)[1], exact=True):
-                    found = found._replace(knows_truth=True)
-                else:
-                    found = found._replace(doubt="they answer differently each time")
-        except Exception as error:  # whatever a user's wrapper raises
-            return found._replace(doubt=f"random actions raise {type(error).__name__}: {error}")
-        episode = recordings[0].episode(0)
-        check_scores(task, key, None, episode)
-        if has_own_start(task, key, None, [episode.start])[0]:
-            found = found._replace(own_start=True)
-    return found

@@ -9,21 +9,39 @@ import numpy as np
 
 from pinch_bench.referee.model_calls import ModelCalls, is_instance, mapped
 from pinch_env.checks import Floats
-from pinch_env.draws import Keys
-from pinch_env.episodes.recording import Episode, Recording
+from pinch_env.draws import Keys, first_keys
+from pinch_env.episodes.recording import REPLACED_KEYS, Episode, Recording
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import MAX_HORIZON, Task
+from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import layers
 
 _VEC_ENVS = "stable_baselines3.common.vec_env"
 _MOST_STEPS_A_STEP = 1000  # wrappers may spend steps of their own, but not for ever
+# The layers that change neither observations nor actions nor the length of an episode, by their
+# package and their exact class. `VecNormalize` is applied apart, and a `TimeLimit` is checked.
+_TRANSPARENT = {
+    "gymnasium": {
+        "NormalizeReward", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics",
+        "SyncVectorEnv", "TimeLimit",
+    },
+    "stable_baselines3": {"DummyVecEnv", "Monitor", "VecMonitor", "VecNormalize"},
+    "agents": {"VecEnvAdapter"},
+}  # fmt: skip
 
 
 def is_env(value: Any) -> bool:
     return isinstance(value, gym.Env | gym.vector.VectorEnv) or is_instance(
         value, _VEC_ENVS, "VecEnv"
     )
+
+
+def _is_transparent(layer: Any) -> bool:
+    package = type(layer).__module__.partition(".")[0]
+    is_our_env = package == "pinch_env" and "task" in vars(layer)
+    is_patched = {"step", "reset", "step_wait"} & vars(layer).keys()
+    return (is_our_env or type(layer).__name__ in _TRANSPARENT.get(package, ())) and not is_patched
 
 
 def _time_limit(wrapper: Any) -> int:
@@ -66,6 +84,29 @@ class WrappedEnv:
         limits = [each for each in self.layers if isinstance(each, gym.wrappers.TimeLimit)]
         return min([self.tasks[0].horizon, *map(_time_limit, limits)])
 
+    @property
+    def action_space(self) -> gym.Space[Any]:
+        """Of one episode, in front of the wrappers."""
+        return getattr(self.env, "single_action_space", self.env.action_space)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether no layer has a say in the episode, which can then be played without them."""
+        return all(map(_is_transparent, self.layers)) and self.step_limit == self.tasks[0].horizon
+
+    def bare_actor(self, calls: ModelCalls, task: Task) -> Actor:
+        """For a bare environment: the model as a function of a batch of `task`'s observations."""
+        calls.begin()
+        normalisers = self.normalisers()[::-1]
+
+        def act(observations: np.ndarray) -> np.ndarray:
+            for normaliser in normalisers:
+                observations = normaliser.normalize_obs(observations)
+            masks = task.action_masks() if calls.mask_name else None
+            return calls.batch(observations, len(observations), masks)
+
+        return act
+
     def normalisers(self) -> list[Any]:
         """The layers that scale observations by running statistics."""
         return [
@@ -76,16 +117,19 @@ class WrappedEnv:
 
     @contextlib.contextmanager
     def _frozen(self) -> Iterator[None]:
+        """Running statistics stand still within the block, and recordings end with it."""
         switches = [
             (each, "training" if "training" in vars(each) else "update_running_mean")
             for each in self.normalisers()
         ]
         before = [getattr(*switch) for switch in switches]
+        token = REPLACED_KEYS.set({})
         try:
             for each, name in switches:
                 setattr(each, name, False)
             yield
         finally:
+            REPLACED_KEYS.reset(token)
             for (each, name), value in zip(switches, before, strict=True):
                 setattr(each, name, value)
             for task in self.tasks:
@@ -95,12 +139,15 @@ class WrappedEnv:
         self, keys: Keys, devices: Floats | None, replayed: list[Recording] | None = None
     ) -> tuple[list[Recording], Any, Any]:
         """Begin these episodes, which spare lanes repeat: the recordings, observations and info."""
-        rows, recordings = np.arange(self._width) % len(keys), []
-        for index, own in enumerate(np.split(rows, len(self.tasks))):
-            recordings.append(Recording(keys[own], None if devices is None else devices[own]))
-            recordings[-1].replayed = iter(replayed[index].shown) if replayed else None
-            self.tasks[index].recording = recordings[-1]
         seed = int(keys[0] % np.uint64(2**31))  # for wrappers that draw numbers of their own
+        recordings = []
+        for index, lanes in enumerate(np.split(np.arange(self._width), len(self.tasks))):
+            rows = lanes % len(keys)
+            recording = Recording(keys[rows], None if devices is None else devices[rows])
+            recording.replayed = iter(replayed[index].shown) if replayed else None
+            recording.replaces(first_keys((seed + lanes).tolist()))
+            self.tasks[index].recording = recording
+            recordings.append(recording)
         if self._is_sb3:
             self.env.seed(seed)
             return recordings, self.env.reset(), self.env.unwrapped.reset_infos
@@ -112,9 +159,14 @@ class WrappedEnv:
         calls: ModelCalls,
         keys: Keys,
         devices: Floats | None,
+        steps: int | None = None,
         replayed: list[Recording] | None = None,
     ) -> list[Recording]:
-        """One episode in each of the first lanes. Each task's recording holds its lanes."""
+        """Play one episode in each of the first lanes. Each task's recording holds its lanes.
+
+        Where every step counts, play stops once the tasks have taken `steps` steps.
+        """
+        steps = steps if self.tasks[0].moving else None
         with self._frozen():
             recordings, observations, info = self._reset(keys, devices, replayed)
             for recording in recordings:
@@ -125,6 +177,13 @@ class WrappedEnv:
                 actions = self._actions(calls, observations, info, len(keys))
                 observations, _, *ends, info = self.env.step(actions)
                 ended |= np.any(ends, axis=0)
+                if steps is not None:
+                    taken = [len(recording.positions) for recording in recordings]
+                    ended |= np.repeat(taken, self._width // len(recordings)) >= steps
+                for recording, over in zip(
+                    recordings, np.split(ended, len(recordings)), strict=True
+                ):
+                    recording.over = over.copy()
                 if ended[: len(keys)].all():
                     break
             else:
@@ -134,11 +193,19 @@ class WrappedEnv:
         return recordings
 
     def record(
-        self, calls: ModelCalls, keys: Keys, devices: Floats | None, in_batches: bool = True
+        self,
+        calls: ModelCalls,
+        keys: Keys,
+        devices: Floats | None,
+        steps: int | None,
+        in_batches: bool,
     ) -> list[Episode]:
+        """`play` any number of episodes, as many at a time as the lanes and the model allow."""
         lanes, found = self._width if calls.takes_batches and in_batches else 1, []
         for part in (slice(first, first + lanes) for first in range(0, len(keys), lanes)):
-            recordings = self.play(calls, keys[part], None if devices is None else devices[part])
+            recordings = self.play(
+                calls, keys[part], None if devices is None else devices[part], steps
+            )
             places = (divmod(lane, len(recordings[0].keys)) for lane in range(len(keys[part])))
             found += [recordings[index].episode(row) for index, row in places]
         return found
@@ -181,10 +248,11 @@ class WrappedEnv:
 
     def _actions(self, calls: ModelCalls, observations: Any, info: Any, count: int) -> Any:
         """Lanes beyond `count` repeat the first ones. One episode alone is no batch."""
-        space = getattr(self.env, "single_action_space", self.env.action_space)
         masks = self._masks(calls.mask_name, info)
         if count > 1:
             return calls.batch(observations, self._width, masks)
         first = observations if self._is_single else mapped(lambda x: x[0], observations)
-        action = calls.one(first, space.shape, None if masks is None else masks[0])
+        action = calls.one(
+            first, self.action_space.shape or (), None if masks is None else masks[0]
+        )
         return action[()] if self._is_single else np.repeat(action[None], self._width, axis=0)

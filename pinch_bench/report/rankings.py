@@ -132,6 +132,7 @@ def _notes(
     for quantity in dict.fromkeys(each.quantity for each in rankings):
         lower = f"{quantity.label}: lower is better." * quantity.lower_is_better
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
+    notes += filter(None, dict.fromkeys(each.interval_caveat for each in rankings))
     for point, ranking, row in rows:
         name = row.policy + (f" at {words.point(point)}" if point else "")
         if row.failures:

@@ -113,23 +113,33 @@ class Experiment:
         stillest = self.sized(min(scenarios, key=mobility.walks))
         for contender in contenders:
             contender.try_options(stillest)
-        for control in (each for one in contenders for each in one.controls(stillest)):
-            try:
-                for scenario in scenarios:
-                    control.check(self.sized(scenario))
-            except ValueError as error:
-                warnings.warn(f"a control is left out of the grid: {error}", stacklevel=2)
-                continue
-            same = [each for each in self.contenders if each.identity == control.identity]
-            if not same:
-                if any(each.name == control.name for each in self.contenders):
-                    control.name += " (built in)"
-                self.contenders.append(control)
-            if control.is_control:
-                self.controls.add((same or [control])[0].name)
+        self.uncontrolled: set[str] = set()
+        """The agents that take several moves, where no control does."""
+        for contender in contenders:
+            added = [each for each in contender.controls(stillest) if self._add_control(each)]
+            has_mover = any(each.is_control and not each.policy.rules.one_step for each in added)
+            if not (contender.is_baseline or contender.policy.rules.one_step or has_mover):
+                self.uncontrolled.add(contender.name)
         # The size depends on nothing but the experiment, so results cannot depend on the workers.
         walks = any(mobility.walks(each) and each.scored_steps > 1 for each in scenarios)
         self.chunk_size = 10 if walks else min(max(episodes // 40, 25), 1000)
+
+    def _add_control(self, control: Contender) -> bool:
+        """Let a control play, unless it does already. Returns whether it serves every scenario."""
+        try:
+            for scenario in self.scenarios:
+                control.check(self.sized(scenario))
+        except ValueError as error:
+            warnings.warn(f"a control is left out of the grid: {error}", stacklevel=3)
+            return False
+        same = [each for each in self.contenders if each.identity == control.identity]
+        if not same:
+            if any(each.name == control.name for each in self.contenders):
+                control.name += " (built in)"
+            self.contenders.append(control)
+        if control.is_control:
+            self.controls.add((same or [control])[0].name)
+        return True
 
     def sized(self, scenario: Scenario) -> Scenario:
         """The scenario of the first episode, whose layout may set the devices and their powers."""

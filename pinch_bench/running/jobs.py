@@ -10,6 +10,7 @@ import numpy as np
 import pinch_env
 from baselines import bounds
 from pinch_bench.policies.contender import Contender
+from pinch_bench.referee import episode
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
@@ -112,7 +113,7 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
             play(task, lambda _: np.zeros((1, *(task.action_space().shape or ()))), rooms.keys[:1])
         _rehearsed.add(kind)
     notes: list[list[str]] = [[] for _ in range(len(batch))]
-    decide = functools.partial(policy.decide, rooms, notes)
+    decide = functools.partial(episode.play, policy, rooms, notes)
     began = time.perf_counter()
     placements = time_limits.within(job.time_limit, decide) if job.time_limit else decide()
     seconds = (time.perf_counter() - began) / (len(batch) * placements.shape[1])

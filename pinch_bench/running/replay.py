@@ -14,6 +14,7 @@ from pinch_bench.running.store import Store
 # The stored time of one policy that is replayed in whole chunks.
 _SECONDS_FOR_A_USERS, _SECONDS_FOR_OURS = 10.0, 1.0
 _FEWEST = 3
+_CUT_SHORT = "ended the walk early"  # the note of episodes that 69092b2 scored on too few steps
 
 
 def sample(store: Store) -> dict[tuple[int, int], int]:
@@ -38,6 +39,7 @@ def sample(store: Store) -> dict[tuple[int, int], int]:
                 spent[cell.contender] += float(arrays["seconds"].sum()) * steps
                 # A network's last bits depend on the size of its batch.
                 is_whole = contender.agent is not None or (arrays["error"] != "").any()
+                is_whole |= bool((np.char.find(arrays["note"], _CUT_SHORT) >= 0).any())
                 count = size if is_whole or spent[cell.contender] < budget else count
             if count:
                 counts[group, chunk] = min(count, size)

@@ -3,9 +3,44 @@
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.scenario import Scenario
 
 Interval = tuple[float, float]
 FEW_EPISODES = 20
+_EPISODES_FOR_A_SQUARED_SKEWNESS = 5
+
+
+def _skewness(values: Floats) -> float:
+    """The adjusted sample skewness, or 0 where there is none."""
+    count, deviation = len(values), float(np.std(values, ddof=1))
+    if count < 3 or not deviation > 0:
+        return 0.0
+    scaled = (values - float(np.mean(values))) / deviation
+    return float((scaled * scaled * scaled).sum()) * count / ((count - 1) * (count - 2))
+
+
+def fewest_episodes(scenario: Scenario) -> int:
+    """How many episodes an interval needs in this scenario, to cover the true mean as it claims.
+
+    A sample that misses a long tail does not show that it did, so this is known beforehand. Only
+    the min rate without blockage is tame enough for a handful.
+    """
+    is_tame = scenario.objective == "min" and not (
+        scenario.blockage_per_m2 or scenario.users_tables
+    )
+    return max(scenario.kind.fewest_episodes, 3 if is_tame else FEW_EPISODES)
+
+
+def is_too_skewed(values: Floats) -> bool:
+    """Whether a sample of `FEW_EPISODES` or more shows a tail too long for its size.
+
+    The rule has the form of Cochran's, with a smaller factor since `mean_interval` leans with the
+    skew. Values that are all the same have not shown their tail at all.
+    """
+    if len(values) < FEW_EPISODES:
+        return False
+    needed = _EPISODES_FOR_A_SQUARED_SKEWNESS * _skewness(values) ** 2
+    return bool(len(values) < needed or np.ptp(values) == 0)
 
 
 def mean_interval(values: Floats, least: float = -np.inf) -> Interval | None:
@@ -20,11 +55,7 @@ def mean_interval(values: Floats, least: float = -np.inf) -> Interval | None:
     if count < 2 or not np.isfinite(mean):
         return None
     deviation, t = float(np.std(values, ddof=1)), float(stdtrit(count - 1, 0.975))
-    lean = 0.0
-    if count > 2 and deviation > 0:
-        scaled = (values - mean) / deviation
-        skewness = float((scaled * scaled * scaled).sum()) * count / ((count - 1) * (count - 2))
-        lean = skewness * (2 * t * t + 1) / (6 * count**0.5)
+    lean = _skewness(values) * (2 * t * t + 1) / (6 * count**0.5)
     error = deviation / count**0.5
     return max(mean - (t - min(lean, 0)) * error, least), mean + (t + max(lean, 0)) * error
 

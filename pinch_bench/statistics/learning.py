@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pinch_bench.referee import episode
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.statistics.ranking import Ranking, row_members
 from pinch_env import draws
@@ -22,7 +23,7 @@ def _levels(experiment: Experiment, ranking: Ranking, episodes: int) -> dict[str
         if row.solver and (row.is_control or name == ranking.reference):
             levels[name] = None
             if row.seconds * scenario.scored_steps * episodes <= _MOST_SECONDS:
-                placements = policy.decide(Rooms(scenario, keys), [[] for _ in keys])
+                placements = episode.play(policy, Rooms(scenario, keys), [[] for _ in keys])
                 allocation = policy.task_for(scenario).allocation
                 found = score(Rooms(scenario, keys), placements, allocation, policy.channel)
                 levels[name] = ranking.quantity.signed(float(found.mean()))

@@ -11,12 +11,20 @@ import numpy as np
 
 from baselines.api import Baseline
 from pinch_bench.policies.contender import Contender
+from pinch_bench.referee.controls import NO_CONTROL
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.store import Store
-from pinch_bench.statistics.intervals import Interval, mean_interval, ratio_interval
+from pinch_bench.statistics.intervals import (
+    Interval,
+    fewest_episodes,
+    is_too_skewed,
+    mean_interval,
+    ratio_interval,
+)
 from pinch_env.checks import Floats, one_of
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
+from pinch_env.scenario import Scenario
 
 _TIE = 1e-6
 _MOST_MESSAGES = 5
@@ -88,6 +96,8 @@ class Ranking:
     failure_value: float = 0.0
     failures_rank_last: bool = False
     """The objective has no worst value, so a failure might hide a worse one than it counts as."""
+    interval_caveat: str = ""
+    """Why its intervals may cover the true means in less than 95 % of runs, if they may."""
 
     @property
     def bound(self) -> float | None:
@@ -149,11 +159,8 @@ def _tally(store: Store, point: int, members: list[int]) -> tuple[float, int, di
 
 
 def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -> int:
-    """A reference scheme is not bound, nor is a policy that is scored on other steps."""
-    experiment = store.experiment
-    policy, scenario = experiment.contenders[members[0]].policy, experiment.scenarios[point]
-    task = policy.task_for(experiment.sized(scenario))
-    if not policy.is_placement or (scenario.runs_in_time and task.horizon != scenario.scored_steps):
+    """On how many episodes a policy beat the bound. A reference scheme is not bound by it."""
+    if not store.experiment.contenders[members[0]].policy.is_placement:
         return 0
     failed = np.array([store.column(Cell(point, index), "error") != "" for index in members])
     return int(((rates_of(store, point, members) > bounds + _TIE * np.abs(bounds)) & ~failed).sum())
@@ -173,6 +180,8 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
         *first.policy.remarks(scenario),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
     ]
+    if first.name in experiment.uncontrolled:
+        remarks.append(NO_CONTROL)
     if (errors != "").all() and first.hint():
         remarks.append(f"It failed on every episode. {first.hint()}")
     return list(filter(None, remarks))
@@ -187,6 +196,22 @@ def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any
         return {}
     delays = np.mean([store.column(Cell(point, i), "worst_device") for i in members], axis=0)
     return {"worst_device": float(delays.mean()), "worst_device_interval": mean_interval(delays, 0)}
+
+
+def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
+    """`values` has each policy's value in each episode."""
+    needed = fewest_episodes(scenario)
+    if needed > 3 and any(1 < len(each) < needed for each in values.values()):
+        return (
+            f"These scores have a long tail, which fewer than {needed} episodes may miss. The "
+            "intervals are then too narrow."
+        )
+    if skewed := [name for name, each in values.items() if is_too_skewed(each)]:
+        return (
+            f"A few episodes, or none, make the spread of {', '.join(skewed)}. The intervals may "
+            "be too narrow, so play more episodes."
+        )
+    return ""
 
 
 def rank(store: Store, point: int, reference: str) -> Ranking:
@@ -255,4 +280,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         pairs(lambda one, other: mean_interval(one - other)),
         quantity.signed(store.failure_score(point)) if has_failures else 0.0,
         rank_last,
+        _interval_caveat(
+            scenario, {row.policy: values[row.policy] for row in rows if not row.failures}
+        ),
     )

@@ -1,6 +1,7 @@
 """Playing chosen episodes in an environment whose wrappers we know nothing about."""
 
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,17 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.rooms import Rooms
+
+# While a recording plays: the keys that its task would have used, and those that it used instead.
+# A wrapper's second environment that is reset like the first then meets the same episode.
+REPLACED_KEYS: ContextVar[dict[int, int] | None] = ContextVar("REPLACED_KEYS", default=None)
+
+
+def replaced_keys(keys: Keys) -> Keys:
+    """`keys`, with each that a recording has replaced as the recording has it."""
+    if (replaced := REPLACED_KEYS.get()) is None:
+        return keys
+    return np.array([replaced.get(key, key) for key in keys.tolist()], np.uint64)
 
 
 class Episode(NamedTuple):
@@ -67,6 +79,14 @@ class Recording:
     """At each step, the observations and all that only repeats them."""
     replayed: Iterator[list[np.ndarray]] | None = None
     """An earlier recording's `shown`, which the task then shows in front of `DecoyRooms`."""
+    over: np.ndarray | bool = False
+    """The episodes that a wrapper has declared over, though the task may go on."""
+
+    def replaces(self, keys: Keys) -> None:
+        """Let other environments that are reset to `keys` meet this recording's episodes."""
+        if (replaced := REPLACED_KEYS.get()) is not None:
+            true = self.keys if self.replayed is None else ~self.keys
+            replaced.update(zip(keys.tolist(), true.tolist(), strict=False))
 
     def on_reset(self, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
         if self.rolling:
@@ -74,6 +94,8 @@ class Recording:
             return options
         self.started, self.actions, self.positions, self.scores, self.running = True, [], [], [], []
         self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
+        if (asked := (options or {}).get("keys")) is not None:
+            self.replaces(np.ravel(asked))
         return {**(options or {}), "keys": self.keys, "devices": self.devices}
 
     def rooms(self, real: Rooms) -> Rooms:
@@ -98,7 +120,7 @@ class Recording:
         self, running: np.ndarray, actions: np.ndarray, positions: np.ndarray, scores: Floats
     ) -> None:
         if not self.stopped:
-            self.running.append(running)
+            self.running.append(running & ~np.asarray(self.over))
             self.actions.append(actions.copy())
             self.positions.append(positions.copy())
             self.scores.append(scores.copy())

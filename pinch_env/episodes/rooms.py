@@ -58,7 +58,12 @@ class Rooms:
         self.later = self._foresee()
 
     def _foresee(self) -> Floats:
-        if self._walks is None or not self.scenario.latency_s:
+        """Settle where the devices walk from here, and return where they are after the latency."""
+        if self._walks is None:
+            return self.devices
+        if (fork := draws.FORK.get()) is not None:
+            self._walks.turn((self.keys == fork.key) & (self.step == fork.step))
+        if not self.scenario.latency_s:
             return self.devices
         return self._walks.foresee(self.devices, self.scenario.latency_s)
 

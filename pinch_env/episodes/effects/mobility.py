@@ -63,6 +63,11 @@ class RandomWaypoints:
         walks._waypoints = walks._draw()
         return walks
 
+    def turn(self, rows: np.ndarray) -> None:
+        """The devices of these rows give up their waypoints, and head for later ones."""
+        self._legs = self._legs + rows[:, None]
+        self._waypoints = self._draw()
+
     def foresee(self, devices: Floats, seconds: float) -> Floats:
         """Where `devices` will be after `seconds`, without their going there yet."""
         ahead = copy.copy(self)

@@ -98,6 +98,7 @@ _TABLE = (
         arguments=("horizon",),
         runs_in_time=True,
         scorer=QueueScorer,
+        fewest_episodes=50,
         controls=("maxweight", "anticipate"),
         lineup=("anticipate", "maxweight", "still", "pretrained-traffic"),
         shipped_agent="pretrained-traffic",

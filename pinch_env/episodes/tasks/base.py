@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pinch_env import draws
 from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding
-from pinch_env.episodes.recording import Recording
+from pinch_env.episodes.recording import Recording, replaced_keys
 from pinch_env.episodes.rooms import Rooms, with_rows
 from pinch_env.episodes.scorers import ChangeScorer, Info
 from pinch_env.episodes.sensing import Sensor
@@ -162,6 +162,10 @@ class Task:
         """The actions that head for the placements `targets` as fast as the task allows."""
         return self.actions_for(targets - encoding.observed_positions(self.scenario, observations))
 
+    def action_masks(self) -> np.ndarray | None:
+        """Which actions do something, shape (B, actions), or None if all always do."""
+        return None
+
     def new_sensor(self) -> Sensor:
         """For a policy: what it can know from this task's observations."""
         raise NotImplementedError
@@ -193,6 +197,9 @@ class Task:
                     one_of("reset option", name, self.option_names)
             if options.get("keys") is not None:
                 keys = _chosen_keys(options["keys"], keys)
+        if self.recording is None:
+            keys = replaced_keys(keys)
+        if options:
             if options.get("devices") is not None:
                 drawn, check = draws.layouts(scenario, keys), partial(checked_devices, scenario)
                 devices = per_room("devices", options["devices"], drawn, check)

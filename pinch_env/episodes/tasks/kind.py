@@ -44,6 +44,8 @@ class Kind:
     """Each of the scenario's `tracking_steps` counts. Otherwise only the last placement does."""
     scorer: type[Scorer] = Scorer
     """Gives the score of each step that counts. An episode's score is their mean."""
+    fewest_episodes: int = 3
+    """With fewer, a 95 % interval of the mean score covers too little, as measured on real ones."""
     controls: tuple[str, ...] = ()
     """The baselines that are ranked beside an agent of this kind, where they serve the scenario."""
     lineup: tuple[str, ...] = ()

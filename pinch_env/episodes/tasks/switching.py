@@ -78,7 +78,6 @@ class SlotsTask(Task):
         return np.where(urgency.any(axis=1), urgency.argmax(axis=1), self.scenario.n_positions)
 
     def action_masks(self) -> np.ndarray:
-        """Which actions do something, shape (B, K·S + 1)."""
         return np.pad(
             slots.may_switch(self.scenario, self.positions), ((0, 0), (0, 1)), constant_values=True
         )

@@ -247,22 +247,19 @@ def test_functions_modules_and_other_manners():
     assert results["counting"].mean == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("scenario", [ROOM, MOBILE])
-def test_a_tracking_policy_plays_tracking(scenario):
+def test_a_tracking_policy_is_scored_on_the_scenarios_episode():
     class Drifting:
         env_id = TRACKING
 
         def predict(self, observation):
             return np.ones(3), None
 
-    expected = rollout(gym.make(TRACKING, scenario=scenario), lambda obs: np.ones(3), True)
-    assert scores([Drifting()], scenario)["Drifting"].mean == pytest.approx(expected)
+    expected = rollout(gym.make(TRACKING, scenario=MOBILE), lambda obs: np.ones(3), True)
+    assert scores([Drifting()], MOBILE)["Drifting"].mean == pytest.approx(expected)
     short = make(TRACKING, horizon=7)
-    results = scores({"short": Trained(Drifting(), short)}, scenario)
-    assert results["short"].mean == pytest.approx(
-        rollout(short(scenario), lambda o: np.ones(3), True)
-    )
-    assert "mean over 7 steps" in str(results)
+    results = scores({"short": Trained(Drifting(), short)}, ROOM)
+    assert results["short"].mean == pytest.approx(rollout(short(ROOM), lambda obs: np.ones(3)))
+    assert "only its last placement counts" in str(results)
     assert results[f"feedback (env={TRACKING}, horizon=7)"].is_control
 
 

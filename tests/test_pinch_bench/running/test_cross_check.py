@@ -3,10 +3,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import CONTROL, ONE_STEP, TRACKING, python
+from conftest import CONTROL, ONE_STEP, python
 from gymnasium import wrappers
-from helpers import SLOTS, NeverOff, SearchedStart, compared, own_loop
-from hypothesis import given, settings
+from helpers import NeverOff, SearchedStart, compared, own_loop, small_room
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from pinch_bench import Trained, load_results
 from pinch_bench.running.cross_check import PLAIN_NOTE
 from pinch_env import LinkEstimates, PhaseTrim, Scenario
+from pinch_env.episodes.tasks import KINDS
 from pinch_env.presets import make_scenario
 
 FEW_SLOTS = Scenario(n_slots=8, n_antennas=8)
@@ -83,17 +84,28 @@ def scaled(env):
     return wrappers.TransformObservation(env, lambda obs: obs / 2, env.observation_space)
 
 
-ANYWHERE = [DroppingOptions, Remembering, flat_stack, scaled, Monitor, wrappers.NormalizeReward]
+class EndingOnLuck(gym.Wrapper):
+    """Terminates at a step that depends on the episode."""
+
+    def step(self, action):
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated or info["score"] * 1e3 % 1 > 0.8, truncated, info
 
 
-SLIDING = [*ANYWHERE, wrappers.ClipAction]
+def limited(env):
+    return wrappers.TimeLimit(env, 3)
 
 
-STACKS = {
-    ONE_STEP: (make_scenario(preset="uncertain"), [PhaseTrim], SLIDING),
-    CONTROL: (Scenario(blockage_per_m2=0.005), [SearchedStart], [*SLIDING, Repeating]),
-    TRACKING: (DELAYED, [LinkEstimates], SLIDING),
-    SLOTS: (FEW_SLOTS, [NeverOff], [*ANYWHERE, lambda env: wrappers.TimeLimit(env, 3)]),
+ANYWHERE = [
+    DroppingOptions, Remembering, flat_stack, scaled, Monitor, wrappers.NormalizeReward, limited,
+    EndingOnLuck,
+]  # fmt: skip
+# A room that hides more than the kind's preset does, and a wrapper that suits only that kind.
+SPECIAL = {
+    "one-step": (make_scenario(preset="uncertain"), PhaseTrim),
+    "control": (Scenario(blockage_per_m2=0.005), SearchedStart),
+    "tracking": (DELAYED, LinkEstimates),
+    "slots": (FEW_SLOTS, NeverOff),
 }
 
 
@@ -129,12 +141,22 @@ def test_an_unseeded_policy_is_named():
 
 
 @pytest.mark.filterwarnings("ignore:mine is played one episode at a time")
-@settings(max_examples=30)
-@given(st.sampled_from(list(STACKS)), st.booleans(), st.booleans(), st.data())
-def test_compare_is_the_users_loop_for_any_stack_of_wrappers(env_id, is_sb3, is_copied, data):
-    room, innermost, others = STACKS[env_id]
-    stack = data.draw(st.lists(st.sampled_from(innermost), max_size=1))
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+@settings(max_examples=8)
+@given(st.booleans(), st.booleans(), st.data())
+def test_compare_is_the_users_loop_for_any_stack_of_wrappers(kind, is_sb3, is_copied, data):
+    env_id = kind.env_id("up")
+    room, special = SPECIAL.get(kind.name, (small_room(kind), scaled))
+    plain = gym.make(env_id, scenario=room).unwrapped
+    others = list(ANYWHERE)
+    if not plain.task.is_discrete:
+        others.append(wrappers.ClipAction)
+    if not (plain.task.terminates or kind.runs_in_time):  # `own_loop` must see each scored step
+        others.append(Repeating)
+    stack = data.draw(st.lists(st.just(special), max_size=1))
     stack += data.draw(st.lists(st.sampled_from(others), max_size=3, unique=True))
+    # Together, these make the user's own loop depend on an episode that nobody chose.
+    assume(not {Remembering, DroppingOptions} <= set(stack))
 
     def single(scenario):
         env = gym.make(env_id, scenario=scenario, **({"horizon": 4} if env_id == CONTROL else {}))
@@ -146,7 +168,7 @@ def test_compare_is_the_users_loop_for_any_stack_of_wrappers(env_id, is_sb3, is_
         return DummyVecEnv([lambda: single(scenario)] * 3) if is_sb3 else single(scenario)
 
     env = single(room)
-    env.action_space = gym.spaces.Box(-1, 1, (3,)) if env_id != SLOTS else env.action_space
+    env.action_space = plain.action_space
     model = PPO("MlpPolicy", env, seed=0, n_steps=2, batch_size=2, policy_kwargs={"net_arch": [4]})
     model.policy.action_net.weight.data *= 30
     expected = own_loop(single(room), lambda obs, info: model.predict(obs, deterministic=True)[0])

@@ -1,0 +1,79 @@
+"""Rule 2: help that a policy gives itself also goes to baselines that learn nothing.
+
+Help is a start, trimming, features that are computed for it, or more than one move.
+"""
+
+from typing import Any, NamedTuple
+
+from baselines.api import Baseline
+from baselines.table import SOLVERS, serves
+from pinch_env.checks import Floats
+from pinch_env.draws import Keys
+from pinch_env.episodes import rollout
+from pinch_env.episodes.rules import Rules
+from pinch_env.episodes.tasks import Task
+from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
+from pinch_env.policy import Notes, Policy
+from pinch_env.scenario import Scenario
+
+NO_CONTROL = (
+    "No control has its start and its moves, since none of them serves every scenario here."
+)
+
+
+class Control(NamedTuple):
+    """A baseline to rank beside an agent."""
+
+    name: str
+    options: dict[str, Any]
+    rules: dict[str, Any]
+    """The fields of its `Rules` that it takes from the agent."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether it acts step by step, so that its start matters."""
+        return SOLVERS[self.name].place is None
+
+
+class SameStart(Baseline):
+    """A control that starts each episode where the wrappers of a `Trained` agent start it."""
+
+    def __init__(self, agent: Any, control: Control) -> None:
+        super().__init__(control.name, control.options, **control.rules)
+        self.agent = agent
+
+    def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
+        starts = self.agent.starts(task.scenario, keys, devices)
+        return rollout.play(task, self.actor(task, notes=notes), keys, devices, starts)
+
+
+def _names_and_options(policy: Policy) -> list[tuple[str, dict[str, Any]]]:
+    """The baselines that have the policy's help, whatever the scenario."""
+    window = policy.trim_wavelengths
+    if window is not None:
+        options = {} if window == DEFAULT_WAVELENGTHS else {"wavelengths": window}
+        return [("above-trim", options), ("gradient", {})]
+    if policy.rules.one_step and policy.starts_above:
+        # Its untrained self, trimming as wide as its moves, and its features without weights.
+        wide = {"wavelengths": 16}
+        return [("above", {}), ("above-trim", {}), ("above-trim", wide), ("above-feature-sum", {})]
+    names = list(policy.rules.kind.controls)
+    if policy.starts_above:
+        names.append("feature-sum")
+    return [(name, {}) for name in names]
+
+
+def controls_of(policy: Policy, scenario: Scenario) -> list[Control]:
+    """The controls of a policy that serve the scenario, with its shares, start and horizon."""
+    own = Rules.of(policy.task_for(scenario))
+    for_planners = Rules(allocation=own.allocation).arguments()
+    for_movers = own.arguments()
+    if scenario.runs_in_time:
+        for_movers.pop("horizon", None)  # a control never stops before the scenario's end
+    elif own.kind.runs_in_time:
+        for_movers = {"env": own.env, **for_movers}  # the same speed limit in a still room
+    return [
+        Control(name, options, for_planners if SOLVERS[name].place else for_movers)
+        for name, options in _names_and_options(policy)
+        if serves(name, scenario)
+    ]

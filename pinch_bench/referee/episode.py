@@ -1,0 +1,39 @@
+"""Rule 1: every value in a ranking is of the scenario's whole episode.
+
+A policy's own environment may end sooner or later than the scenario does. Its moves are cut or
+held to fit, and a note says so, since the ranking then differs from the policy's own loop.
+"""
+
+import numpy as np
+
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.policy import Notes, Policy
+from pinch_env.scenario import Scenario
+
+ENDED_EARLY = (
+    "its own episode ended before the scenario's, so the antennas stayed where they were until "
+    "the end; to rank shorter episodes, set tracking_steps"
+)
+RAN_LONGER = "its own episode is longer than the scenario's, and the steps beyond do not count"
+LAST_COUNTS = "it tracks devices that stand still, so only its last placement counts"
+
+
+def play(policy: Policy, rooms: Rooms, notes: Notes = None) -> np.ndarray:
+    """The placements (B, T, ...) that a policy gives for the T scored steps of new `rooms`."""
+    return whole_episode(rooms.scenario, policy.decide(rooms, notes), notes)
+
+
+def whole_episode(scenario: Scenario, placements: np.ndarray, notes: Notes = None) -> np.ndarray:
+    """Fit the placements (B, steps, ...) of a policy's own episodes to the scenario's length."""
+    steps = placements.shape[1]
+    if steps == scenario.scored_steps:
+        return placements
+    if not scenario.runs_in_time:
+        note = LAST_COUNTS
+        chosen = np.array([steps - 1])
+    else:
+        note = ENDED_EARLY if steps < scenario.scored_steps else RAN_LONGER
+        chosen = np.minimum(np.arange(scenario.scored_steps), steps - 1)
+    for of_episode in notes or ():
+        of_episode.append(note)
+    return placements[:, chosen]
