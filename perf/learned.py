@@ -39,15 +39,14 @@ def _zip_on_traffic() -> Finding:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "model.zip"
         PPO("MlpPolicy", gym.make("PinchingUplinkTraffic-v0"), seed=0).save(file)
-        ours, theirs = side_by_side(
-            *(
-                partial(compare, [policy], preset="traffic", episodes=500, jobs=1)
-                for policy in (file, "anticipate")
-            ),
-            rounds=3,
+        lineups = [file], ["anticipate", "maxweight"], ["anticipate"]
+        with_zip, controls, alone = side_by_side(
+            *(partial(compare, each, preset="traffic", episodes=500, jobs=1) for each in lineups),
+            rounds=5,
         )
-    what = "comparing an SB3 zip and its two controls over comparing anticipate, time"
-    return Finding(what, ours / theirs, "≤", 2, f"{ours:.1f} and {theirs:.1f} s")
+    detail = f"{with_zip:.1f} s with the two controls that it brings, and {alone:.1f} s"
+    what = "time that an SB3 zip adds to a traffic comparison, over that of comparing anticipate"
+    return Finding(what, (with_zip - controls) / alone, "≤", 2, detail)
 
 
 def run() -> Iterator[Finding]:

@@ -79,19 +79,26 @@ class KeySource:
     def __init__(self, generators: list[np.random.Generator]) -> None:
         self._roots = np.array([rng.integers(2**63) for rng in generators], np.uint64)
         self._episodes = 0
-        self._ahead = self._roots[:0]
+        self._ahead: list[Keys] = []  # the next is the last
+        self._count = 1  # to draw ahead; it grows, since a reset with a seed needs only one
         self._extra: np.ndarray | None = None
 
     def next(self) -> Keys:
         self._episodes += 1
         if len(self._roots) == 1 and self._extra is None:  # a call for each would cost too much
-            if not len(self._ahead):
-                self._ahead = kernel.family(self._roots[0], self._episodes, self._episodes + 64)
-            keys, self._ahead = self._ahead[:1], self._ahead[1:]
-            return keys
+            if not self._ahead:
+                family = kernel.family(self._roots[0], self._episodes, self._episodes + self._count)
+                self._ahead = list(family[::-1, None].copy())
+                self._count = min(4 * self._count, 256)
+            return self._ahead.pop()
         if self._extra is None:
             return kernel.children(self._roots, self._episodes)
         return kernel.each_child(self._roots, self._episodes + self._extra)
+
+    @property
+    def upcoming(self) -> list[Keys]:
+        """Some of the keys that `next` will give, where there is one sequence."""
+        return self._ahead[::-1]
 
     def next_for(self, rows: NDArray[np.bool_]) -> Keys:
         """The next keys of some sequences alone."""

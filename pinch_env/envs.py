@@ -18,17 +18,14 @@ from pinch_env.env_base import (
 )
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
+from pinch_env.episodes.starts_ahead import StartsAhead
 from pinch_env.episodes.tasks import TASKS, Info, Task
 from pinch_env.scenario import Scenario
 
 
 def _first(info: Info) -> Info:
-    one = {name: values[0] for name, values in info.items()}
-    for name in ("min_rate", "sum_rate", "score"):
-        one[name] = float(one[name])
-    if "value" in one:
-        one["value"] = float(one["value"])
-    return one
+    """The info of a batch of one, with Python's floats for its single numbers."""
+    return {name: values[0] if values.ndim > 1 else values.item() for name, values in info.items()}
 
 
 class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
@@ -44,6 +41,7 @@ class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
         self._screen = Screen(render_mode)
+        self._starts = StartsAhead()
         self._keyed_by: np.random.Generator | None = None
 
     def reset(
@@ -53,22 +51,28 @@ class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
             super().reset(seed=plain(seed))
         if self._keyed_by is not self.np_random:
             self._keyed_by, self._keys = self.np_random, KeySource([self.np_random])
-        observation_sources.remember(self.task)
-        observations, info = self.task.reset(self._keys.next(), options)
+        task = self.task
+        observation_sources.remember(task)
+        if task.terminates and seed is None and not options and task.recording is None:
+            first = self._starts.reset(task, self._keys)
+        else:
+            observations, info = task.reset(self._keys.next(), options)
+            first = observations[0], _first(info)
         if self.render_mode == "human":
             self.render()
-        return observations[0], _first(info)
+        return first
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, Info]:
         task = self.task
         actions = task.shaped(action, ())
         # A one-step episode leaves its room as it was, so it may be tried again without a reset.
-        if not (task.terminates and task.positions is not None):
+        if not (task.steps_left or (task.terminates and task.positions is not None)):
             require_running(task)
         observations, rewards, info = task.step(actions)
         if self.render_mode == "human":
             self.render()
-        return observations[0], float(rewards[0]), *task.ends(), _first(info)
+        terminated, truncated = task.ends()
+        return observations[0], rewards.item(), terminated, truncated, _first(info)
 
     def render(self) -> Any:
         frames = self._screen.show(self.task, 1)

@@ -174,7 +174,7 @@ class Scenario:
         """λ in free space, in metres."""
         return SPEED_OF_LIGHT / self.carrier_hz
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """Δ in metres: `min_spacing`, or λ/2 where that is None."""
         return self.wavelength / 2 if self.min_spacing is None else self.min_spacing

@@ -13,7 +13,6 @@ from pinch_bench.referee.model_calls import (
     evaluating,
     is_instance,
     parameters,
-    rounding_as_alone,
 )
 from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
 from pinch_env.checks import Floats
@@ -219,6 +218,8 @@ class Trained(Policy):
         scenario = task.scenario
         wrapped = self._env_for(scenario)
         if self._kept is None and self.takes_batches and wrapped.is_bare:
+            from pinch_bench.referee.exact_batches import rounding_as_alone  # loads torch
+
             act = wrapped.bare_actor(ModelCalls(self.model), task)
             with evaluating(self.model), rounding_as_alone(self.model, len(keys)):
                 return rollout.play(task, act, keys, devices)

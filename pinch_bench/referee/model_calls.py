@@ -59,30 +59,6 @@ def evaluating(model: Any) -> Iterator[None]:
             each.training = True
 
 
-@contextlib.contextmanager
-def rounding_as_alone(model: Any, count: int) -> Iterator[None]:
-    """A torch module's linear layers take the `count` rows of a batch one at a time.
-
-    A matrix product rounds differently for one row than for many, and fringes magnify that. So a
-    batch gets exactly the actions that a user's own loop gets.
-    """
-    import torch
-
-    def by_row(layer: Any, inputs: Any, output: Any) -> Any:
-        if len(inputs[0]) != count or count == 1:
-            return output
-        weight, bias = layer.weight, layer.bias
-        return torch.cat(
-            [torch.nn.functional.linear(row, weight, bias) for row in inputs[0].split(1)]
-        )
-
-    with contextlib.ExitStack() as hooks:
-        for layer in model.modules():
-            if type(layer) is torch.nn.Linear:
-                hooks.enter_context(layer.register_forward_hook(by_row, prepend=True))
-        yield
-
-
 class ModelCalls:
     """Only SB3's own policies get batches. Any other gets one observation at a time, in the
     order of its episode; one that fails on that gets batches of one."""

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +76,19 @@ class Rooms:
             self.seen = position_error.displaced(self.scenario, self.keys, self.devices)
             self.later = self._foresee()
 
+    def one_by_one(self) -> Iterator["Rooms"]:
+        """Each of these new rooms as a batch of one. Their devices must stand still."""
+        rows = zip(self.keys[:, None], self.devices[:, None], self.seen[:, None], strict=True)
+        for keys, devices, seen in rows:
+            room = Rooms.__new__(Rooms)  # all is drawn already
+            room.scenario = self.scenario
+            room.keys = keys
+            room.step = 0
+            room.devices = room.later = devices
+            room.seen = seen
+            room._walks = None
+            yield room
+
     def replaced(self, rows: NDArray[np.bool_], new: "Rooms") -> "Rooms":
         """These rooms, with the `new` ones in their `rows`."""
         merged = copy.copy(self)
@@ -97,8 +111,7 @@ class Rooms:
 
     def channel(self, placement: np.ndarray) -> np.ndarray:
         """What `scored` takes, for positions or, with slots, for which of them are on."""
-        scenario = self.scenario
-        return scenario.antennas.channel(scenario, self.later, placement, self.keys)
+        return self.scenario.antennas.channel(self.scenario, self.later, placement, self.keys)
 
     def gains(self, positions: Floats) -> Floats:
         """The true gains, shape (B, M)."""

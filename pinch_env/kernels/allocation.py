@@ -242,3 +242,11 @@ def totals(rates: Floats) -> tuple[Floats, Floats]:
         for b in range(len(rates)):
             least[b], total[b] = min(least[b], rates[b, m]), total[b] + rates[b, m]
     return least, total
+
+
+@jit
+def max_min_with_totals(gains: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The shares and rates of `max_min`, and their `totals`, for the price of one call."""
+    shares, rates, _ = max_min(gains)
+    least, total = totals(rates)
+    return shares, rates, least, total

@@ -47,7 +47,7 @@ def of_positions(
     """H (B, K, M), or the gains (B, M) where they are quicker and all that the scheme needs."""
     if scenario.factors and (keys is not None or factors.are_known(scenario)):
         return of_terms(scenario, terms(scenario, devices, positions, keys))
-    if scenario.has_one_guide and scenario.scheme.takes_gains:
+    if scenario.is_papers_system or (scenario.has_one_guide and scenario.scheme.takes_gains):
         return kernel.gains(scenario.link, scenario.gain_scale, devices, positions)
     return kernel.matrix(scenario.link, scenario.gain_scale, scenario.guides, devices, positions)
 

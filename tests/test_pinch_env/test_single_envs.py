@@ -182,3 +182,16 @@ def test_every_id_passes_both_checkers_and_its_vector_is_many_singles(env_id):
     earned = -info["backlogs"].sum() / 1.8 if has_queues else info["rates"].sum()
     assert info["score"] == pytest.approx(earned)
     assert env.render().std() > 0
+
+
+def test_episodes_that_are_started_ahead_are_those_of_a_plain_reset():
+    ahead, plain = (gym.make(ONE_STEP, preset="uncertain") for _ in range(2))
+    for env in (ahead, plain):
+        env.reset(seed=5)
+    for episode in range(300):
+        options = {"devices": None} if episode % 7 == 3 else None  # any option takes the plain way
+        first = ahead.reset(options=options)
+        assert data_equivalence(first, plain.reset(options={"devices": None}), exact=True)
+        first[0][:] = first[1]["devices"][:] = 0  # what a user gets is theirs to change
+        action = np.sin([episode, 2 * episode, 1])
+        assert data_equivalence(ahead.step(action), plain.step(action), exact=True)

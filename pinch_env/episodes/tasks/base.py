@@ -106,6 +106,8 @@ class Task:
             raise ValueError(f"{name} {reason}")
         self.scenario = scenario
         self.allocation = one_of("allocation", allocation, ALLOCATIONS)
+        self.placement_name = self.kind.antennas.name
+        """The placement's key in `info` and in the options of `reset`."""
         self.positions: Any = None
         self.steps_left = 0
 
@@ -135,11 +137,6 @@ class Task:
     def moving(self) -> bool:
         """Whether every step counts, and not only the last placement."""
         return self.kind.runs_in_time
-
-    @property
-    def placement_name(self) -> str:
-        """The placement's key in `info` and in the options of `reset`."""
-        return self.kind.antennas.name
 
     @property
     def reach(self) -> float:
@@ -207,11 +204,17 @@ class Task:
         rooms = Rooms(scenario, keys, devices)
         return rooms, self._first_positions(rooms, given)
 
-    def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
-        self.rooms = rooms if self.recording is None else self.recording.rooms(rooms)
-        self.positions, self.steps, self.steps_left = positions, 0, self.horizon
+    def enter(self, rooms: Rooms, positions: np.ndarray | None) -> None:
+        """Put the task at the beginning of the episodes in `rooms`, with nothing observed yet."""
+        self.rooms = rooms
+        self.positions = positions
+        self.steps = 0
+        self.steps_left = self.horizon
         scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
-        self.scorer = scorer_type(self.rooms, self.allocation)
+        self.scorer = scorer_type(rooms, self.allocation)
+
+    def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
+        self.enter(rooms if self.recording is None else self.recording.rooms(rooms), positions)
         info = self._start()
         return self._show(info), info
 
@@ -245,11 +248,12 @@ class Task:
         """Apply actions (B, N); returns observations, rewards and info."""
         if (recording := self.recording) is None:
             rewards, info = self._apply(actions)
-        else:
-            running = ~self.ended | self.terminates  # one step may be tried again
-            recording.before_step(self.positions)
-            rewards, info = self._apply(actions)
-            recording.on_step(running, actions, self.positions, info["score"])
+            self.observed = self._observe()
+            return self.observed, rewards, info
+        running = ~self.ended | self.terminates  # one step may be tried again
+        recording.before_step(self.positions)
+        rewards, info = self._apply(actions)
+        recording.on_step(running, actions, self.positions, info["score"])
         return self._show(info, rewards), rewards, info
 
     def _show(self, info: Info, *rewards: Floats) -> encoding.Singles:

@@ -32,6 +32,8 @@ class PlacementTask(Task):
 
     terminates = True
     horizon = 1
+    encoded: tuple[Rooms | None, Any] = None, None
+    """The last rooms with their observations, which the step shows again."""
 
     def __init__(
         self,
@@ -61,7 +63,10 @@ class PlacementTask(Task):
         return info
 
     def _observe(self) -> encoding.Singles:
-        return encoding.encode_devices(self.scenario, self.rooms.seen)
+        rooms = self.rooms
+        if self.encoded[0] is not rooms:
+            self.encoded = rooms, encoding.encode_devices(self.scenario, rooms.seen)
+        return self.encoded[1].copy()
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         self.positions = encoding.decode_positions(self.scenario, actions)

@@ -15,7 +15,6 @@ from pinch_env.scenario import Scenario
 from pinch_env.tables import ACCESS
 
 RATE_UNIT = "bit/s/Hz"
-_INFO_KEYS = ("shares", "rates", "min_rate", "sum_rate", "score")
 
 
 class Scored(NamedTuple):
@@ -30,8 +29,17 @@ class Scored(NamedTuple):
     """The objective's own keys, such as `value` and `powers_mw`."""
 
     def info(self) -> dict[str, Any]:
-        info: dict[str, Any] = dict(zip(_INFO_KEYS, self, strict=False))
-        return {**info, **self.more} if self.more else info
+        shares, rates, min_rate, sum_rate, score, more = self
+        info = {
+            "shares": shares,
+            "rates": rates,
+            "min_rate": min_rate,
+            "sum_rate": sum_rate,
+            "score": score,
+        }
+        if more:
+            info.update(more)
+        return info
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels.allocation import totals
+from pinch_env.kernels.allocation import max_min_with_totals, totals
 from pinch_env.physics.access.scheme import Pieces
 from pinch_env.physics.objectives.objective import RATE_UNIT, Objective, Scored
 from pinch_env.scenario import Scenario
@@ -22,9 +22,14 @@ class _OfTheAccess(Objective):
         return self.allocation == "min"
 
     def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
-        shares, rates = self.rates(scenario, channel, allocation)
-        least, total = totals(rates)
-        return Scored(shares, rates, least, total, (least if self.ties_stall else total).copy())
+        if scenario.access == "oma" and self.allocation == "min" and allocation == "optimal":
+            shares, rates, least, total = max_min_with_totals(channel)  # the paper's case
+        else:
+            shares, rates = self.rates(scenario, channel, allocation)
+            least, total = totals(rates)
+        return Scored(
+            shares, rates, least, total, (least if self.allocation == "min" else total).copy()
+        )
 
     def has_bound(self, scenario: Scenario) -> bool:
         return scenario.scheme.ceiling is not None
