@@ -22,7 +22,7 @@ from pinch_env.grids import MAX_POINTS
 from pinch_env.scenario import Scenario
 
 MAX_EPISODES = 10**7
-# Raised when a release corrects a result, so that a resumed run cannot mix old and new.
+# Folders with another revision are refused. Replaying finds corrected results without that.
 RESULTS_REVISION = 1
 BOUND = -1  # stands for the upper bound where a contender's index would
 
