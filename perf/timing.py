@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pinch_env import Scenario, draws
 from pinch_env.checks import Floats
+from pinch_env.kernels.compiling import compile_from_now_on
 
 _TESTS = {"≥": operator.ge, "≤": operator.le, ">": operator.gt}
 
@@ -28,6 +29,7 @@ class Finding(NamedTuple):
 def side_by_side(*work: Callable[[], Any], calls: int = 1, rounds: int = 9) -> list[float]:
     """Median seconds a call. The rounds interleave, so a busy spell hits every side alike."""
     seconds: list[list[float]] = [[] for _ in work]
+    compile_from_now_on()
     for each in work:
         each()  # compile
     for _ in range(rounds):

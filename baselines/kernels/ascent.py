@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit
+from pinch_env.kernels import Link, jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
 from pinch_env.kernels.elementary import phasor
 from pinch_env.kernels.placement import project_row, sort_row
 
 
-@jit
+@jit_unless_quick(
+    lambda link, scale, spacing, length, devices, starts, *_: 1e-3 * len(scale) * starts.size
+)
 def ascend(
     link: Link,
     scale: Floats,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import jit
+from pinch_env.kernels import jit, jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
 
 _STEPS = 60
@@ -22,7 +22,8 @@ def _rate_and_normal(
     """F at `stretch · amplitudes`; fills `normal` with its gradient there."""
     gains = work[3]
     for m in range(len(scale)):
-        gains[m] = scale[m] * (stretch * amplitudes[m]) ** 2
+        amplitude = stretch * amplitudes[m]
+        gains[m] = scale[m] * (amplitude * amplitude)
     rate = min_rate_and_slopes(gains, normal, work)
     for m in range(len(scale)):
         normal[m] *= 2 * scale[m] * stretch * amplitudes[m]
@@ -99,7 +100,8 @@ def _bound_box(
             break
         bend = 0.0
         for m in range(n_devices):
-            bend += normal[m] * (corner[m] - point[m]) ** 2 / point[m]
+            way = corner[m] - point[m]
+            bend += normal[m] * (way * way) / point[m]
         step = 0.0
         for _ in range(12):
             step = min(1.0, gap / (stiffness * bend))
@@ -139,7 +141,11 @@ def _bound_box(
     return min(bound, _rate_and_normal(scale, corner, 1.0, trial, work))
 
 
-@jit
+@jit_unless_quick(
+    lambda scale, table, exact, n_antennas, attained, tolerance, budget: (
+        1e-4 * table.size * n_antennas if tolerance >= 1e-3 and n_antennas <= 4 else math.inf
+    )
+)
 def branch_and_bound(
     scale: Floats,
     table: Floats,
@@ -180,7 +186,7 @@ def branch_and_bound(
             torn = -1.0
             for n in range(n_antennas):
                 width = box[1, n] - box[0, n]
-                doubt = abs(spread[1, n] - spread[0, n] ** 2) + 1e-2 * width
+                doubt = abs(spread[1, n] - spread[0, n] * spread[0, n]) + 1e-2 * width
                 doubt *= 1 + 1e-3 * min(n, n_antennas - 1 - n)
                 if width > 1 and doubt > torn:
                     torn = doubt

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import jit
+from pinch_env.kernels import jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
 
 _SWEEPS, _ROUNDS = 8, 6
 
 
-@jit
+@jit_unless_quick(lambda scale, table, picks: 1e-5 * table.size * picks.size)
 def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> Floats:
     """Improve each start in `picks` (S, N), which are columns of `table` (M, G), in place.
 
@@ -35,7 +35,8 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> Floats:
             trial, rates[start], resting = own[n], -1.0, resting + 1
             for attempt in range(_ROUNDS):
                 for m in range(n_devices):
-                    gains[m] = scale[m] * (others[m] + table[m, trial]) ** 2
+                    amplitude = others[m] + table[m, trial]
+                    gains[m] = scale[m] * (amplitude * amplitude)
                 offset = min_rate_and_slopes(gains, slopes, work)
                 if offset > rates[start]:
                     own[n], rates[start], resting = trial, offset, 1 if attempt else resting

@@ -13,13 +13,13 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit
+from pinch_env.kernels import Link, jit, jit_unless_quick
 from pinch_env.kernels.channel import lossless_term
 
 _SWEEPS = 6
 
 
-@jit
+@jit_unless_quick(lambda link, devices, lows, step, count, own, weights: 2e-5 * own.size * count)
 def tabulate(
     link: Link, devices: Floats, lows: Floats, step: float, count: int, own: Floats, weights: Floats
 ) -> np.ndarray:
@@ -75,11 +75,15 @@ def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
     k = int(top & 0xFFFFFF) if top >= 0 else 0
     before, here, after = scores[k], scores[k + 1], scores[k + 2]
     if here > before and here > after and before + after > -1e8:
-        return k + 1 + 0.5 * (after - before) / (here + here - before - after)
+        return k + 1 + 0.5 * np.float64(after - before) / np.float64(here + here - before - after)
     return k + 1.0
 
 
-@jit
+@jit_unless_quick(
+    lambda link, spacing, devices, lows, step, tables, own, weights, phases: (
+        3e-6 * tables.size * len(phases)
+    )
+)
 def choose(
     link: Link,
     spacing: float,

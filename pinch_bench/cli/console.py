@@ -14,7 +14,7 @@ from rich.text import Text
 
 from pinch_bench.report.table import Table, one_line
 
-_FIRST_LINE_SECONDS, _LINE_SECONDS = 5.0, 20.0
+_FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 20.0
 
 
 def show(table: Table) -> None:

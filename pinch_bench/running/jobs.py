@@ -14,6 +14,7 @@ from pinch_bench.referee import episode
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
+from pinch_env.kernels.compiling import compile_from_now_on
 from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
 
@@ -107,6 +108,7 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         scenario.has_one_guide,
     )
     if kind not in _rehearsed:  # keeps our compiling out of the timing and the time limit
+        compile_from_now_on()
         if contender.is_ours:
             policy.decide(batch.part(0, 1).rooms(scenario), [[]])
         else:

@@ -32,15 +32,17 @@ class StartsAhead:
         key = keys.item()
         if key not in self._by_key:
             count = _MOST_NUMBERS // (task.scenario.n_devices + task.scenario.n_positions)
-            self._start(copy.copy(task), np.concatenate([keys, *source.upcoming[:count]]))
+            self._start(task, np.concatenate([keys, *source.upcoming[:count]]))
         rooms, observations, info = self._by_key.pop(key)
         task.enter(rooms, None)
         task.encoded = rooms, observations
         task.observed = observations
         return observations[0].copy(), info
 
-    def _start(self, batch: Task, keys: np.ndarray) -> None:
+    def _start(self, task: Task, keys: np.ndarray) -> None:
+        batch = copy.copy(task)
         observations, info = batch.reset(keys)
+        task.scorer = batch.scorer  # in one step it has no state
         columns = [values.tolist() if values.ndim == 1 else values for values in info.values()]
         infos = [dict(zip(info, row, strict=False)) for row in zip(*columns, strict=True)]
         episodes = zip(batch.rooms.one_by_one(), observations[:, None], infos, strict=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import inlined, jit
+from pinch_env.kernels import inlined, jit, jit_unless_quick
 from pinch_env.kernels.elementary import LN2, logarithm
 
 _LANES = 128
@@ -52,7 +52,10 @@ def _headroom(efficiency: float) -> tuple[float, float]:
     """φ(s) = ln((e^s − 1)/s), which is ln(g/R) at efficiency s = R/q, and its slope."""
     s = efficiency
     if s < 0.02:
-        return s / 2 + s**2 / 24 - s**4 / 2880 + s**6 / 181440, 0.5 + s / 12 - s**3 / 720
+        square = s * s
+        fourth = square * square
+        value = s / 2 + square / 24 - fourth / 2880 + square * fourth / 181440
+        return value, 0.5 + s / 12 - s * square / 720
     rest = -math.expm1(-s)
     return s + math.log(rest / s), 1 / rest - 1 / s
 
@@ -189,7 +192,7 @@ def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> 
         rate[i] = -1.0 if unsettled[i] else rate[i]
 
 
-@jit
+@jit_unless_quick(lambda gains: 1e-4 * gains.size)
 def max_min(gains: Floats) -> tuple[Floats, Floats, Floats]:
     """Shares (B, M), rates (B, M) and min rate (B,) in bit/s/Hz, from gains (B, M)."""
     batch, count = gains.shape
@@ -223,7 +226,7 @@ def max_min(gains: Floats) -> tuple[Floats, Floats, Floats]:
     return shares, rates, min_rate
 
 
-@jit
+@jit_unless_quick(lambda gains: 1e-4 * gains.size)
 def max_min_slopes(gains: Floats) -> Floats:
     """∂R/∂g_m for each row of gains (B, M)."""
     slopes, work = np.empty_like(gains), np.empty((3, gains.shape[1]))
@@ -232,7 +235,7 @@ def max_min_slopes(gains: Floats) -> Floats:
     return slopes
 
 
-@jit
+@jit_unless_quick(lambda rates: 1e-5 * rates.size)
 def totals(rates: Floats) -> tuple[Floats, Floats]:
     """The least and the sum of each row. NumPy is slow along a short axis."""
     least, total = np.empty(len(rates)), np.empty(len(rates))
@@ -244,7 +247,7 @@ def totals(rates: Floats) -> tuple[Floats, Floats]:
     return least, total
 
 
-@jit
+@jit_unless_quick(lambda gains: 1e-4 * gains.size)
 def max_min_with_totals(gains: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The shares and rates of `max_min`, and their `totals`, for the price of one call."""
     shares, rates, _ = max_min(gains)

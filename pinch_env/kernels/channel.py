@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, inlined, jit
+from pinch_env.kernels import Link, inlined, jit, jit_unless_quick
 from pinch_env.kernels.elementary import phasor
 
 _BLOCK = 512  # links at a time, so that the buffers stay in the first-level cache
@@ -14,7 +14,8 @@ _BLOCK = 512  # links at a time, so that the buffers stay in the first-level cac
 @inlined
 def lossless_term(link: Link, device_x: float, device_y: float, x: float) -> tuple[float, float]:
     """Real and imaginary part of exp(jk(r ∓ n_e x)) / r."""
-    distance = math.sqrt((device_x - x) ** 2 + device_y * device_y + link[2])
+    along = device_x - x
+    distance = math.sqrt(along * along + device_y * device_y + link[2])
     cosine, sine = phasor((distance + link[1] * x) * link[0])
     inverse = 1 / distance
     return cosine * inverse, sine * inverse
@@ -25,7 +26,7 @@ def decay(link: Link, x: float) -> float:
     return math.exp(-link[3] * x) if link[3] > 0 else 1.0
 
 
-@jit
+@jit_unless_quick(lambda link, scale, devices, positions: 2e-5 * len(scale) * positions.size)
 def gains(link: Link, scale: Floats, devices: Floats, positions: Floats) -> Floats:
     """g of shape (B, M), from devices (B, M, 2) and positions (B, N)."""
     batch, n_devices, n_antennas = len(devices), devices.shape[1], positions.shape[1]
@@ -93,7 +94,7 @@ def matrix(
     return out
 
 
-@jit
+@jit_unless_quick(lambda link, devices, positions: 2e-5 * devices.shape[1] * positions.size)
 def terms(link: Link, devices: Floats, positions: Floats) -> np.ndarray:
     """Each link's complex term on one guide, shape (B, M, N)."""
     batch, n_devices, n_antennas = len(devices), devices.shape[1], positions.shape[1]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import inlined, jit
+from pinch_env.kernels import inlined, jit, jit_unless_quick
 
 Keys = NDArray[np.uint64]
 
@@ -40,7 +40,7 @@ def each_child(keys: Keys, indices: NDArray[np.int64]) -> Keys:
     return out
 
 
-@jit
+@jit_unless_quick(lambda key, start, stop: 1e-5 * (stop - start))
 def family(key: np.uint64, start: int, stop: int) -> Keys:
     """Children `start` to `stop` of one key."""
     out = np.empty(stop - start, np.uint64)
@@ -60,7 +60,7 @@ def uniform(keys: Keys, stream: int, indices: NDArray[np.int64]) -> Floats:
     return out
 
 
-@jit
+@jit_unless_quick(lambda keys, stream, n_devices, *_: 2e-5 * len(keys) * n_devices)
 def layouts(keys: Keys, stream: int, n_devices: int, length: float, width: float) -> Floats:
     """Devices uniform on the area, shape (B, M, 2)."""
     out = np.empty((len(keys), n_devices, 2))

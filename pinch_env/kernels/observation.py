@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit
+from pinch_env.kernels import Link, jit, jit_unless_quick
 from pinch_env.kernels.elementary import logarithm
 
 PAIR_FEATURES = 5
@@ -16,7 +16,7 @@ _LANES = 64
 _ONE_GUIDE = np.zeros((1, 2))
 
 
-@jit
+@jit_unless_quick(lambda devices, *_: 1e-5 * devices.size)
 def scaled_devices(devices: Floats, length: float, width: float) -> NDArray[np.float32]:
     out = np.empty((len(devices), 2 * devices.shape[1]), np.float32)
     along, across = 2 / length, 2 / width
@@ -48,7 +48,9 @@ def _pair_features(height: float, given: Floats, count: int, out: NDArray[np.flo
         out[4, i] = along[i] / math.sqrt(along[i] * along[i] + across[i])
 
 
-@jit
+@jit_unless_quick(
+    lambda link, scale, length, width, devices, positions, terms, *_: 1e-4 * terms.size
+)
 def feedback(
     link: Link,
     scale: Floats,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import jit
+from pinch_env.kernels import jit, jit_unless_quick
 
 _LANES = 128
 
@@ -43,7 +43,7 @@ def sort_row(x: Floats) -> None:
             x[i - 1], x[i] = min(x[i - 1], x[i]), max(x[i - 1], x[i])
 
 
-@jit
+@jit_unless_quick(lambda positions, *_: 1e-5 * positions.size)
 def project(positions: Floats, spacing: float, length: float) -> Floats:
     """Project each row of (B, N) without sorting it: antennas that meet push each other."""
     out = positions.copy()
@@ -53,7 +53,7 @@ def project(positions: Floats, spacing: float, length: float) -> Floats:
     return out
 
 
-@jit
+@jit_unless_quick(lambda actions, *_: 1e-5 * actions.size * actions.shape[1])
 def decode(actions: Floats, spacing: float, length: float) -> tuple[Floats, bool]:
     """Map actions (B, N) onto the waveguide, sort and project. Also: were they all finite?"""
     out, count = np.empty_like(actions), actions.shape[1]

@@ -1,11 +1,20 @@
 """The kernels with and without a cache or a compiler."""
 
+import copy
 import os
 import shutil
+import sys
+from functools import partial
 
+import gymnasium as gym
 import pytest
-from conftest import DEVICES, ROOT, python
-from numpy.testing import assert_allclose
+from conftest import CONTROL, DEVICES, ONE_STEP, ROOT, python
+from numpy.testing import assert_allclose, assert_equal
+
+import baselines
+from pinch_bench import compare
+from pinch_env import Scenario
+from pinch_env.kernels.compiling import Kernel
 
 
 @pytest.mark.slow
@@ -17,7 +26,7 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     code = f"""
 import pinch_env
 print(pinch_env.evaluate(pinch_env.Scenario(), {DEVICES}, [5, 15, 26]).min_rate)
-print(pinch_env.kernels.channel.gains.stats.cache_path)
+print(pinch_env.kernels.channel.gains.kernel.compiled.stats.cache_path)
 """
     rate, cache = python(code, cwd=tmp_path, env={"HOME": str(tmp_path / "home")}).split()
     assert (float(rate), cache) == (pytest.approx(2.938025121), "None")
@@ -59,3 +68,70 @@ print(baselines.solve("robust", room, two, samples=16).score)
         python(code, env=os.environ | {"NUMBA_DISABLE_JIT": off}).split() for off in "01"
     )
     assert_allclose(list(map(float, plain)), list(map(float, compiled)), rtol=1e-3)
+
+
+def quick_kernels():
+    """Those that run as Python on a fresh install."""
+    modules = [each for name, each in sys.modules.items() if ".kernels." in name]
+    found = {getattr(value, "kernel", None) for each in modules for value in vars(each).values()}
+    return [each for each in found if isinstance(each, Kernel) and each._seconds]
+
+
+@pytest.mark.parametrize(
+    "room",
+    [
+        Scenario(2, 2),
+        Scenario(3, 3, waveguide_loss_db_per_m=0.1, phase_convention="physical"),
+        Scenario(3, 2, tx_power_dbm=-45),
+    ],
+)
+def test_a_kernel_gives_the_same_bits_as_python(room, monkeypatch):
+    called = set()
+
+    def both_forms(kernel, *arguments):
+        copies = copy.deepcopy(arguments)
+        plain, compiled = kernel.run_plainly(*copies), kernel.compiled(*arguments)
+        assert_equal((plain, copies), (compiled, arguments), kernel.plain.__name__)
+        called.add(kernel)
+        return compiled
+
+    for kernel in quick_kernels():
+        monkeypatch.setattr(kernel, "run", partial(both_forms, kernel))
+    for env_id in (ONE_STEP, CONTROL):
+        for allocation in ("optimal", "equal"):
+            env = gym.make(env_id, scenario=room, allocation=allocation)
+            env.action_space.seed(0)
+            for seed in range(10):
+                devices = env.reset(seed=seed)[1]["devices"]
+                env.step(env.action_space.sample())
+    baselines.solve("search", room, devices)
+    baselines.upper_bound(room, devices)
+    assert called == set(quick_kernels())
+
+
+def test_a_fresh_install_solves_and_steps_without_compiling(tmp_path):
+    code = f"""
+import gymnasium as gym, baselines, pinch_env
+env = gym.make("PinchingUplink-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(baselines.solve("search", pinch_env.Scenario(), {DEVICES}).min_rate)
+"""
+    rate = python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert float(rate) == baselines.solve("search", Scenario(), DEVICES).min_rate
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.slow
+def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
+    code = """
+import resource, pinch_bench, pinch_env
+resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))  # results fit, and machine code does not
+results = pinch_bench.compare(["search"], pinch_env.Scenario(5, 5), episodes=3, jobs=1)
+print(results.failures, results["search"].mean)
+"""
+    failures, mean = python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).split()
+    expected = compare(["search"], Scenario(5, 5), episodes=3, jobs=1)["search"].mean
+    assert (failures, float(mean)) == ("0", expected)
+    assert list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("fringes*.nbc"))

@@ -205,16 +205,16 @@ class Task:
         return rooms, self._first_positions(rooms, given)
 
     def enter(self, rooms: Rooms, positions: np.ndarray | None) -> None:
-        """Put the task at the beginning of the episodes in `rooms`, with nothing observed yet."""
+        """Put the task at the beginning of the episodes in `rooms`, apart from its scorer."""
         self.rooms = rooms
         self.positions = positions
         self.steps = 0
         self.steps_left = self.horizon
-        scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
-        self.scorer = scorer_type(rooms, self.allocation)
 
     def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         self.enter(rooms if self.recording is None else self.recording.rooms(rooms), positions)
+        scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
+        self.scorer = scorer_type(self.rooms, self.allocation)
         info = self._start()
         return self._show(info), info
 
