@@ -17,6 +17,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
+from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import Outcome, joined
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
@@ -152,7 +153,8 @@ def solve(
     if real_array("devices", devices).ndim <= 2:
         return work(devices)
     layouts = checked_devices(scenario, devices)
-    parts = batches.run(name, work, layouts.reshape(-1, *layouts.shape[-2:]), jobs, progress)
+    with keeping_interrupts():
+        parts = batches.run(name, work, layouts.reshape(-1, *layouts.shape[-2:]), jobs, progress)
     return joined(parts, layouts.shape[:-2])
 
 

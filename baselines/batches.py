@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats, whole_number
+from pinch_env.faults import raise_if_fault
 
 Progress = Callable[[int, int], None]  # layouts done, layouts in all
 _PART_SECONDS, _WORTH_A_POOL_SECONDS, _QUIET_SECONDS = 0.25, 5.0, 10.0
@@ -46,7 +47,8 @@ def _on_processes(
             payload = packed(work)
             answers = pool.submit(call_packed, payload, known[0]).result(), known[1]
             agrees = np.array_equal(*(getattr(each, "score", each) for each in answers))
-        except Exception:  # whatever a user's scheme raises on the way, or there
+        except Exception as error:  # whatever a user's scheme raises on the way, or there
+            raise_if_fault(error)
             agrees = False
         if agrees:
             waiting = collections.deque(parts)

@@ -2,14 +2,18 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from baselines.kernels.ascent import ascend
 from baselines.kernels.coherent import sweep_to_rest
 from pinch_env.checks import Floats
+from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.channel import Complexes
+from pinch_env.physics.scan import Merit
 from pinch_env.scenario import Scenario
+from pinch_env.tables import ACCESS
 
 _MOST_POINTS = 8192
 
@@ -61,7 +65,10 @@ def best_placement(
 
 
 def unhindered(scenario: Scenario, sizes: np.ndarray) -> Complexes:
-    """A channel with the gains of `sizes`, |h| (B, K, M), and the least interference for K."""
+    """A channel with the gains of `sizes`, |h| (B, K, M), and the least interference for K.
+
+    A user's scheme may divide by an entry, so its channel has no zeros that `sizes` lacks.
+    """
     feeds, count = sizes.shape[1:]
     if scenario.scheme.takes_gains or feeds == 1:
         return np.ascontiguousarray(sizes, complex)
@@ -71,4 +78,29 @@ def unhindered(scenario: Scenario, sizes: np.ndarray) -> Complexes:
         )
     out = np.zeros(sizes.shape, complex)
     out[:, range(count), range(count)] = np.sqrt(np.einsum("bkm,bkm->bm", sizes.real, sizes.real))
-    return out
+    if scenario.access in ACCESS.built_in:
+        return out
+    return np.fft.fft(out, axis=1, norm="ortho")  # the same gains, and still no interference
+
+
+def merit_of_sizes(scenario: Scenario, merit: Merit) -> Callable[[np.ndarray], Floats]:
+    """`merit` of the `unhindered` channel, as a function of |h| (B, K, M).
+
+    No placement gives that channel, so a user's code need not accept it. Once it has refused one,
+    the weakest device's capacity guides in its place.
+    """
+    is_refused = False
+
+    def of_sizes(sizes: np.ndarray) -> Floats:
+        nonlocal is_refused
+        if not scenario.users_tables:
+            return merit(unhindered(scenario, sizes))
+        if not is_refused:
+            try:
+                with np.errstate(all="ignore"):
+                    return merit(unhindered(scenario, sizes))
+            except ValueError:
+                is_refused = True
+        return capacity((np.abs(sizes) ** 2).sum(axis=1)).min(axis=-1)
+
+    return of_sizes

@@ -22,6 +22,7 @@ from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS
+from pinch_env.faults import raise_if_fault
 from pinch_env.scenario import Scenario
 
 FORMAT_VERSION = 2
@@ -119,6 +120,7 @@ def write(
         try:
             played = contender.policy.transcripts(task, draws.first_keys(own))
         except (Exception, SystemExit) as error:  # whatever a user's policy raises
+            raise_if_fault(error)
             raise ValueError(
                 f"policy {contender.name!r} failed: {type(error).__name__}: {error}"
             ) from None

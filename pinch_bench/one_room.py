@@ -13,6 +13,7 @@ from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
 from pinch_env.episodes.effects import mobility
+from pinch_env.faults import raise_if_fault
 from pinch_env.physics.outcome import Outcome
 from pinch_env.scenario import Scenario
 
@@ -43,6 +44,7 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
     try:
         outcome = contender.policy.solve(scenario, layout.devices)
     except (Exception, SystemExit) as error:  # whatever a user's policy raises
+        raise_if_fault(error)
         raise ValueError(
             f"policy {contender.name!r} failed: {type(error).__name__}: {error}"
         ) from None

@@ -73,6 +73,19 @@ def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST
     return kernel.family(sequence.generate_state(1, np.uint64)[0], start, stop)
 
 
+def checked_keys(given: Any) -> Keys:
+    """A user's keys as a flat array. They may be Python's integers, as JSON gives them back."""
+    if isinstance(given, list | tuple):  # NumPy would round a mix of large and small to floats
+        return np.concatenate([no_episodes(0), *map(checked_keys, given)])
+    array = np.array(given).reshape(-1)
+    if array.dtype != np.uint64 and not (array.dtype.kind == "i" and (array > 0).all()):
+        raise ValueError(
+            "keys must be uint64 values from pinch_env.episode_keys, or the same as integers; "
+            f"got {given!r:.80}"
+        )
+    return array.astype(np.uint64)
+
+
 class KeySource:
     """Hands out the keys of successive episodes: one sequence for each generator given."""
 

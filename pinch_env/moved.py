@@ -4,6 +4,7 @@ import importlib
 import sys
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -107,9 +108,17 @@ _RENAMED = {
 }
 
 
+def _is_ours(package: str) -> bool:
+    """Whether the imported package of this name lies beside this one, and is not a user's own."""
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return (
+        file is not None and Path(file).resolve().parents[1] == Path(__file__).resolve().parents[1]
+    )
+
+
 class _OldNames(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in MOVED:
+        if name not in MOVED or not _is_ours(name.partition(".")[0]):
             return None
         return ModuleSpec(name, self, is_package=not MOVED[name])
 

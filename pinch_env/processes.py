@@ -1,9 +1,9 @@
 """Local worker processes that end with their parent."""
 
 import contextlib
+import multiprocessing
 import os
 import threading
-import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -19,10 +19,17 @@ def process_count(asked: int | None) -> int:
     return int(loky.cpu_count()) if asked is None else whole_number("jobs", asked, 1, 1024)
 
 
-def _die_with(parent: int) -> None:
+def _die_with_the_parent(pipe: Any) -> None:
+    """In a worker: exit once the parent has gone, which closes the other end of `pipe`.
+
+    A fork of the parent may hold that end open, so where a parent's id changes, that counts too.
+    """
+    parent = os.getppid()
+
     def look() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        with contextlib.suppress(OSError):  # how Windows reports the closing
+            while os.getppid() == parent and not pipe.poll(0.2):
+                pass
         os._exit(1)
 
     threading.Thread(target=look, daemon=True).start()
@@ -32,10 +39,11 @@ def _die_with(parent: int) -> None:
 def local_pool(processes: int) -> Iterator[Any]:
     """Processes for one piece of work, started on first use. Kept ones would keep old code."""
     threads = str(max(1, loky.cpu_count() // processes))
+    workers_end, our_end = multiprocessing.Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(
         processes,
-        initializer=_die_with,
-        initargs=(os.getpid(),),
+        initializer=_die_with_the_parent,
+        initargs=(workers_end,),
         env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
     )
     try:
@@ -45,3 +53,5 @@ def local_pool(processes: int) -> Iterator[Any]:
             yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        workers_end.close()
+        our_end.close()

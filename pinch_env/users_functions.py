@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pinch_env.faults import raise_if_fault
+
 
 def checked_result(what: str, result: Any, shape: tuple[int, ...], kinds: str = "fiub") -> Any:
     """`result` as a finite array of this shape. `kinds` are the NumPy kinds that it may have."""
@@ -30,6 +32,7 @@ def called(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except Exception as error:  # whatever a user's function raises
+        raise_if_fault(error)
         raise ValueError(f"{what} raised {type(error).__name__}: {error}") from error
 
 

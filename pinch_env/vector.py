@@ -1,7 +1,7 @@
 """The native vector environments, which `gym.make_vec` picks by default."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -58,6 +58,33 @@ def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     whole = np.zeros((len(rows), *values.shape[1:]), values.dtype)
     whole[rows] = values
     return whole
+
+
+class FinalObservations(np.ndarray):
+    """`info["final_obs"]` where only some episodes have ended.
+
+    As an array it is dense, with zeros in the rows that go on. Taken one at a time, by an index or
+    in a loop, such a row is None, as in Gymnasium's own vector environments.
+    """
+
+    _ended: np.ndarray | None = None  # a view or a copy is a plain array
+
+    def __new__(cls, ended: np.ndarray, observations: np.ndarray) -> "FinalObservations":
+        final = _only(ended, observations[ended]).view(cls)
+        final._ended = ended.copy()
+        return final
+
+    def __getitem__(self, index: Any) -> Any:
+        if (
+            self._ended is not None
+            and isinstance(index, int | np.integer)
+            and not self._ended[index]
+        ):
+            return None
+        return np.asarray(self)[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[row] for row in range(len(self)))
 
 
 class _VectorEnv(TrueLength, VectorEnv):
@@ -182,7 +209,7 @@ class _VectorEnv(TrueLength, VectorEnv):
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._due = ended if ended.any() else None
         elif ended.any():
-            last = observations if ended.all() else _only(ended, observations[ended])
+            last = observations if ended.all() else FinalObservations(ended, observations)
             final = {"final_obs": last, "final_info": self._masked(info, ended)}
             final, due = self._masked(final, ended), ended
         if due is None:

@@ -17,15 +17,25 @@ from pinch_env.wrappers import layers
 _ENVIRONMENT_ARGUMENTS = {"task", "scenario", "preset", "allocation", "horizon", "start"}
 
 
-def _each(info: dict[str, Any]) -> list[dict[str, Any]]:
+def _each(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
     """A dict for each sub-environment, from one dict of arrays with Gymnasium's masks."""
-    count = len(info["min_rate"])
     infos: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, values in info.items():
-        if isinstance(values, np.ndarray) and not name.startswith(("_", "final_")):
-            listed = values.tolist() if values.ndim == 1 else values
-            for one, value in zip(infos, listed, strict=True):
+        if name.startswith("_") or name in ("final_obs", "final_info"):
+            continue
+        if isinstance(values, dict):
+            values = _each(values, count)
+        elif not (isinstance(values, np.ndarray | list) and np.shape(values)[:1] == (count,)):
+            values = [values] * count  # one value for the whole batch
+        elif isinstance(values, np.ndarray) and values.ndim == 1:
+            values = values.tolist()
+        mask = info.get(f"_{name}")
+        if mask is None or np.all(mask):
+            for one, value in zip(infos, values, strict=True):
                 one[name] = value
+        else:
+            for row in np.flatnonzero(mask).tolist():
+                infos[row][name] = values[row]
     return infos
 
 
@@ -54,7 +64,7 @@ class VecEnvAdapter(VecEnv):
     def reset_infos(self) -> list[dict[str, Any]]:
         """Split up on demand, since training never asks."""
         if isinstance(self._reset_info, dict):
-            self._reset_info = _each(self._reset_info)
+            self._reset_info = _each(self._reset_info, self.num_envs)
         return self._reset_info
 
     @reset_infos.setter
@@ -76,14 +86,17 @@ class VecEnvAdapter(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         ended = terminated | truncated
-        infos = _each(info["final_info"] if ended.all() else info)
+        count = self.num_envs
+        # An ended episode's info is the final one, with whatever wrappers have added beside it.
+        final = info | info["final_info"] if ended.any() else info
+        infos = _each(final if ended.all() else info, count)
         if ended.any():
             if ended.all():
                 self._reset_info = info
             else:  # slot episodes end each in its own time
-                final, firsts = _each(info["final_info"]), self.reset_infos
+                finals, firsts = _each(final, count), self.reset_infos
                 for row in np.flatnonzero(ended).tolist():
-                    firsts[row], infos[row] = infos[row], final[row]
+                    firsts[row], infos[row] = infos[row], finals[row]
             for row in np.flatnonzero(ended).tolist():
                 infos[row]["terminal_observation"] = info["final_obs"][row]
         for one, cut_short in zip(infos, truncated.tolist(), strict=True):

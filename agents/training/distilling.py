@@ -11,7 +11,7 @@ import torch
 
 from agents.networks.fringe import FringeNetwork
 from agents.settings import Settings
-from baselines.coherent import unhindered
+from baselines.coherent import merit_of_sizes
 from baselines.controls.move_features import AntennaMoves
 from pinch_env import draws
 from pinch_env.checks import Floats
@@ -33,9 +33,7 @@ def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
     move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
     scores = Scan(scenario, devices, x, merit, terms).merits(*move)[0]
     if values["lookahead"]:
-        aligned = Scan(
-            scenario, devices, x, lambda sizes: merit(unhindered(scenario, sizes)), terms, True
-        )
+        aligned = Scan(scenario, devices, x, merit_of_sizes(scenario, merit), terms, True)
         scores += values["lookahead"] * aligned.merits(*move)[0]
     return scores
 

@@ -117,7 +117,7 @@ class _Run:
     def _check_users_code(self) -> None:
         """No record sees a change to a scheme, an objective or a channel of the user's."""
         then, now = max(row["score"] for row in self.history), self.validate(self.agent())["score"]
-        if not math.isclose(then, now or 0, rel_tol=1e-3, abs_tol=1e-9):
+        if not math.isclose(then, now or 0, rel_tol=1e-3):
             raise ValueError(
                 f"the best agent in {self.folder} scored {then:.6g} and now scores {now:.6g}, so "
                 "what you registered has changed; train in a new folder"

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from baselines.coherent import unhindered
+from baselines.coherent import merit_of_sizes
 from pinch_env.checks import Floats
 from pinch_env.episodes.tasks import task_of
 from pinch_env.physics import channel
@@ -22,11 +22,13 @@ class PathLossBonus(gym.vector.VectorWrapper):
     def __init__(self, env: gym.vector.VectorEnv, steps: float) -> None:
         super().__init__(env)
         self._task, self._steps = task_of(env), steps
+        scenario = self._task.scenario
+        self._merit = merit_of_sizes(scenario, lambda matrix: scored(scenario, matrix).score)
 
     def _coherent_rate(self, devices: Floats, positions: Floats) -> Floats:
         scenario = self._task.scenario
         sizes = channel.matrix(scenario, channel.amplitudes(scenario, devices, positions))
-        return scored(scenario, unhindered(scenario, sizes)).score
+        return self._merit(sizes)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         devices, before = self._task.rooms.devices, self._task.positions

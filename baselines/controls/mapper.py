@@ -69,10 +69,7 @@ class Mapper:
         near = (
             np.abs(places[:, :, None] - channel.by_guide(scenario, positions)[..., None]) <= reach
         )
-
-        def merit(matrix: np.ndarray) -> Floats:
-            return self._merit(coherent.unhindered(scenario, matrix))
-
+        merit = coherent.merit_of_sizes(scenario, self._merit)
         best, values = positions.copy(), np.full(len(rows), -np.inf)
         for start, chance in enumerate(coherent.scatter(_STARTS, near[0].size)):
             picks = (near * chance.reshape(near.shape[1:])).argmax(axis=-1)

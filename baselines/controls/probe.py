@@ -28,6 +28,8 @@ class Probe:
         self._task, self._sensor = task, PowerSensing(task.scenario, task.horizon)
         self._window = real_number("wavelengths", wavelengths, 1e-3, 256)
         self._shrink = real_number("shrink", shrink, 0, 1)
+        merit = score_merit(task.scenario, task.allocation)
+        self._merit = coherent.merit_of_sizes(task.scenario, merit)
         self._best = self._value = np.empty(0)
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
@@ -38,7 +40,7 @@ class Probe:
         )
         positions = encoding.observed_positions(scenario, observations)
         sizes = self._sensor.amplitudes(observations).swapaxes(1, 2)
-        value = score_merit(scenario, task.allocation)(coherent.unhindered(scenario, sizes))
+        value = self._merit(sizes)
         if self._best.shape != positions.shape:
             self._best, self._value = positions, value
         keep = (value >= self._value) | (done == 0)

@@ -32,7 +32,7 @@ class _Placements:
     def __init__(self, rooms: Rooms, positions: Floats, merit: Merit, aligned: bool) -> None:
         self.rooms, self.positions, self._aligned = rooms, positions.copy(), aligned
         scenario = rooms.scenario
-        self._merit = (lambda h: merit(coherent.unhindered(scenario, h))) if aligned else merit
+        self._merit = coherent.merit_of_sizes(scenario, merit) if aligned else merit
 
     def _terms(self, positions: Floats) -> channel.Complexes:
         terms = self.rooms.terms(positions)

@@ -97,10 +97,7 @@ def place(
     hard, soft = (score_merit(scenario, allocation, softness) for softness in (0, _SOFTNESS))
     cost = scenario.n_devices if scenario.scheme.takes_gains else scenario.n_devices**2
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
-
-    def coherent_merit(sizes: np.ndarray) -> Floats:
-        return soft(coherent.unhindered(scenario, sizes))
-
+    coherent_merit = coherent.merit_of_sizes(scenario, soft)
     optima = _for_path_loss(scenario, devices, coherent_merit, math.ceil(16 * effort))
     starts, wavelength = math.ceil(5 * effort), scenario.wavelength
     centres = optima[np.array([0, 0, 1, 0, 2, 1])[np.arange(starts) % 6] % len(optima)]

@@ -85,7 +85,7 @@ def _improve(
                     )
                     flips = np.concatenate([flips, pairs], axis=2)
             best, top = found.argmax(axis=1), found.max(axis=1)
-            (gaining,) = np.nonzero(top > values[live] + 1e-9 * np.abs(values[live]) + 1e-12)
+            (gaining,) = np.nonzero(top > values[live] + 1e-9 * np.abs(values[live]))
             b, (first, second) = live[gaining], flips[:, gaining, best[gaining]]
             on[b, k, first], on[b, k, second] = ~own[gaining, first], ~own[gaining, second]
             sums[b, k], counts[b, k] = (

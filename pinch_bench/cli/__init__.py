@@ -71,7 +71,8 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0; 1 if a policy failed on every episode; 2 for bad input; 130 after Ctrl-C."""
+    """Exits with 0; 1 if a policy failed on every episode; 2 for bad input or a fault
+    of the machine; 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for terminals that are not UTF-8
     with warnings.catch_warnings():
@@ -79,5 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="pinch")
         except (ValueError, OSError, MemoryError) as error:
-            print(f"error: {error or type(error).__name__}", file=sys.stderr)
+            print(f"error: {str(error) or type(error).__name__}", file=sys.stderr)
+            for note in getattr(error, "__notes__", ()):
+                print(note, file=sys.stderr)
             sys.exit(2)

@@ -13,6 +13,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pinch_bench.report.table import Table, one_line
+from pinch_env.faults import keeping_interrupts
 
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 20.0
 
@@ -65,9 +66,14 @@ def progress_bar(title: str, hint: str) -> Iterator[Callable[..., None]]:
     interrupted = False
     threading.Thread(target=show_signs_of_life, daemon=True).start()
     try:
-        yield update
+        with keeping_interrupts():
+            yield update
     except KeyboardInterrupt:
         interrupted = True
+    except (MemoryError, OSError) as error:
+        if hint and latest[0]:
+            error.add_note(hint)
+        raise
     finally:
         stop.set()
         if bar.task_ids:

@@ -15,6 +15,7 @@ from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import KINDS, TASKS, Task
+from pinch_env.faults import raise_if_fault
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import LinkEstimates, PhaseTrim
 
@@ -140,6 +141,7 @@ def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
             env.statistics = file.read_bytes()
             fits = pickle.loads(env.statistics).observation_space == policy.observation_space
         except Exception as error:  # a foreign pickle raises many kinds
+            raise_if_fault(error)
             raise ValueError(f"{file} does not hold a saved VecNormalize ({error})") from None
         if not fits:
             raise ValueError(f"{file} holds statistics of other observations; {FIX}")
@@ -173,6 +175,7 @@ def of_sb3_model(model: Any) -> Trained:
         try:
             env_copy = EnvCopy(model.env)
         except Exception as error:  # whatever a user's wrapper raises
+            raise_if_fault(error)
             if not getattr(model.env.unwrapped, "closed", False):
                 raise ValueError(f"its environment cannot be copied ({error}); {FIX}") from None
             trouble = ["Its environment's subprocesses are closed."]

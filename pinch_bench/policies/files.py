@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from pinch_env.faults import raise_if_fault
 from pinch_env.packing import OURS
 from pinch_env.tables import OPEN_TO_USERS
 
@@ -89,6 +90,7 @@ def register_from(source: str) -> None:
         with passing_imports(), contextlib.redirect_stdout(sys.stderr):
             _imported(source)
     except (Exception, SystemExit) as error:  # whatever a user's module raises
+        raise_if_fault(error)
         raise ValueError(f"cannot load {source}: {type(error).__name__}: {error}") from None
     if before == [dict(table) for table in OPEN_TO_USERS]:
         warnings.warn(

@@ -18,6 +18,7 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
 from pinch_bench.referee.model_calls import EXTRAS, entry_point, is_instance, parameters
+from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
 
 Policies = Iterable[Any] | Mapping[str, Any]
@@ -101,6 +102,7 @@ def _of_import(name: str, target: str) -> Contender:
     try:
         model, module = files.load(source, attribute)
     except (Exception, SystemExit) as error:  # whatever a user's module raises
+        raise_if_fault(error)
         raise ValueError(f"cannot load {target}: {type(error).__name__}: {error}") from None
     contender = _of_object(name, model, module)
     contender.identity += attribute

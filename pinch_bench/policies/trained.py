@@ -23,6 +23,7 @@ from pinch_env.episodes.recording import Episode
 from pinch_env.episodes.rooms import hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
+from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.wrappers import trim_window
@@ -116,6 +117,7 @@ class Trained(Policy):
         except ValueError:
             raise
         except Exception as error:  # whatever a user's function raises
+            raise_if_fault(error)
             raise ValueError(f"make_env failed: {type(error).__name__}: {error}") from None
         wrapped = WrappedEnv(env)
         for normaliser in wrapped.normalisers():

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pinch_env.faults import raise_if_fault
+
 MASK_NAMES = ("action_masks", "action_mask")  # sb3-contrib's method, and Gymnasium's key in `info`
 EXTRAS = ("deterministic", "state", "episode_start", *MASK_NAMES)
 
@@ -123,10 +125,12 @@ class ModelCalls:
         try:
             action, self._needs_axis = self._one(observation, shape, mask, False), False
         except Exception as error:  # whatever a user's policy raises
+            raise_if_fault(error)
             self.begin()
             try:
                 action, self._needs_axis = self._one(observation, shape, mask, True), True
-            except Exception:
+            except Exception as again:
+                raise_if_fault(again)
                 raise error from None
         return action
 

@@ -19,6 +19,7 @@ from pinch_env.episodes.recording import Episode, Recording
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.tasks import Task
+from pinch_env.faults import raise_if_fault
 
 _SHARES_OF_THE_EPISODE = (0.0, 0.5, 0.9)  # where the future is changed, in one episode each
 PASSES_THE_TRUTH = (
@@ -107,6 +108,7 @@ def probe(wrapped: WrappedEnv, task: Task) -> Findings:
             elif leak:
                 found = found._replace(doubt="they answer differently each time")
         except Exception as error:  # whatever a user's wrapper raises
+            raise_if_fault(error)
             return found._replace(doubt=f"random actions raise {type(error).__name__}: {error}")
         check_scores(task, key, None, plain.episode)
         if has_own_start(task, key, None, [plain.episode.start])[0]:
@@ -127,7 +129,7 @@ def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: 
     placements = episode.placements if task.moving else episode.placements[-1:]
     ours = score(Rooms(task.scenario, keys, devices), placements[None], task.allocation)[0]
     theirs = episode.scores[-len(placements) :].mean()
-    if not np.isclose(ours, theirs, rtol=1e-6):
+    if not np.isclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(episode.scores).max()):
         raise ValueError(
             f"its environment scored {theirs:.6g} where the comparison's room gives {ours:.6g}, so "
             "a wrapper changes the room; set the room in the comparison alone"

@@ -14,6 +14,7 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.trained import Trained
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
+from pinch_env.faults import raise_if_fault
 
 PLAIN_NOTE = "played one at a time in this process, since workers or batches gave other scores"
 _EPISODES, _SECONDS = 3, 10.0
@@ -40,7 +41,8 @@ def plain_copy(contender: Contender | None) -> Contender | None:
         return contender
     try:
         policy = copy.deepcopy(contender.policy)
-    except Exception:  # whatever a user's object raises
+    except Exception as error:  # whatever a user's object raises
+        raise_if_fault(error)
         policy = contender.policy
     is_trained = isinstance(policy, Trained)
     return dataclasses.replace(contender, policy=policy.one_at_a_time() if is_trained else policy)  # type: ignore[attr-defined]
@@ -53,7 +55,7 @@ def _scores(arrays: Arrays) -> np.ndarray:
 
 
 def _same(one: np.ndarray, other: np.ndarray, tolerance: float) -> bool:
-    return bool((np.isclose(one, other, tolerance, 1e-12) | np.isnan(one + other)).all())
+    return bool((np.isclose(one, other, tolerance, 0) | np.isnan(one + other)).all())
 
 
 def verdict(job: Job, found: Arrays, untouched: Contender | None) -> Verdict:

@@ -14,6 +14,7 @@ from pinch_bench.referee import episode
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
+from pinch_env.faults import raise_if_fault, raise_if_interrupted
 from pinch_env.kernels.compiling import compile_from_now_on
 from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
@@ -43,7 +44,9 @@ def run(job: Job) -> Arrays:
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
     work = _bounds if job.contender is None else _attempt
-    return _joined([work(job, batch) for batch in job.episodes.batches()])
+    parts = [work(job, batch) for batch in job.episodes.batches()]
+    raise_if_interrupted()  # a policy that swallowed it may have answered otherwise
+    return _joined(parts)
 
 
 def _joined(parts: list[Arrays]) -> Arrays:
@@ -77,7 +80,8 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
     began = time.perf_counter()
     try:
         return _measure(job, batch)
-    except (Exception, SystemExit) as error:  # a policy's failure is a result
+    except (Exception, SystemExit) as error:  # a policy's own failure is a result
+        raise_if_fault(error)
         if len(batch) > 1:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())

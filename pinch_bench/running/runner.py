@@ -18,6 +18,7 @@ from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.store import Store
 from pinch_bench.running.time_limits import Watch
 from pinch_env.checks import real_number
+from pinch_env.faults import keeping_interrupts
 from pinch_env.processes import local_pool, process_count
 from pinch_env.storage import sole_writer
 
@@ -193,6 +194,12 @@ def completed(
     """A store that holds every result: in `out`, or in a folder that lasts for the block."""
     if time_limit is not None:
         time_limit = real_number("time_limit", time_limit, 1e-3, 1e6)
+        if all(each.is_ours for each in experiment.contenders):
+            warnings.warn(
+                "time_limit does not act, since it is only for policies of your own", stacklevel=4
+            )
+    if jobs is not None and scheduler:
+        warnings.warn("jobs does not act with a scheduler, whose workers do the work", stacklevel=4)
     watch = Watch()
     watch.workers = min(process_count(jobs), len(experiment.groups) * experiment.chunk_count)
     if watch.workers > 1 or scheduler:
@@ -200,6 +207,7 @@ def completed(
             if not workers.can_travel(contender, required=bool(scheduler)):
                 watch.workers = 1
     with contextlib.ExitStack() as stack:
+        stack.enter_context(keeping_interrupts())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         stack.enter_context(sole_writer(folder))
         store = Store(folder, experiment)

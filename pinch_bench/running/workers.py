@@ -13,6 +13,7 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.time_limits import Watch
+from pinch_env.faults import raise_if_fault
 from pinch_env.packing import packed, unpacked
 
 Finished = tuple[int, int, Arrays]  # group, chunk, results
@@ -25,6 +26,7 @@ def _run_packed(place: tuple[int, int], payload: bytes) -> Finished:
     try:
         job = unpacked(payload)
     except Exception as error:  # whatever a user's object raises
+        raise_if_fault(error)
         return *place, {UNREADABLE: np.array(f"{type(error).__name__}: {error}")}
     return *place, jobs.run(job)
 
@@ -34,6 +36,7 @@ def can_travel(contender: Contender, required: bool) -> bool:
     try:
         packed(contender)
     except Exception as error:  # whatever a user's object raises
+        raise_if_fault(error)
         message = f"policy {contender.name!r} cannot be sent to workers ({error})"
         if required:
             raise ValueError(message) from None

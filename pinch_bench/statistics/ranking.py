@@ -26,7 +26,7 @@ from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario
 
-_TIE = 1e-6
+_TIE = 1e-6  # of a value, so that the unit does not matter
 _MOST_MESSAGES = 5
 
 
@@ -187,6 +187,15 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     return list(filter(None, remarks))
 
 
+def _win_rate(quantity: Quantity, scores: Floats, to_beat: Floats) -> float:
+    """The share of `scores` above those `to_beat`, with a tie as half."""
+    if "dB" in quantity.unit:
+        margin: Any = 10 * np.log10(1 + _TIE)
+    else:
+        margin = _TIE * np.maximum(np.abs(scores), np.abs(to_beat))
+    return float(np.mean([scores > to_beat + margin, scores >= to_beat - margin]))
+
+
 def _solver(contender: Contender) -> str:
     return contender.policy.name if isinstance(contender.policy, Baseline) else ""
 
@@ -245,7 +254,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 ratio_interval=ratio_interval(own, expert) if by_ratio else None,
                 difference=mean - float(expert.mean()),
                 difference_interval=mean_interval(own - expert),
-                win_rate=float(np.mean([scores > to_beat + _TIE, scores >= to_beat - _TIE])),
+                win_rate=_win_rate(quantity, scores, to_beat),
                 share_of_bound=share,
                 gap_to_bound=None if bound is None else bound - float(scores.mean()),
                 above_bound=_above_bound(store, point, members, bounds),

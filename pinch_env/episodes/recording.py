@@ -95,7 +95,7 @@ class Recording:
         self.started, self.actions, self.positions, self.scores, self.running = True, [], [], [], []
         self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
         if (asked := (options or {}).get("keys")) is not None:
-            self.replaces(np.ravel(asked))
+            self.replaces(np.array(asked, object).ravel())
         return {**(options or {}), "keys": self.keys, "devices": self.devices}
 
     def rooms(self, real: Rooms) -> Rooms:

@@ -13,10 +13,10 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """checks moved tables users_functions storage processes packing kernels
-        scenario draws physics.arrays physics.channel physics.factors physics.links
-        physics.placement physics.slots physics.antennas physics.access physics.objectives
-        physics presets grids episodes.effects episodes.rooms episodes.encoding
+    "pinch_env": """checks faults moved tables users_functions storage processes packing
+        kernels scenario draws physics.arrays physics.channel physics.factors
+        physics.links physics.placement physics.slots physics.antennas physics.access
+        physics.objectives physics presets grids episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
         episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
         rendering env_base envs vector""",

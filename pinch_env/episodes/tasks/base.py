@@ -38,16 +38,13 @@ def per_room(name: str, given: Any, usual: np.ndarray, check: Callable[[Any], np
 
 
 def _chosen_keys(given: Any, usual: draws.Keys) -> draws.Keys:
+    """The keys of a reset's options. In a list, None keeps the `usual` one."""
     if isinstance(given, list) and len(given) == len(usual):
-        given = [
-            own if one is None else np.reshape(one, ())
-            for one, own in zip(given, usual, strict=True)
-        ]
-    keys = np.array(given).reshape(-1)
-    if keys.dtype != np.uint64 or len(keys) != len(usual):
+        given = [own if one is None else one for one, own in zip(given, usual, strict=True)]
+    keys = draws.checked_keys(given)
+    if len(keys) != len(usual):
         raise ValueError(
-            f"keys must be {len(usual)} uint64 value(s) from pinch_env.episode_keys, "
-            f"got {len(keys)} of type {keys.dtype}"
+            f"keys must be {len(usual)} uint64 value(s), one for each episode, got {len(keys)}"
         )
     return keys
 
