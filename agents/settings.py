@@ -7,15 +7,22 @@ from functools import cached_property
 from typing import Any
 
 from agents.networks.table import NETWORKS, Network, default_network
+from pinch_env import conditions
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import KINDS, TASKS, Kind, PlacementTask, Task
 from pinch_env.grids import grid
+from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
 from pinch_env.physics.trimming import checked_window
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, changed_fields
 
 _UNSET: Any = None
+_NEVER_USED = {
+    "sde_sample_freq": "use_sde, which these networks lack",
+    "use_sde_at_warmup": "use_sde, which these networks lack",
+    "stats_window_size": "Stable-Baselines3's own log of episodes, which is off",
+}
 ALGORITHMS = ("ppo", "sac", "td3")
 
 
@@ -152,6 +159,22 @@ class Settings:
             return self.rules
         env = self.kind.base.env_id(TASKS[self.env].link)
         return dataclasses.replace(self.rules, env=env, horizon=None)
+
+    def idle_settings(self) -> list[str]:
+        """A message for each of these settings that would change nothing in training."""
+        met = [conditions.IN_TIME] if self.kind.runs_in_time else []
+        idle = conditions.idle_fields(self.scenarios, met)
+        for name in self.kind.ignores:
+            if any(name in changed_fields(each) for each in self.scenarios):
+                idle[name] = f"{name} changes nothing in {self.env}; train with env 'control'."
+        found = list(idle.values())
+        if self.allocation != "optimal" and not any(map(allocation_acts, self.scenarios)):
+            found.append(f"allocation changes nothing here: {NOTHING_SHARED}.")
+        if self.imitate is None and self.imitation_episodes != Settings.imitation_episodes:
+            found.append("imitation_episodes changes nothing here: it acts only with imitate.")
+        for name in self.hyperparameters.keys() & _NEVER_USED:
+            found.append(f"{name} changes nothing here: it acts only with {_NEVER_USED[name]}.")
+        return found
 
     def env_arguments(self) -> dict[str, Any]:
         return {"allocation": self.allocation, **self.rules.arguments()}

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.solver import Placement
+from baselines.solver import Placement, Solver
 from baselines.table import SOLVERS
+from pinch_env import conditions
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
-from pinch_env.physics.outcome import Outcome, joined
+from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.wrappers import trim_window
@@ -54,7 +55,7 @@ class Baseline(Policy):
 
     def __init__(self, name: str, options: dict[str, Any] | None = None, **episodes: Any) -> None:
         self.name, self.options = name, options or {}
-        self.solver = solver = SOLVERS[one_of("baseline", name, SOLVERS)]
+        solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self.is_placement = solver.gains is None
         env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
@@ -64,8 +65,41 @@ class Baseline(Policy):
                 f"{name} has no option {option!r}; its options are: {', '.join(allowed) or 'none'}"
             )
 
+    @property
+    def solver(self) -> Solver:
+        """Its entry in the table."""
+        return SOLVERS[self.name]
+
     def check_fits(self, scenario: Scenario) -> None:
         self.solver.check(self.name, scenario)
+
+    def _moves_in(self, scenario: Scenario) -> bool:
+        """Whether it acts through a task. No speed limit holds a reference scheme, and a planner
+        switches slots at once."""
+        switches_at_once = self.rules.one_step and not scenario.antennas.slide
+        return self.is_placement and not switches_at_once
+
+    def idle_options(self, scenario: Scenario) -> dict[str, str]:
+        """For each option that it was given and that changes nothing in the scenario, why not."""
+        task = self.task_for(scenario)
+        idle = {}
+        for name, condition in self.solver.options_act_with.items():
+            if name in self.options and not condition.holds(scenario):
+                idle[name] = conditions.idle_message(name, condition)
+        for name, value in self.rules.arguments().items():
+            if name == "horizon" and scenario.runs_in_time and task.horizon != value:
+                reason = "the scenario's tracking_steps sets the length"
+            elif getattr(task, name) != value:
+                reason = f"{task.env_id} takes no {name}"
+            elif name == "allocation":
+                reason = "" if allocation_acts(scenario) else NOTHING_SHARED
+            elif not self._moves_in(scenario) or (self.solver.informed and not task.moving):
+                reason = "it makes no moves"
+            else:
+                reason = ""
+            if reason:
+                idle[name] = f"{name} changes nothing here: {reason}."
+        return idle
 
     def _arguments(self, allocation: str) -> dict[str, Any]:
         return self.options | (
@@ -118,12 +152,9 @@ class Baseline(Policy):
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
         if self.solver.informed:
             return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
-        switches_at_once = (
-            self.solver.place and self.rules.one_step and not rooms.scenario.antennas.slide
-        )
-        if self.is_placement and not switches_at_once:
+        if self._moves_in(rooms.scenario):
             return super().decide(rooms, notes)
-        placements = []  # no speed limit holds a reference scheme, and slots switch at once
+        placements = []
         for _ in range(rooms.scenario.scored_steps):
             placements.append(self.answer(rooms.scenario, rooms.seen, notes))
             rooms.advance()
@@ -149,7 +180,11 @@ def solve(
     goes to `jobs` processes (all cores), and logs its progress or calls `progress(done, total)`.
     """
     episodes = {"allocation": options.pop("allocation")} if "allocation" in options else {}
-    work = functools.partial(Baseline(name, options, **episodes).solve, scenario)
+    policy = Baseline(name, options, **episodes)
+    policy.check_fits(scenario)
+    if options or episodes:
+        conditions.warn_of(policy.idle_options(scenario).values())
+    work = functools.partial(policy.solve, scenario)
     if real_array("devices", devices).ndim <= 2:
         return work(devices)
     layouts = checked_devices(scenario, devices)
@@ -170,6 +205,9 @@ def make_policy(name: str, env: Any, **options: Any) -> Baseline:
             'environment with allocation="equal" to earn what solve reports',
             stacklevel=2,
         )
+    policy.check_fits(scenario := task_of(env).scenario)
+    idle = policy.idle_options(scenario)
+    conditions.warn_of(idle[option] for option in options if option in idle)
     # In one step, a solver that follows feedback makes its moves in episodes of its own.
     policy.rules = dataclasses.replace(rules, env=policy.rules.env) if rules.one_step else rules
     policy.env_id, policy.trim_wavelengths = rules.env, trim_window(env)

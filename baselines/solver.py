@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.conditions import Condition
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, Kind
@@ -124,6 +125,9 @@ class Solver:
     made_for: str | None = None
     """The kind of episode that it is for. Left unset, a planner serves every kind, and `move` and
     `follow` take the feedback of Control."""
+
+    options_act_with: Mapping[str, Condition] = field(default_factory=dict)
+    """For each option that does not always act, what has to be on."""
 
     @property
     def kind(self) -> Kind:

@@ -27,6 +27,7 @@ from baselines.solver import (
     still_shadows,
 )
 from baselines.traffic import mpc, rules
+from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, is_set
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
@@ -59,13 +60,30 @@ SOLVERS: dict[str, Solver] = {
         needs=(papers_system,),
     ),
     "robust": Solver(
-        robust.place, max_devices=32, max_antennas=32, needs=(papers_system, plain_links)
+        robust.place,
+        max_devices=32,
+        max_antennas=32,
+        needs=(papers_system, plain_links),
+        options_act_with={"samples": HIDDEN_LINKS},
     ),
     "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,)),
     "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
-    "feedback": Solver(move=feedback.move, needs=(sliding, link_phases)),
+    "feedback": Solver(
+        move=feedback.move,
+        needs=(sliding, link_phases),
+        options_act_with={
+            **dict.fromkeys(("dark", "leash", "hop"), is_set("blockage_per_m2")),
+            "softness": INTERFERENCE,
+        },
+    ),
     "probe": Solver(follow=Probe, needs=(power_sensing,)),
-    "filter": Solver(follow=Filter, max_devices=64, max_antennas=64, needs=(power_sensing,)),
+    "filter": Solver(
+        follow=Filter,
+        max_devices=64,
+        max_antennas=64,
+        needs=(power_sensing,),
+        options_act_with=dict.fromkeys(("samples", "particles", "blur"), HIDDEN_LINKS),
+    ),
     "greedy": Solver(follow=greedy.follow, made_for="slots"),
     "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots"),
     "mapper": Solver(

@@ -10,6 +10,7 @@ from typing import Any
 
 from agents.shipped import suited_to
 from baselines.table import serves
+from pinch_bench import idle_settings
 from pinch_bench.layouts import Layout, from_array, read_layouts
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import Policies, resolve
@@ -23,6 +24,7 @@ from pinch_bench.running.stored_episodes import StoredEpisodes
 from pinch_bench.statistics import learning
 from pinch_bench.statistics import outage as outages
 from pinch_bench.statistics.ranking import reference_of
+from pinch_env import conditions
 from pinch_env.grids import grid
 from pinch_env.presets import PRESETS, make_scenario
 from pinch_env.scenario import Scenario
@@ -139,6 +141,7 @@ def sweep(
         rooms = _open_to(points[0], rooms[:count])
     experiment = Experiment(scenarios, resolve(policies), count, seed, rooms)
     reference = reference_of(experiment, reference)
+    conditions.warn_of(idle_settings.known_beforehand(experiment).values(), stacklevel=3)
     with completed(experiment, out, jobs, scheduler, progress, time_limit) as store:
         results = summarise(store, points, reference, command_line())
         stored = StoredEpisodes(store.folder)

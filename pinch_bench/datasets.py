@@ -15,10 +15,11 @@ import numpy as np
 
 import pinch_env
 from agents.settings import env_id_of
+from baselines.api import Baseline
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
 from pinch_bench.running.runner import Progress
-from pinch_env import draws
+from pinch_env import conditions, draws
 from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS
@@ -97,6 +98,8 @@ def write(
         rules = Rules(env_id_of(env_name, scenario), rules.allocation)
     rules = rules if horizon is None else dataclasses.replace(rules, horizon=horizon)
     task = TASKS[rules.env](scenario, **rules.arguments())
+    if isinstance(contender.policy, Baseline):
+        conditions.warn_of(contender.policy.idle_options(scenario).values())
     for remark in contender.policy.remarks(scenario):
         warnings.warn(remark, stacklevel=3)
 

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import bounds
+from baselines.api import Baseline
 from baselines.planners.fixed_arrays import along_the_middle
 from pinch_bench import snr_map
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
+from pinch_env import conditions
 from pinch_env.episodes.effects import mobility
+from pinch_env.episodes.rooms import without_chance
 from pinch_env.faults import raise_if_fault
 from pinch_env.physics.outcome import Outcome
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, changed_fields
 
 _LOOSE = 0.005
 
@@ -54,6 +57,14 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
         else (None, 0)
     )
     notes = (*contender.policy.remarks(scenario), *outcome.notes)
+    notes += tuple(conditions.idle_fields([layout.scenario(base)]).values())
+    if isinstance(contender.policy, Baseline):
+        notes += tuple(contender.policy.idle_options(scenario).values())
+    if left_out := changed_fields(base, without_chance(base)):
+        notes += (
+            f"the score leaves out {', '.join(left_out)}, which only episodes have; "
+            "use `pinch compare --layouts`",
+        )
     if _LOOSE < gap < math.inf:
         notes += (f"the bound is proved only to within {100 * gap:.2g} % of the coherent optimum",)
     if (

@@ -2,11 +2,13 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pinch_bench import idle_settings
 from pinch_bench.report import exports, rankings, words
 from pinch_bench.report.table import Table
 from pinch_bench.running.store import Store
@@ -47,6 +49,8 @@ class Results:
     """In a comparison with a report, its learning curves."""
     worst_drawn: list[str] = field(default_factory=list)
     """And the policies whose worst layouts it shows."""
+    idle_fields: list[str] = field(default_factory=list)
+    """The varied fields that changed nothing."""
 
     def __getitem__(self, policy: str) -> Row:
         if len(self.rankings) > 1:
@@ -114,10 +118,16 @@ def summarise(
     store: Store, points: Sequence[dict[str, Any]], reference: str, command: str
 ) -> Results:
     experiment = store.experiment
+    ranked = [rank(store, point, reference) for point in range(len(points))]
+    idle = idle_settings.flat_axes(points, ranked) | idle_settings.known_beforehand(experiment)
+    notes = [*idle.values(), *store.notes]
+    if raised := {each.z for each in experiment.episodes.layouts or ()} - {0}:
+        z = " or ".join(f"{each:g}" for each in sorted(raised))
+        notes.append(f"The devices are at z = {z} m, so the guides are that much nearer to them.")
     return Results(
         points=list(points),
         scenarios=experiment.scenarios,
-        rankings=[rank(store, point, reference) for point in range(len(points))],
+        rankings=ranked,
         episodes=len(experiment.episodes),
         seed=experiment.episodes.seed,
         from_file=experiment.episodes.layouts is not None,
@@ -127,7 +137,8 @@ def summarise(
         command=command,
         versions=library_versions(),
         reused=store.reused,
-        notes=store.notes,
+        notes=notes,
+        idle_fields=[name for name in idle if name in points[0]],
     )
 
 
@@ -159,11 +170,19 @@ def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:
     return {k: v and tuple(v) if k.endswith("interval") else v for k, v in record.items()}
 
 
+def _capped_in(row: dict[str, Any]) -> int:
+    """Up to version 3, only a remark had the number of a row's capped episodes."""
+    found = re.search(
+        r"out of reach .* (\d+) episodes?, counted as", " ".join(row.get("remarks", ()))
+    )
+    return int(found[1]) if found else 0
+
+
 def _ranking_of(record: dict[str, Any]) -> Ranking:
     def ends(value: Any) -> Any:
         return value and tuple(value)
 
-    rows = [Row(**_with_intervals(row)) for row in record["rows"]]
+    rows = [Row(**_with_intervals({"capped": _capped_in(row)} | row)) for row in record["rows"]]
     means = {row.policy: row.mean for row in rows}
     rows = [
         dataclasses.replace(row, difference=row.mean - means[record["reference"]]) for row in rows

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,13 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from pinch_env import conditions
 from pinch_env.checks import one_of
+from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS, Task
+from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
+from pinch_env.presets import make_scenario
+from pinch_env.scenario import Scenario, changed_fields
 
 if TYPE_CHECKING:
     from pinch_env.rendering import Viewer
@@ -27,18 +33,60 @@ def require_running(task: Task) -> None:
         raise ResetNeeded("no episode is running: call reset() before step()")
 
 
-class TrueLength:
-    """Gives an environment's `spec` the length of its episodes, which wrappers look for there.
-
-    The registry cannot hold it, since it depends on the arguments. A one-step episode terminates
-    by itself, and has none.
-    """
+class TaskHolder:
+    """What both kinds of environment do with their task: report its length, and change its room."""
 
     task: Task
     _spec: EnvSpec | None = None
+    _next_task: Task | None = None
+
+    def _warn_of_idle_settings(self, task: Task, given: Collection[str] = ()) -> None:
+        """`given` names the arguments that the user spelt out."""
+        scenario = task.scenario
+        idle = conditions.idle_fields([scenario], [conditions.IN_TIME] if task.moving else [])
+        for name in set(task.kind.ignores) & set(given) & changed_fields(scenario).keys():
+            idle[name] = f"{name} changes nothing in {task.env_id}, which gives no feedback."
+        if task.allocation != "optimal" and not allocation_acts(scenario):
+            idle["allocation"] = f"allocation changes nothing here: {NOTHING_SHARED}."
+        conditions.warn_of(idle.values(), stacklevel=4)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The room. Set it, as a curriculum does, and the next reset starts in the new one.
+
+        The new room must have the same kind of episode, observations and actions.
+        """
+        return (self._next_task or self.task).scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        scenario, old = make_scenario(scenario), self.task
+        try:
+            new = TASKS[old.env_id](scenario, **Rules.of(old).arguments())
+            if (new.observation_size, new.action_space()) != (
+                old.observation_size,
+                old.action_space(),
+            ):
+                raise ValueError("its observations or actions have other sizes")
+        except ValueError as error:
+            text = f"the new scenario is not used, since {error}. Make a new environment for it."
+            conditions.warn_of([text])
+            return
+        self._warn_of_idle_settings(new)
+        self._next_task = new
+
+    def _enter_next_scenario(self) -> None:
+        """Before a reset of all episodes. In a comparison, its own scenario stays."""
+        if self._next_task is not None and self.task.recording is None:
+            vars(self.task).clear()  # wrappers hold on to the task, so it stays the same object
+            vars(self.task).update(vars(self._next_task))
+            self._next_task = None
+            self.spec = self.spec
 
     @property
     def spec(self) -> EnvSpec | None:
+        """With the true length of an episode, which the registry cannot know, in
+        `max_episode_steps`. A one-step episode terminates by itself, and has none."""
         return self._spec
 
     @spec.setter

@@ -6,12 +6,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env import conditions
 from pinch_env.checks import plain
 from pinch_env.draws import KeySource
 from pinch_env.env_base import (
     RENDER_MODES,
     Screen,
-    TrueLength,
+    TaskHolder,
     class_for_kind,
     require_running,
     unit_box,
@@ -20,6 +21,7 @@ from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.starts_ahead import StartsAhead
 from pinch_env.episodes.tasks import TASKS, Info, Task
+from pinch_env.presets import make_scenario
 from pinch_env.scenario import Scenario
 
 
@@ -28,7 +30,7 @@ def _first(info: Info) -> Info:
     return {name: values[0] if values.ndim > 1 else values.item() for name, values in info.items()}
 
 
-class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
+class _SingleEnv(TaskHolder, gym.Env[Singles, ArrayLike]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 25}  # noqa: RUF012
     _env_id: ClassVar[str]
 
@@ -36,7 +38,7 @@ class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
         self, scenario: Scenario | None = None, *, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.task: Task = TASKS[self._env_id](scenario, **settings)
-        self.scenario = self.task.scenario
+        self._warn_of_idle_settings(self.task, settings)
         self.observation_space = unit_box(self.task.observation_size)
         self.action_space = self.task.action_space()
         self.render_mode = render_mode
@@ -51,6 +53,9 @@ class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
             super().reset(seed=plain(seed))
         if self._keyed_by is not self.np_random:
             self._keyed_by, self._keys = self.np_random, KeySource([self.np_random])
+        if self._next_task is not None:
+            self._enter_next_scenario()
+            self._starts = StartsAhead()
         task = self.task
         observation_sources.remember(task)
         if task.terminates and seed is None and not options and task.recording is None:
@@ -73,6 +78,24 @@ class _SingleEnv(TrueLength, gym.Env[Singles, ArrayLike]):
             self.render()
         terminated, truncated = task.ends()
         return observations[0], rewards.item(), terminated, truncated, _first(info)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's, which a sync or async vector environment's `set_attr` calls.
+
+        A scenario field, like `scenario` itself, acts from the next reset.
+        """
+        if name in Scenario.__dataclass_fields__ and not hasattr(self, name):
+            self.scenario = make_scenario(self.scenario, **{name: value})
+            return True
+        if name in ("preset", "allocation", "horizon", "start") and not hasattr(self, name):
+            conditions.warn_of([f"{name} cannot be changed later; make a new environment with it."])
+        return super().set_wrapper_attr(name, value, force=force)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """As Gymnasium's, and a scenario field is read from the scenario."""
+        if name in Scenario.__dataclass_fields__ and not hasattr(self, name):
+            return getattr(self.scenario, name)
+        return super().get_wrapper_attr(name)
 
     def render(self) -> Any:
         frames = self._screen.show(self.task, 1)

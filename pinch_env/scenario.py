@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env import conditions
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
 from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO_USERS, Table
 
@@ -20,9 +21,18 @@ _DBM_RANGE = (-250.0, 250.0)
 
 
 def _field(
-    group: str, default: Any, meaning: str, low: float | None = None, high: float | None = None
+    group: str,
+    default: Any,
+    meaning: str,
+    low: float | None = None,
+    high: float | None = None,
+    acts_with: conditions.Condition | None = None,
 ) -> Any:
-    return field(default=default, metadata={"group": group, "help": meaning, "range": (low, high)})
+    """A field with its help, its range, and what has to be on for it to act."""
+    if acts_with is not None:
+        meaning += f" Acts only with {acts_with.text}."
+    metadata = {"group": group, "help": meaning, "range": (low, high), "acts_with": acts_with}
+    return field(default=default, metadata=metadata)
 
 
 # The fields keep the order in which they were released. Help and docs show them in these groups.
@@ -48,36 +58,62 @@ class Scenario:
     width: float = _room(10.0, "Width of the room, m.", 1e-6, 1e4)
     height: float = _guides(3.0, "Height of the waveguide, m.", 1e-6, 1e4)
     carrier_hz: float = _radio(28e9, "Carrier frequency, Hz.", 1e6, 1e13)
-    refractive_index: float = _guides(1.4, "Effective index of the waveguide.", 1, 100)
+    refractive_index: float = _guides(
+        1.4, "Effective index of the waveguide.", 1, 100, acts_with=conditions.PHASES_ADD_UP
+    )
     min_spacing: float | None = _guides(
-        None, "Least distance between antennas, m; half a wavelength if unset.", 0, 1e4
+        None,
+        "Least distance between antennas, m; half a wavelength if unset.",
+        0,
+        1e4,
+        acts_with=conditions.NEIGHBOURS,
     )
     tx_power_dbm: float | Sequence[float] = _radio(
-        10.0, "Transmit power, dBm: one value, or one a device; in the downlink, the total."
+        10.0,
+        "Transmit power, dBm: one value, or one a device; in the downlink, the total.",
+        acts_with=conditions.GIVEN_POWER,
     )
     noise_dbm: float = _radio(-90.0, "Noise power, dBm.", *_DBM_RANGE)
-    phase_convention: str = _guides("paper", "Sign of the waveguide's phase: paper or physical.")
+    phase_convention: str = _guides(
+        "paper",
+        "Sign of the waveguide's phase: paper or physical.",
+        acts_with=conditions.PHASES_ADD_UP,
+    )
     waveguide_loss_db_per_m: float = _channel(0.0, "Power lost along the waveguide, dB/m.", 0, 100)
     position_error_m: float = _sensing(
         0.0, "Deviation of the seen device positions on each axis, m.", 0, 1e4
     )
-    pilot_symbols: int = _sensing(1, "Symbols behind each phase measurement.", 1, 10**9)
+    pilot_symbols: int = _sensing(
+        1, "Symbols behind each phase measurement.", 1, 10**9, acts_with=conditions.MEASUREMENTS
+    )
     blockage_per_m2: float = _channel(
         0.0, "β: a link is clear with probability exp(−β r²).", 0, 1e6
     )
     shadow_width_m: float = _channel(
-        1.0, "Stretch of waveguide that is blocked or clear as one, m.", 1e-3, 1e4
+        1.0,
+        "Stretch of waveguide that is blocked or clear as one, m.",
+        1e-3,
+        1e4,
+        acts_with=conditions.is_set("blockage_per_m2"),
     )
     device_speed_mps: float = _motion(0.0, "Speed of the devices, m/s.", 0, 1e3)
     antenna_speed_mps: float = _motion(
-        1.5, "Top speed of an antenna, when tracking or under traffic, m/s.", 0, 1e6
+        1.5, "Top speed of an antenna, m/s.", 0, 1e6, acts_with=conditions.IN_TIME
     )
-    step_seconds: float = _motion(0.04, "Duration of such a step, s.", 1e-9, 1e3)
-    tracking_steps: int = _motion(50, "Steps in such an episode.", 1, 10**6)
+    step_seconds: float = _motion(
+        0.04, "Duration of a step, s.", 1e-9, 1e3, acts_with=conditions.IN_TIME
+    )
+    tracking_steps: int = _motion(
+        50, "Steps in an episode.", 1, 10**6, acts_with=conditions.IN_TIME
+    )
     n_waveguides: int = _guides(
         1, "Number of waveguides, K, each with its own feed.", 1, MAX_GUIDES
     )
-    arrangement: str = _guides("parallel", "Of the guides: parallel, or segments end to end.")
+    arrangement: str = _guides(
+        "parallel",
+        "Of the guides: parallel, or segments end to end.",
+        acts_with=conditions.SEVERAL_GUIDES,
+    )
     waveguide_y_m: Sequence[float] | None = _guides(
         None, "The y of each parallel guide, m; evenly spread if unset."
     )
@@ -91,10 +127,25 @@ class Scenario:
     )
     sensing: str = _sensing("links", "What feedback measures: each of the links, or only power.")
     latency_s: float = _motion(
-        0.0, "Time from an observation to its score when tracking, s.", 0, 1e3
+        0.0,
+        "Time from an observation to its score, s.",
+        0,
+        1e3,
+        acts_with=conditions.is_set("device_speed_mps"),
     )
-    target_rate: float = _goal(2.0, "What least-power gives each device, bit/s/Hz.", 1e-3, 60)
-    circuit_power_dbm: float = _goal(20.0, "P_c, which efficiency adds, dBm.", *_DBM_RANGE)
+    target_rate: float = _goal(
+        2.0,
+        "What least-power gives each device, bit/s/Hz.",
+        1e-3,
+        60,
+        acts_with=conditions.has_objective("least-power"),
+    )
+    circuit_power_dbm: float = _goal(
+        20.0,
+        "P_c, which efficiency adds, dBm.",
+        *_DBM_RANGE,
+        acts_with=conditions.has_objective("efficiency"),
+    )
     coupling: float | None = _channel(
         None,
         "δ²: the share of the power reaching it that a pinch radiates; an equal split if unset.",
@@ -108,8 +159,20 @@ class Scenario:
     traffic_load: float | None = _traffic(
         None, "Mean data that all devices offer together, bit/s/Hz; no queues if unset.", 1e-6, 1e4
     )
-    burst_seconds: float = _traffic(5.0, "Mean time for which a source stays on, s.", 1e-9, 1e9)
-    duty_cycle: float = _traffic(0.2, "Share of the time that a source is on.", 1e-6, 1 - 1e-6)
+    burst_seconds: float = _traffic(
+        5.0,
+        "Mean time for which a source stays on, s.",
+        1e-9,
+        1e9,
+        acts_with=conditions.is_set("traffic_load"),
+    )
+    duty_cycle: float = _traffic(
+        0.2,
+        "Share of the time that a source is on.",
+        1e-6,
+        1 - 1e-6,
+        acts_with=conditions.is_set("traffic_load"),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():

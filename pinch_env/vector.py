@@ -11,12 +11,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from pinch_env import conditions
 from pinch_env.checks import one_of, whole_number
 from pinch_env.draws import KeySource
 from pinch_env.env_base import (
     RENDER_MODES,
     Screen,
-    TrueLength,
+    TaskHolder,
     class_for_kind,
     require_running,
     unit_box,
@@ -87,7 +88,7 @@ class FinalObservations(np.ndarray):
         return (self[row] for row in range(len(self)))
 
 
-class _VectorEnv(TrueLength, VectorEnv):
+class _VectorEnv(TaskHolder, VectorEnv):
     """`num_envs` episodes in one batch. Takes the single environment's arguments.
 
     After `reset(seed=s)`, sub-environment i meets the episodes of a single environment seeded
@@ -121,7 +122,7 @@ class _VectorEnv(TrueLength, VectorEnv):
         if max_episode_steps is not None and not TASKS[self._env_id].terminates:
             settings["horizon"] = _horizon(settings.get("horizon"), max_episode_steps)
         self.task: Task = TASKS[self._env_id](scenario, **settings)
-        self.scenario = self.task.scenario
+        self._warn_of_idle_settings(self.task, settings)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = unit_box(self.task.observation_size)
@@ -161,6 +162,7 @@ class _VectorEnv(TrueLength, VectorEnv):
             self._keys = KeySource([seeding.np_random(one)[0] for one in seeds])
         elif self._keys is None:
             self._keys = KeySource([self.np_random] * self.num_envs)
+        self._enter_next_scenario()
         keys = self._keys.next()
         if self.group_size > 1:
             keys = keys[:: self.group_size].repeat(self.group_size)
@@ -180,6 +182,7 @@ class _VectorEnv(TrueLength, VectorEnv):
         for row, one in enumerate([] if seed is None else self._seeds(seed)):
             if rows[row] and one is not None:
                 self._keys.reseed(row, seeding.np_random(one)[0])
+        self._warn_if_a_scenario_waits()
         part, first = self.task.restart(rows, self._keys.next_for(rows), options)
         self.task.observed = observations = with_rows(self.task.observed, rows, part)  # type: ignore[arg-type]
         if self._due is not None:
@@ -218,9 +221,17 @@ class _VectorEnv(TrueLength, VectorEnv):
             observations, info = self.reset()
         else:
             assert self._keys is not None
+            self._warn_if_a_scenario_waits()
             observations[due], first = task.restart(due, self._keys.next_for(due))
             info = self._masked({name: with_rows(info[name], due, first[name]) for name in first})
         return observations, rewards, terminated, ended & ~terminated, info | final
+
+    def _warn_if_a_scenario_waits(self) -> None:
+        if self._next_task is not None:
+            text = (
+                "the sub-environments share one scenario, so the new one waits for a reset of all."
+            )
+            conditions.warn_of([text], stacklevel=3)
 
     def _masked(self, info: Info, rows: np.ndarray | bool = True) -> Info:
         """Add Gymnasium's `_key` masks, which say which sub-environments have the key."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,8 +12,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents.sb3 import ranges
 from agents.settings import Settings
-from pinch_env.checks import one_of, real_number, whole_number
+from pinch_env.checks import one_of
 
 CLASSES: dict[str, type[BaseAlgorithm]] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 _NOT_TUNABLE = {
@@ -21,20 +23,28 @@ _NOT_TUNABLE = {
 }  # fmt: skip
 
 
-def resolved(settings: Settings) -> Settings:
-    """The settings with every default filled in, so that a record of them is complete."""
+def _tuned_defaults(settings: Settings) -> dict[str, Any]:
     values = dict(settings.design.code.defaults(settings))
     if settings.kind.training_aid == "group_size":
         values["group_size"] = 4 if settings.algo == "ppo" else 1
     if settings.kind.training_aid == "path_loss_bonus":
         values["path_loss_bonus"] = settings.design.path_loss_bonus
+    return values
+
+
+def tunable(settings: Settings) -> dict[str, Any]:
+    """Every hyperparameter that these settings may set, with its default."""
     parameters = inspect.signature(CLASSES[settings.algo].__init__).parameters
-    known = {name: parameters[name].default for name in parameters.keys() - _NOT_TUNABLE} | values
-    known.setdefault("group_size", 1)
+    of_sb3 = {name: parameters[name].default for name in parameters.keys() - _NOT_TUNABLE}
+    return {"group_size": 1} | of_sb3 | _tuned_defaults(settings)
+
+
+def resolved(settings: Settings) -> Settings:
+    """The settings with every default filled in, so that a record of them is complete."""
+    values = _tuned_defaults(settings)
+    known = tunable(settings)
     for name, value in settings.hyperparameters.items():
-        default = known[one_of("hyperparameter", name, sorted(known))]
-        if type(default) in (int, float) and (name, value) != ("target_entropy", "auto"):
-            real_number(name, value, -1e12, 1e12)
+        ranges.check(settings.algo, one_of("hyperparameter", name, sorted(known)), value)
     if settings.algo == "ppo":  # a short run still gets several updates
         fewest = max(2, (values | dict(settings.hyperparameters)).get("group_size", 1))
         while (
@@ -46,23 +56,6 @@ def resolved(settings: Settings) -> Settings:
     else:
         values["learning_starts"] = min(values["learning_starts"], settings.steps // 4)
     values |= settings.hyperparameters
-    whole_number("n_envs", values["n_envs"], 1, 2**16)
-    real_number("learning_rate", values["learning_rate"], 1e-12, 1)
-    real_number("max_action", values.get("max_action", 1), 1e-3, 1)
-    real_number("path_loss_bonus", values.get("path_loss_bonus", 0), 0, 1e4)
-    real_number("wavelengths", values.get("wavelengths", 1), 1e-6, 256)
-    whole_number("backprop_updates", values.get("backprop_updates", 0), 0, 10**7)
-    real_number("gamma", values["gamma"], 0, 1)
-    for name in values.keys() & {
-        "width",
-        "rounds",
-        "group_size",
-        "n_steps",
-        "n_epochs",
-        "batch_size",
-        "buffer_size",
-    }:
-        whole_number(name, values[name], 1, 10**8)
     return dataclasses.replace(settings, hyperparameters=values)
 
 

@@ -29,7 +29,7 @@ from agents.training.path_loss_bonus import PathLossBonus
 from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.validation import Validator
 from baselines.api import Baseline
-from pinch_env import storage
+from pinch_env import conditions, storage
 from pinch_env.checks import whole_number
 from pinch_env.draws import Split
 from pinch_env.group_baseline import GroupBaseline
@@ -67,9 +67,10 @@ class EachStep(BaseCallback):
 
 def training_env(settings: Settings) -> VecEnvAdapter:
     n_envs = settings.hyperparameters["n_envs"]
-    env = make_vec_env(
-        settings.env, n_envs, scenario=settings.scenario, **settings.env_arguments()
-    ).env
+    with conditions.told_already():
+        env = make_vec_env(
+            settings.env, n_envs, scenario=settings.scenario, **settings.env_arguments()
+        ).env
     if settings.trim_wavelengths is not None:
         env = VectorPhaseTrim(env, settings.trim_wavelengths)
     if bonus := settings.hyperparameters.get("path_loss_bonus"):
@@ -196,6 +197,7 @@ def train(
         teacher = Baseline(settings.imitate)
         teacher.check_fits(settings.scenario)
         teacher.actor(settings.task())
+    conditions.warn_of(settings.idle_settings())
     stored = run_folder.stored_settings(folder)
     if stored is None and resume:
         raise ValueError(f"there is no run to resume in {folder}")

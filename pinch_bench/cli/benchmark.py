@@ -89,7 +89,9 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
         reading.read(settings["layouts"], flags, settings) if settings.get("layouts") else None
     )
     for name in settings.keys() & set(reading.OPTIONS) if layouts is None else ():
-        raise ValueError(f"--{name} describes a layout file; give one with --layouts")
+        raise ValueError(
+            f"--{name.replace('_', '-')} describes a layout file; give one with --layouts"
+        )
     for name in varied & {"length", "width"} if settings.get("origin", "feed") != "feed" else ():
         raise ValueError(f"--origin needs one room, so {name} cannot be varied")
     scenario = flags.scenario_for(layouts)
@@ -131,6 +133,7 @@ def compare(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    subtract_z: reading.SubtractZ = None,
     outage: OutageRates = None,
 ) -> None:
     """Rank policies on the same layouts, and write a report."""
@@ -162,6 +165,7 @@ def sweep(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    subtract_z: reading.SubtractZ = None,
     outage: OutageRates = None,
     overlay: Overlay = None,
 ) -> None:

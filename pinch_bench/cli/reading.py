@@ -12,7 +12,7 @@ from pinch_bench.cli.flags import ScenarioFlags
 from pinch_bench.layouts import Layout, describe, read_layouts
 from pinch_env.presets import make_scenario
 
-OPTIONS = ("origin", "sheet", "variable", "axes", "decimal")
+OPTIONS = ("origin", "sheet", "variable", "axes", "decimal", "subtract_z")
 
 
 def _option(meaning: str) -> Any:
@@ -29,6 +29,14 @@ Variable = Annotated[
 ]
 Axes = Annotated[str | None, _option("An array's axes in order, such as xy,devices,layouts.")]
 Decimal = Annotated[str | None, _option("The decimal mark where 1,550 is unclear: point or comma.")]
+SubtractZ = Annotated[
+    bool | None,
+    typer.Option(
+        "--subtract-z",
+        help="Take devices that all have one z, and lower the guides by it.",
+        rich_help_panel="Layout file",
+    ),
+]
 
 
 def read(file: Path | str, flags: ScenarioFlags, settings: Mapping[str, Any]) -> list[Layout]:

@@ -138,6 +138,7 @@ def solve(
     variable: reading.Variable = None,
     axes: reading.Axes = None,
     decimal: reading.Decimal = None,
+    subtract_z: reading.SubtractZ = None,
     heatmap: Annotated[
         Path | None, typer.Option(help="Draw the SNR over the floor to a .png, .pdf or .svg file.")
     ] = None,

@@ -20,9 +20,11 @@ _KINDS: dict[str, Any] = {
     "policies": list, "episodes": int, "seed": int, "preset": str, "layouts": str,
     "reference": str, "out": str, "jobs": int, "scheduler": str, "scenario": dict, "vary": dict,
     "time_limit": int | float, "origin": str, "sheet": str, "variable": str, "axes": str,
-    "decimal": str, "load": list, "overlay": str | list, "outage": int | float | list,
+    "decimal": str, "subtract_z": bool, "load": list, "overlay": str | list,
+    "outage": int | float | list,
 }  # fmt: skip
 _WORDS = {
+    bool: "true or false",
     list: "a list",
     int: "a whole number",
     str: "a string",

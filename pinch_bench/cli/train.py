@@ -98,7 +98,8 @@ def train(
     }  # fmt: skip
     given = {name: value for name, value in given.items() if value is not None}
     given["hyperparameters"] = {
-        k: literal(v) for k, v in assignments("--set", hyperparameter).items()
+        name: None if text.strip().lower() == "none" else literal(text)
+        for name, text in assignments("--set", hyperparameter).items()
     }
     if env and not (flags.preset or resume):
         room = flags.scenario()

@@ -58,6 +58,7 @@ def read_layouts(
     axes: str | None = None,
     decimal: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    subtract_z: bool = False,
 ) -> list[Layout]:
     """The layouts in a file, in its order. Whatever is left unused is named in a warning.
 
@@ -65,12 +66,15 @@ def read_layouts(
     of the room of `scenario`. The other arguments settle what a file leaves open: a workbook's
     `sheet`, the `variable` to read or the two for x and y, an array's `axes` such as
     "xy,devices,layouts", and the `decimal` mark. `progress` gets the bytes read and in all of a
-    large text file.
+    large text file. With `subtract_z`, devices may all have one z above the floor, and the guides'
+    `height` is lowered by it.
     """
     file = Path(path)
     if not file.is_file():
         raise ValueError(f"there is no layout file at {file}")
-    options = Options(scenario or Scenario(), origin, sheet, variable, axes, decimal, progress)
+    options = Options(
+        scenario or Scenario(), origin, sheet, variable, axes, decimal, progress, subtract_z
+    )
     try:
         check_size(file.stat().st_size, "has")
         layouts = _collected(_reader(file)(file, options), options)

@@ -146,19 +146,30 @@ class Collector:
         self._origins.wheres.append(rows.where)
         self._count += len(rows)
 
-    def _check_floor(self) -> None:
-        z, height = np.nan_to_num(np.concatenate(self._z)), self._options.scenario.height
-        if z.any():
-            row, advice = int(np.flatnonzero(z)[0]), ""
-            if np.ptp(z) == 0 and z[0] < height:
-                advice = (
-                    f"; without z, --height {height - z[0]:.10g} gives the same room as this z "
-                    f"under a waveguide at {height:g} m"
-                )
-            raise ValueError(
-                f"{self._origins(row)}: z is {z[row]:.10g}, but devices stand on the floor, "
-                f"z = 0{advice}"
+    def _common_z(self) -> float:
+        """The z of all devices, which is 0 unless the user asked to subtract it."""
+        z = np.nan_to_num(np.concatenate(self._z))
+        height, is_level = self._options.scenario.height, np.ptp(z) == 0
+        if not z.any():
+            if self._options.subtract_z:
+                self._options.warn("--subtract-z changes nothing here: the file has no z above 0")
+            return 0.0
+        if is_level and self._options.subtract_z:
+            return float(z[0])
+        if is_level:
+            row = 0
+            advice = (
+                f"Add --subtract-z (subtract_z=True) to lower the guides by {z[0]:.10g} m instead"
             )
+            if z[0] < height:
+                advice += f". Without z, --height {height - z[0]:.10g} gives the same room"
+        else:
+            row = int(np.flatnonzero(z != z[0] if self._options.subtract_z else z)[0])
+            advice = "--subtract-z takes only one z for all devices, and these differ"
+        raise ValueError(
+            f"{self._origins(row)}: z is {z[row]:.10g}, but devices stand on the floor, z = 0. "
+            f"{advice}"
+        )
 
     def _warn_if_small(self, devices: Floats) -> None:
         """A unit that went unnoticed shrinks a room, and every device then still fits."""
@@ -173,7 +184,7 @@ class Collector:
         if not self._count:
             raise ValueError("it holds no devices")
         self._numbers.settle()
-        self._check_floor()
+        z = self._common_z()
         labels = list(self._labels.rooms)
         self._labels, self._z = RoomLabels(), []  # a million rooms need the memory
         rooms = np.concatenate(self._values.pop("layout"))
@@ -206,6 +217,6 @@ class Collector:
             power = tuple(powers[part].tolist()) if is_powered else None
             called, power = last = last if (called, power) == last else (called, power)
             layouts.append(
-                Layout(label, devices[part], called, power, _Places(self._origins, start, size))
+                Layout(label, devices[part], called, power, _Places(self._origins, start, size), z)
             )
         return layouts

@@ -94,9 +94,10 @@ def without_header(
         [row for _, row in head[first:] if not is_comment(row, separator)],
     )
     names = [i for i, cell in enumerate(cells) if cell and not numeric[i]]
+    last_column = {text.number(row[-1]) for row in body}
     is_floor = (
         sum(numeric) == 3
-        and all(text.number(row[-1]) == 0 for row in body)
+        and (last_column == {0} or (options.subtract_z and len(last_column) == 1))
         and (len(body) != 2 or names or first)
     )
     if sum(numeric) not in ((3,) if is_floor else (2,)) or len(names) > 1:
@@ -108,7 +109,9 @@ def without_header(
             f"naming x, y and any of z, layout, name, tx_power_dbm{wide}"
         )
     if is_floor:
-        options.warn("took three columns without a header for x, y and z = 0")
+        options.warn(
+            "took three columns without a header for x, y and z" + " = 0" * (last_column == {0})
+        )
     if names and len({row[names[0]] for row in body if len(row) > names[0]}) < len(body):
         raise ValueError(
             f"row {line}: with no header, column {names[0] + 1} may be layout or name; add a header"

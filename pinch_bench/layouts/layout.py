@@ -22,17 +22,26 @@ class Layout:
     tx_power_dbm: tuple[float, ...] | None = None
     places: Sequence[str] = ()
     """Where in the file each device is, for messages."""
+    z: float = 0.0
+    """The height of all its devices above the floor, in metres."""
 
     def scenario(self, base: Scenario) -> Scenario:
-        """`base` with this room's number of devices, and its powers if it has them."""
-        return _resized(base, len(self.devices), self.tx_power_dbm)
+        """`base` with this room's number of devices, its powers if it has them, and the height of
+        the guides above its devices."""
+        return _resized(base, len(self.devices), self.tx_power_dbm, self.z)
 
 
 @functools.lru_cache(maxsize=256)
-def _resized(base: Scenario, count: int, powers: tuple[float, ...] | None) -> Scenario:
+def _resized(base: Scenario, count: int, powers: tuple[float, ...] | None, z: float) -> Scenario:
+    if z >= base.height:
+        raise ValueError(
+            f"its devices at z = {z:g} m are not below the height of {base.height:g} m"
+        )
     if powers and base.scheme.link == "down" and len(set(powers)) == 1:
         powers = powers[:1]  # the base station's total, as `layouts.csv` repeats it on each row
-    return dataclasses.replace(base, n_devices=count, tx_power_dbm=powers or base.tx_power_dbm)
+    return dataclasses.replace(
+        base, n_devices=count, height=base.height - z, tx_power_dbm=powers or base.tx_power_dbm
+    )
 
 
 def _inside(scenario: Scenario, devices: Floats) -> np.ndarray:
@@ -56,7 +65,9 @@ def _hint(scenario: Scenario, devices: Floats) -> str:
 
 def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
     """Raise a ValueError, with the row and a hint, unless every layout fits the scenario."""
-    for layout in {(len(each.devices), each.tx_power_dbm): each for each in layouts}.values():
+    for layout in {
+        (len(each.devices), each.tx_power_dbm, each.z): each for each in layouts
+    }.values():
         try:
             layout.scenario(base)
         except ValueError as error:
@@ -81,6 +92,9 @@ def describe(layouts: Sequence[Layout]) -> str:
     rooms = "1 room" if len(layouts) == 1 else f"{len(layouts)} rooms"
     devices = f"{low} to {high} devices" if low < high else f"{low} device{'s' * (low > 1)}"
     some = "" if powered == len(layouts) else f" for {powered} of them"
+    devices += (
+        f" at z = {layouts[0].z:g} m, by which the guides are lowered" if layouts[0].z else ""
+    )
     return f"{rooms} of {devices}, " + (
         f"with powers in dBm{some}" if powered else "without powers"
     )

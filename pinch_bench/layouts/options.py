@@ -33,6 +33,7 @@ class Options:
     axes: str | None = None
     decimal: str | None = None
     progress: Callable[[int, int], None] | None = None
+    subtract_z: bool = False
     used: set[str] = field(default_factory=set)
     """The options that a reader has acted on."""
     said: set[str] = field(default_factory=set)

@@ -15,6 +15,7 @@ from pinch_bench.report.table import Table
 from pinch_bench.results import export, summarise
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
+from pinch_env import conditions
 from pinch_env.grids import grid
 from pinch_env.scenario import Scenario
 
@@ -37,6 +38,7 @@ def remake(
         )
     points, scenarios = grid(base, VARY)
     experiment = Experiment(scenarios, resolve(POLICIES), episodes, seed)
+    conditions.warn_of(conditions.idle_fields(scenarios).values())
     with completed(experiment, out, jobs, scheduler, progress) as store:
         results = summarise(store, points, "sca", command_line())
         export(store, results)

@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from agents.agent import Agent
 
 
+def _label(baseline: str, options: dict[str, Any]) -> str:
+    """Such as "search (effort=2)"."""
+    details = ", ".join(f"{name}={value}" for name, value in options.items())
+    return f"{baseline} ({details})" if details else baseline
+
+
 @dataclass
 class Contender:
     name: str
@@ -32,8 +38,7 @@ class Contender:
     def of_baseline(
         cls, name: str, options: dict[str, Any] | None = None, **episodes: Any
     ) -> "Contender":
-        details = ", ".join(f"{k}={value}" for k, value in ((options or {}) | episodes).items())
-        full = f"{name} ({details})" if details else name
+        full = _label(name, (options or {}) | episodes)
         return cls(full, full, Baseline(name, options, **episodes))
 
     @property
@@ -86,7 +91,7 @@ class Contender:
             found.append(usual)
             if self.policy.has_own_start and control.moves:
                 rules = control.rules | {"start": f"{self.name}'s"}
-                label = self.of_baseline(control.name, control.options, **rules).name
+                label = _label(control.name, control.options | rules)
                 policy = SameStart(self.policy, control)
                 found.append(Contender(label, f"{label} {self.identity}", policy, is_control=True))
         return found

@@ -22,10 +22,13 @@ from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
 
 Policies = Iterable[Any] | Mapping[str, Any]
+_WORDS = {"true": True, "false": False}
 
 
 def literal(text: str) -> Any:
-    """A number, list or truth value if the text spells one, else the text."""
+    """A number, list, or truth value if the text spells one, else the text."""
+    if (word := text.strip().lower()) in _WORDS:
+        return _WORDS[word]
     for parse in (int, float, json.loads):
         try:
             return parse(text)

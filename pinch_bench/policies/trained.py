@@ -16,6 +16,7 @@ from pinch_bench.referee.model_calls import (
 )
 from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
 from pinch_env.checks import Floats
+from pinch_env.conditions import told_already
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
 from pinch_env.episodes.effects import mobility
@@ -113,7 +114,8 @@ class Trained(Policy):
     def _wrapped_env(self, scenario: Scenario) -> WrappedEnv:
         takes_nothing = not parameters(self.make_env)
         try:
-            env = self.make_env() if takes_nothing else self.make_env(scenario)
+            with told_already():
+                env = self.make_env() if takes_nothing else self.make_env(scenario)
         except ValueError:
             raise
         except Exception as error:  # whatever a user's function raises

@@ -39,7 +39,11 @@ def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
     ranking, page = results.rankings[0], Page(folder, "Comparison of policies", results)
     quantity, levels = ranking.quantity, np.linspace(0, 1, 201)
     line_style = line_styles.of_rows(ranking.rows, stored.settings["policies"])
-    drawn = ranking, line_style, rankings.legend_names(ranking.rows, results.scenarios)
+    drawn = (
+        ranking,
+        line_style,
+        rankings.legend_names(ranking.rows, results.scenarios, with_flaws=True),
+    )
     quantiles = {
         row.policy: np.quantile(quantity.signed(stored.scores(0, row.members)), levels)
         for row in ranking.rows

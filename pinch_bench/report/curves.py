@@ -1,6 +1,6 @@
 """Means and intervals against one axis of a sweep, with the curves of another overlaid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,6 +22,17 @@ _ARROW: dict[str, Any] = {
     "markersize": 7,
     "markeredgewidth": 0.6,
 }
+_FLAWS: dict[str, dict[str, Any]] = {
+    word: {
+        "marker": marker,
+        "markersize": 8.5,
+        "fillstyle": "none",
+        "markeredgewidth": 0.7,
+        "color": "black",
+        "linestyle": "none",
+    }
+    for word, marker in (("failed", "x"), ("capped", "o"))
+}
 
 
 class Family(NamedTuple):
@@ -30,6 +41,8 @@ class Family(NamedTuple):
     name: str
     policies: Mapping[str, list[Estimate]]
     bounds: list[float | None]
+    flaws: Mapping[str, list[Collection[str]]]
+    """By policy: whether some of a point's episodes "failed", or were "capped"."""
 
 
 def _set_axis(axes: Axes, fields: Sequence[str], values: Sequence[Any]) -> tuple[np.ndarray, bool]:
@@ -109,10 +122,17 @@ def figure_of(
         * min(0.8 / count, 0.15)
     )
     has_bound = False
+    flaw_keys = {}
     for index, family in enumerate(families):
         for shift, (name, own) in zip(shifts[index], line_style.items(), strict=True):
             own = line_styles.overlaid(own, index) if is_overlaid else own
             _draw(axes, x + shift, family.policies[name], own, apart)
+            for place, (mean, _), flaws in zip(
+                x + shift, family.policies[name], family.flaws[name], strict=True
+            ):
+                for word in flaws:
+                    axes.plot(place, mean, **_FLAWS[word])
+                    flaw_keys[f"some episodes {word}"] = _FLAWS[word]
         bounds, order = np.array(family.bounds, float), np.argsort(x)
         has_bound |= not np.isnan(bounds).all()
         if apart:
@@ -132,5 +152,6 @@ def figure_of(
     keys |= {bound_name: _BOUND} if has_bound else {}
     means = (mean for family in families for own in family.policies.values() for mean, _ in own)
     keys |= {"none seen: the interval's upper end": _ARROW} if logarithmic and 0 in means else {}
+    keys |= flaw_keys
     style.legend_below(figure, [Line2D([], [], **own) for own in keys.values()], list(keys))
     return figure

@@ -18,7 +18,7 @@ from pinch_bench.running.store import Store
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
-CSV_VERSION, MAT_VERSION = 3, 3
+CSV_VERSION, MAT_VERSION = 4, 4
 _MOST_ENTRIES = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
@@ -35,6 +35,7 @@ _COLUMNS = (
     *QUANTITY_FIELDS,
     "worst_device",
     "rates",
+    "capped",
 )
 
 
@@ -84,6 +85,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 *what,
                                 got["worst_device"][i] if "worst_device" in got else "",
                                 " ".join(repr(rate) for rate in got["rates"][i] if rate == rate),
+                                got["capped"][i],
                                 CSV_VERSION,
                             ]
                         )
@@ -94,16 +96,18 @@ def write_layouts_csv(store: Store, path: Path) -> None:
     experiment = store.experiment
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["layout", "x", "y", "tx_power_dbm"])
+        has_z = any(each.z for each in experiment.episodes.layouts or ())
+        writer.writerow(["layout", "x", "y", "tx_power_dbm", *(["z"] if has_z else [])])
         for chunk in range(experiment.chunk_count):
             for batch in experiment.chunk(chunk).batches():
                 rooms = batch.rooms(experiment.scenarios[0])
                 powers = np.broadcast_to(rooms.scenario.tx_power_dbm, rooms.scenario.n_devices)
+                z = [batch.layouts[0].z] if batch.layouts and has_z else []
                 for layout, devices in zip(
                     _labels(batch.labels()), rooms.devices.tolist(), strict=True
                 ):
                     writer.writerows(
-                        [layout, *xy, p] for xy, p in zip(devices, powers.tolist(), strict=True)
+                        [layout, *xy, p, *z] for xy, p in zip(devices, powers.tolist(), strict=True)
                     )
 
 
@@ -126,6 +130,7 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
     count, policies = len(experiment.episodes), range(len(experiment.contenders))
     rates = {name: np.empty((count, len(policies), len(points)), order="F") for name in MEASURES}
     failed = np.empty_like(rates["score"], bool)
+    capped = np.empty_like(failed)
     bounds = np.empty((count, len(points)), order="F")
     for point in range(len(points)):
         bounds[:, point] = store.column(Cell(point, BOUND), "score")
@@ -134,11 +139,13 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
             for name in MEASURES:
                 rates[name][:, index, point] = store.column(cell, name)
             failed[:, index, point] = np.concatenate([c["error"] != "" for c in store.chunks(cell)])
+            capped[:, index, point] = store.column(cell, "capped")
     variables: dict[str, Any] = {
         "format_version": MAT_VERSION,
         "policies": np.array([each.name for each in experiment.contenders], object),
         **rates,
         "failed": failed,
+        "capped": capped,
         "upper_bound": bounds,
     }
     quantities = [goal_of(each).quantity for each in experiment.scenarios]

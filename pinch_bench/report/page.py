@@ -61,7 +61,11 @@ class Page:
             f"episodes and scored steps. Intervals allow for devices that fail together.{more}",
         )
         name = "outage-at-" + "-".join(dict.fromkeys(f"{each.rate:g}" for each in results.outages))
-        self.table(name, results.outage_table(), numeric_outages(results.points, results.outages))
+        self.table(
+            name,
+            results.outage_table(),
+            numeric_outages(results.points, results.rankings, results.outages),
+        )
 
     def write(self) -> None:
         results = self._results

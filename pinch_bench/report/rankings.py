@@ -1,5 +1,6 @@
 """Rankings as tables: one for reading, one of plain numbers."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -110,10 +111,31 @@ def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
     return f"{count} radio chain" + "s" * (count != "1")
 
 
-def legend_names(rows: Sequence[Row], scenarios: Sequence[Scenario]) -> dict[str, str]:
-    """For a figure, which has no notes: an array's name comes with its radio chains."""
-    chains = f" ({radio_chains(scenarios, of_array=True)})"
-    return {row.policy: label(row) + chains * is_array(row) for row in rows}
+def flaws(row: Row) -> dict[str, int]:
+    """How many of a row's episodes have a stand-in for a value, by the word for the cause."""
+    counts = {"failed": row.failures, "capped": row.capped}
+    return {word: count for word, count in counts.items() if count}
+
+
+def legend_names(
+    rows: Sequence[Row], scenarios: Sequence[Scenario], with_flaws: bool = False
+) -> dict[str, str]:
+    """For a figure, which has no notes: an array's radio chains, and perhaps each row's `flaws`."""
+    names = {}
+    for row in rows:
+        details = [radio_chains(scenarios, of_array=True)] if is_array(row) else []
+        if with_flaws:
+            details += [f"{count} {word}" for word, count in flaws(row).items()]
+        names[row.policy] = label(row) + (f" ({', '.join(details)})" if details else "")
+    return names
+
+
+def _failure_note(name: str, row: Row, ranking: Ranking) -> str:
+    return f"{name} FAILED on {episodes(row.failures)}, {_counted(ranking)}."
+
+
+def _name_at(row: Row, point: Point) -> str:
+    return row.policy + (f" at {words.point(point)}" if point else "")
 
 
 def _notes(
@@ -134,16 +156,21 @@ def _notes(
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
     notes += filter(None, dict.fromkeys(each.interval_caveat for each in rankings))
     for point, ranking, row in rows:
-        name = row.policy + (f" at {words.point(point)}" if point else "")
+        name = _name_at(row, point)
         if row.failures:
-            notes.append(f"{name} FAILED on {episodes(row.failures)}, {_counted(ranking)}.")
+            notes.append(_failure_note(name, row, ranking))
         if row.above_bound:
             notes.append(
                 f"{name} is ABOVE THE BOUND on {episodes(row.above_bound)}, so the bound does not "
                 "hold here. Check the ceiling of the access scheme."
             )
         notes += [f"{name}, {episodes(count)}: {text}" for text, count in row.messages.items()]
-    remarks = (f"{row.policy}: {remark}" for *_, row in rows for remark in row.remarks)
+    counts = Counter((row.policy, remark) for *_, row in rows for remark in set(row.remarks))
+    remarks = []
+    for point, _, row in rows:
+        for remark in row.remarks:
+            holds_everywhere = counts[row.policy, remark] == len(points)
+            remarks.append(f"{row.policy if holds_everywhere else _name_at(row, point)}: {remark}")
     return notes + list(dict.fromkeys(remarks))
 
 
@@ -167,6 +194,8 @@ def readable(
         columns["Seeds' means"] = _seeds
     if any(row.failures for row in rows):
         columns["Failed"] = lambda row: str(row.failures)
+    if any(row.capped for row in rows):
+        columns["Capped"] = lambda row: str(row.capped)
     body = [
         [*map(value_text, point.values()), *(cell(row) for cell in columns.values())]
         for point, ranking in zip(points, rankings, strict=True)
@@ -201,7 +230,10 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     values["objective"] = ranking.objective
     later = ("knows_truth", "difference", "gap_to_bound", "above_bound", "worst_device")
     values |= {name: getattr(row, name) for name in later}
-    return values | {name: getattr(ranking.quantity, name) for name in QUANTITY_FIELDS}
+    values |= {name: getattr(ranking.quantity, name) for name in QUANTITY_FIELDS}
+    messages = (f"{episodes(count)}: {text}." for text, count in row.messages.items())
+    notes = filter(None, [*messages, *row.remarks, ranking.interval_caveat])
+    return values | {"capped": row.capped, "notes": " ".join(notes)}
 
 
 def records(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
@@ -235,15 +267,23 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
         [*header, "Outage of a device", "Outage of any device"],
         rows,
         varied + 1,
-        [],
+        [
+            f"{_name_at(row, point)} has {word} episodes ({count}), each an outage of every device."
+            for point, ranking in zip(points, rankings, strict=True)
+            for row in ranking.rows
+            for word, count in flaws(row).items()
+        ],
         varied,
         titles,
     )
 
 
-def numeric_outages(points: Sequence[Point], found: Sequence[Outage]) -> Table:
+def numeric_outages(
+    points: Sequence[Point], rankings: Sequence[Ranking], found: Sequence[Outage]
+) -> Table:
     header = [*points[0], "policy", "rate"]
     header += [name + end for name in ("outage", "any_device") for end in ("", "_low", "_high")]
+    header += ["failures", "capped"]
     rows = (
         (
             *points[o.point].values(),
@@ -253,6 +293,8 @@ def numeric_outages(points: Sequence[Point], found: Sequence[Outage]) -> Table:
             *o.interval,
             o.of_any_device,
             *o.of_any_device_interval,
+            rankings[o.point][o.policy].failures,
+            rankings[o.point][o.policy].capped,
         )
         for o in found
     )

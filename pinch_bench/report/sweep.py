@@ -37,6 +37,10 @@ class _Figures:
                 words.point({name: results.points[own[0]][name] for name in axes.overlaid}),
                 {name: [of(index, name) for index in own] for name in self._line_style},
                 [None if heading else results.rankings[index].bound for index in own],
+                {
+                    name: [rankings.flaws(results.rankings[index][name]) for index in own]
+                    for name in self._line_style
+                },
             )
             for own in indices
         ]
@@ -52,6 +56,8 @@ class _Figures:
             "bound" + covers * any(map(rankings.is_unbound, rows)),
             logarithmic=bool(heading),
         )
+        if axes.along[0] in results.idle_fields:
+            figure.axes[0].set_xlabel(f"{figure.axes[0].get_xlabel()}, which has no effect here")
         style.set_title(figure, results.setting(every[0], without=[*axes.along, *axes.overlaid]))
         return figure
 

@@ -52,13 +52,13 @@ class Episodes:
         return Episodes(self.seed, self.start + start, self.start + stop, layouts)
 
     def batches(self) -> Iterator["Episodes"]:
-        """Parts in which every room has the same number of devices and the same powers."""
+        """Parts in which every room has the same number of devices, powers and z."""
         if self.layouts is None:
             yield self
             return
         start = 0
         for _, run in itertools.groupby(
-            self.layouts, lambda each: (len(each.devices), each.tx_power_dbm)
+            self.layouts, lambda each: (len(each.devices), each.tx_power_dbm, each.z)
         ):
             stop = start + len(list(run))
             yield self.part(start, stop)
@@ -175,6 +175,7 @@ class Experiment:
             for layout in self.episodes.layouts:
                 hasher.update(repr((layout.label, layout.tx_power_dbm)).encode())
                 hasher.update(layout.devices.tobytes())
+                hasher.update(repr(layout.z).encode() if layout.z else b"")
             digest = hasher.hexdigest()[:16]
         return {
             "results revision": RESULTS_REVISION,

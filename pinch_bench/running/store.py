@@ -109,7 +109,7 @@ class Store:
         return read_chunk(self._path(group, chunk))
 
     def get(self, cell: Cell, chunk: int) -> Arrays:
-        """One policy's results, with its failures counted."""
+        """One policy's results, with its failures counted and its `capped` episodes marked."""
         group, slot = self._homes[cell]
         arrays = self.read(group, chunk)
         arrays = {name: each[slot] if name in BY_CELL else each for name, each in arrays.items()}
@@ -118,6 +118,9 @@ class Store:
             arrays["score"] = np.where(failed, worst, arrays["score"])
             if "worst_device" in arrays:
                 arrays["worst_device"] = np.where(failed, -worst, arrays["worst_device"])
+        if cell.contender != BOUND:
+            scenario = self.experiment.scenarios[cell.point]
+            arrays["capped"] = goal_of(scenario).capped(scenario, arrays["min_rate"]) & ~failed
         return arrays
 
     def failure_score(self, point: int) -> float:

@@ -74,6 +74,8 @@ class Row:
     worst_device_interval: Interval | None = None
     solver: str = ""
     """The name of the baseline behind it, whatever the row is called."""
+    capped: int = 0
+    """Episodes in which the problem was infeasible, so that their value is a cap."""
 
 
 @dataclass(frozen=True)
@@ -264,6 +266,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 solver=_solver(experiment.contenders[members[0]]),
                 seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,
+                capped=sum(int(store.column(Cell(point, i), "capped").sum()) for i in members),
                 messages=messages,
                 remarks=_remarks(store, point, members),
                 knows_truth=experiment.contenders[members[0]].policy.knows_truth(scenario),

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pinch_env.episodes.tasks import TASKS, Kind, PlacementTask, Task
+from pinch_env.checks import one_of, whole_number
+from pinch_env.episodes.tasks import KINDS, MAX_HORIZON, TASKS, Kind, PlacementTask, Task
+from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.scenario import Scenario
 
 
@@ -15,6 +17,15 @@ class Rules:
     allocation: str = "optimal"
     horizon: int | None = None
     start: str | None = None
+
+    def __post_init__(self) -> None:
+        """A value that no kind of episode takes is an error, even where it would not be used."""
+        one_of("allocation", self.allocation, ALLOCATIONS)
+        if self.horizon is not None:
+            whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        if self.start is not None:
+            starts = (start for kind in KINDS.values() for start in kind.task.starts)
+            one_of("start", self.start, dict.fromkeys(starts))
 
     @classmethod
     def of(cls, task: Task) -> "Rules":

@@ -34,7 +34,7 @@ class Antennas:
     """A feasible placement made from one number in [0, 1] for each antenna or slot."""
     places: Callable[[Scenario, np.ndarray], Floats]
     """The x of every antenna or slot of placements (B, ...), whether it is on or not."""
-    channel: Callable[[Scenario, Floats, np.ndarray, Keys], np.ndarray]
+    channel: Callable[[Scenario, Floats, np.ndarray, Keys | None], np.ndarray]
     """The true channel of placements (B, ...), for devices (B, M, 2) in the episodes `keys`."""
 
 
@@ -51,7 +51,7 @@ def _places_of_slots(scenario: Scenario, active: np.ndarray) -> Floats:
 
 
 def _channel_of_slots(
-    scenario: Scenario, devices: Floats, active: np.ndarray, keys: Keys
+    scenario: Scenario, devices: Floats, active: np.ndarray, keys: Keys | None
 ) -> np.ndarray:
     terms = links.terms(scenario, devices, slots.positions(scenario, len(active)), keys)
     return slots.matrix(scenario, terms, active)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pinch_env import draws
 from pinch_env.checks import Floats, one_of
 from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import links, slots
@@ -13,6 +14,8 @@ from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.objectives import OBJECTIVES, Scored
 from pinch_env.physics.placement import checked_positions
 from pinch_env.scenario import Scenario, checked_devices
+
+NOTHING_SHARED = "this access and objective leave no shares to choose"
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,3 +157,13 @@ def evaluate_slots(
     for part in (slice(first, first + step) for first in range(0, len(on), step)):
         channel[part] = slots.matrix(scenario, slots.terms(scenario, layouts[part]), on[part])
     return outcome_of(scenario, channel, on, batch, allocation)
+
+
+def allocation_acts(scenario: Scenario) -> bool:
+    """Whether equal shares give another score than optimal ones, tried on a few rooms."""
+    keys = draws.episode_keys(0, 4, split=draws.Split.SAMPLING)
+    devices = draws.layouts(scenario, keys)
+    antennas = scenario.antennas
+    channel = antennas.channel(scenario, devices, antennas.above(scenario, devices), None)
+    optimal, equal = (scored(scenario, channel, name).score for name in ("optimal", "equal"))
+    return not np.allclose(optimal, equal, rtol=1e-12, atol=0) or np.ptp(optimal) == 0

@@ -14,7 +14,7 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
     "pinch_env": """checks faults moved tables users_functions storage processes packing
-        kernels scenario draws physics.arrays physics.channel physics.factors
+        conditions kernels scenario draws physics.arrays physics.channel physics.factors
         physics.links physics.placement physics.slots physics.antennas physics.access
         physics.objectives physics presets grids episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
@@ -22,8 +22,8 @@ PARTS = {
         rendering env_base envs vector""",
     "baselines": "kernels coherent batches solver traffic planners paper controls bounds table api",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
-    "pinch_bench": """layouts referee policies running statistics report.latex report.words
-        report.table
+    "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
+        report.words report.table
         report.rankings report.exports report.sweep_axes results snr_map report redrawing
         comparison one_room datasets leaderboard paper cli __main__""",
 }

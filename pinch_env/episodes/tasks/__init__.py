@@ -53,6 +53,7 @@ _TABLE = (
         task=PlacementTask,
         does="places the antennas at once",
         arguments=("allocation",),
+        ignores=("sensing", "pilot_symbols"),
         networks=("fringe", "mlp"),
     ),
     Kind(

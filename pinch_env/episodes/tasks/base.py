@@ -69,6 +69,8 @@ class Task:
     option_names: ClassVar[tuple[str, ...]] = ("devices", "keys")
     pays_the_change: ClassVar[bool] = False
     """A reward is the change in score. Otherwise it is the step's score."""
+    starts: ClassVar[tuple[str, ...]] = ()
+    """The values of its argument `start`."""
     usual_start: ClassVar[str | None] = None
     start: str | None = None
     hides_state = False

@@ -39,6 +39,8 @@ class Kind:
     """The scenario of an environment that is given none."""
     arguments: tuple[str, ...] = ("allocation", "horizon", "start")
     """Those of an environment's arguments, beside the scenario, that it can act on."""
+    ignores: tuple[str, ...] = ()
+    """The scenario fields that act in other environments of the same scenario, and not in this."""
     antennas: Antennas = SLIDING
     runs_in_time: bool = False
     """Each of the scenario's `tracking_steps` counts. Otherwise only the last placement does."""

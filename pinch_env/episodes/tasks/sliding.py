@@ -81,6 +81,7 @@ class ControlTask(Task):
     option_names = (*Task.option_names, "positions")
     row_state = (*Task.row_state, "scored_devices")
     pays_the_change: ClassVar[bool] = True
+    starts = STARTS
     usual_start = "above"
     horizon = 16
 

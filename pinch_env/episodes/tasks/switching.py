@@ -28,6 +28,7 @@ class SlotsTask(Task):
     option_names = (*Task.option_names, "active")
     row_state = (*Task.row_state, "stopped", "scored_devices")
     pays_the_change = True
+    starts = STARTS
     usual_start = "none"
 
     def __init__(

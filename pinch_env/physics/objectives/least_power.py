@@ -85,8 +85,11 @@ class _LeastPower(OfPowers):
             total[missed], powers[missed], target[missed] = _MOST_MW, _MOST_MW / powers.shape[1], 0
         return self._scored(shares, target, powers, 10 * np.log10(total))
 
+    def capped(self, scenario: Scenario, min_rates: Floats) -> np.ndarray:
+        return min_rates < scenario.target_rate * (1 - 1e-9)
+
     def caveat(self, scenario: Scenario, min_rates: Floats) -> str:
-        count = int((min_rates < scenario.target_rate * (1 - 1e-9)).sum())
+        count = int(self.capped(scenario, min_rates).sum())
         episodes = "1 episode" if count == 1 else f"{count} episodes"
         when = f"at some steps of {episodes}" if scenario.runs_in_time else f"in {episodes}"
         text = (

@@ -108,6 +108,10 @@ class Objective:
         """With every rate at 0."""
         return float(self.quantity.signed(self.value(np.zeros((1, scenario.n_devices)))[0]))
 
+    def capped(self, scenario: Scenario, min_rates: Floats) -> np.ndarray:
+        """Which of the episodes with these min rates were infeasible, and got a cap as value."""
+        return np.zeros(len(min_rates), bool)
+
     def caveat(self, scenario: Scenario, min_rates: Floats) -> str:
         """What a report has to say of episodes with these min rates, if anything."""
         return ""

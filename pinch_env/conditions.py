@@ -1,0 +1,101 @@
+"""What has to be on for a setting to act, and telling the user when it is not.
+
+Each `Scenario` field, and each option of a baseline, names at most one of these conditions. The
+flags' help, the warnings and the notes of a report all follow from that.
+"""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from pinch_env.tables import ACCESS
+
+
+class IdleSettingWarning(UserWarning):
+    """A setting was accepted, and changes nothing."""
+
+
+class Condition(NamedTuple):
+    text: str
+    """What to switch on, in words that can follow "acts only with"."""
+    holds: Callable[[Any], bool]
+    """Whether it is on in a scenario."""
+
+
+def is_set(field: str) -> Condition:
+    """The field is neither 0 nor None."""
+    return Condition(field, lambda scenario: bool(getattr(scenario, field)))
+
+
+def has_objective(name: str) -> Condition:
+    return Condition(f"objective={name!r}", lambda scenario: scenario.objective == name)
+
+
+def _hides_links(scenario: Any) -> bool:
+    return bool(scenario.position_error_m) or any(
+        each.is_random(scenario) for each in scenario.factors
+    )
+
+
+def _measures_links(scenario: Any) -> bool:
+    has_feedback = scenario.kind.scores_placements
+    return has_feedback and (_hides_links(scenario) or scenario.sensing == "power")
+
+
+IN_TIME = Condition("device_speed_mps or traffic_load", lambda scenario: scenario.runs_in_time)
+SEVERAL_GUIDES = Condition("n_waveguides above 1", lambda scenario: scenario.n_waveguides > 1)
+# One antenna's phase is common to all devices, and no built-in scheme notices it.
+PHASES_ADD_UP = Condition(
+    "n_antennas above 1",
+    lambda scenario: scenario.n_antennas > 1 or scenario.access not in ACCESS.built_in,
+)
+NEIGHBOURS = Condition(
+    "n_antennas above 1, without n_slots",
+    lambda scenario: scenario.n_antennas > 1 and scenario.antennas.slide,
+)
+HIDDEN_LINKS = Condition("position_error_m, blockage_per_m2 or rician_factor_db", _hides_links)
+MEASUREMENTS = Condition(
+    "position_error_m, blockage_per_m2, rician_factor_db or sensing='power', without traffic_load",
+    _measures_links,
+)
+GIVEN_POWER = Condition(
+    "an objective other than 'least-power', which finds the powers itself",
+    lambda scenario: scenario.objective != "least-power" or _measures_links(scenario),
+)
+INTERFERENCE = Condition(
+    "the min rate under an access with interference, such as 'mmse'",
+    lambda scenario: scenario.goal.ties_stall and not scenario.scheme.takes_gains,
+)
+
+
+def idle_message(setting: str, condition: Condition) -> str:
+    return f"{setting} changes nothing here: it acts only with {condition.text}."
+
+
+def idle_fields(scenarios: Sequence[Any], met: Collection[Condition] = ()) -> dict[str, str]:
+    """A message for each field that is off its default in some scenario, and acts in none.
+
+    The conditions in `met` count as met, as `IN_TIME` is by tracking in a still room.
+    """
+    found = {}
+    for name, field in scenarios[0].__dataclass_fields__.items():
+        condition = field.metadata["acts_with"]
+        if condition is None or condition in met:
+            continue
+        if all(getattr(each, name) == field.default for each in scenarios):
+            continue
+        if not any(condition.holds(each) or each.kind.switch == name for each in scenarios):
+            found[name] = idle_message(name, condition)
+            if any(each.channel for each in scenarios):
+                found[name] += " Only your own channel can read it."
+    return found
+
+
+def warn_of(messages: Iterable[str], stacklevel: int = 2) -> None:
+    for message in messages:
+        warnings.warn(message, IdleSettingWarning, stacklevel=stacklevel + 1)
+
+
+def told_already() -> Any:
+    """A context for making environments on a user's behalf, who has been warned once."""
+    return warnings.catch_warnings(action="ignore", category=IdleSettingWarning)
