@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,22 +69,23 @@ def _comparing(policies: list[str], episodes: int, jobs: int, report: bool) -> t
         )
 
 
-def _first_solve() -> Finding:
-    room = Path(__file__).parent.parent / "examples/room.csv"
-    command = [sys.executable, "-m", "pinch_bench", "solve", str(room)]
-
-    def seconds(cache: str) -> float:
-        began, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run(command, env=variables, capture_output=True, check=True)
-        return time.perf_counter() - began
-
+def _first_run(what: str, command: list[Any]) -> Finding:
     pairs = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
-            pairs.append((seconds(cache), seconds(cache)))
+            run = partial(
+                subprocess.run,
+                command,
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                capture_output=True,
+                check=True,
+            )
+            pairs.append([timeit.timeit(run, number=1) for _ in range(2)])
     first, second = np.median(pairs, axis=0)
     detail = f"{first:.1f} and {second:.1f} s, medians of three"
-    return Finding("first pinch solve's time over the second's", first / second, detail=detail)
+    return Finding(
+        f"{what}: the first run's time over the second's", first / second, "≤", 6, detail
+    )
 
 
 def _labelling() -> Iterator[Finding]:
@@ -121,7 +124,12 @@ def _limits() -> Iterator[Finding]:
 
 
 def run() -> Iterator[Finding]:
-    yield _first_solve()
+    room = Path(__file__).parent.parent / "examples/room.csv"
+    yield _first_run("pinch solve", [sys.executable, "-m", "pinch_bench", "solve", room])
+    episode = "env = gym.make('PinchingUplink-v0'); env.reset(); env.step([0, 0.5, 1])"
+    yield _first_run(
+        "reset and step", [sys.executable, "-c", f"import gymnasium as gym, pinch_env; {episode}"]
+    )
     yield from _labelling()
     for room in (Scenario(), Scenario(n_waveguides=2, access="mmse")):  # compile
         solve("search", room, unseen_layouts(room, 1))

@@ -154,7 +154,12 @@ def _notes(
     for quantity in dict.fromkeys(each.quantity for each in rankings):
         lower = f"{quantity.label}: lower is better." * quantity.lower_is_better
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
-    notes += filter(None, dict.fromkeys(each.interval_caveat for each in rankings))
+    caveats = [each.interval_caveat for each in rankings]
+    if len(set(caveats)) > 1:
+        pairs = zip(points, caveats, strict=True)
+        notes += [f"At {words.point(point)}: {caveat}" for point, caveat in pairs if caveat]
+    elif caveats[0]:
+        notes.append(caveats[0])
     for point, ranking, row in rows:
         name = _name_at(row, point)
         if row.failures:

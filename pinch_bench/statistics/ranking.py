@@ -219,8 +219,8 @@ def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
         )
     if skewed := [name for name, each in values.items() if is_too_skewed(each)]:
         return (
-            f"A few episodes, or none, make the spread of {', '.join(skewed)}. The intervals may "
-            "be too narrow, so play more episodes."
+            f"The values of {', '.join(skewed)} have a long tail or no spread, so the intervals "
+            "may be too narrow; play more episodes."
         )
     return ""
 
@@ -293,6 +293,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         quantity.signed(store.failure_score(point)) if has_failures else 0.0,
         rank_last,
         _interval_caveat(
-            scenario, {row.policy: values[row.policy] for row in rows if not row.failures}
+            scenario,
+            {row.policy: values[row.policy] for row in rows if not (row.failures or row.capped)},
         ),
     )

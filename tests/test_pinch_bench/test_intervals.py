@@ -77,7 +77,7 @@ def test_an_interval_covers_the_true_mean_or_the_report_says_that_it_may_not(nam
     ("preset", "fields", "count", "text"),
     [
         ("traffic", {}, 20, "fewer than 50 episodes"),
-        ("traffic", {"traffic_load": 0.6}, 50, "make the spread of above"),
+        ("traffic", {"traffic_load": 0.6}, 50, "values of above have a long tail"),
         ("blocked", {}, 10, "fewer than 20 episodes"),
         ("traffic", {"traffic_load": 3}, 50, ""),
         ("paper", {}, 3, ""),

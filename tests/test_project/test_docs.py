@@ -61,6 +61,13 @@ def test_every_public_name_and_scenario_field_is_documented():
     for field in dataclasses.fields(Scenario):
         section = fields.split(f"## {field.metadata['group']}\n")[1].split("\n## ")[0]
         assert f"`{field.name}`" in section, field.name
+        if condition := field.metadata["acts_with"]:
+            row = next(
+                line
+                for line in fields.splitlines()
+                if f"`{field.name}`" in line.partition(" | ")[0]
+            )
+            assert row.replace("`", "").endswith(f"| {condition.text} |"), field.name
 
 
 def test_documented_flags_and_links_exist():
