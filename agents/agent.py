@@ -67,15 +67,19 @@ class Agent(Policy):
     def __init__(
         self, settings: Settings, weights: Weights, history: list[dict[str, Any]] | None = None
     ) -> None:
-        self.settings, self.weights, self.history = settings, weights, with_scores(history or [])
+        self.settings = settings
+        self.weights = weights
+        self.history = with_scores(history or [])
         self._actor = make_actor(settings, weights)
         self._assumed: dict[int, Binding] = {}
         self.needs_room = settings.design.needs_room
         self.starts_above = settings.design.computes_features
-        self.rules, self.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
+        self.rules = settings.playing_rules
+        self.trim_wavelengths = settings.trim_wavelengths
 
     def check_fits(self, scenario: Scenario) -> None:
-        design, trained = self.settings.design, _sizes(self.settings.scenario)
+        design = self.settings.design
+        trained = _sizes(self.settings.scenario)
         if reason := design.refuses(scenario) or self.settings.kind.refusal(scenario):
             raise ValueError(f"this agent {reason}")
         if not design.any_size and trained != _sizes(scenario):
@@ -85,7 +89,8 @@ class Agent(Policy):
             )
 
     def remarks(self, scenario: Scenario) -> list[str]:
-        found, task = [], self.task_for(scenario)
+        found = []
+        task = self.task_for(scenario)
         if not self.acts_in(task) and not task.kind.scores_placements:
             found.append(
                 f"It does not know {task.kind.name}, and heads for its placement for the layout."
@@ -98,7 +103,8 @@ class Agent(Policy):
 
     def actor(self, task: Task, trim: bool = True, *, notes: Notes = None) -> Actor:
         """A function from a batch of the task's observations to actions."""
-        scenario, window = task.scenario, self.settings.trim_wavelengths
+        scenario = task.scenario
+        window = self.settings.trim_wavelengths
         self.check_fits(scenario)
         if not self.acts_in(task):
             return super().actor(task)

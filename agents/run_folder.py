@@ -11,8 +11,10 @@ from agents.settings import Settings
 from pinch_env import storage
 
 FORMAT_VERSION = 3
-RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
-CURVE_FILE, MODEL_FILE = "progress.csv", "model.zip"
+RUN_FILE = "run.json"
+CHECKPOINT_FILE = "checkpoint.pt"
+CURVE_FILE = "progress.csv"
+MODEL_FILE = "model.zip"
 
 
 def stored_settings(folder: str | os.PathLike[str]) -> Settings | None:

@@ -95,7 +95,9 @@ class Settings:
         return NETWORKS[self.network]
 
     def _check_network(self) -> None:
-        network, design, env = self.network, self.design, self.env
+        network = self.network
+        design = self.design
+        env = self.env
         if design.needs_feedback and (self.algo != "ppo" or self.one_step):
             raise ValueError(
                 f"network {network!r} needs algo ppo and a multi-step env, got {self.algo} on {env}"

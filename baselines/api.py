@@ -29,17 +29,18 @@ class _Mover:
     """Acts on what can be known. A room that looks as it did a step ago needs no new work."""
 
     def __init__(self, task: Task, move: Callable[..., Floats]) -> None:
-        self._task, self._move, self._sensor = task, move, task.new_sensor()
+        self._task = task
+        self._move = move
+        self._sensor = task.new_sensor()
         self._last: Any = np.empty(0)
         self._actions: Any = None
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        scenario, known = self._task.scenario, self._sensor.know(observations)
+        scenario = self._task.scenario
+        known = self._sensor.know(observations)
         if self._last.shape != observations.shape or self._task.hides_state:
-            self._last, self._actions = (
-                observations * np.nan,
-                np.empty(known.positions.shape, np.float32),
-            )
+            self._last = observations * np.nan
+            self._actions = np.empty(known.positions.shape, np.float32)
         if (new := np.any(observations != self._last, axis=1)).any():
             moves = self._move(scenario, *(each[new] for each in known), self._task.reach)
             self._actions[new] = encoding.encode_moves(moves / scenario.wavelength)
@@ -54,7 +55,8 @@ class Baseline(Policy):
     """The environment that `make_policy` made it for."""
 
     def __init__(self, name: str, options: dict[str, Any] | None = None, **episodes: Any) -> None:
-        self.name, self.options = name, options or {}
+        self.name = name
+        self.options = options or {}
         solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self.is_placement = solver.gains is None
         env = solver.kind.env_id("up")
@@ -198,7 +200,8 @@ def make_policy(name: str, env: Any, **options: Any) -> Baseline:
 
     The environment chooses the shares, so `sca-equal` needs one made with allocation="equal".
     """
-    rules, policy = Rules.of(task_of(env)), Baseline(name, options)
+    rules = Rules.of(task_of(env))
+    policy = Baseline(name, options)
     if policy.rules.allocation == "equal" and rules.allocation != "equal":
         warnings.warn(
             f"{name} differs only in its shares, which the environment chooses: make the "
@@ -210,6 +213,7 @@ def make_policy(name: str, env: Any, **options: Any) -> Baseline:
     conditions.warn_of(idle[option] for option in options if option in idle)
     # In one step, a solver that follows feedback makes its moves in episodes of its own.
     policy.rules = dataclasses.replace(rules, env=policy.rules.env) if rules.one_step else rules
-    policy.env_id, policy.trim_wavelengths = rules.env, trim_window(env)
+    policy.env_id = rules.env
+    policy.trim_wavelengths = trim_window(env)
     policy.bind(env)
     return policy

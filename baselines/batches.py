@@ -14,7 +14,9 @@ from pinch_env.checks import Floats, whole_number
 from pinch_env.faults import raise_if_fault
 
 Progress = Callable[[int, int], None]  # layouts done, layouts in all
-_PART_SECONDS, _WORTH_A_POOL_SECONDS, _QUIET_SECONDS = 0.25, 5.0, 10.0
+_PART_SECONDS = 0.25
+_WORTH_A_POOL_SECONDS = 5.0
+_QUIET_SECONDS = 10.0
 _LARGEST_PART = 2048
 
 
@@ -41,7 +43,8 @@ def _on_processes(
     from pinch_env.packing import call_packed, packed  # slow to import
     from pinch_env.processes import local_pool, process_count
 
-    processes, running = process_count(jobs), collections.deque[Any]()
+    processes = process_count(jobs)
+    running = collections.deque[Any]()
     with local_pool(processes) as pool:
         try:
             payload = packed(work)
@@ -72,12 +75,17 @@ def run(
     jobs = None if jobs is None else whole_number("jobs", jobs, 1, 1024)
     if not len(layouts):
         raise ValueError(f"{name} needs at least one layout, got none")
-    report, parts, done, size, total = progress or _logger(name), [], 0, 1, len(layouts)
+    report = progress or _logger(name)
+    parts = []
+    done = 0
+    size = 1
+    total = len(layouts)
     may_spread = jobs != 1 and multiprocessing.parent_process() is None
     while done < total:
         began = time.perf_counter()
         parts.append(work(layouts[done : done + size]))
-        each, done = (time.perf_counter() - began) / size, min(done + size, total)
+        each = (time.perf_counter() - began) / size
+        done = min(done + size, total)
         size = max(1, min(int(_PART_SECONDS / max(each, 1e-9)), 8 * size, _LARGEST_PART))
         report(done, total)
         # The first part also loads code, and a small one shows mostly overhead.

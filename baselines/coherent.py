@@ -23,12 +23,14 @@ def grid(scenario: Scenario, devices: Floats, points_a_height: int) -> Floats:
 
     They are even, unless a guide is so long that it pays to thin them out away from the devices.
     """
-    length, height = scenario.guide_length, scenario.height
+    length = scenario.guide_length
+    height = scenario.height
     cells = max(math.ceil(points_a_height * length / height), 16)
     if cells <= 2048:
         return np.arange(cells + 1, dtype=np.float64) * (length / cells)
     near = np.append((devices[:, 0] - np.unique(scenario.guides[:, :1])[:, None]).ravel(), 0)
-    points, x = [], 0.0
+    points = []
+    x = 0.0
     while x < length:
         points.append(x)
         x += max(math.hypot(np.abs(near - x).min(), height) / points_a_height, length / 2**40)
@@ -51,7 +53,8 @@ def best_placement(
     scenario: Scenario, devices: Floats, spacing: float, starts: int
 ) -> tuple[Floats, float]:
     """On the paper's system: the best local optimum found, `spacing` apart, and its min rate."""
-    x, count = grid(scenario, devices, 6), scenario.n_antennas
+    x = grid(scenario, devices, 6)
+    count = scenario.n_antennas
     points = scatter(starts, count) * scenario.length
     points[0] = np.sort(devices[:, 0])[(2 * np.arange(count) + 1) * len(devices) // (2 * count)]
     picks = np.minimum(x.searchsorted(points), len(x) - 1)

@@ -130,7 +130,8 @@ def sweep(
     which puts its curves on one plot.
     """
     points, scenarios = grid(make_scenario(scenario, preset), vary)
-    axes, rates = sweep_axes.chosen(points, None, overlay), outages.checked_rates(outage, scenarios)
+    axes = sweep_axes.chosen(points, None, overlay)
+    rates = outages.checked_rates(outage, scenarios)
     count, seed = episodes_and_seed(preset, episodes, seed)
     rooms = None
     if layouts is not None:

@@ -27,7 +27,8 @@ from pinch_env.faults import raise_if_fault
 from pinch_env.scenario import Scenario
 
 FORMAT_VERSION = 2
-MAX_EPISODES, _BATCH = 10**6, 50
+MAX_EPISODES = 10**6
+_BATCH = 50
 _ROOT = "MINARI_DATASETS_PATH"
 
 
@@ -116,7 +117,8 @@ def write(
     seeds = (
         draws.episode_keys(seed, episodes, split=draws.Split.TRAINING) >> np.uint64(2)
     ).tolist()
-    env, total = gym.make(rules.env, scenario=scenario, **rules.arguments()), 0.0
+    env = gym.make(rules.env, scenario=scenario, **rules.arguments())
+    total = 0.0
 
     def buffers(first: int) -> list[Any]:
         own = seeds[first : first + _BATCH]

@@ -133,9 +133,11 @@ def _overview(found: dict[str, Results]) -> Table:
 
 
 def _section(preset: str, results: Results) -> str:
-    agent, table = _agents(preset)[0], results.table()
+    agent = _agents(preset)[0]
+    table = results.table()
     names = [name for name in _RIVALS if name in results.rankings[0].ratio_intervals]
-    by_ratio, quantity = results.rankings[0].by_ratio, results.rankings[0].quantity
+    by_ratio = results.rankings[0].by_ratio
+    quantity = results.rankings[0].quantity
     found = {
         name: (results.ratio if by_ratio else results.difference)(agent, name) for name in names
     }

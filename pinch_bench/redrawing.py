@@ -36,8 +36,10 @@ def redraw(
     A sweep's figures run `along` a varied field, with the curves of the fields in `overlay` on one
     plot. `outage` adds the outage probability at these rates. Such figures get names of their own.
     """
-    results, source = load_results(folder), Path(folder)
-    axes, stored = sweep_axes.chosen(results.points, along, overlay), StoredEpisodes(source)
+    results = load_results(folder)
+    source = Path(folder)
+    axes = sweep_axes.chosen(results.points, along, overlay)
+    stored = StoredEpisodes(source)
     if rates := outages.checked_rates(outage, results.scenarios):
         found = outages.measured(stored, results.rankings, rates)
         results = dataclasses.replace(results, outages=found)

@@ -62,7 +62,9 @@ class Results:
 
         Both are None for values that are not positive amounts; see `difference`.
         """
-        above, below, ranking = self[policy], self[other], self.rankings[0]
+        above = self[policy]
+        below = self[other]
+        ranking = self.rankings[0]
         ends = ranking.ratio_intervals[above.policy][below.policy]
         return above.mean / below.mean if below.mean and ranking.by_ratio else None, ends
 
@@ -191,7 +193,8 @@ def _ranking_of(record: dict[str, Any]) -> Ranking:
         kind: {name: {k: ends(v) for k, v in row.items()} for name, row in record[kind].items()}
         for kind in record.keys() & {"ratio_intervals", "difference_intervals"}
     }
-    objective, stored = record.get("objective", "min"), record.get("quantity")
+    objective = record.get("objective", "min")
+    stored = record.get("quantity")
     quantity = Quantity(**stored) if stored else OBJECTIVES[objective].quantity
     fields: dict[str, Any] = record | pairs | {"rows": rows, "quantity": quantity}
     return Ranking(**fields)

@@ -16,8 +16,10 @@ from pinch_env.kernels.channel import gains_of
 from pinch_env.policy import Policy
 from pinch_env.scenario import Scenario
 
-_PIXELS, _SPOT = 160, 0.8  # along the longer side; the spot's deviation, in pixels
-_LINKS, _AT_A_TIME = 10**8, 2**19
+_PIXELS = 160  # along the longer side
+_SPOT = 0.8  # the deviation of the Gaussian spot, in pixels
+_LINKS = 10**8
+_AT_A_TIME = 2**19
 
 
 class SnrMap(NamedTuple):
@@ -36,10 +38,8 @@ def of_placement(
     if placement.ndim != 1:
         raise ValueError("a heat map is of one placement, and this policy has one for each device")
     power = float(np.mean(scenario.tx_power_dbm))
-    room, count = (
-        dataclasses.replace(without_chance(scenario), tx_power_dbm=power),
-        scenario.n_devices,
-    )
+    room = dataclasses.replace(without_chance(scenario), tx_power_dbm=power)
+    count = scenario.n_devices
 
     def gains(points: Floats) -> Floats:
         """The points stand in for the devices, M at a time."""
@@ -52,7 +52,9 @@ def of_placement(
     shape = np.maximum(np.rint(_PIXELS * size / size.max()), 1).astype(int)
     centres = (np.indices(shape).T.reshape(-1, 2) + 0.5) * size / shape
     samples = int(np.clip(_LINKS // (len(centres) * len(placement)), 64, 2048))
-    spot, rng, means = _SPOT * size.max() / _PIXELS, np.random.default_rng(0), []
+    spot = _SPOT * size.max() / _PIXELS
+    rng = np.random.default_rng(0)
+    means = []
     parts = -(-len(centres) * samples * len(placement) // _AT_A_TIME)
     for part in np.array_split(centres, min(parts, len(centres))):
         points = part[:, None] + spot * rng.standard_normal((len(part), samples, 2))

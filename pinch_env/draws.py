@@ -32,7 +32,8 @@ class Stream:
     """The consumers of an episode's key. The numbers are part of the frozen benchmark."""
 
     LAYOUT, POSITION_ERROR, SHADOW_OFFSET, BLOCKAGE, WAYPOINT, PILOT, START, POWER = range(8)
-    FADING, TRAFFIC = 8, 9
+    FADING = 8
+    TRAFFIC = 9
 
 
 class Split(enum.IntEnum):
@@ -122,7 +123,8 @@ class KeySource:
         """Start one sequence anew."""
         if self._extra is None:
             self._extra = np.zeros(len(self._roots), np.int64)
-        self._roots[row], self._extra[row] = generator.integers(2**63), -self._episodes
+        self._roots[row] = generator.integers(2**63)
+        self._extra[row] = -self._episodes
 
 
 def first_keys(seeds: Sequence[int]) -> Keys:

@@ -60,7 +60,8 @@ class TaskHolder:
 
     @scenario.setter
     def scenario(self, scenario: Scenario) -> None:
-        scenario, old = make_scenario(scenario), self.task
+        scenario = make_scenario(scenario)
+        old = self.task
         try:
             new = TASKS[old.env_id](scenario, **Rules.of(old).arguments())
             if (new.observation_size, new.action_space()) != (

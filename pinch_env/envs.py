@@ -52,7 +52,8 @@ class _SingleEnv(TaskHolder, gym.Env[Singles, ArrayLike]):
         if seed is not None:
             super().reset(seed=plain(seed))
         if self._keyed_by is not self.np_random:
-            self._keyed_by, self._keys = self.np_random, KeySource([self.np_random])
+            self._keyed_by = self.np_random
+            self._keys = KeySource([self.np_random])
         if self._next_task is not None:
             self._enter_next_scenario()
             self._starts = StartsAhead()

@@ -22,7 +22,8 @@ _interrupted = threading.Event()
 
 def _with_causes(error: BaseException) -> Iterator[BaseException]:
     """The error, and every one that led to it or is grouped in it."""
-    waiting, seen = [error], set()
+    waiting = [error]
+    seen = set()
     while waiting:
         each = waiting.pop()
         if id(each) not in seen:

@@ -17,7 +17,8 @@ OURS = ("__main__", "pinch_env", "baselines", "agents", "pinch_bench")
 
 @functools.cache
 def _is_users(name: str, file: str) -> bool:
-    path, libraries = Path(file), [sysconfig.get_path("stdlib"), *site.getsitepackages()]
+    path = Path(file)
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
     is_installed = {"site-packages", "dist-packages"} & set(path.parts) or any(
         map(path.is_relative_to, libraries)
     )
@@ -27,7 +28,8 @@ def _is_users(name: str, file: str) -> bool:
 def packed(value: Any) -> bytes:
     """Modules that are not installed go by value where they can. A worker may lack the file or
     have a newer one, and importing it would undo whatever the script has set in it."""
-    known, modules = cloudpickle.list_registry_pickle_by_value(), []
+    known = cloudpickle.list_registry_pickle_by_value()
+    modules = []
     for name, module in list(sys.modules.items()):
         own = vars(module) if type(module) is type(sys) else {}
         file = own.get("__file__")

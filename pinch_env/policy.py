@@ -118,7 +118,8 @@ class Policy:
         """Place the antennas for `devices` (..., M, 2), and score that as `evaluate` does."""
         self.check_fits(scenario)
         checked = checked_devices(scenario, devices)
-        batch, layouts = checked.shape[:-2], checked.reshape(-1, scenario.n_devices, 2)
+        batch = checked.shape[:-2]
+        layouts = checked.reshape(-1, scenario.n_devices, 2)
         notes: list[list[str]] = [[] for _ in layouts]
         positions = self.answer(scenario, layouts, notes)
         rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
@@ -153,9 +154,11 @@ class Policy:
         bound = self._bound or self._unbound((*np.shape(observation)[-1:], 0)[0])
         if episode_start is not None and np.all(episode_start):
             bound.act = self._predictor(bound.task)
-        task, act = bound.task, bound.act
+        task = bound.task
+        act = bound.act
         if task.hides_state and (shown := observation_sources.estimated_by(observation)):
-            task, act = shown, self._predictor(shown)  # or the links would be estimated twice
+            task = shown  # or the links would be estimated twice
+            act = self._predictor(shown)
         rows, single = encoding.observation_rows(observation, task.observation_size)
         if (self._bound or self.needs_room) and (
             source := observation_sources.other_source(task, observation)

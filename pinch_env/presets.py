@@ -83,7 +83,8 @@ def make_scenario(
             one_of("preset", "paper" if preset is None else preset, PRESETS)
         ].scenario
     if isinstance(scenario, Mapping):
-        fields, scenario = {**scenario, **fields}, Scenario()
+        fields = {**scenario, **fields}
+        scenario = Scenario()
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a pinch_env.Scenario, got {scenario!r:.120}")
     for name in fields:

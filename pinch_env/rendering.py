@@ -20,7 +20,8 @@ from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 16
 _PLACES = [(i, j) for j in sorted(range(12, -13, -1), key=abs) for i in range(-8, 9) if i or j]
-_ANTENNA, _DEVICE = "#D55E00", "#0072B2"
+_ANTENNA = "#D55E00"
+_DEVICE = "#0072B2"
 
 
 class _Spreader(Artist):
@@ -30,12 +31,15 @@ class _Spreader(Artist):
 
     def __init__(self, labels: list[Annotation], marks: Floats, lines: Floats) -> None:
         super().__init__()
-        self._labels, self._marks, self._lines = labels, marks, lines
+        self._labels = labels
+        self._marks = marks
+        self._lines = lines
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
         axes: Any = self.axes
-        point, frame = renderer.points_to_pixels(1.0), axes.bbox.extents
+        point = renderer.points_to_pixels(1.0)
+        frame = axes.bbox.extents
         marks = axes.transData.transform(self._marks.reshape(-1, 2))
         taken = np.hstack([marks - 3.5 * point, marks + 3.5 * point])
         weights = np.ones(len(taken))  # covering a mark is better than covering a label
@@ -57,7 +61,8 @@ class _Spreader(Artist):
             best = int(cost.argmin())
             label.xyann = tuple(offsets[best] / point)
             label.arrow_patch.set_visible(np.abs(steps[best]).max() > 1)  # type: ignore[union-attr]
-            taken, weights = np.vstack([taken, boxes[best]]), np.append(weights, 100)
+            taken = np.vstack([taken, boxes[best]])
+            weights = np.append(weights, 100)
 
 
 def draw_room(
@@ -73,10 +78,12 @@ def draw_room(
 
     A position of NaN is a slot that is off.
     """
-    length, half = scenario.length, scenario.width / 2
+    length = scenario.length
+    half = scenario.width / 2
     axes.add_patch(Rectangle((0, -half), length, 2 * half, facecolor="0.97", edgecolor="0.6"))
     for k, (x, y) in enumerate(scenario.guides):
-        ends, name = [x, x + scenario.guide_length], "_" if k else "waveguide"
+        ends = [x, x + scenario.guide_length]
+        name = "_" if k else "waveguide"
         axes.plot(
             ends,
             [y, y],
@@ -194,7 +201,8 @@ class Viewer:
 
     def frame(self, task: Task, room: int) -> NDArray[np.uint8]:
         """Draw one room of a task as it was last scored."""
-        axes, scored = self._axes, task.last_scored()
+        axes = self._axes
+        scored = task.last_scored()
         axes.clear()
         if scored is None:
             draw_room(axes, task.scenario, task.rooms.devices[room])

@@ -16,7 +16,8 @@ from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
 MAX_ANTENNAS = 1024
-MAX_GUIDES, MAX_SLOTS = 64, 4096
+MAX_GUIDES = 64
+MAX_SLOTS = 4096
 _DBM_RANGE = (-250.0, 250.0)
 
 
@@ -176,7 +177,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
-            value, (low, high) = getattr(self, name), spec.metadata["range"]
+            value = getattr(self, name)
+            (low, high) = spec.metadata["range"]
             if low is not None and not (value is None and spec.default is None):
                 check = whole_number if spec.type in (int, int | None) else real_number
                 object.__setattr__(self, name, check(name, value, low, high))
@@ -283,7 +285,8 @@ class Scenario:
     @cached_property
     def guides(self) -> Floats:
         """The x and y of each guide's feed, shape (K, 2)."""
-        k, feeds = np.arange(self.n_waveguides), np.zeros((self.n_waveguides, 2))
+        k = np.arange(self.n_waveguides)
+        feeds = np.zeros((self.n_waveguides, 2))
         if self.arrangement == "segments":
             feeds[:, 0] = k * self.guide_length
         else:
@@ -364,7 +367,9 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
             f"devices must have shape ({scenario.n_devices}, 2), one (x, y) row for each of "
             f"n_devices={scenario.n_devices}, got shape {array.shape}"
         )
-    x, y, half = array[..., 0], array[..., 1], scenario.width / 2
+    x = array[..., 0]
+    y = array[..., 1]
+    half = scenario.width / 2
     outside = (x < 0) | (x > scenario.length) | (y < -half) | (y > half)
     if outside.any():
         index = tuple(np.argwhere(outside)[0])

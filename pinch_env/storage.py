@@ -73,7 +73,8 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
 
     The caller fills in the defaults of settings that are newer than the `stored` record.
     """
-    found, stored = [], json.loads(json.dumps(stored))
+    found = []
+    stored = json.loads(json.dumps(stored))
     for name, value in json.loads(json.dumps(wanted)).items():
         old = stored.get(name)
         if name not in stored:

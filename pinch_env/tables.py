@@ -18,7 +18,8 @@ class Table(dict[str, Any]):
 
     def __init__(self, field: str, kind: str, may_be_unset: bool = False) -> None:
         super().__init__()
-        self.field, self.kind = field, kind
+        self.field = field
+        self.kind = kind
         self.built_in = frozenset[Any]([None] * may_be_unset)
 
     def knows(self, name: Any) -> bool:
@@ -52,7 +53,8 @@ class Table(dict[str, Any]):
             self[name] = entry
 
 
-ACCESS, OBJECTIVES = Table("access", "access scheme"), Table("objective", "objective")
+ACCESS = Table("access", "access scheme")
+OBJECTIVES = Table("objective", "objective")
 CHANNELS = Table("channel", "channel", may_be_unset=True)
 OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS)
 FACTORS: dict[str, Any] = {}  # by the field that switches each on

@@ -191,7 +191,9 @@ class _VectorEnv(TaskHolder, VectorEnv):
         return observations, self._masked(info, rows)
 
     def step(self, actions: ArrayLike) -> tuple[Singles, np.ndarray, np.ndarray, np.ndarray, Info]:
-        task, count, due = self.task, self.num_envs, self._due
+        task = self.task
+        count = self.num_envs
+        due = self._due
         asked = task.shaped(actions, (count,))
         if due is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
@@ -203,18 +205,22 @@ class _VectorEnv(TaskHolder, VectorEnv):
             return observations, np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         require_running(task)
         observations, rewards, info = task.step(asked)
-        ended, terminated = task.ended, task.terminated
+        ended = task.ended
+        terminated = task.terminated
         if self.render_mode == "human":
             self.render()
         final: Info = {}
         if due is not None:
-            rewards[due], ended[due], terminated[due] = 0, False, False
+            rewards[due] = 0
+            ended[due] = False
+            terminated[due] = False
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._due = ended if ended.any() else None
         elif ended.any():
             last = observations if ended.all() else FinalObservations(ended, observations)
             final = {"final_obs": last, "final_info": self._masked(info, ended)}
-            final, due = self._masked(final, ended), ended
+            final = self._masked(final, ended)
+            due = ended
         if due is None:
             info = self._masked(info)
         elif due.all():

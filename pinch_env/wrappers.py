@@ -69,7 +69,8 @@ class PhaseTrim(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: Any, wavelengths: float = DEFAULT_WAVELENGTHS) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, wavelengths=wavelengths)
         gym.ActionWrapper.__init__(self, env)
-        self._trimmer, self.wavelengths = _Trimmer(env, wavelengths), wavelengths
+        self._trimmer = _Trimmer(env, wavelengths)
+        self.wavelengths = wavelengths
 
     def action(self, action: ArrayLike) -> encoding.Singles:
         return self._trimmer(action, ())
@@ -89,7 +90,8 @@ class VectorPhaseTrim(gym.vector.VectorActionWrapper):
     def __init__(self, env: gym.vector.VectorEnv, wavelengths: float = DEFAULT_WAVELENGTHS) -> None:
         super().__init__(env)
         _require_native(env, "PhaseTrim")
-        self._trimmer, self.wavelengths = _Trimmer(env, wavelengths), wavelengths
+        self._trimmer = _Trimmer(env, wavelengths)
+        self.wavelengths = wavelengths
 
     def actions(self, actions: ArrayLike) -> encoding.Singles:
         return self._trimmer(actions, (self.num_envs,))
@@ -106,7 +108,8 @@ class Estimator:
     def __init__(self, task: Task) -> None:
         if not task.has_sensor:
             raise ValueError(f"LinkEstimates wraps an environment with feedback, got {task.env_id}")
-        self._scenario, self._sensor = task.scenario, task.new_sensor()
+        self._scenario = task.scenario
+        self._sensor = task.new_sensor()
         self.space = gym.spaces.Box(-1, 1, (encoding.layout_of(task.scenario).size,), np.float32)
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
@@ -169,7 +172,8 @@ class VectorLinkEstimates(gym.vector.VectorWrapper):
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
         _require_native(env, "LinkEstimates")
-        self._estimator, self._ended = _ShownEstimator(env), np.zeros(env.num_envs, bool)
+        self._estimator = _ShownEstimator(env)
+        self._ended = np.zeros(env.num_envs, bool)
         self.single_observation_space = self._estimator.space
         self.observation_space = gym.vector.utils.batch_space(self._estimator.space, env.num_envs)
 
@@ -177,7 +181,8 @@ class VectorLinkEstimates(gym.vector.VectorWrapper):
         rows = (options or {}).get("reset_mask")
         observations, info = self.env.reset(seed=seed, options=options)
         if rows is None:
-            self._estimator, self._ended = _ShownEstimator(self.env), np.zeros_like(self._ended)
+            self._estimator = _ShownEstimator(self.env)
+            self._ended = np.zeros_like(self._ended)
         else:
             self._estimator.forget(rows)
             self._ended = self._ended & ~rows
@@ -185,11 +190,13 @@ class VectorLinkEstimates(gym.vector.VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        begun, self._ended = self._ended, terminated | truncated
+        begun = self._ended
+        self._ended = terminated | truncated
         if "final_obs" in info:
             last = np.where(self._ended[:, None], info["final_obs"], observations)
             info["final_obs"] = self._estimator(last)
-            begun, self._ended = self._ended, np.zeros_like(begun)
+            begun = self._ended
+            self._ended = np.zeros_like(begun)
         self._estimator.forget(begun)
         return self._estimator(observations), rewards, terminated, truncated, info
 

@@ -70,7 +70,8 @@ class FringeNetwork(nn.Module):
     @staticmethod
     def _inputs(scenario: Scenario, features: MoveFeatures) -> Tensor:
         context = torch.from_numpy(features.context)
-        snr, overlap = context[..., :1], context[..., -1:]
+        snr = context[..., :1]
+        overlap = context[..., -1:]
         ranks = [3 * (x - x.mean(1, keepdim=True)) for x in (snr, overlap)]
         facts = torch.tensor(_facts(scenario)).expand(*snr.shape[:2], -1)
         return torch.cat([snr - 2.5, 2 * context[..., 1:], *ranks, facts], dim=-1)
@@ -84,10 +85,8 @@ class FringeNetwork(nn.Module):
         own = self.embed(self._inputs(scenario, features)).relu()
         heard = [x.expand_as(own) for x in (own.mean(1, keepdim=True), own.amax(1, keepdim=True))]
         hidden = self.mix(torch.cat([own, *heard], dim=-1)).relu()
-        given, pooled = (
-            self.of_device(hidden),
-            self.of_antenna(torch.cat([hidden.mean(1), hidden.amax(1)], -1)),
-        )
+        given = self.of_device(hidden)
+        pooled = self.of_antenna(torch.cat([hidden.mean(1), hidden.amax(1)], -1))
         changes = torch.from_numpy(features.changes)
         weights = given[..., 1:].unflatten(-1, (2, CHANGES))[..., : changes.shape[2]]
         plain, bent = (weights @ changes).unbind(2)
@@ -105,7 +104,8 @@ class FringeNetwork(nn.Module):
 
     def act(self, scenario: Scenario, observations: np.ndarray, reach: float) -> np.ndarray:
         """The deterministic actions: one pass, an antenna at a time."""
-        actions, rows = [], self.rows(scenario)
+        actions = []
+        rows = self.rows(scenario)
         for first in range(0, len(observations), rows):
             antennas = AntennaMoves.of(
                 scenario, observations[first : first + rows], self.moves, reach
@@ -161,7 +161,9 @@ class FringePolicy(RoomPolicy):
         """Actions (sampled, unless given), values, log probabilities and entropies."""
         assert isinstance(obs, Tensor)
         self._check_room()
-        scenario, rows, parts = self.scenario, self.network.rows(self.scenario), []
+        scenario = self.scenario
+        rows = self.network.rows(self.scenario)
+        parts = []
         for first in range(0, len(obs), rows):
             part = slice(first, first + rows)
             antennas = AntennaMoves.of(
@@ -172,7 +174,8 @@ class FringePolicy(RoomPolicy):
                 if actions is None
                 else antennas.choices(actions[part].cpu().numpy(), self._one_step)
             )
-            chances, entropies = [], []
+            chances = []
+            entropies = []
             for antenna in range(scenario.n_positions):
                 features = antennas.features(antenna)
                 if not antenna:
@@ -244,4 +247,6 @@ def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, A
     return FringePolicy, room_arguments(settings, values)
 
 
-MODULE, weights_of, actor = FringeNetwork, module_weights, RoomActor
+MODULE = FringeNetwork
+weights_of = module_weights
+actor = RoomActor

@@ -172,7 +172,8 @@ class GraphPolicy(OnePassPolicy):
         network: dict[str, Any] | None = None,
         **standard: Any,
     ) -> None:
-        (size,), (n_antennas,) = observation_space.shape, action_space.shape
+        (size,) = observation_space.shape
+        (n_antennas,) = action_space.shape
         if not devices_in_feedback(size, n_antennas):
             raise ValueError(
                 "GraphPolicy needs the phase feedback of PinchingUplinkControl-v0 or "
@@ -211,10 +212,8 @@ class GraphActor:
         self._network = loaded(lambda: GraphNetwork(*sizes), weights)
 
     def __call__(self, observations: Singles, task: Task) -> np.ndarray:
-        rows, n_antennas = (
-            max(1, 5 * _MOST_PAIRS // observations.shape[1]),
-            task.scenario.n_antennas,
-        )
+        rows = max(1, 5 * _MOST_PAIRS // observations.shape[1])
+        n_antennas = task.scenario.n_antennas
         with torch.inference_mode(), torch_threads(1):
             parts = torch.tensor(observations).split(rows)
             best = [self._network(part, n_antennas)[0].numpy().argmax(-1) for part in parts]
@@ -237,4 +236,5 @@ def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, A
     return GraphPolicy, {"moves": values.pop("moves"), "network": network}
 
 
-weights_of, actor = module_weights, GraphActor
+weights_of = module_weights
+actor = GraphActor

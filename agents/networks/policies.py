@@ -69,7 +69,8 @@ class RoomPolicy(ActorCriticPolicy):
         network: dict[str, Any] | None = None,
         **standard: Any,
     ) -> None:
-        self._is_assumed, self.network_settings = scenario is None, dict(network or {})
+        self._is_assumed = scenario is None
+        self.network_settings = dict(network or {})
         size = observation_space.shape[-1]
         self.scenario = (
             room_of_spaces(size, action_space) if scenario is None else make_scenario(scenario)

@@ -40,7 +40,8 @@ class QueueNetwork(nn.Module):
 
     def __init__(self, width: int = 24, rounds: int = 1) -> None:
         super().__init__()
-        self.of_pair, self.of_device = nn.Linear(4, width), nn.Linear(5, width, bias=False)
+        self.of_pair = nn.Linear(4, width)
+        self.of_device = nn.Linear(5, width, bias=False)
         self.from_pair = nn.ModuleList(nn.Linear(width, width) for _ in range(rounds))
         self.from_device = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(rounds))
         self.from_antenna = nn.ModuleList(
@@ -63,24 +64,29 @@ class QueueNetwork(nn.Module):
         """Mean actions (B, K·N). A room's mirror image gets their mirror image."""
         rates, sizes = aligned_rates(scenario, devices, positions)
         along = devices[..., :1] - positions[:, None]
-        side, near, powers = along * sizes, sizes * scenario.height, sizes * sizes
+        side = along * sizes
+        near = sizes * scenario.height
+        powers = sizes * sizes
         pairs = (
             side.abs(),
             2 * near,
             2 * powers / (powers.sum(-1, keepdim=True) + 1e-30),
             along.abs() / 8,
         )
-        waiting, offered = torch.log1p(backlogs), sending * burst_rate(scenario)
+        waiting = torch.log1p(backlogs)
+        offered = sending * burst_rate(scenario)
         own = (rates / 2, waiting, backlogs / (backlogs + 0.3), offered, offered / (rates + 0.1))
         hidden = (
             self.of_pair(torch.stack(pairs, -1) - 0.7)
             + self.of_device(torch.stack(own, -1))[:, :, None]
         )
-        hidden, side = hidden.relu(), side[..., None]
+        hidden = hidden.relu()
+        side = side[..., None]
         layers = self.from_pair, self.from_device, self.from_antenna, self.from_sides
         for pair, device, antenna, sides in zip(*layers, strict=True):
             # What lies to an antenna's left and right changes sign with the mirror, as `side` does.
-            even, odd = antenna(hidden.mean(1)), sides((hidden * side).mean(1))
+            even = antenna(hidden.mean(1))
+            odd = sides((hidden * side).mean(1))
             heard = device(hidden.mean(2))[:, :, None] + even[:, None]
             hidden = torch.addcmul(pair(hidden) + heard, side, 2 * odd[:, None]).relu()
         return (self.pull(hidden) * side).sum(1)[..., 0]
@@ -134,4 +140,6 @@ def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, A
     return QueuePolicy, room_arguments(settings, values)
 
 
-MODULE, weights_of, actor = QueueNetwork, module_weights, RoomActor
+MODULE = QueueNetwork
+weights_of = module_weights
+actor = RoomActor

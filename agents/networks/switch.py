@@ -27,7 +27,8 @@ class SwitchNetwork(nn.Module):
         super().__init__()
         self.pair = nn.Linear(6, width // 2)
         self.slot = nn.Linear(width // 2 + 5, width)
-        self.own, self.from_all = nn.Linear(width, width), nn.Linear(2 * width, width)
+        self.own = nn.Linear(width, width)
+        self.from_all = nn.Linear(2 * width, width)
         self.score = nn.Linear(width + 5, 1)
         self.overall = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 2))
         nn.init.zeros_(self.score.weight)
@@ -36,7 +37,8 @@ class SwitchNetwork(nn.Module):
         """Scores (B, K·S + 1) and values (B, 1)."""
         seen = slot_encoding.parts(scenario, observations)
         on, change, snr, pairs = map(torch.tensor, seen[:4])
-        snr, sign = 10 * snr.clamp(min=-0.1)[..., None], 1 - 2 * on[:, None]
+        snr = 10 * snr.clamp(min=-0.1)[..., None]
+        sign = 1 - 2 * on[:, None]
         real, imag = 3 * pairs.movedim(-1, 0)
         inputs = (
             real * sign,
@@ -106,4 +108,6 @@ def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, A
     return SwitchPolicy, room_arguments(settings, values)
 
 
-MODULE, weights_of, actor = SwitchNetwork, module_weights, RoomActor
+MODULE = SwitchNetwork
+weights_of = module_weights
+actor = RoomActor

@@ -47,12 +47,14 @@ def restore(path: Path, model: Any) -> dict[str, Any]:
         if "param_groups" in values:
             values["param_groups"] = plain(values["param_groups"])
     model.set_parameters(state["parameters"])
-    model.num_timesteps, model._n_updates = state["steps"], state["updates"]
+    model.num_timesteps = state["steps"]
+    model._n_updates = state["updates"]
     if state["log_ent_coef"] is not None:
         model.log_ent_coef.data.copy_(state["log_ent_coef"])
     if replay := state.get("replay"):
         buffer = model.replay_buffer
-        buffer.pos, buffer.full = replay["pos"], replay["full"]
+        buffer.pos = replay["pos"]
+        buffer.full = replay["full"]
         for name in _REPLAY:
             getattr(buffer, name)[: buffer.size()] = replay[name].numpy()
     return dict(state["progress"])

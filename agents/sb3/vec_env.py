@@ -94,9 +94,11 @@ class VecEnvAdapter(VecEnv):
             if ended.all():
                 self._reset_info = info
             else:  # slot episodes end each in its own time
-                finals, firsts = _each(final, count), self.reset_infos
+                finals = _each(final, count)
+                firsts = self.reset_infos
                 for row in np.flatnonzero(ended).tolist():
-                    firsts[row], infos[row] = infos[row], finals[row]
+                    firsts[row] = infos[row]
+                    infos[row] = finals[row]
             for row in np.flatnonzero(ended).tolist():
                 infos[row]["terminal_observation"] = info["final_obs"][row]
         for one, cut_short in zip(infos, truncated.tolist(), strict=True):

@@ -51,7 +51,8 @@ def read(path: Path) -> Saved:
             warnings.filterwarnings("ignore", "Could not deserialize object (?!policy_)")
             loaded: Any = load_from_zip_file(path, device="cpu")
         data, parameters, _ = loaded
-        kind, arguments = data["policy_class"], dict(data["policy_kwargs"])
+        kind = data["policy_class"]
+        arguments = dict(data["policy_kwargs"])
         offered = {"lr_schedule": lambda progress: 0.0, "use_sde": data.get("use_sde", False)}
         classes = [each for each in kind.__mro__ if "__init__" in vars(each)]
         taken = {name for each in classes for name in inspect.signature(each.__init__).parameters}
@@ -82,7 +83,8 @@ def training_settings(path: Path | None, data: dict[str, Any]) -> Settings | Non
 
 def was_normalised(data: dict[str, Any]) -> bool:
     """Whether a model's attributes show that it trained behind `VecNormalize`."""
-    last, original = data.get("_last_obs"), data.get("_last_original_obs")
+    last = data.get("_last_obs")
+    original = data.get("_last_original_obs")
     if original is None or "replay_buffer_class" not in data:
         return original is not None
     if not (isinstance(last, np.ndarray) and np.shape(original) == last.shape):
@@ -98,7 +100,8 @@ def was_normalised(data: dict[str, Any]) -> bool:
 
 def statistics_beside(path: Path) -> Path | None:
     """The file of `VecNormalize` statistics that belongs to a zip."""
-    folder, stem = path.parent, path.stem
+    folder = path.parent
+    stem = path.stem
     own = [
         folder / stem / "vecnormalize.pkl",  # RL Zoo's final model
         folder / re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1.pkl", stem, count=1),  # checkpoints

@@ -19,7 +19,8 @@ from pinch_env.episodes.tasks.queueing import first_positions
 from pinch_env.physics.queues import served
 from pinch_env.scenario import Scenario
 
-_EPISODES, _LEARNING_RATE = 64, 0.02
+_EPISODES = 64
+_LEARNING_RATE = 0.02
 
 
 def refusal(scenario: Scenario) -> str:
@@ -34,7 +35,8 @@ def delays(scenario: Scenario, network: QueueNetwork, keys: draws.Keys, steps: i
     sending = torch.from_numpy(traffic.timeline(scenario, keys, steps)).float()
     x = torch.from_numpy(first_positions(scenario)).float().expand(len(keys), -1)
     feeds = torch.from_numpy(scenario.guides[:, 0]).float()
-    seconds, backlogs = scenario.step_seconds, torch.zeros(len(keys), scenario.n_devices)
+    seconds = scenario.step_seconds
+    backlogs = torch.zeros(len(keys), scenario.n_devices)
     total = torch.zeros(len(keys))
     for on in sending.unbind(1):
         means = network(scenario, devices, x.detach(), backlogs.detach(), on)

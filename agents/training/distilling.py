@@ -18,17 +18,16 @@ from pinch_env.checks import Floats
 from pinch_env.physics.scan import Scan, score_merit
 from pinch_env.wrappers import Estimator
 
-_EPISODES, _STEPS = 16, 6  # of one scenario at a time; later steps change little
+_EPISODES = 16  # of one scenario at a time
+_STEPS = 6  # later steps change little
 _TEMPERATURE = 0.04  # of the spread of a state's scores
 
 
 def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
     """The score of each move (B, C), and `lookahead` times that of its path loss alone."""
-    scenario, (devices, x, terms), values = (
-        antennas.scenario,
-        antennas.known,
-        settings.hyperparameters,
-    )
+    scenario = antennas.scenario
+    (devices, x, terms) = antennas.known
+    values = settings.hyperparameters
     merit = score_merit(scenario, settings.allocation, values["softness"])
     move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
     scores = Scan(scenario, devices, x, merit, terms).merits(*move)[0]
@@ -49,12 +48,14 @@ def distil(settings: Settings, network: FringeNetwork, report: Callable[[], None
         keys = draws.episode_keys(
             settings.seed, (done + 1) * _EPISODES, done * _EPISODES, draws.Split.TRAINING
         )
-        observations, estimate = task.reset(keys)[0], Estimator.if_needed(task)
+        observations = task.reset(keys)[0]
+        estimate = Estimator.if_needed(task)
         for _ in range(min(task.horizon, _STEPS)):
             antennas = AntennaMoves.of(scenario, estimate(observations), network.moves, task.reach)
             optimizer.zero_grad()
             for antenna in range(scenario.n_positions):
-                features, judged = antennas.features(antenna), _judged(antennas, antenna, settings)
+                features = antennas.features(antenna)
+                judged = _judged(antennas, antenna, settings)
                 wanted = judged / (_TEMPERATURE * judged.std(axis=1, keepdims=True) + 1e-12)
                 target = (
                     torch.from_numpy(np.where(features.allowed, wanted, -np.inf))

@@ -11,7 +11,9 @@ from pinch_env import draws
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rollout import play
 
-_UPDATES_AN_EPISODE, _MOST_UPDATES, _BATCH = 2, 20_000, 256
+_UPDATES_AN_EPISODE = 2
+_MOST_UPDATES = 20_000
+_BATCH = 256
 _STILL = 1e-3  # an action this small is a move of λ/500
 
 
@@ -32,7 +34,8 @@ def demonstrations(settings: Settings) -> tuple[Singles, Singles]:
 
     episodes = max(1, settings.imitation_episodes // (task.horizon if task.moving else 1))
     play(task, record, draws.episode_keys(settings.seed, episodes, split=draws.Split.TRAINING))
-    observations, actions = np.array(seen), np.array(done)
+    observations = np.array(seen)
+    actions = np.array(done)
     keep = np.array(running)
     if not task.is_discrete:
         # A planner arrives and then rests. One step of rest teaches that; more drown the moves.

@@ -37,7 +37,8 @@ from pinch_env.scenario import Scenario
 from pinch_env.wrappers import VectorLinkEstimates, VectorPhaseTrim
 
 Report = Callable[[int, dict[str, Any] | None], None]  # steps done, the latest validation
-_STRETCHES, _LONGEST_STRETCH = 20, 250_000
+_STRETCHES = 20
+_LONGEST_STRETCH = 250_000
 
 
 class EachStep(BaseCallback):
@@ -84,8 +85,10 @@ def _move_to(model: Any, settings: Settings, scenario: Scenario) -> None:
     """Give a model whose weights serve any size a new environment."""
     model.env = env = training_env(settings.at(scenario))
     for part in (model, model.policy):
-        part.observation_space, part.action_space = env.observation_space, env.action_space
-    model.policy.scenario, model._last_obs = scenario, None
+        part.observation_space = env.observation_space
+        part.action_space = env.action_space
+    model.policy.scenario = scenario
+    model._last_obs = None
     model.rollout_buffer = RolloutBuffer(
         model.n_steps,
         env.observation_space,
@@ -101,14 +104,18 @@ class _Run:
     """A model, its validation history and its best weights, kept in step with a folder."""
 
     def __init__(self, settings: Settings, folder: Path, model: Any, report: Report) -> None:
-        self.settings, self.folder, self.model, self.report = settings, folder, model, report
+        self.settings = settings
+        self.folder = folder
+        self.model = model
+        self.report = report
         self.history: list[dict[str, Any]] = []
         self.best: dict[str, torch.Tensor] = {}
         references = None
         self._began = time.monotonic()
         if (folder / run_folder.CHECKPOINT_FILE).exists():
             progress = checkpoints.restore(folder / run_folder.CHECKPOINT_FILE, model)
-            self.history, self.best = with_scores(progress["history"]), progress["best"]
+            self.history = with_scores(progress["history"])
+            self.best = progress["best"]
             references = progress["references"]
             self._began -= self.history[-1]["seconds"]
         self.validate = Validator(settings, references)
@@ -129,8 +136,10 @@ class _Run:
         return Agent(self.settings, weights, self.history)
 
     def learn_a_stretch(self) -> None:
-        settings, model = self.settings, self.model
-        done, values = model.num_timesteps, settings.hyperparameters
+        settings = self.settings
+        model = self.model
+        done = model.num_timesteps
+        values = settings.hyperparameters
         rollout = values["n_envs"] * values.get("n_steps", 1)
         stretch = min(settings.steps / _STRETCHES, _LONGEST_STRETCH)
         stretch = max(stretch, min(values["n_envs"] * settings.task().horizon, _LONGEST_STRETCH))
@@ -154,7 +163,8 @@ class _Run:
         _move_to(model, settings, settings.scenario)
 
     def checkpoint(self, log: TensorBoardLog) -> None:
-        steps, weights = self.model.num_timesteps, weights_of(self.settings, self.model.policy)
+        steps = self.model.num_timesteps
+        weights = weights_of(self.settings, self.model.policy)
         if not all(np.isfinite(value).all() for value in weights.values()):
             raise ValueError(f"training diverged before step {steps}; lower the learning_rate")
         scores = self.validate(Agent(self.settings, weights))
@@ -220,7 +230,8 @@ def train(
 
 
 def _train(run: _Run) -> Agent:
-    model, settings = run.model, run.settings
+    model = run.model
+    settings = run.settings
     log = TensorBoardLog(run.folder / "tensorboard", model.num_timesteps + 1 if run.history else 0)
     if run.history:
         run.publish()

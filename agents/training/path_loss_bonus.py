@@ -21,7 +21,8 @@ class PathLossBonus(gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, steps: float) -> None:
         super().__init__(env)
-        self._task, self._steps = task_of(env), steps
+        self._task = task_of(env)
+        self._steps = steps
         scenario = self._task.scenario
         self._merit = merit_of_sizes(scenario, lambda matrix: scored(scenario, matrix).score)
 
@@ -31,7 +32,8 @@ class PathLossBonus(gym.vector.VectorWrapper):
         return self._merit(sizes)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        devices, before = self._task.rooms.devices, self._task.positions
+        devices = self._task.rooms.devices
+        before = self._task.positions
         assert before is not None
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         after = info.get("final_info", info)["positions"]

@@ -18,7 +18,8 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.tasks import PlacementTask, Task
 
-_SCA_STEPS, _MOST_SCENARIOS = 25, 16
+_SCA_STEPS = 25
+_MOST_SCENARIOS = 16
 
 
 class Validator:
@@ -51,7 +52,8 @@ class Validator:
             return None
         means = []
         for own, every in self._parts:
-            scenario, (keys, steps) = own.scenario, self._beside_sca(own, every)
+            scenario = own.scenario
+            (keys, steps) = self._beside_sca(own, every)
             task = (
                 Rules(own.env_id, horizon=steps).task(scenario)
                 if own.moving
@@ -73,7 +75,8 @@ class Validator:
     def __call__(self, agent: Agent) -> dict[str, float | None]:
         means = []
         for task, keys in self._parts:
-            placements, (few, steps) = agent.play(task, keys, None), self._beside_sca(task, keys)
+            placements = agent.play(task, keys, None)
+            (few, steps) = self._beside_sca(task, keys)
             early = score(
                 Rooms(task.scenario, few), placements[: len(few), :steps], task.allocation
             )
@@ -84,7 +87,8 @@ class Validator:
                 ]
             )
         least, _, whole, early_mean = np.mean(means, axis=0).tolist()
-        sca, ceiling = self.references["sca"], self.references["bound"]
+        sca = self.references["sca"]
+        ceiling = self.references["bound"]
         quantity = goal_of(self._parts[0][0].scenario).quantity
         if ceiling is not None and whole > ceiling + 1e-6 * abs(ceiling):
             warnings.warn("the agent is ABOVE THE BOUND, which does not hold here", stacklevel=2)

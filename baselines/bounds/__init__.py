@@ -15,7 +15,8 @@ from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import evaluate_slots
 from pinch_env.scenario import Scenario, checked_devices
 
-MAX_DEVICES, MAX_ANTENNAS = 256, 64
+MAX_DEVICES = 256
+MAX_ANTENNAS = 64
 _ROUNDING = 1e-8  # well above the error of a computed rate
 # By kind of episode, where a score builds up over the steps. Other such kinds have no bound.
 _OF_WHOLE_EPISODES = {"traffic": traffic.prove}

@@ -15,7 +15,8 @@ def amplitude_tables(
     In a cell of width h, a exceeds its chord by at most h²/8 · max(−a″), and
     −a″ ≤ exp(−α ℓ) (1/r³ + 2α/r²).
     """
-    x, decay = coherent.grid(scenario, devices, points_a_height), scenario.guide_decay
+    x = coherent.grid(scenario, devices, points_a_height)
+    decay = scenario.guide_decay
     widths = np.diff(x)
     cell = np.maximum(np.append(widths, 0), np.append(0, widths))
     offsets = devices - scenario.guides[:, None]

@@ -10,15 +10,18 @@ from baselines.kernels import boxes as kernel
 from pinch_env.checks import Floats
 from pinch_env.scenario import Scenario
 
-_STEPS, _SPLITS = 16, 64
+_STEPS = 16
+_SPLITS = 64
 
 
 def _examine(
     scenario: Scenario, raised: Floats, boxes: np.ndarray, points: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """For each box: a bound, a good point, and the mean and variance of each antenna's picks."""
-    factors, squares = kernel.splitting(raised, boxes), raised**2
-    mean, weights = np.zeros((2, *boxes[:, 0].shape)), 0.0
+    factors = kernel.splitting(raised, boxes)
+    squares = raised**2
+    mean = np.zeros((2, *boxes[:, 0].shape))
+    weights = 0.0
 
     def support(slopes: Floats, weight: float) -> Floats:
         nonlocal weights
@@ -35,7 +38,8 @@ def _examine(
 
 def _halves(boxes: np.ndarray, mean: Floats, variance: Floats, count: int) -> np.ndarray:
     """Each box cut where an antenna is most torn between places. A guide's antennas are sorted."""
-    widths, rows = boxes[:, 1] - boxes[:, 0], np.arange(len(boxes))
+    widths = boxes[:, 1] - boxes[:, 0]
+    rows = np.arange(len(boxes))
     torn = np.where(widths > 1, variance + 0.02 * widths**2, -1).argmax(axis=1)
     low, high = boxes[rows, 0, torn], boxes[rows, 1, torn]
     margin = np.maximum((high - low) // 4, 1)
@@ -59,11 +63,13 @@ def prove(
 
     `raised` and `exact` (K, M, G) are amplitudes, as `amplitude_tables` gives them.
     """
-    guides, count = scenario.n_waveguides, scenario.n_antennas
+    guides = scenario.n_waveguides
+    count = scenario.n_antennas
     raised, exact = (table * np.sqrt(scenario.gain_scale)[:, None] for table in (raised, exact))
     boxes = np.zeros((1, 2, guides * count), np.int64)
     boxes[:, 1] = raised.shape[2] - 1
-    points, above = (count**2 * (raised**2).mean(axis=2).sum(axis=0))[None], np.array([np.inf])
+    points = (count**2 * (raised**2).mean(axis=2).sum(axis=0))[None]
+    above = np.array([np.inf])
     waiting: list[Any] = []  # bounds, points, means, variances and boxes
     attained = closed = 0.0
     while True:
@@ -85,11 +91,9 @@ def prove(
         order = np.argsort(np.where(is_open, -waiting[0], np.inf), kind="stable")[: is_open.sum()]
         above, points, mean, variance, boxes = (each[order[:_SPLITS]] for each in waiting)
         waiting = [each[order[_SPLITS:]] for each in waiting]
-        boxes, points, above = (
-            _halves(boxes, mean, variance, count),
-            np.tile(points, (2, 1)),
-            np.tile(above, 2),
-        )
+        boxes = _halves(boxes, mean, variance, count)
+        points = np.tile(points, (2, 1))
+        above = np.tile(above, 2)
 
 
 def prove_for(

@@ -26,7 +26,9 @@ def highest(
     point then moves by `weight` toward them. Any mixture of tangents lies above the score, so
     these Frank–Wolfe steps only choose the plane, and the bound holds wherever they stop.
     """
-    bound, mean_offset, mean_slopes = np.full(len(point), np.inf), np.zeros(len(point)), 0 * point
+    bound = np.full(len(point), np.inf)
+    mean_offset = np.zeros(len(point))
+    mean_slopes = 0 * point
     for step in range(steps):
         values, slopes, point = pieces(scenario, point)
         least = values.min(axis=1, keepdims=True)
@@ -37,7 +39,8 @@ def highest(
         mean_offset += (offset - mean_offset) * 3 / (step + 3)
         mean_slopes += (slopes - mean_slopes) * 3 / (step + 3)
         if step == steps - 1:  # at a kink, the mean of the planes is tighter than any one
-            offset, slopes = mean_offset, mean_slopes
+            offset = mean_offset
+            slopes = mean_slopes
         weight = 2 / (step + 4)
         corner = support(slopes, weight)
         bound = np.minimum(bound, offset + np.einsum("bm,bm->b", slopes, corner))

@@ -10,7 +10,8 @@ from pinch_env.physics.factors.fading import direct_share
 from pinch_env.physics.scan import score_merit, with_rows
 
 TUNED = {"wavelengths": 128.0, "share": 0.67, "apart": 0.25}
-_STEPS_A_WAVELENGTH, _SWEEPS = 12, 3
+_STEPS_A_WAVELENGTH = 12
+_SWEEPS = 3
 
 
 class Explorer:
@@ -31,7 +32,8 @@ class Explorer:
         apart: float = TUNED["apart"],
     ) -> None:
         scenario = self._scenario = task.scenario
-        self._task, self._merit = task, score_merit(scenario, task.allocation)
+        self._task = task
+        self._merit = score_merit(scenario, task.allocation)
         window = real_number("wavelengths", wavelengths, 0.5, 128)
         steps = int(min(window, task.reach / scenario.wavelength / 2) * _STEPS_A_WAVELENGTH)
         self._offsets = np.arange(-steps, steps + 1) * scenario.wavelength / _STEPS_A_WAVELENGTH
@@ -53,9 +55,11 @@ class Explorer:
         allowed: np.ndarray | bool = True,
     ) -> None:
         """Antenna n to the best of `places` (B, C), whose terms are `table`. It passes no other."""
-        scenario, rows = self._scenario, np.arange(len(x))
+        scenario = self._scenario
+        rows = np.arange(len(x))
         guide, rank = divmod(n, scenario.n_antennas)
-        feed, gap = scenario.guides[guide, 0], scenario.spacing * (1 + 1e-3)
+        feed = scenario.guides[guide, 0]
+        gap = scenario.spacing * (1 + 1e-3)
         low = x[:, n - 1, None] + gap if rank else feed
         high = (
             x[:, n + 1, None] - gap
@@ -63,28 +67,34 @@ class Explorer:
             else feed + scenario.guide_length
         )
         allowed = allowed & (low <= places) & (places <= high)
-        matrix, root = channel.matrix(scenario, terms), np.sqrt(scenario.gain_scale)[:, None]
+        matrix = channel.matrix(scenario, terms)
+        root = np.sqrt(scenario.gain_scale)[:, None]
         trials = matrix[:, guide, :, None] + root * (table - terms[..., n, None])
         merits = with_rows(matrix, guide, trials.swapaxes(1, 2), self._merit)
         best = np.where(allowed, merits, -np.inf).argmax(axis=1)
         (b,) = np.nonzero(allowed[rows, best])
-        x[b, n], terms[b, :, n] = places[b, best[b]], table[b, :, best[b]]
+        x[b, n] = places[b, best[b]]
+        terms[b, :, n] = table[b, :, best[b]]
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
         scenario = self._scenario
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
         if not np.array_equal(devices, self._devices) or len(self._places) == self._task.horizon:
-            self._devices, self._places, self._terms = devices, [], []
+            self._devices = devices
+            self._places = []
+            self._terms = []
             self._best = positions.copy(), terms.copy()
         else:
             overlap = (self._expected * terms.conj() * self._stood).sum(axis=-1, keepdims=True)
             terms = terms * encoding.unit(overlap)
         self._places.append(positions)
         self._terms.append(terms)
-        places, tables = np.stack(self._places, axis=-1), np.stack(self._terms, axis=-1)
+        places = np.stack(self._places, axis=-1)
+        tables = np.stack(self._terms, axis=-1)
         for n in [*range(scenario.n_positions)] * _SWEEPS:
             self._move(*self._best, n, places[:, n], tables[:, :, n])
-        goals, self._expected = self._best[0].copy(), self._best[1].copy()
+        goals = self._best[0].copy()
+        self._expected = self._best[1].copy()
         self._stood = np.ones(scenario.n_positions, bool)
         if len(self._places) < self._task.horizon:
             direct = np.stack([links.terms(scenario, devices, x) for x in self._places], axis=-1)

@@ -36,7 +36,9 @@ def move(
     """One pass over the antennas, each within ±`wavelengths` or the reach."""
     window = TUNED[tuning_case(scenario)] if wavelengths is None else wavelengths
     window = min(real_number("wavelengths", window, 1e-3, 256), reach / scenario.wavelength)
-    moves, moved, terms = np.array(move_grid(window)), positions.copy(), terms.copy()
+    moves = np.array(move_grid(window))
+    moved = positions.copy()
+    terms = terms.copy()
     rows = slice_size(scenario, moves)
     for part in (
         slice(first, first + rows) for first in range(0, len(moved) if window else 0, rows)

@@ -10,7 +10,8 @@ from pinch_env.physics import channel, links, placement, trimming
 from pinch_env.physics.scan import score_merit, with_rows
 
 TUNED = {"sweep": 0.5, "margin": 0.0, "wavelengths": 4.0, "trims": 2, "shrink": 0.25}
-_SWEEPS, _STARTS = 3, 8
+_SWEEPS = 3
+_STARTS = 8
 
 
 class Mapper:
@@ -31,7 +32,8 @@ class Mapper:
         trims: float = TUNED["trims"],
         shrink: float = TUNED["shrink"],
     ) -> None:
-        self._task, self._scenario = task, task.scenario
+        self._task = task
+        self._scenario = task.scenario
         self._sweep = int(real_number("sweep", sweep, 0, 1) * task.horizon)
         self._margin = real_number("margin", margin, -1e4, 1e4)
         self._window = trimming.checked_window(wavelengths)
@@ -45,8 +47,10 @@ class Mapper:
 
     def _route(self, devices: Floats, start: Floats) -> Floats:
         """The places (B, T, K·N) of the sweep. Each antenna begins at the nearer end."""
-        scenario, steps = self._scenario, max(self._sweep, 1)
-        x, feeds = devices[:, None, :, 0], scenario.guides[:, :1]
+        scenario = self._scenario
+        steps = max(self._sweep, 1)
+        x = devices[:, None, :, 0]
+        feeds = scenario.guides[:, :1]
         middle = (x.min(axis=-1, keepdims=True) + x.max(axis=-1, keepdims=True)) / 2
         half = np.maximum(np.ptp(x, axis=-1, keepdims=True) / 2 - self._margin, 0)
         ends = feeds, feeds + scenario.guide_length
@@ -60,17 +64,20 @@ class Mapper:
 
     def _best_places(self, positions: Floats, reach: float) -> Floats:
         """By the coherent score, among the places seen within `reach` of each antenna."""
-        scenario, count = self._scenario, self._scenario.n_antennas
+        scenario = self._scenario
+        count = self._scenario.n_antennas
         # Each guide's places (B, K, C), and their amplitudes (B, K, C, M) as they were found.
         places = np.concatenate([channel.by_guide(scenario, x) for x in self._places], axis=-1)
         sizes = np.concatenate([channel.by_guide(scenario, x) for x in self._sizes], axis=-1)
         sizes = np.moveaxis(sizes, 1, -1) * np.sqrt(scenario.gain_scale)
-        rows, last = np.arange(len(places)), places.shape[-1] - count + np.arange(count)
+        rows = np.arange(len(places))
+        last = places.shape[-1] - count + np.arange(count)
         near = (
             np.abs(places[:, :, None] - channel.by_guide(scenario, positions)[..., None]) <= reach
         )
         merit = coherent.merit_of_sizes(scenario, self._merit)
-        best, values = positions.copy(), np.full(len(rows), -np.inf)
+        best = positions.copy()
+        values = np.full(len(rows), -np.inf)
         for start, chance in enumerate(coherent.scatter(_STARTS, near[0].size)):
             picks = (near * chance.reshape(near.shape[1:])).argmax(axis=-1)
             picks = picks if start else np.zeros_like(picks) + last
@@ -82,7 +89,8 @@ class Mapper:
                 picks[:, k, n] = found.argmax(axis=1)
             better = found.max(axis=1) > values
             chosen = np.take_along_axis(places, picks, axis=2).reshape(positions.shape)
-            best[better], values[better] = chosen[better], found.max(axis=1)[better]
+            best[better] = chosen[better]
+            values[better] = found.max(axis=1)[better]
         return placement.project(scenario, best)
 
     def _trimmed(
@@ -93,7 +101,8 @@ class Mapper:
         values = self._merit(channel.matrix(scenario, terms))
         is_best = rows & (values >= self._best_values)
         self._best_values = np.where(rows, np.maximum(values, self._best_values), -np.inf)
-        self._best[is_best], self._best_terms[is_best] = positions[is_best], terms[is_best]
+        self._best[is_best] = positions[is_best]
+        self._best_terms[is_best] = terms[is_best]
         left = self._task.horizon - len(self._places) + 1
         window = max(self._window * self._shrink ** max(self._trims - left, 0), 1 / 32)
         return trimming.trim(
@@ -106,12 +115,15 @@ class Mapper:
         )
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        scenario, task = self._scenario, self._task
+        scenario = self._scenario
+        task = self._task
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
         if not np.array_equal(devices, self._devices) or len(self._places) == task.horizon:
             self._devices, self._path = devices, self._route(devices, positions)
-            self._places, self._sizes = [], []
-            self._best, self._best_terms = positions.copy(), terms.copy()
+            self._places = []
+            self._sizes = []
+            self._best = positions.copy()
+            self._best_terms = terms.copy()
             self._best_values = np.full(len(devices), -np.inf)
         computed = links.terms(scenario, devices, positions)
         clear = np.abs(terms) > np.abs(computed) / 2
@@ -120,7 +132,8 @@ class Mapper:
         done = len(self._places) - 1
         if done < self._sweep:
             return encoding.encode_moves((self._path[:, done] - positions) / scenario.wavelength)
-        spare, goals = task.horizon - done - self._trims, positions.copy()
+        spare = task.horizon - done - self._trims
+        goals = positions.copy()
         if spare > 0:
             goals = self._best_places(positions, task.reach * spare)
         there = np.abs(goals - positions).max(axis=1) <= self._window * scenario.wavelength

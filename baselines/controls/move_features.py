@@ -16,7 +16,9 @@ from pinch_env.scenario import Scenario
 FORBIDDEN = -1e9  # the score of a move that is not allowed
 _MOST_CHANGES = 2**19
 STEP = 1 / 12  # wavelengths: five points to the narrowest fringe
-_FINE, _NEAR, _FAR = (1 / 96, 1 / 48, 1 / 24), 16, range(20, 255, 4)
+_FINE = (1 / 96, 1 / 48, 1 / 24)
+_NEAR = 16
+_FAR = range(20, 255, 4)
 
 
 def move_grid(reach: float) -> list[float]:
@@ -31,12 +33,14 @@ def peak(moves: Floats, scores: np.ndarray) -> Floats:
     y, x = scores, moves.astype(np.float32)
     gaps = np.diff(x)
     slopes = np.diff(y, axis=1) / gaps
-    rising, falling = slopes[:, :-1], slopes[:, 1:]
+    rising = slopes[:, :-1]
+    falling = slopes[:, 1:]
     is_peak = (rising > 0) & (falling < 0) & (np.maximum(gaps[:-1], gaps[1:]) < 1.01 * STEP)
     b, c = np.nonzero(is_peak & (np.minimum(y[:, :-2], y[:, 2:]) > FORBIDDEN))
     bend = (falling[b, c] - rising[b, c]) / (gaps[c] + gaps[c + 1])
     slope = rising[b, c] + bend * gaps[c]
-    heights, shifts = y.copy(), np.zeros_like(y)
+    heights = y.copy()
+    shifts = np.zeros_like(y)
     shifts[b, c + 1] = -slope / (2 * bend)
     heights[b, c + 1] += slope * shifts[b, c + 1] / 2
     best = heights.argmax(axis=1)
@@ -63,8 +67,11 @@ class AntennaMoves:
     def __init__(
         self, scenario: Scenario, known: Known, moves: Floats, reach: float = math.inf
     ) -> None:
-        self.scenario, self.known, self.start = scenario, known, known.positions.copy()
-        self.offsets, self._reach = moves * scenario.wavelength, reach
+        self.scenario = scenario
+        self.known = known
+        self.start = known.positions.copy()
+        self.offsets = moves * scenario.wavelength
+        self._reach = reach
         self._interferes = scenario.n_waveguides > 1 and not scenario.scheme.takes_gains
 
     @classmethod
@@ -81,9 +88,11 @@ class AntennaMoves:
         return cls(scenario, known, moves, reach)
 
     def features(self, antenna: int) -> MoveFeatures:
-        scenario, (devices, x, terms) = self.scenario, self.known
+        scenario = self.scenario
+        (devices, x, terms) = self.known
         guide, n = divmod(antenna, scenario.n_antennas)
-        feed, sums = scenario.guides[guide], np.einsum("...n->...", by_guide(scenario, terms))
+        feed = scenario.guides[guide]
+        sums = np.einsum("...n->...", by_guide(scenario, terms))
         own = (
             x[:, antenna] - feed[0],
             self.offsets,
@@ -116,7 +125,8 @@ class AntennaMoves:
 
     def choices(self, actions: np.ndarray, one_step: bool) -> np.ndarray:
         """The nearest offsets (B, K·N) to what `actions` ask for."""
-        scenario, asked = self.scenario, actions.astype(np.float64)
+        scenario = self.scenario
+        asked = actions.astype(np.float64)
         if one_step:
             along = by_guide(scenario, asked + 1) * (scenario.guide_length / 2)
             metres = placement.in_room(scenario, along) - self.start

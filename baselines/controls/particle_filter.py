@@ -27,15 +27,11 @@ class Filter:
         blur: float = BLUR,
     ) -> None:
         scenario = self._scenario = task.scenario
-        particles, blur = (
-            whole_number("particles", particles, 1, 2**16),
-            real_number("blur", blur, 0, 10),
-        )
+        particles = whole_number("particles", particles, 1, 2**16)
+        blur = real_number("blur", blur, 0, 10)
         self._sensor = PowerSensing(scenario, task.horizon, particles, blur)
-        self._samples, self._merit = (
-            whole_number("samples", samples, 1, 4096),
-            score_merit(scenario, task.allocation),
-        )
+        self._samples = whole_number("samples", samples, 1, 4096)
+        self._merit = score_merit(scenario, task.allocation)
         window = min(
             real_number("wavelengths", wavelengths, 0.05, 256), task.reach / scenario.wavelength
         )
@@ -44,7 +40,8 @@ class Filter:
         self._offsets = np.array(offsets) * scenario.wavelength / _STEPS_A_WAVELENGTH
 
     def _moved(self, devices: Floats, terms: channel.Complexes, x: Floats) -> Floats:
-        scenario, count = self._scenario, self._scenario.n_antennas
+        scenario = self._scenario
+        count = self._scenario.n_antennas
         root = np.sqrt(scenario.gain_scale)[:, None]
         for antenna in range(len(x)):
             guide, n = divmod(antenna, count)
@@ -62,15 +59,15 @@ class Filter:
             matrix = channel.matrix(scenario, terms)
             rows = matrix[:, guide, :, None] + root * (table - terms[..., antenna, None])
             best = with_rows(matrix, guide, rows.swapaxes(1, 2), self._merit).mean(axis=0).argmax()
-            x[antenna], terms[..., antenna] = places[best], table[..., best]
+            x[antenna] = places[best]
+            terms[..., antenna] = table[..., best]
         return x
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        positions, each = (
-            encoding.observed_positions(self._scenario, observations),
-            np.arange(self._scenario.n_devices),
-        )
-        moved, levels = positions.copy(), (np.arange(self._samples) + 0.5) / self._samples
+        positions = encoding.observed_positions(self._scenario, observations)
+        each = np.arange(self._scenario.n_devices)
+        moved = positions.copy()
+        levels = (np.arange(self._samples) + 0.5) / self._samples
         for x, (devices, terms, weights) in zip(
             moved, self._sensor.posterior(observations), strict=True
         ):

@@ -25,7 +25,8 @@ class Probe:
         wavelengths: float = TUNED["wavelengths"],
         shrink: float = TUNED["shrink"],
     ) -> None:
-        self._task, self._sensor = task, PowerSensing(task.scenario, task.horizon)
+        self._task = task
+        self._sensor = PowerSensing(task.scenario, task.horizon)
         self._window = real_number("wavelengths", wavelengths, 1e-3, 256)
         self._shrink = real_number("shrink", shrink, 0, 1)
         merit = score_merit(task.scenario, task.allocation)
@@ -33,16 +34,15 @@ class Probe:
         self._best = self._value = np.empty(0)
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        task, scenario, done = (
-            self._task,
-            self._task.scenario,
-            self._sensor.steps_done(observations),
-        )
+        task = self._task
+        scenario = self._task.scenario
+        done = self._sensor.steps_done(observations)
         positions = encoding.observed_positions(scenario, observations)
         sizes = self._sensor.amplitudes(observations).swapaxes(1, 2)
         value = self._merit(sizes)
         if self._best.shape != positions.shape:
-            self._best, self._value = positions, value
+            self._best = positions
+            self._value = value
         keep = (value >= self._value) | (done == 0)
         self._best = np.where(keep[:, None], positions, self._best)
         # Where devices walk, an old measurement soon says nothing.

@@ -29,14 +29,23 @@ def ascend(
     Returns the min rates. Each start is first made feasible. `coherent` takes every phase to be
     aligned.
     """
-    n_devices, n_antennas = len(devices), starts.shape[1]
-    rates, work, lines = np.empty(len(starts)), np.empty((7, n_devices)), np.empty((5, n_antennas))
-    gains, slopes, real, imag = work[3], work[4], work[5], work[6]
-    trial, gradient, new_gradient = lines[2], lines[3], lines[4]
+    n_devices = len(devices)
+    n_antennas = starts.shape[1]
+    rates = np.empty(len(starts))
+    work = np.empty((7, n_devices))
+    lines = np.empty((5, n_antennas))
+    gains = work[3]
+    slopes = work[4]
+    real = work[5]
+    imag = work[6]
+    trial = lines[2]
+    gradient = lines[3]
+    new_gradient = lines[4]
     changes = np.empty((2 * n_antennas, n_devices))  # each term's derivative by its antenna's x
     feature = math.sqrt(link[2]) if coherent else 0.1 / link[0]  # how wide a hill is, in metres
     for start in range(len(starts)):
-        x, step = starts[start], 0.0
+        x = starts[start]
+        step = 0.0
         for evaluation in range(evaluations + 1):
             for n in range(n_antennas):
                 move = step * gradient[n] if evaluation else 0.0
@@ -50,15 +59,16 @@ def ascend(
                 for m in range(n_devices):
                     along = trial[n] - devices[m, 0]
                     distance = math.sqrt(along * along + devices[m, 1] * devices[m, 1] + link[2])
-                    a, b, turning, inverse = 1.0, 0.0, 0.0, 1 / distance
+                    a = 1.0
+                    b = 0.0
+                    turning = 0.0
+                    inverse = 1 / distance
                     if not coherent:
                         a, b = phasor((distance + link[1] * trial[n]) * link[0])
                         turning = 2 * math.pi * link[0] * (along * inverse + link[1])
-                    a, b, fading = (
-                        a * left * inverse,
-                        b * left * inverse,
-                        along * inverse * inverse + link[3],
-                    )
+                    a = a * left * inverse
+                    b = b * left * inverse
+                    fading = along * inverse * inverse + link[3]
                     real[m] += a
                     imag[m] += b
                     changes[2 * n, m] = -a * fading - b * turning
@@ -73,13 +83,15 @@ def ascend(
                 for m in range(n_devices):
                     change = real[m] * changes[2 * n, m] + imag[m] * changes[2 * n + 1, m]
                     total += 2 * slopes[m] * scale[m] * change
-                new_gradient[n], norm = total, norm + abs(total)
+                new_gradient[n] = total
+                norm = norm + abs(total)
                 moved += (trial[n] - x[n]) * (trial[n] - x[n])
                 bend += (trial[n] - x[n]) * (gradient[n] - total)
             if evaluation == 0 or rate > rates[start]:
                 rates[start] = rate
                 for n in range(n_antennas):
-                    x[n], gradient[n] = trial[n], new_gradient[n]
+                    x[n] = trial[n]
+                    gradient[n] = new_gradient[n]
                 step = (
                     0.2 * feature / norm
                     if evaluation == 0

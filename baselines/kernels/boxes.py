@@ -39,21 +39,27 @@ def support(
 ) -> tuple[Floats, np.ndarray]:
     """In each box, the split gains (B, M) that are best for `slopes` (B, M), and their points."""
     guides, n_devices, points = squares.shape
-    count, line = boxes.shape[2] // guides, np.empty(points)
-    gains, picks = np.zeros(slopes.shape), np.empty((len(boxes), boxes.shape[2]), np.int64)
+    count = boxes.shape[2] // guides
+    line = np.empty(points)
+    gains = np.zeros(slopes.shape)
+    picks = np.empty((len(boxes), boxes.shape[2]), np.int64)
     for b in range(len(boxes)):
         for n in range(boxes.shape[2]):
-            first, size = boxes[b, 0, n], boxes[b, 1, n] + 1 - boxes[b, 0, n]
+            first = boxes[b, 0, n]
+            size = boxes[b, 1, n] + 1 - boxes[b, 0, n]
             for i in range(size):
                 line[i] = 0.0
             for m in range(n_devices):
-                weight, row = slopes[b, m] * factors[b, n, m], squares[n // count, m, first:]
+                weight = slopes[b, m] * factors[b, n, m]
+                row = squares[n // count, m, first:]
                 for i in range(size):
                     line[i] += weight * row[i]
-            pick, top = 0, line[0]
+            pick = 0
+            top = line[0]
             for i in range(size):
                 if line[i] > top:
-                    pick, top = i, line[i]
+                    pick = i
+                    top = line[i]
             picks[b, n] = first + pick
             for m in range(n_devices):
                 gains[b, m] += factors[b, n, m] * squares[n // count, m, first + pick]

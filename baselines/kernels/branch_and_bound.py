@@ -46,16 +46,19 @@ def _support(
     for k in range(len(line)):
         line[k] = 0.0
     for m in range(len(normal)):
-        weight, row = normal[m], table[m]
+        weight = normal[m]
+        row = table[m]
         for k in range(len(line)):
             line[k] += weight * row[k]
     for m in range(len(corner)):
         corner[m] = 0.0
     for n in range(box.shape[1]):
-        pick, top = box[0, n], -math.inf
+        pick = box[0, n]
+        top = -math.inf
         for k in range(box[0, n], box[1, n] + 1):
             if line[k] > top:
-                pick, top = k, line[k]
+                pick = k
+                top = line[k]
         picks[n] = pick
         for m in range(len(normal)):
             corner[m] += table[m, pick]
@@ -80,20 +83,27 @@ def _bound_box(
     only choose the plane: the bound is valid wherever they stop. `normal` is a warm start and is
     updated; `spread` (2, N) gets the mean and mean square of each antenna's picks.
     """
-    n_devices, n_antennas = len(scale), box.shape[1]
-    point, corner, trial, tightest = work[4], work[5], work[6], work[7]
+    n_devices = len(scale)
+    n_antennas = box.shape[1]
+    point = work[4]
+    corner = work[5]
+    trial = work[6]
+    tightest = work[7]
     _support(table, box, normal, line, picks, point)
     for n in range(n_antennas):
         spread[0, n], spread[1, n] = picks[n], picks[n] * picks[n]
     rate = _rate_and_normal(scale, point, 1.0, normal, work)
-    estimate, stretch, stiffness = math.inf, 1.0, 1.5
+    estimate = math.inf
+    stretch = 1.0
+    stiffness = 1.5
     for m in range(n_devices):
         tightest[m] = point[m]
     for _ in range(_STEPS):
         here = _dot(normal, point)
         gap = _support(table, box, normal, line, picks, corner) - here
         if rate + gap < estimate:
-            estimate, stretch = rate + gap, 1 + gap / here
+            estimate = rate + gap
+            stretch = 1 + gap / here
             for m in range(n_devices):
                 tightest[m] = point[m]
         if estimate < enough * (1 - 2e-5) or estimate - rate < max(rate - enough, 2e-5 * rate):
@@ -127,7 +137,9 @@ def _bound_box(
         needed = _support(table, box, normal, line, picks, corner) / _dot(normal, tightest)
         if needed <= stretch:
             break
-        bound, stretch, margin = math.inf, needed, 2 * margin
+        bound = math.inf
+        stretch = needed
+        margin = 2 * margin
     if bound <= enough:
         return bound
     # Among very unequal gains the planes are poor, and every antenna at each device's best is less.
@@ -161,15 +173,21 @@ def branch_and_bound(
     """
     n_devices = len(scale)
     boxes = np.empty((budget + 2, 2, n_antennas), np.int64)
-    normals, cuts = np.empty((budget + 2, n_devices)), np.empty((budget + 2, 2), np.int64)
-    spread, work = np.empty((2, n_antennas)), np.empty((8, n_devices))
-    picks, line = np.empty(n_antennas, np.int64), np.empty(table.shape[1])
+    normals = np.empty((budget + 2, n_devices))
+    cuts = np.empty((budget + 2, 2), np.int64)
+    spread = np.empty((2, n_antennas))
+    work = np.empty((8, n_devices))
+    picks = np.empty(n_antennas, np.int64)
+    line = np.empty(table.shape[1])
     for n in range(n_antennas):
         boxes[0, 0, n], boxes[0, 1, n] = 0, table.shape[1] - 1
     for m in range(n_devices):
         normals[0, m] = 1.0
     waiting = np.empty(budget + 2)  # each box's bound, or −1 once it is cut or closed
-    first, used, parent_bound, closed = 0, 1, math.inf, 0.0
+    first = 0
+    used = 1
+    parent_bound = math.inf
+    closed = 0.0
     while True:
         for i in range(first, used):
             box = boxes[i]
@@ -194,15 +212,19 @@ def branch_and_bound(
                     cuts[i, 1] = min(max(int(spread[0, n] + 0.5), box[0, n] + 1), box[1, n] - 1)
             waiting[i] = bound if torn >= 0 else -1.0
             closed = closed if torn >= 0 else max(closed, bound)
-        parent, parent_bound = 0, -1.0
+        parent = 0
+        parent_bound = -1.0
         for i in range(used):
             if waiting[i] > parent_bound:
-                parent, parent_bound = i, waiting[i]
+                parent = i
+                parent_bound = waiting[i]
         if parent_bound <= max(attained * (1 + tolerance), closed) or used >= budget:
             return max(parent_bound, closed), attained
         waiting[parent] = -1.0
-        first, used = used, used + 2
-        antenna, cut = cuts[parent, 0], cuts[parent, 1]
+        first = used
+        used = used + 2
+        antenna = cuts[parent, 0]
+        cut = cuts[parent, 1]
         for n in range(n_antennas):
             low, high = boxes[parent, 0, n], boxes[parent, 1, n]
             boxes[first, 0, n], boxes[first, 1, n] = low, min(high, cut) if n <= antenna else high

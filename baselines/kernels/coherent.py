@@ -8,7 +8,8 @@ from pinch_env.checks import Floats
 from pinch_env.kernels import jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
 
-_SWEEPS, _ROUNDS = 8, 6
+_SWEEPS = 8
+_ROUNDS = 6
 
 
 @jit_unless_quick(lambda scale, table, picks: 1e-5 * table.size * picks.size)
@@ -19,11 +20,18 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> Floats:
     caps all candidates at once, and only the few that stay on top need an exact allocation.
     """
     n_devices, count = table.shape
-    n_antennas, rates, lines = picks.shape[1], np.empty(len(picks)), np.empty((2, count))
-    work, ceiling, plane = np.empty((6, n_devices)), lines[0], lines[1]
-    gains, slopes, others = work[3], work[4], work[5]
+    n_antennas = picks.shape[1]
+    rates = np.empty(len(picks))
+    lines = np.empty((2, count))
+    work = np.empty((6, n_devices))
+    ceiling = lines[0]
+    plane = lines[1]
+    gains = work[3]
+    slopes = work[4]
+    others = work[5]
     for start in range(len(picks)):
-        own, resting = picks[start], 0
+        own = picks[start]
+        resting = 0
         for turn in range(_SWEEPS * n_antennas):
             n = turn % n_antennas
             for m in range(n_devices):
@@ -32,27 +40,35 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> Floats:
                     others[m] += table[m, own[other]] if other != n else 0.0
             for k in range(count):
                 ceiling[k] = math.inf
-            trial, rates[start], resting = own[n], -1.0, resting + 1
+            trial = own[n]
+            rates[start] = -1.0
+            resting = resting + 1
             for attempt in range(_ROUNDS):
                 for m in range(n_devices):
                     amplitude = others[m] + table[m, trial]
                     gains[m] = scale[m] * (amplitude * amplitude)
                 offset = min_rate_and_slopes(gains, slopes, work)
                 if offset > rates[start]:
-                    own[n], rates[start], resting = trial, offset, 1 if attempt else resting
+                    own[n] = trial
+                    rates[start] = offset
+                    resting = 1 if attempt else resting
                 for m in range(n_devices):
                     offset -= slopes[m] * gains[m]
                 for k in range(count):
                     plane[k] = offset
                 for m in range(n_devices):
-                    weight, rest, row = slopes[m] * scale[m], others[m], table[m]
+                    weight = slopes[m] * scale[m]
+                    rest = others[m]
+                    row = table[m]
                     for k in range(count):
                         plane[k] += weight * (rest + row[k]) * (rest + row[k])
-                trial, top = -1, rates[start] * (1 + 1e-9)
+                trial = -1
+                top = rates[start] * (1 + 1e-9)
                 for k in range(count):
                     ceiling[k] = plane[k] if plane[k] < ceiling[k] else ceiling[k]
                     if ceiling[k] > top:
-                        trial, top = k, ceiling[k]
+                        trial = k
+                        top = ceiling[k]
                 if trial < 0:
                     break
             if resting >= n_antennas:

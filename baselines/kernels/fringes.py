@@ -29,20 +29,24 @@ def tabulate(
     their sums. The shape is (N, 2M + 1, count).
     """
     n_antennas, n_devices = own.shape
-    tables, lines = (
-        np.empty((n_antennas, 2 * n_devices + 1, count), np.float32),
-        np.empty((2, count)),
-    )
-    left, rest = lines[0], lines[1]
+    tables = np.empty((n_antennas, 2 * n_devices + 1, count), np.float32)
+    lines = np.empty((2, count))
+    left = lines[0]
+    rest = lines[1]
     for n in range(n_antennas):
         for k in range(count):
             left[k] = math.exp(-link[3] * (lows[n] + k * step)) if link[3] > 0 else 1.0
             rest[k] = 0.0
         for m in range(n_devices):
-            x, y, total, here = devices[m, 0], devices[m, 1], 1e-300, own[n, m]
+            x = devices[m, 0]
+            y = devices[m, 1]
+            total = 1e-300
+            here = own[n, m]
             for other in range(n_antennas):
                 total += own[other, m]
-            real, imag, weight = tables[n, 2 * m], tables[n, 2 * m + 1], weights[m] / total
+            real = tables[n, 2 * m]
+            imag = tables[n, 2 * m + 1]
+            weight = weights[m] / total
             for k in range(count):
                 a, b = lossless_term(link, x, y, lows[n] + k * step)
                 real[k], imag[k] = a * left[k], b * left[k]
@@ -68,7 +72,8 @@ def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
             else here
         )
     # Positive floats order as their bits do, and a maximum of integers vectorises.
-    bits, top = peaks.view(np.int32), np.int64(-1)
+    bits = peaks.view(np.int32)
+    top = np.int64(-1)
     for k in range(len(scores) - 2):
         key = (np.int64(bits[k]) << 24) | k
         top = key if key > top else top
@@ -100,20 +105,27 @@ def choose(
     Each antenna first takes the fringe nearest to the targets. Then each in turn takes the best
     against the others, until none moves.
     """
-    (n_antennas, n_devices), count = own.shape, tables.shape[2]
-    places, totals = np.empty((len(phases), n_antennas)), np.empty((len(phases), 2 * n_devices))
-    lines, terms = np.empty((2, count), np.float32), np.empty((n_antennas + 2, 2 * n_devices))
-    scores, sums, shares = lines[0], terms[-1], terms[-2]
+    (n_antennas, n_devices) = own.shape
+    count = tables.shape[2]
+    places = np.empty((len(phases), n_antennas))
+    totals = np.empty((len(phases), 2 * n_devices))
+    lines = np.empty((2, count), np.float32)
+    terms = np.empty((n_antennas + 2, 2 * n_devices))
+    scores = lines[0]
+    sums = terms[-1]
+    shares = terms[-2]
     for m in range(n_devices):
         shares[m] = 1e-300
         for n in range(n_antennas):
             shares[m] += own[n, m]
     for start in range(len(phases)):
-        x, resting = places[start], 0
+        x = places[start]
+        resting = 0
         for j in range(2 * n_devices):
             sums[j] = 0.0
         for turn in range(_SWEEPS * n_antennas):
-            n, is_placed = turn % n_antennas, turn >= n_antennas
+            n = turn % n_antennas
+            is_placed = turn >= n_antennas
             for k in range(count):
                 scores[k] = tables[n, -1, k] + np.float32(1)
             for m in range(n_devices):
@@ -122,10 +134,8 @@ def choose(
                     sums[2 * m + 1] -= terms[n, 2 * m + 1]
                     a, b = sums[2 * m], sums[2 * m + 1]
                 else:
-                    a, b = (
-                        math.cos(2 * math.pi * phases[start, m]),
-                        math.sin(2 * math.pi * phases[start, m]),
-                    )
+                    a = math.cos(2 * math.pi * phases[start, m])
+                    b = math.sin(2 * math.pi * phases[start, m])
                 weight = (
                     weights[m] * (1 - own[n, m] / shares[m]) / math.sqrt(a * a + b * b + 1e-300)
                 )
@@ -139,7 +149,8 @@ def choose(
                     scores[k] = scores[k] if other == n else np.float32(-1e9)
             place = lows[n] + step * _peak(scores, lines[1])
             resting = resting + 1 if is_placed and abs(place - x[n]) < 0.5 * step else 0
-            x[n], left = place, math.exp(-link[3] * place)
+            x[n] = place
+            left = math.exp(-link[3] * place)
             for m in range(n_devices):
                 a, b = lossless_term(link, devices[m, 0], devices[m, 1], place)
                 terms[n, 2 * m], terms[n, 2 * m + 1] = a * left, b * left

@@ -12,7 +12,9 @@ from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit
 from pinch_env.kernels.channel import lossless_term
 
-CONTEXT, CHANGES, CHANGES_ALONE = 7, 6, 4
+CONTEXT = 7
+CHANGES = 6
+CHANGES_ALONE = 4
 
 
 @jit
@@ -30,7 +32,10 @@ def _overlaps(rows: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
             fixed = 0j
             for k in range(others.shape[1]):
                 fixed += others[m, k].conjugate() * others[j, k]
-            a, b, u, v = rows[0, m], rows[1, m], rows[0, j], rows[1, j]
+            a = rows[0, m]
+            b = rows[1, m]
+            u = rows[0, j]
+            v = rows[1, j]
             for c in range(count):
                 real = fixed.real + a[c] * u[c] + b[c] * v[c]
                 imag = fixed.imag + a[c] * v[c] - b[c] * u[c]
@@ -58,33 +63,39 @@ def features_of(
     to misalignment, 2|o||t|(cos Δ − 1)/P; in the aligned power over P; in the overlap with other
     devices' channels, if they interfere; and in the square of each.
     """
-    (batch, n_devices), count = terms.shape, len(offsets)
+    (batch, n_devices) = terms.shape
+    count = len(offsets)
     context = np.empty((batch, n_devices, CONTEXT), np.float32)
     changes = np.empty(
         (batch, n_devices, CHANGES if interferes else CHANGES_ALONE, count), np.float32
     )
-    rows, overlaps, stay = np.empty((3, n_devices, count)), np.zeros((n_devices, count)), count // 2
+    rows = np.empty((3, n_devices, count))
+    overlaps = np.zeros((n_devices, count))
+    stay = count // 2
     fading = np.exp(-link[3] * offsets)
     for b in range(batch):
         others = sums[b].copy()
         others[:, guide] = 0
         for m in range(n_devices):
-            x, y, t, o = (
-                devices[b, m, 0],
-                devices[b, m, 1],
-                terms[b, m],
-                sums[b, m, guide] - terms[b, m],
-            )
-            ratio, rest = t / complex(*lossless_term(link, x, y, places[b])), 1e-60
+            x = devices[b, m, 0]
+            y = devices[b, m, 1]
+            t = terms[b, m]
+            o = sums[b, m, guide] - terms[b, m]
+            ratio = t / complex(*lossless_term(link, x, y, places[b]))
+            rest = 1e-60
             for k in range(others.shape[1]):
                 rest += others[m, k].real ** 2 + others[m, k].imag ** 2
-            size, own = abs(o), abs(t)
-            per, real, imag = 1 / (rest + (size + own) ** 2), rows[0, m], rows[1, m]
+            size = abs(o)
+            own = abs(t)
+            per = 1 / (rest + (size + own) ** 2)
+            real = rows[0, m]
+            imag = rows[1, m]
             for c in range(count):
                 u, v = lossless_term(link, x, y, places[b] + offsets[c])
                 real[c] = (u * ratio.real - v * ratio.imag) * fading[c]
                 imag[c] = (u * ratio.imag + v * ratio.real) * fading[c]
-            now, out = 2 * (o.real * t.real + o.imag * t.imag - size * own) * per, changes[b, m]
+            now = 2 * (o.real * t.real + o.imag * t.imag - size * own) * per
+            out = changes[b, m]
             for c in range(count):
                 then = math.sqrt(real[c] * real[c] + imag[c] * imag[c])
                 loss = 2 * (o.real * real[c] + o.imag * imag[c] - size * then) * per
@@ -95,9 +106,12 @@ def features_of(
                 real[c] += o.real
                 imag[c] += o.imag
                 rows[2, m, c] = 1 / (rest + real[c] * real[c] + imag[c] * imag[c])
-            along, seen = places[b] - x, context[b, m]
+            along = places[b] - x
+            seen = context[b, m]
             seen[0] = max(math.log10(scale[m] * max(1 + now, 1e-6) / per), -3.0)
-            seen[1], seen[2], seen[3] = size * math.sqrt(per), own * math.sqrt(per), now
+            seen[1] = size * math.sqrt(per)
+            seen[2] = own * math.sqrt(per)
+            seen[3] = now
             seen[4], seen[5] = abs(along) / math.sqrt(along * along + y * y + link[2]), rest * per
         if interferes:
             _overlaps(rows, others, overlaps)

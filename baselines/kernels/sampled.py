@@ -50,10 +50,16 @@ def _add_antenna(
     lines: np.ndarray,
 ) -> None:
     """Add its terms to `sums` (2, M, S). `lines` (2, S) are for the work."""
-    n_devices, left = rooms.shape[1], decay(link, place)
-    part, turns = lines[0], lines[1]
+    n_devices = rooms.shape[1]
+    left = decay(link, place)
+    part = lines[0]
+    turns = lines[1]
     for m in range(n_devices):
-        x, y, offset, real, imag = rooms[0, m], rooms[1, m], rooms[2, m], sums[0, m], sums[1, m]
+        x = rooms[0, m]
+        y = rooms[1, m]
+        offset = rooms[2, m]
+        real = sums[0, m]
+        imag = sums[1, m]
         for s in range(len(keys)):
             part[s] = left
         if shadows[0] > 0:
@@ -64,7 +70,8 @@ def _add_antenna(
         for s in range(len(keys)):
             distance = math.sqrt((x[s] - place) * (x[s] - place) + y[s] * y[s] + link[2])
             path = (distance + link[1] * place) * link[0]
-            turns[s], part[s] = path - np.rint(path), part[s] / _F(distance)
+            turns[s] = path - np.rint(path)
+            part[s] = part[s] / _F(distance)
         for s in range(len(keys)):
             a, b = _rough_phasor(turns[s])
             real[s] += a * part[s]
@@ -85,13 +92,15 @@ def mean_rates(
     The rate is taken as 1 / Σ 1/log2(1 + M g), from which the exact allocation starts, or as the
     weakest device's rate alone if that is less. Links to the first placement are formed once.
     """
-    (count, n_antennas), (n_devices, samples) = placements.shape, rooms.shape[1:]
-    out, lines = np.empty(count), np.empty((2, samples), _F)
-    own, sums = (
-        np.zeros((n_antennas, 2, n_devices, samples), _F),
-        np.empty((2, n_devices, samples), _F),
-    )
-    flat, least, time = sums.reshape(-1), lines[0], lines[1]
+    (count, n_antennas) = placements.shape
+    (n_devices, samples) = rooms.shape[1:]
+    out = np.empty(count)
+    lines = np.empty((2, samples), _F)
+    own = np.zeros((n_antennas, 2, n_devices, samples), _F)
+    sums = np.empty((2, n_devices, samples), _F)
+    flat = sums.reshape(-1)
+    least = lines[0]
+    time = lines[1]
     for n in range(n_antennas):
         _add_antenna(link, shadows, rooms, keys, placements[0, n], own[n], lines)
     for p in range(count):
@@ -108,9 +117,12 @@ def mean_rates(
             else:
                 _add_antenna(link, shadows, rooms, keys, placements[p, n], sums, lines)
         for s in range(samples):
-            time[s], least[s] = 0.0, np.inf
+            time[s] = 0.0
+            least[s] = np.inf
         for m in range(n_devices):
-            real, imag, factor = sums[0, m], sums[1, m], _F(min(n_devices * scale[m], 1e24))
+            real = sums[0, m]
+            imag = sums[1, m]
+            factor = _F(min(n_devices * scale[m], 1e24))
             for s in range(samples):
                 snr = factor * (real[s] * real[s] + imag[s] * imag[s])
                 time[s] += _F(1) / _rough_log1p(snr)

@@ -26,12 +26,14 @@ def _rates(
     for m in range(len(devices)):
         gain = 0.0
         for k in range(len(guides)):
-            total, across = 0.0, (devices[m, 1] - guides[k, 1]) ** 2 + link[2]
+            total = 0.0
+            across = (devices[m, 1] - guides[k, 1]) ** 2 + link[2]
             for n in range(k * count, (k + 1) * count):
                 along = devices[m, 0] - x[n]
                 inverse = 1 / (along * along + across)
                 size = factors[m, n] * decay(link, x[n] - guides[k, 0]) * math.sqrt(inverse)
-                total, slopes[m, n] = total + size, size * (along * inverse - link[3])
+                total = total + size
+                slopes[m, n] = size * (along * inverse - link[3])
             for n in range(k * count, (k + 1) * count):
                 slopes[m, n] *= 2 * scale[m] * total
             gain += scale[m] * total * total
@@ -45,7 +47,8 @@ def rates_and_slopes(
     radio: Radio, devices: Floats, factors: Floats, positions: Floats
 ) -> tuple[Floats, Floats]:
     """Shapes (B, M) and (B, M, K·N)."""
-    rates, slopes = np.empty(devices.shape[:2]), np.empty(factors.shape)
+    rates = np.empty(devices.shape[:2])
+    slopes = np.empty(factors.shape)
     for b in range(len(devices)):
         _rates(radio, devices[b], factors[b], positions[b], rates[b], slopes[b])
     return rates, slopes
@@ -61,8 +64,11 @@ def backlog_and_pulls(
     cut short keeps data, so time that is saved on a faster one is worth what it is to that one.
     """
     steps, count = rates.shape
-    queues, times, last = backlogs.copy(), np.empty((steps, count)), np.empty(steps, np.int64)
-    total, prices = 0.0, np.zeros(count)
+    queues = backlogs.copy()
+    times = np.empty((steps, count))
+    last = np.empty(steps, np.int64)
+    total = 0.0
+    prices = np.zeros(count)
     for t in range(steps):
         for m in range(count):
             queues[m] += arrivals[t, m]
@@ -95,17 +101,22 @@ def improve(
     `arrivals` (I, S, T, M) holds S futures for each of I steps; they repeat if there are too few.
     `limits` are a step's reach and seconds, and a guide's length.
     """
-    (reach, seconds, length), guides, (steps, count) = limits, radio[2], plan.shape
+    (reach, seconds, length) = limits
+    guides = radio[2]
+    (steps, count) = plan.shape
     devices, factors, start, backlogs = room
-    rates, slopes = np.empty((steps, len(devices))), np.empty((steps, len(devices), count))
+    rates = np.empty((steps, len(devices)))
+    slopes = np.empty((steps, len(devices), count))
     pulls = np.empty_like(rates)
     for turn in range(len(sizes)):
-        x, futures = start.copy(), arrivals[turn % len(arrivals)]
+        x = start.copy()
+        futures = arrivals[turn % len(arrivals)]
         for t in range(steps):
             for n in range(count):
                 feed = guides[n * len(guides) // count, 0]
                 moved = min(max(x[n] + reach * plan[t, n], feed), feed + length)
-                x[n], plan[t, n] = moved, (moved - x[n]) / reach
+                plan[t, n] = (moved - x[n]) / reach
+                x[n] = moved
             _rates(radio, devices, factors, x, rates[t], slopes[t])
         pulls[:] = 0.0
         for future in futures:

@@ -45,13 +45,16 @@ def passing_on_ctrl_c(solve: Callable[[], Solution]) -> Solution:
 class DirectEcos:
     def __init__(self, problem: Any, parameter: Any, plain: Callable[[Floats], Solution]) -> None:
         """`plain` solves the problem through cvxpy, for values of the parameter."""
-        self._problem, self._parameter, self._plain = problem, parameter, plain
+        self._problem = problem
+        self._parameter = parameter
+        self._plain = plain
         self._attempts = _ATTEMPTS
         self.places: list[np.ndarray] | None = None
         """Where each variable lies in ECOS's solution, once that is known."""
 
     def _probe(self) -> None:
-        parameter, probes = self._parameter, []
+        parameter = self._parameter
+        probes = []
         numbers = np.arange(1.0, parameter.size + 1).reshape(parameter.shape)
         for factor in (1, 2):
             parameter.value = factor * numbers
@@ -59,9 +62,11 @@ class DirectEcos:
             self._matrix = data["G"].tocsc().sorted_indices()
             probes.append(np.concatenate([self._matrix.data, data["h"]]))
         cones = data["dims"]
-        self._cost, self._cones = data["c"], {"l": cones.nonneg, "q": cones.soc, "e": cones.exp}
+        self._cost = data["c"]
+        self._cones = {"l": cones.nonneg, "q": cones.soc, "e": cones.exp}
         change = np.rint(probes[1] - probes[0])
-        self._constants, self._signs = probes[0] - change, np.sign(change)
+        self._constants = probes[0] - change
+        self._signs = np.sign(change)
         self._sources = np.maximum(np.abs(change).astype(int) - 1, 0)
 
     def _run(self, values: Floats) -> Solution:

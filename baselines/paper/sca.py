@@ -39,8 +39,10 @@ class _Subproblem:
             for i, name in enumerate(_GIVEN)
         }
         lowest, highest, slack = (self.parameter[row] for row in (-3, -2, -1))
-        self.move, self.v = cp.Variable(n_antennas), cp.Variable(pairs, nonneg=True)  # C10
-        theta, t = cp.Variable((n_devices, 1)), cp.Variable()
+        self.move = cp.Variable(n_antennas)
+        self.v = cp.Variable(pairs, nonneg=True)  # C10
+        theta = cp.Variable((n_devices, 1))
+        t = cp.Variable()
         moves = np.ones((n_devices, 1)) @ cp.reshape(self.move, (1, n_antennas), order="C")
         phase_errors = (
             given["residual"]
@@ -67,7 +69,8 @@ class _Subproblem:
         self, scenario: Scenario, devices: Floats, x: Floats, v0: Floats, weights: Floats
     ) -> None:
         """Set the parameters. `weights` are w_mn / ε."""
-        wavelength, root_weight = scenario.wavelength, np.sqrt(weights)
+        wavelength = scenario.wavelength
+        root_weight = np.sqrt(weights)
         phasors = np.exp(1j * channel.phases(scenario, devices, x))
         mean = (weights * phasors).sum(axis=1, keepdims=True)
         root_energy = np.sqrt(scenario.gain_scale / scenario.gain_scale.min())[:, None]
@@ -163,7 +166,8 @@ def place(
     found = []
     with problem.lock:
         for epsilon in grid:
-            x, v0 = start, start_v
+            x = start
+            v0 = start_v
             for _ in range(iterations):
                 problem.linearise(scenario, devices, x, v0, weights / epsilon)
                 if not _solve_with_fallback(problem, solver, bool(direct), notes):

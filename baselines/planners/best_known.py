@@ -30,7 +30,9 @@ class _Placements:
     """B placements in true rooms, and the merit of moving one antenna. Order is ignored."""
 
     def __init__(self, rooms: Rooms, positions: Floats, merit: Merit, aligned: bool) -> None:
-        self.rooms, self.positions, self._aligned = rooms, positions.copy(), aligned
+        self.rooms = rooms
+        self.positions = positions.copy()
+        self._aligned = aligned
         scenario = rooms.scenario
         self._merit = coherent.merit_of_sizes(scenario, merit) if aligned else merit
 
@@ -48,7 +50,8 @@ class _Placements:
         return channel.by_guide(scenario, terms)[:, :, guide]
 
     def _whole_merits(self, antennas: range, places: Floats) -> Floats:
-        rooms, scenario = self.rooms, self.rooms.scenario
+        rooms = self.rooms
+        scenario = self.rooms.scenario
 
         def merit(terms: channel.Complexes, room: slice) -> Floats:
             return self._merit(channel.matrix(scenario, np.abs(terms) if self._aligned else terms))
@@ -62,13 +65,12 @@ class _Placements:
         """(B, C), and −∞ off the guide or too near another antenna."""
         if not all(each.is_local for each in self.rooms.scenario.factors):
             return self._whole_merits(range(antenna, antenna + 1), places[..., None])
-        scenario, terms = self.rooms.scenario, self._terms(self.positions)
+        scenario = self.rooms.scenario
+        terms = self._terms(self.positions)
         guide, own = divmod(antenna, scenario.n_antennas)
         terms[..., antenna] = 0
-        matrix, table = (
-            channel.matrix(scenario, terms),
-            self.table(guide, places) if table is None else table,
-        )
+        matrix = channel.matrix(scenario, terms)
+        table = self.table(guide, places) if table is None else table
         rows = matrix[:, guide, :, None] + np.sqrt(scenario.gain_scale)[:, None] * table
         along = places - scenario.guides[guide, 0]
         allowed = (along >= 0) & (along <= scenario.guide_length)
@@ -88,9 +90,11 @@ def _still_rooms(rooms: Rooms, row: int, devices: Floats) -> Rooms:
 
 def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
     """For copies of one room: each antenna in turn takes the best place on its guide."""
-    scenario, count = state.rooms.scenario, len(state.positions)
+    scenario = state.rooms.scenario
+    count = len(state.positions)
     points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
-    grid, one = np.linspace(0, scenario.guide_length, points), copy.copy(state)
+    grid = np.linspace(0, scenario.guide_length, points)
+    one = copy.copy(state)
     one.rooms = _still_rooms(state.rooms, 0, state.rooms.devices[:1])
     is_local = all(each.is_local for each in scenario.factors)
     feeds = enumerate(scenario.guides[:, 0])
@@ -104,8 +108,10 @@ def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
 
 
 def _with_hidden_factors(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
-    scenario, devices = rooms.scenario, rooms.devices[row]
-    merit, starts = score_merit(scenario, allocation), math.ceil(32 * effort)
+    scenario = rooms.scenario
+    devices = rooms.devices[row]
+    merit = score_merit(scenario, allocation)
+    starts = math.ceil(32 * effort)
 
     def state_of(positions: Floats, aligned: bool) -> _Placements:
         layouts = np.tile(devices, (len(positions), 1, 1))
@@ -166,13 +172,16 @@ def _replan(state: _Placements, start: Floats, reach: float, step: float, points
 
 def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Floats:
     """`rooms` are one episode's steps. Paths may cross, since sorting keeps the speed limit."""
-    scenario, steps = rooms.scenario, len(rooms.keys)
-    merit, reach = score_merit(scenario, task.allocation), getattr(task, "reach", math.inf)
+    scenario = rooms.scenario
+    steps = len(rooms.keys)
+    merit = score_merit(scenario, task.allocation)
+    reach = getattr(task, "reach", math.inf)
     goals = [
         start,
         search.place(scenario, rooms.devices[steps // 2], task.allocation),
     ]
-    limits, found = reach * np.arange(1, steps + 1)[:, None], []
+    limits = reach * np.arange(1, steps + 1)[:, None]
+    found = []
     for goal in goals if reach else ():
         found.append(
             _Placements(rooms, start + np.clip(goal - start, -limits, limits), merit, True)
@@ -234,7 +243,9 @@ def refusal(scenario: Scenario) -> str:
 
 def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
     """The placements (B, T, ·) that count, chosen with the truth about `rooms`."""
-    scenario, allocation, rows = rooms.scenario, task.allocation, range(len(rooms.keys))
+    scenario = rooms.scenario
+    allocation = task.allocation
+    rows = range(len(rooms.keys))
     effort = real_number("effort", effort, 0.01, 50)
     if scenario.runs_in_time:
         return _WITH_FORESIGHT[scenario.kind.name](rooms, task, effort)

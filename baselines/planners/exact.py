@@ -13,8 +13,10 @@ from pinch_env.physics.objectives import OBJECTIVES
 from pinch_env.physics.outcome import scored
 from pinch_env.scenario import Scenario
 
-MAX_CHOICES, MAX_DEVICES = 2**21, 64
-_DIRECTIONS, _FINEST = 64, 1e-7  # radians: what is left unproved is half its square
+MAX_CHOICES = 2**21
+MAX_DEVICES = 64
+_DIRECTIONS = 64
+_FINEST = 1e-7  # radians: what is left unproved is half its square
 
 
 def _is_one_device(scenario: Scenario) -> bool:
@@ -24,7 +26,8 @@ def _is_one_device(scenario: Scenario) -> bool:
 
 
 def refusal(scenario: Scenario) -> str:
-    count, most = scenario.n_slots or 0, scenario.n_antennas
+    count = scenario.n_slots or 0
+    most = scenario.n_antennas
     choices = (
         sum(math.comb(count, n) for n in range(min(most, count, 22) + 1)) ** scenario.n_waveguides
     )
@@ -45,15 +48,19 @@ def strongest(links: Complexes, most: int, finest: float = _FINEST) -> tuple[np.
     direction within δ of that one sees at least cos δ of it, so arcs that cannot hold a better
     choice are dropped, and the rest are halved until δ is `finest`.
     """
-    roots, half = np.sqrt(np.arange(1, min(most, len(links)) + 1)), math.pi / _DIRECTIONS
-    angles, best, value = np.arange(_DIRECTIONS) * 2 * half, np.arange(0), 0.0
+    roots = np.sqrt(np.arange(1, min(most, len(links)) + 1))
+    half = math.pi / _DIRECTIONS
+    angles = np.arange(_DIRECTIONS) * 2 * half
+    best = np.arange(0)
+    value = 0.0
     while True:
         along = (np.exp(-1j * angles)[:, None] * links).real
         seen = -np.sort(-along, axis=1)[:, : len(roots)].cumsum(axis=1) / roots
         angle, count = np.unravel_index(seen.argmax(), seen.shape)
         chosen = np.argsort(-along[angle], kind="stable")[: count + 1]
         if (size := abs(links[chosen].sum()) / roots[count]) > value:
-            best, value = chosen, size
+            best = chosen
+            value = size
         ceilings = seen.max(axis=1) / math.cos(half)
         angles = angles[ceilings > value]
         if half <= finest or not len(angles):
@@ -80,8 +87,11 @@ def _subsets(count: int, most: int) -> np.ndarray:
 def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np.ndarray]:
     guides, count, n_devices = each.shape
     subsets = _subsets(count, min(scenario.n_antennas, count))
-    padded, shape = np.pad(each, ((0, 0), (0, 1), (0, 0))), (subsets.shape[1],) * guides
-    best, value, step = 0, -np.inf, max(1, 2**15 // (guides * n_devices))
+    padded = np.pad(each, ((0, 0), (0, 1), (0, 0)))
+    shape = (subsets.shape[1],) * guides
+    best = 0
+    value = -np.inf
+    step = max(1, 2**15 // (guides * n_devices))
     for first in range(0, math.prod(shape), step):
         picks = np.unravel_index(np.arange(first, min(first + step, math.prod(shape))), shape)
         matrix = np.empty((len(picks[0]), guides, n_devices), complex)
@@ -97,7 +107,8 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
             matrix[:, k] = slots.normalised(total, (own < count).sum(axis=0))
         scores = scored(scenario, matrix, allocation).score
         if scores.max() > value:
-            best, value = first + int(scores.argmax()), scores.max()
+            best = first + int(scores.argmax())
+            value = scores.max()
     return [own[own < count] for own in subsets.T[list(np.unravel_index(best, shape))]]
 
 

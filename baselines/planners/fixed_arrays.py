@@ -50,7 +50,8 @@ def along_the_middle(scenario: Scenario) -> Scenario:
 
 def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
     """H, shape (B, K·N, M)."""
-    scenario, line = rooms.scenario, along_the_middle(rooms.scenario)
+    scenario = rooms.scenario
+    line = along_the_middle(rooms.scenario)
     distances = channel.distances(line, rooms.later, positions)
     links = np.exp(2j * np.pi * distances / scenario.wavelength) / distances
     factor = factors.product(line, rooms.later, np.ascontiguousarray(positions), rooms.keys)

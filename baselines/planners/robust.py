@@ -35,7 +35,9 @@ class Samples:
 
     def __init__(self, scenario: Scenario, seen: Floats, first: int, count: int) -> None:
         unit, self._streams = _draws(first, count, scenario.n_devices)
-        self._scenario, self._rooms, half = scenario, unit.copy(), scenario.width / 2
+        self._scenario = scenario
+        self._rooms = unit.copy()
+        half = scenario.width / 2
         # Under a flat prior the truth is as far from the estimate as the estimate from the truth.
         for axis, (low, high) in enumerate([(0, scenario.length), (-half, half)]):
             self._rooms[axis] = (seen[:, axis, None] + scenario.position_error_m * unit[axis]).clip(
@@ -129,7 +131,8 @@ def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
             merits[0] = np.inf  # staying
             finalists = candidates[np.argsort(-merits, kind="stable")[: 1 + _FINALISTS]]
             best = rooms.mean_rates(finalists).argmax()
-            x, resting = finalists[best], 0 if best else resting + 1
+            x = finalists[best]
+            resting = 0 if best else resting + 1
             if resting == len(x):
                 break
         found.append(x)

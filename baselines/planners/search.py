@@ -16,7 +16,8 @@ def place(
     Where it knows a factor on the links, it also starts from the placement that ignores the factor,
     and so never does worse than that.
     """
-    effort, start = real_number("effort", effort, 0.01, 1000), None
+    effort = real_number("effort", effort, 0.01, 1000)
+    start = None
     if factors.are_known(scenario):
         start = place(factors.without_known(scenario), devices, allocation, effort=effort)
     if not scenario.antennas.slide:

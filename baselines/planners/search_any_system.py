@@ -36,8 +36,10 @@ def _evolved(
     """Each of `x` (S, K·N) after an evolution strategy, which moves along ridges; and its merit."""
     count, size = x.shape
     noise = coherent.scatter(rounds * _POPULATION // 2, size).reshape(rounds, -1, size) - 0.5
-    rows, layouts = np.arange(count), np.tile(devices, (count * (_POPULATION + 1), 1, 1))
-    best, values = x.copy(), np.full(count, -np.inf)
+    rows = np.arange(count)
+    layouts = np.tile(devices, (count * (_POPULATION + 1), 1, 1))
+    best = x.copy()
+    values = np.full(count, -np.inf)
     for turn, steps in enumerate(noise):
         steps = np.concatenate([np.zeros((1, size)), steps, -steps]) * (
             spread * 0.05 ** (turn / rounds)
@@ -47,19 +49,19 @@ def _evolved(
         found = merit(channel.matrix(scenario, terms if phases else np.abs(terms))).reshape(
             count, -1
         )
-        order, trials = np.argsort(-found, axis=1, kind="stable"), trials.reshape(count, -1, size)
+        order = np.argsort(-found, axis=1, kind="stable")
+        trials = trials.reshape(count, -1, size)
         (better,) = np.nonzero(found[rows, order[:, 0]] > values)
-        best[better], values[better] = (
-            trials[better, order[better, 0]],
-            found[better, order[better, 0]],
-        )
+        best[better] = trials[better, order[better, 0]]
+        values[better] = found[better, order[better, 0]]
         x = trials[rows[:, None], order[:, :4]].mean(axis=1)
     return best, values
 
 
 def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: int) -> Floats:
     """Coherent local optima, best first. A guide's antennas move as one, and then each alone."""
-    guides, count = scenario.n_waveguides, scenario.n_antennas
+    guides = scenario.n_waveguides
+    count = scenario.n_antennas
     unit = coherent.scatter(starts, scenario.n_positions).copy()
     unit[::2] = np.repeat(unit[::2, ::count], count, axis=1)
     points = placement.spread(scenario, unit)
@@ -99,7 +101,8 @@ def place(
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
     coherent_merit = coherent.merit_of_sizes(scenario, soft)
     optima = _for_path_loss(scenario, devices, coherent_merit, math.ceil(16 * effort))
-    starts, wavelength = math.ceil(5 * effort), scenario.wavelength
+    starts = math.ceil(5 * effort)
+    wavelength = scenario.wavelength
     centres = optima[np.array([0, 0, 1, 0, 2, 1])[np.arange(starts) % 6] % len(optima)]
     # Those optima ignore interference, and may serve two devices from one spot.
     centres[3:4] = placement.above(scenario, devices)
@@ -129,11 +132,10 @@ def improved(
 ) -> Floats:
     """Iterated local search from `x`: shake a third of the antennas, and sweep all again."""
     hard, soft = (score_merit(scenario, allocation, each) for each in (0, _SOFTNESS / 2))
-    rng, wavelength = (
-        np.random.RandomState(0),
-        scenario.wavelength,
-    )  # a stream that NumPy has frozen
-    elite, layouts = x[None], np.tile(devices, (9, 1, 1))
+    rng = np.random.RandomState(0)  # a stream that NumPy has frozen
+    wavelength = scenario.wavelength
+    elite = x[None]
+    layouts = np.tile(devices, (9, 1, 1))
     for _ in range(rounds):
         shaken = elite[np.arange(6) % len(elite)]
         shaken += (rng.random(shaken.shape) < 1 / 3) * rng.normal(0, 40 * wavelength, shaken.shape)

@@ -13,18 +13,24 @@ from pinch_env.kernels.allocation import max_min, max_min_slopes
 from pinch_env.scenario import Scenario
 
 _STEPS_A_FRINGE = 4
-_MOST_ENTRIES, _MOST_WORK = 2**25, 2**31  # in the tables; and times the starts, a few seconds
-_ELITE, _REDRAWN = 4, 0.3  # later rounds redraw this share of the best placements' phases
+_MOST_ENTRIES = 2**25  # in the tables
+_MOST_WORK = 2**31  # entries times starts times rounds, which takes a few seconds
+_ELITE = 4  # the best placements, which later rounds start from
+_REDRAWN = 0.3  # the share of their phases that such a round draws anew
 
 
 def fringe_candidates(
     scenario: Scenario, devices: Floats, centres: Floats, fringes: int, starts: int, rounds: int = 1
 ) -> Floats:
     """Good placements, best first, with each antenna within `fringes` fringes of its centre."""
-    link, scale, length = scenario.link, scenario.gain_scale, scenario.length
+    link = scenario.link
+    scale = scenario.gain_scale
+    length = scenario.length
     fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
-    width, count = min(2 * fringes * fringe, length), 2 * fringes * _STEPS_A_FRINGE + 1
-    lows, step = np.minimum(np.maximum(centres - width / 2, 0), length - width), width / (count - 1)
+    width = min(2 * fringes * fringe, length)
+    count = 2 * fringes * _STEPS_A_FRINGE + 1
+    lows = np.minimum(np.maximum(centres - width / 2, 0), length - width)
+    step = width / (count - 1)
     own = coherent.amplitudes(scenario, devices, centres).T.copy()
     total = own.sum(axis=0)
     weights = max_min_slopes((scale * total**2)[None])[0] * scale * total
@@ -40,7 +46,8 @@ def fringe_candidates(
         )
         sums = sums.view(complex)
         if elite:
-            found, sums = np.vstack([elite[0], found]), np.vstack([elite[1], sums])
+            found = np.vstack([elite[0], found])
+            sums = np.vstack([elite[1], sums])
         rates = max_min(scale * np.abs(sums) ** 2)[2]
         order = np.argsort(-rates, kind="stable")
         ranked = rates[order]
@@ -50,14 +57,18 @@ def fringe_candidates(
 
 
 def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
-    n_devices, n_antennas = scenario.n_devices, scenario.n_antennas
+    n_devices = scenario.n_devices
+    n_antennas = scenario.n_antennas
     centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
     # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
     if n_devices <= 4:
-        fringes, starts, rounds = 32 * max(n_devices - 1, 1), 7 * min(max(n_antennas - 1, 1), 4), 1
+        fringes = 32 * max(n_devices - 1, 1)
+        starts = 7 * min(max(n_antennas - 1, 1), 4)
+        rounds = 1
     else:
         entries = n_antennas * (2 * n_devices + 1) * 2 * _STEPS_A_FRINGE
-        fringes, starts = min(112 * min(n_devices, 8), _MOST_ENTRIES // entries), 16
+        fringes = min(112 * min(n_devices, 8), _MOST_ENTRIES // entries)
+        starts = 16
         rounds = min(n_devices, 16, _MOST_WORK // (entries * fringes * starts))
     found = fringe_candidates(
         scenario, devices, centres, fringes, math.ceil(effort * starts), rounds

@@ -13,7 +13,10 @@ from pinch_env.physics.channel import Complexes, by_guide
 from pinch_env.physics.scan import Merit, score_merit, with_rows
 from pinch_env.scenario import Scenario
 
-_STARTS, _LEAVING, _JOINING = 64, 6, 32  # a swap pairs the slots least missed and most wanted
+_STARTS = 64
+# A swap pairs one of the slots that would be missed least with one of those most wanted.
+_LEAVING = 6
+_JOINING = 32
 _USUAL_WORK = 64**2 * 3
 _QUIET_SECONDS = 10.0
 
@@ -45,20 +48,27 @@ def _improve(
     scenario: Scenario, each: Complexes, on: np.ndarray, merit: Merit, swaps: bool
 ) -> Floats:
     """The merits after making each guide's best change in turn, in place, until none gains."""
-    sums, counts = np.einsum("bks,ksm->bkm", slots.weights(scenario, on), each), on.sum(axis=-1)
+    sums = np.einsum("bks,ksm->bkm", slots.weights(scenario, on), each)
+    counts = on.sum(axis=-1)
     is_equal = slots.split_equally(scenario)
-    values, live = merit(slots.normalised(sums, counts)), np.arange(len(on))
+    values = merit(slots.normalised(sums, counts))
+    live = np.arange(len(on))
     said = time.monotonic()
     while len(live):
         if time.monotonic() - said > _QUIET_SECONDS:
-            said, most = time.monotonic(), on.sum(axis=(1, 2)).max()
+            said = time.monotonic()
+            most = on.sum(axis=(1, 2)).max()
             logging.getLogger("pinch_env").warning(
                 "search: still gaining, with up to %d slots on", most
             )
-        changed, rows = np.zeros(len(live), bool), np.arange(len(live))[:, None]
+        changed = np.zeros(len(live), bool)
+        rows = np.arange(len(live))[:, None]
         for k, links in enumerate(each):
-            matrix, own = slots.normalised(sums[live], counts[live]), on[live, k]
-            total, count, signs = sums[live, k, None], counts[live, k, None], 1 - 2 * own
+            matrix = slots.normalised(sums[live], counts[live])
+            own = on[live, k]
+            total = sums[live, k, None]
+            count = counts[live, k, None]
+            signs = 1 - 2 * own
             flips = np.tile(np.arange(len(links)), (2, len(live), 1))  # a flip names its slot twice
             if is_equal:
                 after = slots.normalised(total + signs[..., None] * links, count + signs)
@@ -84,15 +94,16 @@ def _improve(
                         [found, np.where(allowed, with_rows(matrix, k, swapped, merit), -np.inf)]
                     )
                     flips = np.concatenate([flips, pairs], axis=2)
-            best, top = found.argmax(axis=1), found.max(axis=1)
+            best = found.argmax(axis=1)
+            top = found.max(axis=1)
             (gaining,) = np.nonzero(top > values[live] + 1e-9 * np.abs(values[live]))
-            b, (first, second) = live[gaining], flips[:, gaining, best[gaining]]
+            b = live[gaining]
+            (first, second) = flips[:, gaining, best[gaining]]
             on[b, k, first], on[b, k, second] = ~own[gaining, first], ~own[gaining, second]
-            sums[b, k], counts[b, k] = (
-                np.einsum("bs,sm->bm", slots.weights(scenario, on[b, k]), links),
-                on[b, k].sum(axis=-1),
-            )
-            values[b], changed[gaining] = top[gaining], True
+            sums[b, k] = np.einsum("bs,sm->bm", slots.weights(scenario, on[b, k]), links)
+            counts[b, k] = on[b, k].sum(axis=-1)
+            values[b] = top[gaining]
+            changed[gaining] = True
         live = live[changed]
     return values
 

@@ -9,7 +9,8 @@ from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.scan import feasible
 from pinch_env.scenario import Scenario
 
-_TRIM_WAVELENGTHS, _STEPS_A_WAVELENGTH = 3, 16
+_TRIM_WAVELENGTHS = 3
+_STEPS_A_WAVELENGTH = 16
 
 
 def radio(scenario: Scenario) -> kernel.Radio:
@@ -47,9 +48,11 @@ def aligned(
     steps = np.arange(
         -_TRIM_WAVELENGTHS * _STEPS_A_WAVELENGTH, _TRIM_WAVELENGTHS * _STEPS_A_WAVELENGTH + 1
     )
-    x, rows = placement.pushed(scenario, positions + moves), np.arange(len(moves))
+    x = placement.pushed(scenario, positions + moves)
+    rows = np.arange(len(moves))
     for n in range(scenario.n_positions):
-        guide, terms = n // scenario.n_antennas, links.terms(scenario, devices, x)
+        guide = n // scenario.n_antennas
+        terms = links.terms(scenario, devices, x)
         places = x[:, n, None] + steps * (scenario.wavelength / _STEPS_A_WAVELENGTH)
         table = links.guide_terms(scenario, guide, devices, places)
         here = table[..., len(steps) // 2, None]

@@ -40,7 +40,8 @@ class Mpc:
         size: float = TUNED["size"],
         discount: float = TUNED["discount"],
     ) -> None:
-        self._task, self._steps = task, whole_number("steps", steps, 1, 1000)
+        self._task = task
+        self._steps = whole_number("steps", steps, 1, 1000)
         self._futures = whole_number("futures", futures, 1, 256)
         self._sizes = np.full(
             whole_number("iterations", iterations, 1, 256), real_number("size", size, 1e-3, 100)
@@ -57,7 +58,8 @@ class Mpc:
         unit = np.random.RandomState(self._done).random_sample(
             shape
         )  # a stream that NumPy has frozen
-        found, (off, on) = np.zeros((2, *shape), bool), traffic.switching(scenario)
+        found = np.zeros((2, *shape), bool)
+        (off, on) = traffic.switching(scenario)
         found[1, :, :, 0] = True
         for t in range(1, steps):
             before = found[..., t - 1, :]
@@ -65,20 +67,25 @@ class Mpc:
         return found * (scenario.step_seconds * traffic.burst_rate(scenario))
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        task, scenario = self._task, self._task.scenario
+        task = self._task
+        scenario = self._task.scenario
         devices, positions, backlogs, sending = traffic_encoding.decode(scenario, observations)
         if not np.array_equal(devices, self._devices) or self._done == task.horizon:
-            self._devices, self._done = devices, 0
+            self._devices = devices
+            self._done = 0
             self._plans = np.zeros((len(devices), self._steps, scenario.n_positions))
         steps = min(self._steps, task.horizon - self._done)
-        radio, limits, (if_off, if_on) = model.radio(scenario), _limits(task), self._arrivals(steps)
+        radio = model.radio(scenario)
+        limits = _limits(task)
+        (if_off, if_on) = self._arrivals(steps)
         factors = model.known_factors(scenario, devices, positions)
         for b, plan in enumerate(self._plans):
             room: Any = devices[b], factors[b], positions[b], backlogs[b]
             arrivals: Any = np.where(sending[b], if_on, if_off)
             kernel.improve(radio, limits, room, arrivals, self._worth, self._sizes, plan[:steps])
         moves = task.reach * self._plans[:, 0]
-        self._plans[:, :-1], self._done = self._plans[:, 1:], self._done + 1
+        self._plans[:, :-1] = self._plans[:, 1:]
+        self._done = self._done + 1
         self._plans[:, -1] = 0
         weights = backlogs + traffic.burst_rate(scenario) * sending
         return task.actions_for(
@@ -98,13 +105,16 @@ def with_foresight(rooms: Rooms, task: TrafficTask, effort: float) -> Floats:
 
     They start from the paths of `anticipate` and of `mpc`, and the better one is kept.
     """
-    scenario, steps = rooms.scenario, task.horizon
+    scenario = rooms.scenario
+    steps = task.horizon
     arrivals: Any = traffic.timeline(scenario, rooms.keys, steps) * (
         scenario.step_seconds * traffic.burst_rate(scenario)
     )
     start = task.reset(rooms.keys)[1]["positions"]
     factors = model.known_factors(scenario, rooms.devices, start)
-    radio, limits, empty = model.radio(scenario), _limits(task), np.zeros(scenario.n_devices)
+    radio = model.radio(scenario)
+    limits = _limits(task)
+    empty = np.zeros(scenario.n_devices)
     sizes = np.geomspace(1, 0.01, max(int(300 * effort), 2))
     paths = []
     for actor in (rules.anticipate(task), Mpc(task, steps=24, futures=2, iterations=2)):

@@ -41,7 +41,8 @@ def static(
     starts: float = STATIC["starts"],
 ) -> Floats:
     """The placement with the least Σ r_m^−`power`, from the antennas' own start and some others."""
-    power, starts = real_number("power", power, 0.01, 20), whole_number("starts", starts, 1, 1000)
+    power = real_number("power", power, 0.01, 20)
+    starts = whole_number("starts", starts, 1, 1000)
 
     def merit(matrix: np.ndarray) -> Floats:
         return -(np.maximum(capacity(gains_of(matrix)), 1e-12) ** -power).sum(axis=-1)
@@ -52,10 +53,8 @@ def static(
     grid = np.tile(coherent.grid(scenario, devices, 12), (starts, 1))[..., None]
     for n in [*range(scenario.n_positions)] * 4:
         state.move(range(n, n + 1), grid + scenario.guides[n // scenario.n_antennas, 0])
-    x, room = (
-        placement.project(scenario, state.positions[state.value.argmax()])[None],
-        devices[None],
-    )
+    x = placement.project(scenario, state.positions[state.value.argmax()])[None]
+    room = devices[None]
     weights = np.maximum(model.rates_and_slopes(scenario, room, x)[0], 1e-12) ** (-power - 1)
     return (x + model.aligned(scenario, room, x, 0 * x, weights, np.inf))[0]
 
@@ -63,7 +62,8 @@ def static(
 def _up_the_slope(
     task: TrafficTask, options: dict[str, float], observations: encoding.Singles
 ) -> encoding.Singles:
-    scenario, seen = task.scenario, traffic_encoding.decode(task.scenario, observations)
+    scenario = task.scenario
+    seen = traffic_encoding.decode(task.scenario, observations)
     rates, slopes = model.rates_and_slopes(scenario, seen.devices, seen.positions)
     coming = options["lookahead"] * burst_rate(scenario) * seen.sending
     weights = (seen.backlogs + coming + options["floor"]) ** options["exponent"]

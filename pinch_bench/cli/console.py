@@ -15,7 +15,8 @@ from rich.text import Text
 from pinch_bench.report.table import Table, one_line
 from pinch_env.faults import keeping_interrupts
 
-_FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 20.0
+_FIRST_LINE_SECONDS = 2.0
+_LINE_SECONDS = 20.0
 
 
 def show(table: Table) -> None:
@@ -44,7 +45,9 @@ def progress_bar(title: str, hint: str) -> Iterator[Callable[..., None]]:
         *columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False
     )
 
-    began, stop, latest = time.monotonic(), threading.Event(), [0, 0, ""]
+    began = time.monotonic()
+    stop = threading.Event()
+    latest = [0, 0, ""]
 
     def show_signs_of_life() -> None:
         """Where no bar moves: before the work can be counted, and in a pipe or a log."""

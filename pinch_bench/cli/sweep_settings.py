@@ -67,7 +67,8 @@ def values(text: str) -> list[Any]:
     if len(ends) == 2:
         raise ValueError(f"{rule}. For steps of 1, write {ends[0]}:{ends[1]}:1")
     first, last, step = ends
-    ours, matlabs = _steps(first, last, step), _steps(first, step, last)
+    ours = _steps(first, last, step)
+    matlabs = _steps(first, step, last)
     respelt = f"MATLAB's FIRST:STEP:LAST is written {first}:{step}:{last} here"
     if matlabs >= 1 and (ours < 1 or (ours % 1 and not matlabs % 1)):
         raise ValueError(f"{rule}. {respelt}")

@@ -26,7 +26,8 @@ __all__ = ["MAX_BYTES", "Layout", "describe", "fit_to", "from_array", "read_layo
 def _reader(file: Path) -> Callable[[Path, Options], Iterable[Rows]]:
     """By what the file starts with, and else by its suffix."""
     with file.open("rb") as opened:
-        head, suffix = opened.read(128), file.suffix.lower()
+        head = opened.read(128)
+        suffix = file.suffix.lower()
     if head.startswith(b"PK") and zipfile.is_zipfile(file):
         with zipfile.ZipFile(file) as archive:
             check_size(sum(each.file_size for each in archive.infolist()), "unpacks to")

@@ -77,7 +77,8 @@ def _choose(array: Floats, options: Options, source: str) -> Axes:
     if not flat and names in floor and len(floor) <= array.ndim - 1:
         return names
     if names in level and names not in flat:  # 2 × 3 may be x and y of three, or x, y, z of two
-        fits, usual = list(dict.fromkeys([names, *fits])), []
+        fits = list(dict.fromkeys([names, *fits]))
+        usual = []
     if len(fits) == 1 and (array.shape != (2, 3) or asked):
         return fits[0]
     if not usual or (len(usual) == 2 and array.ndim == 3):

@@ -22,11 +22,13 @@ class Beside:
     """`kind` is what the file's format calls a variable."""
 
     def __init__(self, options: Options, kind: str) -> None:
-        self._options, self._kind = options, kind
+        self._options = options
+        self._kind = kind
 
     def attach(self, parts: list[Rows], key: str, value: Any, prefix: str) -> None:
         """Make a variable beside the coordinates a column: powers, z, names or labels."""
-        each, sizes = headings.column(key), [size for part in parts for size in part.sizes]
+        each = headings.column(key)
+        sizes = [size for part in parts for size in part.sizes]
         if value is None or (is_list(value) and not len(value)):
             return
         if each is not None and not is_list(value) and each.meaning in ("name", "layout", "id"):
@@ -54,7 +56,8 @@ class Beside:
             return
         if each.meaning == "tx_power_dbm" and self._is_a_sweep(key, value, sizes):
             return
-        cells, start = _spread(key, value, sizes, prefix), 0
+        cells = _spread(key, value, sizes, prefix)
+        start = 0
         for part in parts:
             part.columns.append((key, cells[start : start + len(part)]))
             start += len(part.columns[0][1])

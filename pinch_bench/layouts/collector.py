@@ -49,14 +49,17 @@ class _Places(Sequence[str]):
 
 class Collector:
     def __init__(self, options: Options) -> None:
-        self._options, self._numbers = options, Numbers(options.decimal, 10 * options.room_size)
+        self._options = options
+        self._numbers = Numbers(options.decimal, 10 * options.room_size)
         self._values: dict[str, list[Any]] = {
             name: [] for name in ("x", "y", "tx_power_dbm", "layout")
         }
         self._z: list[np.ndarray] = []
         self._names: dict[int, list[str]] = {}  # by their first row
         self._labels = RoomLabels()
-        self._origins, self._count, self._is_assumed = _Origins(), 0, False
+        self._origins = _Origins()
+        self._count = 0
+        self._is_assumed = False
 
     def _sorted_out(self, rows: Rows) -> dict[str, list[tuple[Column, Any]]]:
         found: dict[str, list[tuple[Column, Any]]] = {}
@@ -149,7 +152,8 @@ class Collector:
     def _common_z(self) -> float:
         """The z of all devices, which is 0 unless the user asked to subtract it."""
         z = np.nan_to_num(np.concatenate(self._z))
-        height, is_level = self._options.scenario.height, np.ptp(z) == 0
+        height = self._options.scenario.height
+        is_level = np.ptp(z) == 0
         if not z.any():
             if self._options.subtract_z:
                 self._options.warn("--subtract-z changes nothing here: the file has no z above 0")
@@ -173,7 +177,8 @@ class Collector:
 
     def _warn_if_small(self, devices: Floats) -> None:
         """A unit that went unnoticed shrinks a room, and every device then still fits."""
-        reach, size = max(-devices.min(), devices.max()), self._options.room_size
+        reach = max(-devices.min(), devices.max())
+        size = self._options.room_size
         if 0 < reach < size / (10 if len(devices) > 1 else 100):
             self._options.warn(
                 f"no coordinate is above {reach:.3g} m, in a room of {size:g} m; check the file's "
@@ -186,11 +191,13 @@ class Collector:
         self._numbers.settle()
         z = self._common_z()
         labels = list(self._labels.rooms)
-        self._labels, self._z = RoomLabels(), []  # a million rooms need the memory
+        self._labels = RoomLabels()  # a million rooms need the memory
+        self._z = []
         rooms = np.concatenate(self._values.pop("layout"))
         order = self._origins.order = np.argsort(rooms, kind="stable")
         x, y, powers = (np.concatenate(self._values.pop(k))[order] for k in list(self._values))
-        devices, has_power = np.column_stack([x, y]), ~np.isnan(powers)
+        devices = np.column_stack([x, y])
+        has_power = ~np.isnan(powers)
         del x, y
         self._warn_if_small(devices)
         devices += self._options.shift

@@ -13,15 +13,18 @@ from pinch_bench.layouts.rows import Rows
 
 # The comma comes after the separators that go with decimal commas.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_BLOCK, _LARGE = 2**18, 2**23  # bytes
+_BLOCK = 2**18  # bytes
+_LARGE = 2**23  # bytes, from which a file shows its progress
 
 
 def _lines(file: Path, encoding: str, separator: str, options: Options | None) -> Iterator[str]:
-    size, is_first = file.stat().st_size, True
+    size = file.stat().st_size
+    is_first = True
     with file.open("rb") as raw, io.TextIOWrapper(raw, encoding) as opened:
         while block := text.cleaned("".join(opened.readlines(_BLOCK))):
             if is_first:  # Excel's hint; we detect it
-                block, is_first = re.sub(r'^"?sep=."?[^\r\n]*', "", block), False
+                block = re.sub(r'^"?sep=."?[^\r\n]*', "", block)
+                is_first = False
             if separator == " ":
                 block = re.sub(r"[ \t]+(?=[(\[])", "", block).replace(
                     "\t", " "

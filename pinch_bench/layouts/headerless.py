@@ -35,7 +35,8 @@ def numbers_in(head: list[Row], separator: str) -> int | None:
 
 def _is_pandas_header(head: list[Row], options: Options) -> bool:
     """Whether a first row of 0, 1 numbers the columns, or is a device."""
-    (line, cells), others = head[0], [cell for _, row in head[1:] for cell in row if cell]
+    (line, cells) = head[0]
+    others = [cell for _, row in head[1:] for cell in row if cell]
     numbers = [cell for cell in cells if cell]
     if numbers[0] != "0" or not headings.is_numbered(numbers) or not others:
         return False
@@ -60,7 +61,8 @@ def first_of_numbers(
     """The first row after any titles and numbered header, and whether it starts with an index."""
     has_index = False
     if _is_pandas_header(head[first:], options):
-        has_index, first = not head[first][1][0] and bool(head[first + 1][1][0]), first + 1
+        has_index = not head[first][1][0] and bool(head[first + 1][1][0])
+        first = first + 1
     for index, (above, title) in enumerate(head[:first]):
         # A title is one cell of words. Anything else may be a header or a device that we misread.
         words = [cell for cell in title if cell]
@@ -89,10 +91,8 @@ def without_header(
     """Headings for the columns of the rows from `first` on."""
     line, cells = head[first]
     cells = ["", *cells[1:]] if has_index else cells
-    numeric, body = (
-        are_numbers(cells),
-        [row for _, row in head[first:] if not is_comment(row, separator)],
-    )
+    numeric = are_numbers(cells)
+    body = [row for _, row in head[first:] if not is_comment(row, separator)]
     names = [i for i, cell in enumerate(cells) if cell and not numeric[i]]
     last_column = {text.number(row[-1]) for row in body}
     is_floor = (

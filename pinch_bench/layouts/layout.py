@@ -88,7 +88,9 @@ def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
 def describe(layouts: Sequence[Layout]) -> str:
     """Such as "2 rooms of 3 to 5 devices, without powers"."""
     sizes = {len(each.devices) for each in layouts}
-    low, high, powered = min(sizes), max(sizes), sum(bool(each.tx_power_dbm) for each in layouts)
+    low = min(sizes)
+    high = max(sizes)
+    powered = sum(bool(each.tx_power_dbm) for each in layouts)
     rooms = "1 room" if len(layouts) == 1 else f"{len(layouts)} rooms"
     devices = f"{low} to {high} devices" if low < high else f"{low} device{'s' * (low > 1)}"
     some = "" if powered == len(layouts) else f" for {powered} of them"

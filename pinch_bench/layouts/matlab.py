@@ -19,7 +19,9 @@ _OPAQUE = "a table, string or other object"
 
 def _unpacked_size(data: bytes) -> int:
     """Of a version 7 file, whose variables are zlib streams. Stops once past the limit."""
-    order, place, total = "<" if data[126:128] == b"IM" else ">", 128, 0
+    order = "<" if data[126:128] == b"IM" else ">"
+    place = 128
+    total = 0
     while place + 8 <= len(data) and total <= MAX_BYTES:
         kind, size = struct.unpack_from(f"{order}II", data, place)
         place += 8 + size
@@ -59,7 +61,8 @@ def _new(file: Path) -> tuple[dict[str, Any], int]:
     import h5py
     from pymatreader import read_mat
 
-    sizes, shapes = [], {}
+    sizes = []
+    shapes = {}
 
     def note(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset):

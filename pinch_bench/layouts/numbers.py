@@ -38,7 +38,8 @@ class Numbers:
 
     def __init__(self, decimal: str | None, longest: float = 0.0) -> None:
         """No coordinate is `longest` metres or more."""
-        self._decimal, self._longest = decimal, longest
+        self._decimal = decimal
+        self._longest = longest
         self._sure_marks: set[str] = set()
         self._has_hundreds = False
         self._doubtful: list[tuple[Floats, int, str, Where]] = []

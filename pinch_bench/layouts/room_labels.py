@@ -27,7 +27,8 @@ class RoomLabels:
         """The labels of a sheet that gives each only in its first row, as merged cells do."""
         parts = []
         for index, (_, cells) in enumerate(columns):
-            texts, (last, repeats) = as_texts(cells), self._above.get(index, ("", False))
+            texts = as_texts(cells)
+            (last, repeats) = self._above.get(index, ("", False))
             repeats |= any(a and a == b for a, b in itertools.pairwise(texts))
             if not repeats and (texts[0] or last):
                 texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]
@@ -52,10 +53,13 @@ class RoomLabels:
             )
         sizes = rows.sizes or [len(rows)]
         if parts:  # several columns, such as room and trial, split rooms together
-            labels, sizes = list(map("/".join, zip(*parts, strict=True))), [1] * len(rows)
+            labels = list(map("/".join, zip(*parts, strict=True)))
+            sizes = [1] * len(rows)
         else:
             labels = rows.labels
-        rooms, before, firsts = self.rooms, len(self.rooms), np.cumsum([0, *sizes])
+        rooms = self.rooms
+        before = len(self.rooms)
+        firsts = np.cumsum([0, *sizes])
         numbers = [rooms.get(label, -1) for label in labels]
         for index, label in enumerate(labels):
             if numbers[index] < 0 and label not in rooms:

@@ -61,7 +61,8 @@ def is_index(cells: Sequence[Any]) -> bool:
 
 def a_device_a_row(rows: Rows) -> Rows:
     """From a room in each row, such as x1, y1, x2, y2. Empty cells make a room smaller."""
-    names, cells = [heading for heading, _ in rows.columns], dict(rows.columns)
+    names = [heading for heading, _ in rows.columns]
+    cells = dict(rows.columns)
     if headings.names_x_and_y(names) or not (devices := headings.by_device(names)):
         return rows
     if len(cells) < len(names):

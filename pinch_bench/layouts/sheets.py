@@ -19,7 +19,8 @@ from pinch_bench.layouts.options import Options
 from pinch_bench.layouts.rows import Rows
 from pinch_bench.layouts.titles import Row
 
-HEAD_ROWS, _CHUNK_ROWS = 50, 20_000
+HEAD_ROWS = 50
+_CHUNK_ROWS = 20_000
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -144,14 +145,18 @@ def _axes(names: list[str]) -> list[int]:
 
 def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows]:
     """The devices among `filled` rows, a block at a time."""
-    head, header = head_of(rows, options), ""
+    head = head_of(rows, options)
+    header = ""
     if not head:
         raise ValueError("it is empty")
     if (index := header_in(head, separator)) is not None:
-        first, names, header = index + 1, head[index][1], f"row {head[index][0]}"
+        first = index + 1
+        names = head[index][1]
+        header = f"row {head[index][0]}"
         for line, cells in head[first : first + 1]:  # a row of units outranks a title
             if given := _with_units(names, cells, line):
-                names, first = given, first + 1
+                names = given
+                first = first + 1
     elif (index := turned_in(head, separator)) is not None:
         yield _turned([*head[index:], *rows], head[:index], options)
         return
@@ -189,7 +194,8 @@ def _devices(
 ) -> Iterator[Rows]:
     block: list[Row] = []
     notes: list[Row] = []  # since the last device
-    axes, done = _axes(names), 0
+    axes = _axes(names)
+    done = 0
     for line, cells in rows:
         # Most rows are plainly devices, and skip the slow questions.
         x = axes[0]
@@ -203,8 +209,11 @@ def _devices(
                 continue
             if new := cells if is_header else _with_units(names, cells, line):
                 yield _block(names, header, block, done)
-                done, names = done + len(block), titles.with_units(new, above, options)
-                header, block, axes = f"row {line}", [], _axes(names)
+                done = done + len(block)
+                names = titles.with_units(new, above, options)
+                header = f"row {line}"
+                block = []
+                axes = _axes(names)
                 continue
             if (block or done) and titles.is_note(cells, axes):
                 notes.append((line, cells))
@@ -220,6 +229,7 @@ def _devices(
         block.append((line, cells))
         if len(block) == _CHUNK_ROWS:
             yield _block(names, header, block, done)
-            block, done = [], done + len(block)
+            done += len(block)
+            block = []
     titles.check_notes(notes, names, options)
     yield _block(names, header, block, done)

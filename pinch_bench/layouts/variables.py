@@ -22,11 +22,13 @@ from pinch_bench.layouts.rows import Rows
 
 class Reader:
     def __init__(self, options: Options, source: str) -> None:
-        self._options, self._source = options, source
+        self._options = options
+        self._source = source
         self._kind = "entry" if source == "json" else "variable"
 
     def read(self, root: Any) -> list[Rows]:
-        name, options = self._options.variable, self._options
+        name = self._options.variable
+        options = self._options
         try:
             found = self._any(root, "")
         except ValueError:
@@ -187,10 +189,8 @@ class Reader:
         if name is None:
             parts, turned = self._from_axes(rest, prefix)
         else:
-            parts, turned = (
-                self._any(node[name], prefix, (headings.container(name) or (0, ""))[1]),
-                False,
-            )
+            parts = self._any(node[name], prefix, (headings.container(name) or (0, ""))[1])
+            turned = False
         for key, value in list(rest.items()):
             if isinstance(value, dict) and (found := units_in(key, value)):
                 rest |= dict(found) | ({key: None} if len(found) == len(value) else {})
@@ -212,10 +212,12 @@ class Reader:
             for key in node
             if (each := headings.column(key)) and each.meaning == axis
         ]
-        values, turned = [listed(node.pop(key)) for key in keys], False
+        values = [listed(node.pop(key)) for key in keys]
+        turned = False
         if all(isinstance(each, np.ndarray) and each.ndim == 2 for each in values):
             asked = arrays.asked_axes(self._options, ("layouts", "devices"))
-            turned, (rooms, devices) = asked == ("devices", "layouts"), values[0].shape
+            turned = asked == ("devices", "layouts")
+            (rooms, devices) = values[0].shape
             values = [each.T if turned else each for each in values]
             if not asked and devices >= rooms:
                 self._options.warn(

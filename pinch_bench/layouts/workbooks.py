@@ -55,7 +55,8 @@ def _rows(sheet: Any) -> Iterator[sheets.Row]:
 
 
 def _chosen(found: dict[str, Any], options: Options) -> str:
-    names, asked = list(found), options.sheet
+    names = list(found)
+    asked = options.sheet
     if asked is not None:
         options.used.add("sheet")
         by_name = {str(i + 1): name for i, name in enumerate(names)} | {

@@ -25,7 +25,8 @@ class Measurements:
     """Means as arrays: the estimate first, then its value without each episode."""
 
     def __init__(self, store: Store, results: Results) -> None:
-        self.results, self._store = results, store
+        self.results = results
+        self._store = store
         self._points = {
             (p["n_devices"], p["height"], p["tx_power_dbm"]): i
             for i, p in enumerate(results.points)
@@ -93,7 +94,8 @@ def _claims(m: Measurements) -> list[Claim]:
         for scheme in ("sca", "sca-equal")
     }
     ahead = {scheme: sum(lead[0] > 0 for lead in each) for scheme, each in leads.items()}
-    sizes, unit = "for M = N = 2, 3, 4", m.results.rankings[0].quantity.unit
+    sizes = "for M = N = 2, 3, 4"
+    unit = m.results.rankings[0].quantity.unit
     return [
         Claim(
             "(a) gains more than 5 dB on (c) for M = N = 2",

@@ -130,7 +130,8 @@ def of_object(model: Any) -> Trained:
 def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
     from agents.sb3 import zips
 
-    env, assumptions = PlainEnv(policy), []
+    env = PlainEnv(policy)
+    assumptions = []
     if zips.was_normalised(data):
         if (file := path and zips.statistics_beside(path)) is None:
             raise ValueError(
@@ -147,7 +148,8 @@ def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
             raise ValueError(f"{file} holds statistics of other observations; {FIX}")
         assumptions.append(f"Normalised with {file}.")
     if settings := zips.training_settings(path, data):
-        env.rules, env.trim_wavelengths = settings.playing_rules, settings.trim_wavelengths
+        env.rules = settings.playing_rules
+        env.trim_wavelengths = settings.trim_wavelengths
         env.estimates_links = settings.estimates_links
         env.source = "its own record" if "pinch_env" in data else "the run.json beside it"
     else:

@@ -54,7 +54,8 @@ class Contender:
         """Equal keys mean equal placements, which are then computed once."""
         if not (isinstance(policy := self.policy, Baseline) and self.is_ours):
             return self.name, scenario
-        solver, rules = policy.solver, policy.rules
+        solver = policy.solver
+        rules = policy.rules
         if not (solver.follow or "allocation" in solver.parameters):
             rules = dataclasses.replace(rules, allocation="optimal")
         if solver.ignores_power and isinstance(scenario.tx_power_dbm, float):

@@ -181,7 +181,8 @@ def _named(policies: Policies) -> list[tuple[str, Any]]:
     if isinstance(policies, Mapping):
         return [(str(name), policy) for name, policy in policies.items()]
     pairs = list(map(_given_name, [policies] if isinstance(policies, str) else policies))
-    given, listed = [name for name, _ in pairs], [policy for _, policy in pairs]
+    given = [name for name, _ in pairs]
+    listed = [policy for _, policy in pairs]
     full = [_default_name(policy) for policy in listed]
     short = [Path(name).name or name if os.path.exists(name) else name for name in full]
     taken = [*short, *SOLVERS]

@@ -80,20 +80,23 @@ class Trained(Policy):
             raise ValueError(f"make_env must be a function of a scenario, got {make_env!r:.80}")
         self.make_env: Any = make_env
         self.assumptions: list[str] = []
-        self._statistics, self._was_normalised = None, False
+        self._statistics = None
+        self._was_normalised = False
         if is_instance(policy, "stable_baselines3.common.base_class", "BaseAlgorithm"):
             from agents.sb3.zips import was_normalised
 
             if (normaliser := policy.get_vec_normalize_env()) is None:
                 self._was_normalised = was_normalised(vars(policy))
             elif normaliser.norm_obs:
-                self._statistics, self._was_normalised = normaliser.obs_rms, True
+                self._statistics = normaliser.obs_rms
+                self._was_normalised = True
             policy = policy.policy  # the model's environment and logger need not travel to workers
         if not (hasattr(policy, "predict") or callable(policy)):
             raise ValueError(
                 f"the policy must have SB3's predict, or be callable; got {policy!r:.80}"
             )
-        self.model, self.starts_above = policy, getattr(policy, "starts_above", False)
+        self.model = policy
+        self.starts_above = getattr(policy, "starts_above", False)
         self._fits: dict[Scenario, _Fit] = {}
         self._helps: dict[Scenario, truth.Findings] = {}
         self._kept: dict[Scenario, WrappedEnv] | None = None

@@ -84,7 +84,8 @@ class EnvCopy:
         file = io.BytesIO()
         pickler = _Pickler(file)
         pickler.dump(env)
-        self.content, self.tasks = file.getvalue(), pickler.tasks
+        self.content = file.getvalue()
+        self.tasks = pickler.tasks
         self._estimates_links = estimates_links(env)
 
     @property

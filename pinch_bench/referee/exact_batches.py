@@ -14,7 +14,8 @@ Product = Callable[[nn.Linear, Tensor], Tensor]
 
 
 def _in_a_loop(layer: nn.Linear, rows: Tensor) -> Tensor:
-    weight, bias = layer.weight, layer.bias
+    weight = layer.weight
+    bias = layer.bias
     return torch.cat([nn.functional.linear(row, weight, bias) for row in rows.split(1)])
 
 

@@ -66,7 +66,8 @@ class ModelCalls:
     order of its episode; one that fails on that gets batches of one."""
 
     def __init__(self, model: Any) -> None:
-        self._model, self._function = model, entry_point(model)
+        self._model = model
+        self._function = entry_point(model)
         self.takes_batches = is_instance(model, "stable_baselines3.common.policies", "BasePolicy")
         self._is_module = is_instance(model, "torch.nn", "Module") and not hasattr(model, "predict")
         named = parameters(self._function)
@@ -85,7 +86,8 @@ class ModelCalls:
 
     def begin(self) -> None:
         """Forget the last episode."""
-        self._state, self._first = None, True
+        self._state = None
+        self._first = True
         reset: Any = getattr(self._model, "reset", None)
         needs = [p for p in parameters(reset).values() if p.default is p.empty]
         if callable(reset) and all(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in needs):
@@ -123,12 +125,14 @@ class ModelCalls:
         if self._needs_axis is not None:
             return self._one(observation, shape, mask, self._needs_axis)
         try:
-            action, self._needs_axis = self._one(observation, shape, mask, False), False
+            action = self._one(observation, shape, mask, False)
+            self._needs_axis = False
         except Exception as error:  # whatever a user's policy raises
             raise_if_fault(error)
             self.begin()
             try:
-                action, self._needs_axis = self._one(observation, shape, mask, True), True
+                action = self._one(observation, shape, mask, True)
+                self._needs_axis = True
             except Exception as again:
                 raise_if_fault(again)
                 raise error from None

@@ -61,7 +61,8 @@ class WrappedEnv:
 
             env_copy = EnvCopy(env)
             env = env_copy(env_copy.scenarios[0])
-        self.env, self.layers = env, list(layers(env))
+        self.env = env
+        self.layers = list(layers(env))
         self._is_sb3 = is_instance(env, _VEC_ENVS, "VecEnv")
         self._is_single = isinstance(env, gym.Env)
         self._width = 1 if self._is_single else env.num_envs
@@ -201,7 +202,8 @@ class WrappedEnv:
         in_batches: bool,
     ) -> list[Episode]:
         """`play` any number of episodes, as many at a time as the lanes and the model allow."""
-        lanes, found = self._width if calls.takes_batches and in_batches else 1, []
+        lanes = self._width if calls.takes_batches and in_batches else 1
+        found = []
         for part in (slice(first, first + lanes) for first in range(0, len(keys), lanes)):
             recordings = self.play(
                 calls, keys[part], None if devices is None else devices[part], steps

@@ -24,7 +24,8 @@ def _learning_caption(record: dict[str, Any]) -> str:
 
 
 def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
-    scenario, has_bound = results.scenarios[0], results.rankings[0].bound is not None
+    scenario = results.scenarios[0]
+    has_bound = results.rankings[0].bound is not None
     paths = sorted((source / "figures").glob("worst-?.png"))
     if paths:
         text = f"Where a policy {'fell furthest short of the bound' if has_bound else 'did worst'}"
@@ -36,8 +37,10 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
 
 
 def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
-    ranking, page = results.rankings[0], Page(folder, "Comparison of policies", results)
-    quantity, levels = ranking.quantity, np.linspace(0, 1, 201)
+    ranking = results.rankings[0]
+    page = Page(folder, "Comparison of policies", results)
+    quantity = ranking.quantity
+    levels = np.linspace(0, 1, 201)
     line_style = line_styles.of_rows(ranking.rows, stored.settings["policies"])
     drawn = (
         ranking,

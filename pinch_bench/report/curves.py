@@ -75,7 +75,8 @@ def _draw(
 ) -> None:
     """A logarithmic axis has no place for a mean of 0, so an arrow hangs from its interval."""
     order = np.argsort(x)
-    x, means = x[order], np.array([mean for mean, _ in estimates])[order]
+    x = x[order]
+    means = np.array([mean for mean, _ in estimates])[order]
     low, high = np.array([ends or (mean, mean) for mean, ends in estimates])[order].T
     if axes.get_yscale() == "log":
         (zeros,) = np.nonzero(means == 0)
@@ -115,7 +116,8 @@ def figure_of(
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(FuncFormatter(partial(_between_decades, axes)))
     line_style = line_styles.with_own_markers(line_style) if len(families) > 1 else line_style
-    is_overlaid, count = len(families) > 1, len(families) * len(line_style)
+    is_overlaid = len(families) > 1
+    count = len(families) * len(line_style)
     shifts = (
         (np.arange(count).reshape(len(families), -1) - (count - 1) / 2)
         * apart
@@ -133,7 +135,8 @@ def figure_of(
                 for word in flaws:
                     axes.plot(place, mean, **_FLAWS[word])
                     flaw_keys[f"some episodes {word}"] = _FLAWS[word]
-        bounds, order = np.array(family.bounds, float), np.argsort(x)
+        bounds = np.array(family.bounds, float)
+        order = np.argsort(x)
         has_bound |= not np.isnan(bounds).all()
         if apart:
             axes.hlines(bounds, x + shifts[index, 0] - 0.06, x + shifts[index, -1] + 0.06, **_BOUND)

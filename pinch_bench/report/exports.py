@@ -18,7 +18,8 @@ from pinch_bench.running.store import Store
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
-CSV_VERSION, MAT_VERSION = 4, 4
+CSV_VERSION = 4
+MAT_VERSION = 4
 _MOST_ENTRIES = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
@@ -117,7 +118,8 @@ def _stacked(store: Store, size: int, of_chunk: Callable[[Arrays], np.ndarray]) 
     cells = len(experiment.contenders), len(experiment.scenarios)
     stacked = np.full((len(experiment.episodes), size, *cells), np.nan, order="F")
     for index, point, chunk in np.ndindex(*cells, experiment.chunk_count):
-        found, first = of_chunk(store.get(Cell(point, index), chunk)), chunk * experiment.chunk_size
+        found = of_chunk(store.get(Cell(point, index), chunk))
+        first = chunk * experiment.chunk_size
         stacked[first : first + len(found), : found.shape[1], index, point] = found
     return stacked
 
@@ -127,7 +129,8 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
     from scipy.io import savemat
 
     experiment = store.experiment
-    count, policies = len(experiment.episodes), range(len(experiment.contenders))
+    count = len(experiment.episodes)
+    policies = range(len(experiment.contenders))
     rates = {name: np.empty((count, len(policies), len(points)), order="F") for name in MEASURES}
     failed = np.empty_like(rates["score"], bool)
     capped = np.empty_like(failed)

@@ -21,7 +21,8 @@ LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
     rows = ranking.rows[::-1]
     figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
-    quantity, reference = ranking.quantity, ranking[ranking.reference].mean
+    quantity = ranking.quantity
+    reference = ranking[ranking.reference].mean
     by_ratio = ranking.by_ratio and reference != 0
 
     def against(values: Any) -> Any:
@@ -74,7 +75,8 @@ def cdf_figure(
     lines = []
     for index, row in enumerate(ranking.rows):
         values = quantiles[row.policy]
-        levels, every = np.linspace(0, 1, len(values)), len(values) // 5
+        levels = np.linspace(0, 1, len(values))
+        every = len(values) // 5
         marks = (index * 7 % every, every)
         lines += axes.plot(values, levels, markevery=marks, **line_style[row.policy])
     axes.axhline(0.95 if ranking.quantity.lower_is_better else 0.05, color="0.5", linewidth=0.6)
@@ -111,9 +113,12 @@ def learning_figure(
 ) -> Figure:
     """One of `learning.curves`: each row's mean, its seeds' range, and the controls' levels."""
     figure, axes = style.new_axes(2.3)
-    lines, shown = [], []
+    lines = []
+    shown = []
     for name, curve in record["rows"].items():
-        steps, values, own = curve["steps"], np.array(curve["values"]), line_style[name]
+        steps = curve["steps"]
+        values = np.array(curve["values"])
+        own = line_style[name]
         every = max(len(steps) // 6, 1)
         lines += axes.plot(
             steps,

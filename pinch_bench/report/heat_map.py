@@ -13,16 +13,19 @@ from pinch_env.checks import Floats
 from pinch_env.physics.channel import feeds
 from pinch_env.scenario import Scenario
 
-_MOST_LABELS, _MOST_DECIBELS = 8, 50
+_MOST_LABELS = 8
+_MOST_DECIBELS = 50
 
 
 def figure_of(
     found: SnrMap, room: Scenario, devices: Floats, positions: Floats, names: Sequence[str]
 ) -> Figure:
     """A position of NaN is a slot that is off."""
-    ratio, half = float(np.clip(room.width / room.length, 1 / 5, 1)), room.width / 2
+    ratio = float(np.clip(room.width / room.length, 1 / 5, 1))
+    half = room.width / 2
     figure = Figure((style.COLUMN_INCHES, 1.2 + 3 * ratio), layout="constrained")
-    axes, top = figure.add_subplot(), found.decibels.max()
+    axes = figure.add_subplot()
+    top = found.decibels.max()
     image = axes.imshow(
         found.decibels,
         "viridis",  # its lightness only rises, so it reads in grey
@@ -51,7 +54,8 @@ def figure_of(
     (dots,) = axes.plot(*devices.T, "o", color="white", markeredgecolor="black", **marks)
     is_labelled = len(devices) <= _MOST_LABELS
     for m, (x, y) in enumerate(devices if is_labelled else ()):
-        side, is_below = 1 if x < 0.8 * room.length else -1, y > 0.75 * half or -0.75 * half < y < 0
+        side = 1 if x < 0.8 * room.length else -1
+        is_below = y > 0.75 * half or -0.75 * half < y < 0
         axes.annotate(
             f"{style.short(names[m], 10) if names else ''} {found.at_devices[m]:.1f}".strip(),
             (x, y),

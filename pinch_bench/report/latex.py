@@ -6,7 +6,9 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 
-_COLUMN_PT, _GAP_PT, _LEAST_TEXT_PT = 252.0, 6.0, 58.0
+_COLUMN_PT = 252.0
+_GAP_PT = 6.0
+_LEAST_TEXT_PT = 58.0
 _LINES_A_BLOCK = 30  # a block cannot break, and a column of IEEEtran holds about 70
 _SPECIAL = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -83,15 +85,19 @@ def _panels(widths: Sequence[float], keys: int) -> list[list[int]]:
 def _blocks(rows: Sequence[tuple[str, list[str], int]]) -> Iterator[list[str]]:
     """Each row is its group's title, its cells and its number of lines."""
     block: list[str] = []
-    lines, last = 0, ""
+    lines = 0
+    last = ""
     for title, cells, height in rows:
         if block and lines + height > _LINES_A_BLOCK - 4 * (title != last):
             yield block
-            block, lines, last = [], 0, ""
+            block = []
+            lines = 0
+            last = ""
         if title != last:
             span = rf"\multicolumn{{{len(cells)}}}{{@{{}}p{{\linewidth}}@{{}}}}"
             block += [r"\addlinespace"] * bool(block) + [rf"{span}{{\itshape {escaped(title)}}} \\"]
-            lines, last = lines + 1 + int(_width(title) / _COLUMN_PT), title
+            lines = lines + 1 + int(_width(title) / _COLUMN_PT)
+            last = title
         block.append(" & ".join(cells) + r" \tabularnewline")
         lines += height
     yield block
@@ -106,7 +112,8 @@ def table(
 ) -> str:
     """The first `keys` columns wrap. Columns that do not fit go to a further panel, and rows to
     further blocks, between which a page may break. `titles` head the runs of rows."""
-    heads, widths = [], []
+    heads = []
+    widths = []
     for column, heading in enumerate(header):
         cells = max(_width(row[column]) for row in rows)
         wrapped = textwrap.wrap(heading, max(int(cells / 4.2), 10)) or [""]

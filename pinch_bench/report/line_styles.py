@@ -51,7 +51,8 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
 }
 # Other names get colours and markers that ours never have.
 _COLOURS = ("#882255", "#332288", "#117733", "#999933", "#AA4499", "#44AA99", "#661100", "#CC6677")
-_MARKERS, _DASHES = "Ph*XpdH8", ("-", "--", "-.", _DASH_DOT_DOT)
+_MARKERS = "Ph*XpdH8"
+_DASHES = ("-", "--", "-.", _DASH_DOT_DOT)
 
 
 def _hashed(name: str, attempt: int) -> tuple[str, str, bool, Any]:
@@ -89,10 +90,12 @@ def of_rows(rows: Sequence[Row], order: Sequence[str]) -> dict[str, Any]:
 
 def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
     """Where dash and fill stand for something else, no two policies may share a marker."""
-    free, found = list("osD^v<>PX*hpdH8"), {}
+    free = list("osD^v<>PX*hpdH8")
+    found = {}
     for name, own in line_styles.items():
         marker = own["marker"] if own["marker"] in free or not free else free[0]
-        found[name], free = {**own, "marker": marker}, [each for each in free if each != marker]
+        found[name] = {**own, "marker": marker}
+        free = [each for each in free if each != marker]
     return found
 
 

@@ -35,7 +35,9 @@ class Page:
     """Collects sections. Figures and tables are saved as they are added, to the last section."""
 
     def __init__(self, folder: Path, title: str, results: Results) -> None:
-        self._folder, self._title, self._results = folder, title, results
+        self._folder = folder
+        self._title = title
+        self._results = results
         self._sections: list[Section] = []
 
     def section(self, title: str, text: str = "") -> None:

@@ -71,7 +71,8 @@ def _counted(ranking: Ranking) -> str:
 
 def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
     """The columns against the reference and the bound: ratios, differences, or both if need be."""
-    reference, columns = rankings[0].reference, dict[str, Any]()
+    reference = rankings[0].reference
+    columns = dict[str, Any]()
     if any(each.by_ratio for each in rankings):
         columns[f"Ratio to {reference}"] = lambda row: with_interval(row.ratio, row.ratio_interval)
     if any(each.upper_bound is not None and each.by_ratio for each in rankings):
@@ -182,7 +183,8 @@ def _notes(
 def readable(
     points: Sequence[Point], rankings: Sequence[Ranking], scenarios: Sequence[Scenario]
 ) -> Table:
-    reference, rows = rankings[0].reference, [row for each in rankings for row in each.rows]
+    reference = rankings[0].reference
+    rows = [row for each in rankings for row in each.rows]
     has_queues = any(row.worst_device is not None for row in rows)
     columns: dict[str, Any] = {
         "Policy": label,
@@ -267,7 +269,8 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
         ]
         for each in found
     ]
-    titles, varied = [words.point(points[each.point]) for each in found], len(points[0])
+    titles = [words.point(points[each.point]) for each in found]
+    varied = len(points[0])
     return Table(
         [*header, "Outage of a device", "Outage of any device"],
         rows,

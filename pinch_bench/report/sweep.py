@@ -23,7 +23,10 @@ class _Figures:
     def __init__(
         self, page: Page, results: Results, axes: SweepAxes, line_style: Mapping[str, Any]
     ) -> None:
-        self._page, self._results, self._axes, self._line_style = page, results, axes, line_style
+        self._page = page
+        self._results = results
+        self._axes = axes
+        self._line_style = line_style
         self.all = axes.figures(results.points)
         is_usual = axes.along[0] == next(iter(results.points[0]))
         self._suffix = "" if is_usual else f"-along-{axes.along[0]}"
@@ -31,7 +34,9 @@ class _Figures:
 
     def _one(self, indices: list[list[int]], of: Estimates, heading: str) -> Figure:
         """Without a `heading` it is of the objective's values, and has the bound."""
-        results, axes, every = self._results, self._axes, sum(indices, [])  # noqa: RUF017
+        results = self._results
+        axes = self._axes
+        every = [index for own in indices for index in own]
         families = [
             curves.Family(
                 words.point({name: results.points[own[0]][name] for name in axes.overlaid}),
@@ -44,7 +49,8 @@ class _Figures:
             )
             for own in indices
         ]
-        rows, rooms = results.rankings[0].rows, [results.scenarios[index] for index in every]
+        rows = results.rankings[0].rows
+        rooms = [results.scenarios[index] for index in every]
         covers = f" on pinching, {rankings.radio_chains(rooms, of_array=False)}"
         figure = curves.figure_of(
             axes.along,
@@ -78,7 +84,8 @@ class _Figures:
 
 
 def write(folder: Path, stored: StoredEpisodes, results: Results, axes: SweepAxes) -> None:
-    page, every = Page(folder, "Sweep", results), results.rankings
+    page = Page(folder, "Sweep", results)
+    every = results.rankings
     figures = _Figures(
         page, results, axes, line_styles.of_rows(every[0].rows, stored.settings["policies"])
     )

@@ -103,7 +103,8 @@ def setting(name: str, value: Any) -> str:
     if isinstance(value, tuple) and len(value) > 8:
         value = f"{value[0]:g} to {value[-1]:g}"
     if unit == "Hz":
-        value, unit = value / 1e9, "GHz"
+        value = value / 1e9
+        unit = "GHz"
     start = f"{symbol} =" if symbol else words.lower()
     value = float(f"{value:.4g}") if name == "target_rate" else value
     return f"{start} {value_text(value)} {unit}".rstrip().replace(" 1/m²", "/m²")

@@ -10,30 +10,33 @@ from pinch_bench.statistics.ranking import row_members
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.outcome import outcome_of
 
-_WORST_LAYOUTS, _MOST_DRAWN = 3, 4
+_WORST_LAYOUTS = 3
+_MOST_DRAWN = 4
 
 
 def _worst(store: Store, index: int) -> list[figures.Drawing]:
     """The episodes in which a policy fell furthest short of the bound, or else scored lowest."""
-    experiment, cell = store.experiment, Cell(0, index)
+    experiment = store.experiment
+    cell = Cell(0, index)
     policy = experiment.contenders[index].policy
-    rates, bounds = store.column(cell, "score"), store.column(Cell(0, BOUND), "score")
-    quantity, has_bound = goal_of(experiment.scenarios[0]).quantity, not np.isnan(bounds).any()
+    rates = store.column(cell, "score")
+    bounds = store.column(Cell(0, BOUND), "score")
+    quantity = goal_of(experiment.scenarios[0]).quantity
+    has_bound = not np.isnan(bounds).any()
     values = quantity.signed(np.array([rates, bounds]))
     by_ratio = has_bound and quantity.are_amounts(values) and not quantity.lower_is_better
     shares = rates / np.where(bounds > 0, bounds, 1) if by_ratio else rates - np.nan_to_num(bounds)
     drawings: list[figures.Drawing] = []
     for episode in np.argsort(shares, kind="stable")[:_WORST_LAYOUTS].tolist():
         chunk, row = divmod(episode, experiment.chunk_size)
-        one, positions = (
-            experiment.episodes.part(episode, episode + 1),
-            store.get(cell, chunk)["positions"][row][None],
-        )
+        one = experiment.episodes.part(episode, episode + 1)
+        positions = store.get(cell, chunk)["positions"][row][None]
         rooms = one.rooms(experiment.scenarios[0])
         for _ in range(rooms.scenario.scored_steps - 1):
             rooms.advance()
         title = f"Layout {style.short(str(one.labels()[0]), 14)}: "
-        outcome, clear = None, True
+        outcome = None
+        clear = True
         if store.get(cell, chunk)["error"][row]:
             title += "failed"
         else:
@@ -57,7 +60,8 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
 
 def drawn(store: Store, results: Results) -> list[int]:
     """The users' own policies and the reference come first; a row of seeds shows its first."""
-    contenders, reference = store.experiment.contenders, results.rankings[0].reference
+    contenders = store.experiment.contenders
+    reference = results.rankings[0].reference
     firsts = {name: members[0] for name, members in row_members(store.experiment).items()}
     own = [i for i in firsts.values() if not contenders[i].is_baseline]
     chosen = dict.fromkeys([*own[: _MOST_DRAWN - 1], firsts[reference]])

@@ -17,7 +17,8 @@ from pinch_bench.running.jobs import Arrays, Job
 from pinch_env.faults import raise_if_fault
 
 PLAIN_NOTE = "played one at a time in this process, since workers or batches gave other scores"
-_EPISODES, _SECONDS = 3, 10.0
+_EPISODES = 3
+_SECONDS = 10.0
 _IN_BATCHES = 1e-3  # a network's last bits depend on its batch, and fringes magnify them
 
 

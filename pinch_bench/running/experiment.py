@@ -98,7 +98,8 @@ class Experiment:
     ) -> None:
         whole_number("the number of scenarios", len(scenarios), 1, MAX_POINTS)
         episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-        self.scenarios, self.contenders = list(scenarios), list(contenders)
+        self.scenarios = list(scenarios)
+        self.contenders = list(contenders)
         self.episodes = Episodes(
             whole_number("seed", seed, 0, draws.MAX_SEED), 0, episodes, layouts
         )

@@ -100,10 +100,12 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
 
 
 def _measure(job: Job, batch: Episodes) -> Arrays:
-    contender, scenario = job.contender, job.cells[0][0]
+    contender = job.contender
+    scenario = job.cells[0][0]
     assert contender is not None
     rooms = batch.rooms(scenario)
-    policy, task = contender.policy, contender.policy.task_for(rooms.scenario)
+    policy = contender.policy
+    task = contender.policy.task_for(rooms.scenario)
     kind = (
         contender.identity,
         rooms.scenario.n_devices,

@@ -12,7 +12,8 @@ from pinch_bench.running.jobs import Arrays
 from pinch_bench.running.store import Store
 
 # The stored time of one policy that is replayed in whole chunks.
-_SECONDS_FOR_A_USERS, _SECONDS_FOR_OURS = 10.0, 1.0
+_SECONDS_FOR_A_USERS = 10.0
+_SECONDS_FOR_OURS = 1.0
 _FEWEST = 3
 _CUT_SHORT = "ended the walk early"  # the note of episodes that 69092b2 scored on too few steps
 
@@ -23,7 +24,8 @@ def sample(store: Store) -> dict[tuple[int, int], int]:
     Beyond its seconds, a policy still replays a few episodes in each scenario; a user's also one
     in each chunk, and every chunk in which it failed.
     """
-    experiment, counts = store.experiment, {}
+    experiment = store.experiment
+    counts = {}
     spent: dict[int, float] = defaultdict(float)
     for group, (cell, *_) in enumerate(experiment.groups):
         contender = None if cell.contender == BOUND else experiment.contenders[cell.contender]

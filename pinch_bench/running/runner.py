@@ -31,13 +31,12 @@ class _Runner:
     def __init__(
         self, store: Store, pool: Any, scheduler: str | None, time_limit: float | None, watch: Watch
     ) -> None:
-        self.store, self.experiment = store, store.experiment
-        self._pool, self._scheduler, self._time_limit, self._watch = (
-            pool,
-            scheduler,
-            time_limit,
-            watch,
-        )
+        self.store = store
+        self.experiment = store.experiment
+        self._pool = pool
+        self._scheduler = scheduler
+        self._time_limit = time_limit
+        self._watch = watch
 
         self._untouched = list(map(cross_check.plain_copy, self.experiment.contenders))
         self._plain = {  # the groups that are played the plain way
@@ -47,7 +46,8 @@ class _Runner:
         }
 
     def _job(self, group: int, chunk: int, count: int) -> Job:
-        experiment, cells = self.experiment, self.experiment.groups[group]
+        experiment = self.experiment
+        cells = self.experiment.groups[group]
         scored = []
         for point, index in cells:
             scenario = experiment.scenarios[point]
@@ -109,7 +109,8 @@ class _Runner:
 
     def _cross_check(self, group: int, arrays: Arrays) -> None:
         """Of a group's first chunk, before that is stored."""
-        job, store = self._job(group, 0, self.experiment.chunk_size), self.store
+        job = self._job(group, 0, self.experiment.chunk_size)
+        store = self.store
         if not cross_check.is_needed(job, bool(self._scheduler or self._pool)):
             return
         found = cross_check.verdict(job, arrays, self._untouched_of(group))
@@ -131,7 +132,9 @@ class _Runner:
 
     def verify(self) -> None:
         """Replay stored episodes, and set aside the chunks of whatever answers differently now."""
-        store, experiment, counts = self.store, self.experiment, replay.sample(self.store)
+        store = self.store
+        experiment = self.experiment
+        counts = replay.sample(self.store)
         if not counts:
             return
         pieces = [(*place, count) for place, count in counts.items()]
@@ -158,8 +161,10 @@ class _Runner:
         )
 
     def finish(self, report: Progress) -> None:
-        store, experiment = self.store, self.experiment
-        groups, chunks = range(len(experiment.groups)), range(experiment.chunk_count)
+        store = self.store
+        experiment = self.experiment
+        groups = range(len(experiment.groups))
+        chunks = range(experiment.chunk_count)
         total = len(groups) * len(chunks)
         done = sum(store.has(group, chunk) for group in groups for chunk in chunks)
         report(done, total)

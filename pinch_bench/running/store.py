@@ -16,7 +16,8 @@ from pinch_env import storage
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 
-FORMAT_VERSION, CHUNK_VERSION = 3, 3
+FORMAT_VERSION = 3
+CHUNK_VERSION = 3
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 
@@ -48,7 +49,8 @@ def read_chunk(path: Path) -> Arrays:
 
 class Store:
     def __init__(self, folder: Path, experiment: Experiment) -> None:
-        self.folder, self.experiment = folder, experiment
+        self.folder = folder
+        self.experiment = experiment
         self.reused = 0
         """Episodes of policies that an earlier run had stored."""
         self.notes: list[str] = []
@@ -66,7 +68,8 @@ class Store:
 
     def _stored_groups(self, stored: dict[str, Any], record: dict[str, Any]) -> list[str]:
         """Those of the folder, in the order of their files' numbers. Policies may be added."""
-        names, indices = record["policies"], list(range(len(record["policies"])))
+        names = record["policies"]
+        indices = list(range(len(record["policies"])))
         if set(stored["policies"]) <= set(names):
             indices = list(map(names.index, stored["policies"]))
         shared = record | {
@@ -81,7 +84,9 @@ class Store:
 
     def claim(self) -> None:
         """Take an empty folder, or one that this experiment, or a part of its policies, began."""
-        path, record, known = self.folder / SETTINGS_FILE, self.experiment.record(), []
+        path = self.folder / SETTINGS_FILE
+        record = self.experiment.record()
+        known = []
         if path.exists():
             known = self._stored_groups(storage.read_json(path, FORMAT_VERSION), record)
         elif not storage.is_empty(self.folder):
@@ -127,7 +132,8 @@ class Store:
         """What a failed episode counts as: the objective's worst score. Where that is not known, it
         is the lower of the score of silence and the lowest that any policy earned at the point."""
         if point not in self._failure_scores:
-            experiment, goal = self.experiment, goal_of(self.experiment.scenarios[point])
+            experiment = self.experiment
+            goal = goal_of(self.experiment.scenarios[point])
             if (worst := goal.worst_score) is None:
                 worst = goal.score_of_silence(experiment.sized(experiment.scenarios[point]))
                 for index, chunk in np.ndindex(len(experiment.contenders), experiment.chunk_count):

@@ -18,7 +18,8 @@ from pinch_env.packing import packed, unpacked
 
 Finished = tuple[int, int, Arrays]  # group, chunk, results
 UNREADABLE = "unreadable"  # in the place of results: why a worker could not rebuild the job
-_CONNECT_SECONDS, _NO_WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_NO_WORKER_SECONDS = 60
 _KEPT = "finished chunks are kept, and the same command resumes"
 
 

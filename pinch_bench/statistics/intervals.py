@@ -12,7 +12,8 @@ _EPISODES_FOR_A_SQUARED_SKEWNESS = 5
 
 def _skewness(values: Floats) -> float:
     """The adjusted sample skewness, or 0 where there is none."""
-    count, deviation = len(values), float(np.std(values, ddof=1))
+    count = len(values)
+    deviation = float(np.std(values, ddof=1))
     if count < 3 or not deviation > 0:
         return 0.0
     scaled = (values - float(np.mean(values))) / deviation
@@ -51,10 +52,12 @@ def mean_interval(values: Floats, least: float = -np.inf) -> Interval | None:
     """
     from scipy.special import stdtrit  # a slow import
 
-    count, mean = len(values), float(np.mean(values))
+    count = len(values)
+    mean = float(np.mean(values))
     if count < 2 or not np.isfinite(mean):
         return None
-    deviation, t = float(np.std(values, ddof=1)), float(stdtrit(count - 1, 0.975))
+    deviation = float(np.std(values, ddof=1))
+    t = float(stdtrit(count - 1, 0.975))
     lean = _skewness(values) * (2 * t * t + 1) / (6 * count**0.5)
     error = deviation / count**0.5
     return max(mean - (t - min(lean, 0)) * error, least), mean + (t + max(lean, 0)) * error
@@ -76,7 +79,8 @@ def share_interval(shares: Floats, trials: float) -> Interval:
     """
     from scipy.special import betaincinv  # a slow import
 
-    count, mean = float(len(shares)), float(np.mean(shares))
+    count = float(len(shares))
+    mean = float(np.mean(shares))
     if 0 < mean < 1:
         count *= float(
             np.clip(mean * (1 - mean) / max(float(np.var(shares)), 1e-300), 1, max(trials, 1))
@@ -93,5 +97,6 @@ def leave_one_out(values: Floats) -> Floats:
 
 def jackknife_interval(estimates: Floats) -> Interval | None:
     """For any smooth function of means, from its values on `leave_one_out` of each."""
-    whole, without = estimates[0], estimates[1:]
+    whole = estimates[0]
+    without = estimates[1:]
     return mean_interval(whole + (len(without) - 1) * (without.mean() - without))

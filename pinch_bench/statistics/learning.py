@@ -16,10 +16,12 @@ _MOST_SECONDS = 30.0  # for one level
 
 def _levels(experiment: Experiment, ranking: Ranking, episodes: int) -> dict[str, float | None]:
     """Of the controls and the reference. None stands for one that would take too long."""
-    scenario, levels = experiment.scenarios[0], dict[str, float | None]()
+    scenario = experiment.scenarios[0]
+    levels = dict[str, float | None]()
     keys = draws.episode_keys(0, episodes, split=draws.Split.VALIDATION)
     for name, (index, *_) in row_members(experiment).items():
-        row, policy = ranking[name], experiment.contenders[index].policy
+        row = ranking[name]
+        policy = experiment.contenders[index].policy
         if row.solver and (row.is_control or name == ranking.reference):
             levels[name] = None
             if row.seconds * scenario.scored_steps * episodes <= _MOST_SECONDS:
@@ -44,7 +46,8 @@ def curves(experiment: Experiment, ranking: Ranking) -> list[dict[str, Any]]:
         ]
         if not agents:
             continue
-        settings, task = agents[0].settings, agents[0].settings.task()
+        settings = agents[0].settings
+        task = agents[0].settings.task()
         fields = sorted({*changed_fields(settings.scenario, compared), *settings.vary})
         fields += ["horizon"] * (task.moving and task.horizon != compared.scored_steps)
         alike = repr((settings.scenarios, settings.validation_episodes, fields))

@@ -47,7 +47,8 @@ def _of_row(
     for member in members:
         parts = []
         for rates in stored.rates(point, member):
-            below, exists = rates < rate * (1 - 1e-12), np.isfinite(rates)
+            below = rates < rate * (1 - 1e-12)
+            exists = np.isfinite(rates)
             hits = below.sum(axis=(1, 2)), below.any(axis=2).sum(axis=1)
             events = exists.sum(axis=(1, 2)), exists.any(axis=2).sum(axis=1)
             parts.append([np.divide(hits, events), events])

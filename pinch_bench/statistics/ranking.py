@@ -116,10 +116,12 @@ def row_members(experiment: Experiment) -> dict[str, list[int]]:
     """The contenders behind each row. Runs that differ in nothing but their seed share one."""
     groups: dict[str, dict[int, int]] = {}
     for index, contender in enumerate(experiment.contenders):
-        key, seed = str(index), 0
+        key = str(index)
+        seed = 0
         if contender.agent:
             settings = contender.agent.settings
-            seed, alike = settings.seed, json.dumps(settings.record() | {"seed": 0}, sort_keys=True)
+            seed = settings.seed
+            alike = json.dumps(settings.record() | {"seed": 0}, sort_keys=True)
             key = key if seed in groups.get(alike, ()) else alike
         groups.setdefault(key, {})[seed] = index
     rows: dict[str, list[int]] = {}
@@ -136,7 +138,8 @@ def row_members(experiment: Experiment) -> dict[str, list[int]]:
 
 def reference_of(experiment: Experiment, asked: str | None) -> str:
     """The row that the others are measured against: `sca` if it is there, else the first."""
-    rows, contenders = row_members(experiment), experiment.contenders
+    rows = row_members(experiment)
+    contenders = experiment.contenders
     row_of = {contenders[index].name: name for name, members in rows.items() for index in members}
     if asked is not None:
         return row_of[one_of("reference", asked, row_of)]
@@ -149,7 +152,9 @@ def rates_of(store: Store, point: int, members: list[int]) -> Floats:
 
 
 def _tally(store: Store, point: int, members: list[int]) -> tuple[float, int, dict[str, int]]:
-    seconds, failures, messages = 0.0, 0, Counter[str]()
+    seconds = 0.0
+    failures = 0
+    messages = Counter[str]()
     for arrays in (chunk for index in members for chunk in store.chunks(Cell(point, index))):
         seconds += float(arrays["seconds"].sum())
         failures += int((arrays["error"] != "").sum())
@@ -170,10 +175,8 @@ def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -
 
 def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     experiment = store.experiment
-    first, scenario = (
-        experiment.contenders[members[0]],
-        experiment.sized(experiment.scenarios[point]),
-    )
+    first = experiment.contenders[members[0]]
+    scenario = experiment.sized(experiment.scenarios[point])
     errors, least = (
         np.concatenate([store.column(Cell(point, index), name) for index in members])
         for name in ("error", "min_rate")
@@ -226,22 +229,23 @@ def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
 
 
 def rank(store: Store, point: int, reference: str) -> Ranking:
-    experiment, members_of = store.experiment, row_members(store.experiment)
+    experiment = store.experiment
+    members_of = row_members(store.experiment)
     scenario = experiment.sized(experiment.scenarios[point])
-    quantity, bounds = goal_of(scenario).quantity, store.column(Cell(point, BOUND), "score")
+    quantity = goal_of(scenario).quantity
+    bounds = store.column(Cell(point, BOUND), "score")
     bound = None if np.isnan(bounds).any() else float(bounds.mean())
     values = {  # by episode
         name: quantity.signed(rates_of(store, point, members).mean(axis=0))
         for name, members in members_of.items()
     }
-    by_ratio, expert = all(map(quantity.are_amounts, values.values())), values[reference]
+    by_ratio = all(map(quantity.are_amounts, values.values()))
+    expert = values[reference]
     rows = []
     for name, members in members_of.items():
-        scores, own, to_beat = (
-            rates_of(store, point, members),
-            values[name],
-            quantity.signed(expert),
-        )
+        scores = rates_of(store, point, members)
+        own = values[name]
+        to_beat = quantity.signed(expert)
         mean = quantity.signed(float(scores.mean()))
         seconds, failures, messages = _tally(store, point, members)
         share = quantity.share_of(bound, float(scores.mean())) if by_ratio and bound else None

@@ -146,7 +146,8 @@ def encode_feedback(
     """The multi-step observation, from what the base station knows and nothing else."""
     scale = scenario.gain_scale
     if scenario.factors and (headroom := factors.headroom(scenario)) > 1:
-        terms, scale = terms / headroom, scale * headroom**2
+        terms = terms / headroom
+        scale = scale * headroom**2
     room = scenario.link, scale, scenario.length, scenario.width
     out = kernel.feedback(*room, seen, positions, terms, scenario.guides)
     if scenario.n_waveguides > 1:
@@ -164,7 +165,8 @@ def observed_positions(scenario: Scenario, observations: Floats | Singles) -> Fl
 
 def decode_feedback(scenario: Scenario, observations: Floats) -> tuple[Floats, Floats, Complexes]:
     """Devices, positions and link terms (up to one phase a device) from observations."""
-    layout, shape = layout_of(scenario), (len(observations), scenario.n_devices, -1)
+    layout = layout_of(scenario)
+    shape = (len(observations), scenario.n_devices, -1)
     pairs = observations[:, layout.pairs].reshape(*shape, PAIR_FEATURES)
     terms = (pairs[..., 0] + 1j * pairs[..., 1]).astype(np.complex128) / link_scale(scenario)
     if scenario.n_waveguides > 1:

@@ -45,5 +45,6 @@ class PlanFollower:
         if self._task.terminates:
             return encoding.encode_positions(scenario, self._plan(layouts))
         if not np.array_equal(layouts, self._layouts):
-            self._targets, self._layouts = as_acted(scenario, self._plan(layouts)), layouts
+            self._targets = as_acted(scenario, self._plan(layouts))
+            self._layouts = layouts
         return self._task.actions_toward(observations, self._targets)

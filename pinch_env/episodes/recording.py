@@ -41,7 +41,9 @@ class DecoyRooms(Rooms):
     """Rooms that look like the `real` ones, with another truth behind whatever those hide."""
 
     def __init__(self, real: Rooms) -> None:
-        self._real, self.scenario, self.keys = real, real.scenario, ~real.keys
+        self._real = real
+        self.scenario = real.scenario
+        self.keys = ~real.keys
         self._follow()
 
     def _follow(self) -> None:
@@ -92,7 +94,11 @@ class Recording:
         if self.rolling:
             self.stopped = True
             return options
-        self.started, self.actions, self.positions, self.scores, self.running = True, [], [], [], []
+        self.started = True
+        self.actions = []
+        self.positions = []
+        self.scores = []
+        self.running = []
         self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
         if (asked := (options or {}).get("keys")) is not None:
             self.replaces(np.array(asked, object).ravel())

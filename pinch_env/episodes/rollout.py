@@ -48,11 +48,10 @@ def measures(
     it would in the environment. The rates are those of every step, or of evenly spaced steps where
     an episode has more than `MOST_RATES` of them.
     """
-    total, scorer = (
-        np.zeros((len(MEASURES), len(placements))),
-        rooms.scenario.kind.scorer(rooms, allocation),
-    )
-    rates, stride = [], -(-placements.shape[1] // max(MOST_RATES // rooms.scenario.n_devices, 1))
+    total = np.zeros((len(MEASURES), len(placements)))
+    scorer = rooms.scenario.kind.scorer(rooms, allocation)
+    rates = []
+    stride = -(-placements.shape[1] // max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.shape[1]):
         info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
         total += [info[name] for name in MEASURES]

@@ -52,7 +52,9 @@ class Rooms:
     """Steps since the start: one number while the rooms keep in step, else one for each."""
 
     def __init__(self, scenario: Scenario, keys: draws.Keys, devices: Floats | None = None) -> None:
-        self.scenario, self.keys, self.step = scenario, keys, 0
+        self.scenario = scenario
+        self.keys = keys
+        self.step = 0
         self.devices = draws.layouts(scenario, keys) if devices is None else devices
         self.seen = position_error.displaced(scenario, keys, self.devices)
         self._walks = mobility.RandomWaypoints(scenario, keys) if mobility.walks(scenario) else None

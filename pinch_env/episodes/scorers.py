@@ -36,7 +36,8 @@ class Scorer:
     """Its `summary` has the value of each episode's worst device."""
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
-        self.scenario, self.allocation = rooms.scenario, allocation
+        self.scenario = rooms.scenario
+        self.allocation = allocation
 
     def start(self, channel: np.ndarray) -> Info:
         """What the first placement is worth. No time passes."""
@@ -71,7 +72,8 @@ class ChangeScorer(Scorer):
 
     def step(self, channel: np.ndarray) -> tuple[Floats, Info]:
         score, info = super().step(channel)
-        rewards, self._last = score - self._last, score
+        rewards = score - self._last
+        self._last = score
         return rewards, info
 
 
@@ -93,7 +95,8 @@ class QueueScorer(Scorer):
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         super().__init__(rooms, allocation)
-        self._keys, self._load = rooms.keys, rooms.scenario.traffic_load or 1.0
+        self._keys = rooms.keys
+        self._load = rooms.scenario.traffic_load or 1.0
         self._steps: Any = 0
         self.sending = traffic.sending(self.scenario, self._keys, 0, None)
         """Which sources (B, M) are on in the coming step."""
@@ -112,11 +115,13 @@ class QueueScorer(Scorer):
         return self._info(np.zeros_like(self.backlogs), np.zeros_like(self.backlogs))
 
     def step(self, channel: np.ndarray) -> tuple[Floats, Info]:
-        scenario, seconds = self.scenario, self.scenario.step_seconds
+        scenario = self.scenario
+        seconds = self.scenario.step_seconds
         rates = capacity(channel if channel.ndim == 2 else gains_of(channel))
         arrived = self.sending * (seconds * traffic.burst_rate(scenario))
         self.backlogs, times = serve(self.backlogs + arrived, rates, seconds)
-        self._steps, self._waited = self._steps + 1, self._waited + self.backlogs
+        self._steps = self._steps + 1
+        self._waited = self._waited + self.backlogs
         self.sending = traffic.sending(scenario, self._keys, self._steps, self.sending)
         times /= seconds
         info = self._info(times, times * rates)

@@ -34,7 +34,9 @@ class Parts(NamedTuple):
 
 
 def _sizes(scenario: Scenario) -> list[int]:
-    count, devices, guides = scenario.n_positions, scenario.n_devices, scenario.n_waveguides
+    count = scenario.n_positions
+    devices = scenario.n_devices
+    guides = scenario.n_waveguides
     return [
         2 * devices,
         count,
@@ -84,9 +86,11 @@ def encode(
     matrix = slots.matrix_of_totals(scenario, sums, active)
     change = _changes(scenario, active, terms, sums, allocation).astype(np.float32)
     out = np.empty((len(seen), size(scenario)), np.float32)
-    first, shown = sum(_sizes(scenario)[:4]), parts(scenario, out)
+    first = sum(_sizes(scenario)[:4])
+    shown = parts(scenario, out)
     out[:, : 2 * scenario.n_devices] = encoding.encode_devices(scenario, seen).clip(-1, 1)
-    shown.active[:], shown.change[:] = active, change / (1 + np.abs(change))
+    shown.active[:] = active
+    shown.change[:] = change / (1 + np.abs(change))
     shown.snr[:] = (10 * np.log10(gains_of(matrix) + 1e-300) / SNR_RANGE_DB).clip(-1, 1)
 
     sums *= np.sqrt(scenario.gain_scale * scenario.n_antennas)[:, None]

@@ -28,7 +28,8 @@ def _plain_newton(gains: Floats, shares: Floats, work: Floats) -> float:
     for _ in range(12):
         weighted = weights = 0.0
         for m in range(count):
-            share, gain = shares[m], gains[m]
+            share = shares[m]
+            gain = gains[m]
             efficiency = math.log(1 + gain / share)
             work[0, m] = share * efficiency
             work[1, m] = (share + gain) / (efficiency * (share + gain) - gain)
@@ -63,7 +64,8 @@ def _headroom(efficiency: float) -> tuple[float, float]:
 @jit
 def _efficiency(headroom: float) -> tuple[float, float]:
     """The inverse of φ, and φ' there. φ is convex with φ(s) ≥ s/2, so Newton falls to the root."""
-    s, slope = 2 * headroom, 0.5
+    s = 2 * headroom
+    slope = 0.5
     for _ in range(50):
         value, slope = _headroom(s)
         step = (value - headroom) / slope
@@ -80,16 +82,20 @@ def _bracketed_newton(gains: Floats, shares: Floats) -> float:
     Every other efficiency follows from φ(s_m) = φ(s_w) + ln(g_m/g_w), which never subtracts
     R from a gain next to it. Silent devices get no share, since none would help them.
     """
-    weakest, active = math.inf, 0
+    weakest = math.inf
+    active = 0
     for gain in gains:
         if gain > SILENT:
-            weakest, active = min(weakest, gain), active + 1
+            weakest = min(weakest, gain)
+            active = active + 1
     if active == 0:
         for m in range(len(gains)):
             shares[m] = 1 / len(gains)
         return 0.0
     low, high = math.log1p(weakest), math.log1p(active * weakest)  # its share is in [1/M, 1]
-    s, rate, total = low, 0.0, 1.0
+    s = low
+    rate = 0.0
+    total = 1.0
     for _ in range(100):
         headroom, slope = _headroom(s)
         rate = weakest * math.exp(-headroom)
@@ -156,11 +162,14 @@ def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> 
     `work` is (2M + 3, L). Its first row gets R, or −1 where that has not settled.
     """
     count = len(gains)
-    rate, weights, unsettled = work[0], work[1], work[2]
+    rate = work[0]
+    weights = work[1]
+    unsettled = work[2]
     for i in range(lanes):
         weights[i] = 0.0
     for m in range(count):
-        g, q = gains[m], shares[m]
+        g = gains[m]
+        q = shares[m]
         for i in range(lanes):
             q[i] = 1 / logarithm(1 + count * g[i])
             weights[i] += q[i]
@@ -172,7 +181,10 @@ def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> 
         for i in range(lanes):
             rate[i] = weights[i] = unsettled[i] = 0.0
         for m in range(count):
-            g, q, own, slack = gains[m], shares[m], work[3 + m], work[3 + count + m]
+            g = gains[m]
+            q = shares[m]
+            own = work[3 + m]
+            slack = work[3 + count + m]
             for i in range(lanes):
                 efficiency = logarithm(1 + g[i] / q[i])
                 own[i] = q[i] * efficiency
@@ -183,7 +195,10 @@ def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> 
         for i in range(lanes):
             rate[i] /= weights[i]
         for m in range(count):
-            g, q, own, slack = gains[m], shares[m], work[3 + m], work[3 + count + m]
+            g = gains[m]
+            q = shares[m]
+            own = work[3 + m]
+            slack = work[3 + count + m]
             for i in range(lanes):
                 step = (rate[i] - own[i]) * slack[i]
                 q[i] += step
@@ -196,17 +211,19 @@ def newton_in_lanes(gains: Floats, shares: Floats, work: Floats, lanes: int) -> 
 def max_min(gains: Floats) -> tuple[Floats, Floats, Floats]:
     """Shares (B, M), rates (B, M) and min rate (B,) in bit/s/Hz, from gains (B, M)."""
     batch, count = gains.shape
-    shares, rates, min_rate = np.empty_like(gains), np.empty_like(gains), np.empty(batch)
+    shares = np.empty_like(gains)
+    rates = np.empty_like(gains)
+    min_rate = np.empty(batch)
     space = np.empty((4 * count + 3, min(batch, _LANES)))
-    g, q, work = space[:count], space[count : 2 * count], space[2 * count :]
+    g = space[:count]
+    q = space[count : 2 * count]
+    work = space[2 * count :]
     spare = np.empty((2, count))
     for first in range(0, batch, _LANES):
-        given, own, each, least = (
-            gains[first:],
-            shares[first:],
-            rates[first:],
-            min_rate[first : first + _LANES],
-        )
+        given = gains[first:]
+        own = shares[first:]
+        each = rates[first:]
+        least = min_rate[first : first + _LANES]
         for m in range(count):
             for i in range(len(least)):
                 g[m, i] = given[i, m]
@@ -215,7 +232,8 @@ def max_min(gains: Floats) -> tuple[Floats, Floats, Floats]:
             least[i] = work[0, i] / LN2
         for m in range(count):
             for i in range(len(least)):
-                own[i, m], each[i, m] = q[m, i], least[i]
+                own[i, m] = q[m, i]
+                each[i, m] = least[i]
         for i in range(len(least)):
             if not least[i] >= 0:
                 least[i] = rate = allocate(given[i], own[i], spare) / LN2
@@ -229,7 +247,8 @@ def max_min(gains: Floats) -> tuple[Floats, Floats, Floats]:
 @jit_unless_quick(lambda gains: 1e-4 * gains.size)
 def max_min_slopes(gains: Floats) -> Floats:
     """∂R/∂g_m for each row of gains (B, M)."""
-    slopes, work = np.empty_like(gains), np.empty((3, gains.shape[1]))
+    slopes = np.empty_like(gains)
+    work = np.empty((3, gains.shape[1]))
     for b in range(len(gains)):
         min_rate_and_slopes(gains[b], slopes[b], work)
     return slopes
@@ -238,12 +257,14 @@ def max_min_slopes(gains: Floats) -> Floats:
 @jit_unless_quick(lambda rates: 1e-5 * rates.size)
 def totals(rates: Floats) -> tuple[Floats, Floats]:
     """The least and the sum of each row. NumPy is slow along a short axis."""
-    least, total = np.empty(len(rates)), np.empty(len(rates))
+    least = np.empty(len(rates))
+    total = np.empty(len(rates))
     for b in range(len(rates)):
         least[b] = total[b] = rates[b, 0]
     for m in range(1, rates.shape[1]):
         for b in range(len(rates)):
-            least[b], total[b] = min(least[b], rates[b, m]), total[b] + rates[b, m]
+            least[b] = min(least[b], rates[b, m])
+            total[b] = total[b] + rates[b, m]
     return least, total
 
 

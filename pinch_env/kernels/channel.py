@@ -29,21 +29,32 @@ def decay(link: Link, x: float) -> float:
 @jit_unless_quick(lambda link, scale, devices, positions: 2e-5 * len(scale) * positions.size)
 def gains(link: Link, scale: Floats, devices: Floats, positions: Floats) -> Floats:
     """g of shape (B, M), from devices (B, M, 2) and positions (B, N)."""
-    batch, n_devices, n_antennas = len(devices), devices.shape[1], positions.shape[1]
+    batch = len(devices)
+    n_devices = devices.shape[1]
+    n_antennas = positions.shape[1]
     out = np.empty((batch, n_devices))
     width = min(batch, _BLOCK // 4)
     lanes = np.empty((2 * n_antennas + 4, width))
-    along, across, real, imag = lanes[-1], lanes[-2], lanes[-3], lanes[-4]
+    along = lanes[-1]
+    across = lanes[-2]
+    real = lanes[-3]
+    imag = lanes[-4]
     for first in range(0, batch, _BLOCK // 4):
-        rooms, places, rows = devices[first:], positions[first:], out[first : first + width]
+        rooms = devices[first:]
+        places = positions[first:]
+        rows = out[first : first + width]
         for n in range(n_antennas):
             for i in range(len(rows)):
                 lanes[2 * n, i], lanes[2 * n + 1, i] = places[i, n], decay(link, places[i, n])
         for m in range(n_devices):
             for i in range(len(rows)):
-                along[i], across[i], real[i], imag[i] = rooms[i, m, 0], rooms[i, m, 1], 0.0, 0.0
+                along[i] = rooms[i, m, 0]
+                across[i] = rooms[i, m, 1]
+                real[i] = 0.0
+                imag[i] = 0.0
             for n in range(n_antennas):
-                x, left = lanes[2 * n], lanes[2 * n + 1]
+                x = lanes[2 * n]
+                left = lanes[2 * n + 1]
                 for i in range(len(rows)):
                     cosine, sine = lossless_term(link, along[i], across[i], x[i])
                     real[i] += left[i] * cosine
@@ -58,22 +69,25 @@ def matrix(
     link: Link, scale: Floats, guides: Floats, devices: Floats, positions: Floats
 ) -> np.ndarray:
     """H of shape (B, K, M), from the feeds (K, 2), devices (B, M, 2) and positions (B, K·N)."""
-    batch, n_devices, n_antennas = len(devices), devices.shape[1], positions.shape[1] // len(guides)
+    batch = len(devices)
+    n_devices = devices.shape[1]
+    n_antennas = positions.shape[1] // len(guides)
     out = np.empty((batch, len(guides), n_devices), np.complex128)
     step = min(batch, _BLOCK // 4)
-    along, across, x = (
-        np.empty((n_devices, step)),
-        np.empty((n_devices, step)),
-        np.empty((n_antennas, step)),
-    )
-    amplitude, real, imag = np.ones((n_antennas, step)), np.empty(step), np.empty(step)
+    along = np.empty((n_devices, step))
+    across = np.empty((n_devices, step))
+    x = np.empty((n_antennas, step))
+    amplitude = np.ones((n_antennas, step))
+    real = np.empty(step)
+    imag = np.empty(step)
     for first in range(0, batch, _BLOCK // 4):
         rows = min(step, batch - first)
         for b in range(rows):
             for m in range(n_devices):
                 along[m, b], across[m, b] = devices[first + b, m, 0], devices[first + b, m, 1]
         for k in range(len(guides)):
-            feed, y = guides[k, 0], guides[k, 1]
+            feed = guides[k, 0]
+            y = guides[k, 1]
             for b in range(rows):
                 for n in range(n_antennas):
                     x[n, b] = positions[first + b, k * n_antennas + n] - feed
@@ -97,7 +111,9 @@ def matrix(
 @jit_unless_quick(lambda link, devices, positions: 2e-5 * devices.shape[1] * positions.size)
 def terms(link: Link, devices: Floats, positions: Floats) -> np.ndarray:
     """Each link's complex term on one guide, shape (B, M, N)."""
-    batch, n_devices, n_antennas = len(devices), devices.shape[1], positions.shape[1]
+    batch = len(devices)
+    n_devices = devices.shape[1]
+    n_antennas = positions.shape[1]
     out = np.empty((batch, n_devices, n_antennas), np.complex128)
     if n_antennas >= 16:  # long enough for the antennas to be the lanes
         for b in range(batch):
@@ -107,17 +123,24 @@ def terms(link: Link, devices: Floats, positions: Floats) -> np.ndarray:
                     cosine, sine = lossless_term(link, x, y, positions[b, n])
                     out[b, m, n] = complex(cosine, sine)
     else:
-        links, one = n_devices * n_antennas, np.uint64(1)  # unsigned indices need no wrapping
+        links = n_devices * n_antennas  # unsigned indices need no wrapping
+        one = np.uint64(1)
         step = max(1, min(batch, _BLOCK // links))
-        lanes, flat = np.empty((3, step * links)), out.reshape(-1)
-        device_x, device_y, place = lanes[0], lanes[1], lanes[2]
+        lanes = np.empty((3, step * links))
+        flat = out.reshape(-1)
+        device_x = lanes[0]
+        device_y = lanes[1]
+        place = lanes[2]
         for first in range(0, batch, step):
-            i, part = np.uint64(0), flat[first * links : (first + step) * links]
+            i = np.uint64(0)
+            part = flat[first * links : (first + step) * links]
             for b in range(np.uint64(first), np.uint64(min(first + step, batch))):
                 for m in range(n_devices):
                     for n in range(n_antennas):
-                        device_x[i], device_y[i] = devices[b, m, 0], devices[b, m, 1]
-                        place[i], i = positions[b, n], i + one
+                        device_x[i] = devices[b, m, 0]
+                        device_y[i] = devices[b, m, 1]
+                        place[i] = positions[b, n]
+                        i = i + one
             for j in range(len(part)):
                 cosine, sine = lossless_term(link, device_x[j], device_y[j], place[j])
                 part[j] = complex(cosine, sine)

@@ -124,7 +124,8 @@ class Kernel:
 
     @functools.cached_property
     def _is_cached(self) -> bool:
-        folder, name = self.compiled.stats.cache_path, self.compiled.py_func.__qualname__
+        folder = self.compiled.stats.cache_path
+        name = self.compiled.py_func.__qualname__
         return folder is not None and any(Path(folder).glob(f"*.{name}-*"))
 
     def run_plainly(self, *arguments: Any) -> Any:
@@ -136,7 +137,8 @@ class Kernel:
         if numba.config.DISABLE_JIT:
             return self.run_plainly(*arguments)
         with _lock:
-            dispatcher, is_cached = self.compiled, self._is_cached
+            dispatcher = self.compiled
+            is_cached = self._is_cached
         left = PLAIN_SECONDS - Kernel.plain_seconds
         if self._seconds and not is_cached and self._seconds(*arguments) < left:
             arrays = [(each, each.copy()) for each in arguments if isinstance(each, np.ndarray)]

@@ -24,11 +24,18 @@ def factors(
 ) -> np.ndarray:
     """Shape (B, M, K·N). Guide k and device m have the numbers from 96 (m K + k) of the stream on:
     every θ_p, then every u_p's direction, then every φ_p, in turns."""
-    batch, n_devices, count = len(devices), devices.shape[1], positions.shape[1] // len(guides)
+    batch = len(devices)
+    n_devices = devices.shape[1]
+    count = positions.shape[1] // len(guides)
     out = np.empty((batch, n_devices, positions.shape[1]), np.complex128)
-    direct, scattered = math.sqrt(kappa / (kappa + 1)), 1 / math.sqrt((kappa + 1) * PATHS)
-    drawn, lanes = np.empty(3 * PATHS), np.empty((4, PATHS))
-    slopes, offsets, real, imag = lanes[0], lanes[1], lanes[2], lanes[3]
+    direct = math.sqrt(kappa / (kappa + 1))
+    scattered = 1 / math.sqrt((kappa + 1) * PATHS)
+    drawn = np.empty(3 * PATHS)
+    lanes = np.empty((4, PATHS))
+    slopes = lanes[0]
+    offsets = lanes[1]
+    real = lanes[2]
+    imag = lanes[3]
     for b in range(batch):
         key = child(keys[b], stream)
         for m in range(n_devices):

@@ -7,7 +7,8 @@ from pinch_env.kernels import jit
 
 MAX_DEVICES = 64
 _LANES = 64
-_NOISE, _TINY = 1e-26, 1e-200  # a column left this small, against its start or at all, is dependent
+_NOISE = 1e-26  # a column that shrinks to this share of its power is dependent on the others
+_TINY = 1e-200  # and so is one with less power than this
 
 
 @jit
@@ -19,16 +20,22 @@ def factorise(channel: np.ndarray, ridge: float) -> tuple[Floats, Floats]:
     the inverse factor where I was.
     """
     batch, feeds, count = channel.shape
-    pivots, diagonal = np.empty((batch, count)), np.empty((batch, count))
+    pivots = np.empty((batch, count))
+    diagonal = np.empty((batch, count))
     width = min(batch, _LANES)
     real, imag = np.empty((count, feeds + count, width)), np.empty((count, feeds + count, width))
-    floors, sums, work = np.empty((count, width)), np.empty((count, width)), np.empty((3, width))
-    norm, dot_real, dot_imag = work[0], work[1], work[2]
+    floors = np.empty((count, width))
+    sums = np.empty((count, width))
+    work = np.empty((3, width))
+    norm = work[0]
+    dot_real = work[1]
+    dot_imag = work[2]
     for first in range(0, batch, _LANES):
         lanes = min(width, batch - first)
         for m in range(count):
             for i in range(lanes):
-                floors[m, i], sums[m, i] = _TINY, 0.0
+                floors[m, i] = _TINY
+                sums[m, i] = 0.0
             for k in range(feeds):
                 for i in range(lanes):
                     h = channel[first + i, k, m]
@@ -50,14 +57,19 @@ def factorise(channel: np.ndarray, ridge: float) -> tuple[Floats, Floats]:
             for i in range(lanes):
                 norm[i] = 1 / max(norm[i] + ridge, floors[m, i])
             for k in range(m + 1):
-                a, b, total = real[m, feeds + k], imag[m, feeds + k], sums[k]
+                a = real[m, feeds + k]
+                b = imag[m, feeds + k]
+                total = sums[k]
                 for i in range(lanes):
                     total[i] += (a[i] * a[i] + b[i] * b[i]) * norm[i]
             for later in range(m + 1, count):
                 for i in range(lanes):
                     dot_real[i] = dot_imag[i] = 0.0
                 for k in range(weighed):
-                    a, b, c, d = real[m, k], imag[m, k], real[later, k], imag[later, k]
+                    a = real[m, k]
+                    b = imag[m, k]
+                    c = real[later, k]
+                    d = imag[later, k]
                     for i in range(lanes):
                         dot_real[i] += a[i] * c[i] + b[i] * d[i]
                         dot_imag[i] += a[i] * d[i] - b[i] * c[i]
@@ -65,7 +77,10 @@ def factorise(channel: np.ndarray, ridge: float) -> tuple[Floats, Floats]:
                     dot_real[i] *= norm[i]
                     dot_imag[i] *= norm[i]
                 for k in range(feeds + m + 1):
-                    a, b, c, d = real[m, k], imag[m, k], real[later, k], imag[later, k]
+                    a = real[m, k]
+                    b = imag[m, k]
+                    c = real[later, k]
+                    d = imag[later, k]
                     for i in range(lanes):
                         c[i] -= dot_real[i] * a[i] - dot_imag[i] * b[i]
                         d[i] -= dot_real[i] * b[i] + dot_imag[i] * a[i]

@@ -20,7 +20,8 @@ _ONE_GUIDE = np.zeros((1, 2))
 def scaled_devices(devices: Floats, length: float, width: float) -> NDArray[np.float32]:
     out = np.empty((len(devices), 2 * devices.shape[1]), np.float32)
     along, across = 2 / length, 2 / width
-    given, made = devices.ravel(), out.ravel()
+    given = devices.ravel()
+    made = out.ravel()
     for i in range(len(made) // 2):
         made[2 * i], made[2 * i + 1] = given[2 * i] * along - 1, given[2 * i + 1] * across
     return out
@@ -33,7 +34,12 @@ def _pair_features(height: float, given: Floats, count: int, out: NDArray[np.flo
     `given` has each link's term and its guide's sum, as real and imaginary parts, and its device's
     distance along the guide and squared distance across.
     """
-    a, b, real, imag, along, across = given[0], given[1], given[2], given[3], given[4], given[5]
+    a = given[0]
+    b = given[1]
+    real = given[2]
+    imag = given[3]
+    along = given[4]
+    across = given[5]
     for turn in range(2):  # against the sum of all terms, then of the others
         cosines, sines = out[2 * turn], out[2 * turn + 1]
         for i in range(count):
@@ -63,26 +69,26 @@ def feedback(
 ) -> NDArray[np.float32]:
     """With several guides, the phases between them are left for the caller to fill in."""
     batch, n_devices, count = terms.shape
-    n_antennas, pairs = count // len(guides), 3 * n_devices + count
+    n_antennas = count // len(guides)
+    pairs = 3 * n_devices + count
     between = 2 * n_devices * len(guides) if len(guides) > 1 else 0
     out = np.empty((batch, pairs + PAIR_FEATURES * n_devices * count + between + 1), np.float32)
     # The rooms are the inner loop throughout: a loop over a few links costs more than its body.
-    given, made = (
-        np.empty((7, min(batch, _LANES))),
-        np.empty((PAIR_FEATURES, min(batch, _LANES)), np.float32),
-    )
-    a, b, real, imag, along, across, power = (
-        given[0],
-        given[1],
-        given[2],
-        given[3],
-        given[4],
-        given[5],
-        given[6],
-    )
+    given = np.empty((7, min(batch, _LANES)))
+    made = np.empty((PAIR_FEATURES, min(batch, _LANES)), np.float32)
+    a = given[0]
+    b = given[1]
+    real = given[2]
+    imag = given[3]
+    along = given[4]
+    across = given[5]
+    power = given[6]
     for first in range(0, batch, _LANES):
-        rows, places, links = out[first : first + _LANES], positions[first:], terms[first:]
-        rooms, lanes = devices[first:], len(rows)
+        rows = out[first : first + _LANES]
+        places = positions[first:]
+        links = terms[first:]
+        rooms = devices[first:]
+        lanes = len(rows)
         for i in range(lanes):
             rows[i, rows.shape[1] - 1] = math.copysign(1.0, link[1])
         for n in range(count):
@@ -91,7 +97,8 @@ def feedback(
         for m in range(n_devices):
             for i in range(lanes):
                 rows[i, 2 * m] = rooms[i, m, 0] * (2 / length) - 1
-                rows[i, 2 * m + 1], power[i] = rooms[i, m, 1] * (2 / width), 0.0
+                rows[i, 2 * m + 1] = rooms[i, m, 1] * (2 / width)
+                power[i] = 0.0
             for k in range(len(guides)):
                 for i in range(lanes):
                     real[i] = imag[i] = 0.0

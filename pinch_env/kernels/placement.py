@@ -20,7 +20,8 @@ def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
     if not feasible:
         blocks = 0
         for n in range(count):
-            mean, size = x[n] - n * spacing, 1.0
+            mean = x[n] - n * spacing
+            size = 1.0
             while blocks > 0 and work[0, blocks - 1] > mean:
                 blocks -= 1
                 mean = (mean * size + work[0, blocks] * work[1, blocks]) / (size + work[1, blocks])
@@ -56,11 +57,15 @@ def project(positions: Floats, spacing: float, length: float) -> Floats:
 @jit_unless_quick(lambda actions, *_: 1e-5 * actions.size * actions.shape[1])
 def decode(actions: Floats, spacing: float, length: float) -> tuple[Floats, bool]:
     """Map actions (B, N) onto the waveguide, sort and project. Also: were they all finite?"""
-    out, count = np.empty_like(actions), actions.shape[1]
-    work, lanes = np.empty((2, count)), np.empty((count + 1, min(len(out), _LANES)))
-    room, finite = lanes[count], True
+    out = np.empty_like(actions)
+    count = actions.shape[1]
+    work = np.empty((2, count))
+    lanes = np.empty((count + 1, min(len(out), _LANES)))
+    room = lanes[count]
+    finite = True
     for first in range(0, len(out), _LANES):
-        asked, rows = actions[first:], out[first : first + _LANES]
+        asked = actions[first:]
+        rows = out[first : first + _LANES]
         for n in range(count):
             x = lanes[n]
             for i in range(len(rows)):

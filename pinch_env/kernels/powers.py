@@ -25,10 +25,15 @@ def orthogonal(gains: Floats, nats: Floats, optimal: bool) -> tuple[Floats, Floa
     Newton's method on the efficiencies s_m = R / q_m, which keeps Σq = 1 at every step.
     """
     batch, count = gains.shape
-    shares, powers = np.full((batch, count), 1 / count), np.empty((batch, count))
-    logs, levels, slack = np.empty(count), np.empty(count), np.empty(count)
+    shares = np.full((batch, count), 1 / count)
+    powers = np.empty((batch, count))
+    logs = np.empty(count)
+    levels = np.empty(count)
+    slack = np.empty(count)
     for b in range(batch):
-        q, rate, is_heard = shares[b], nats[b], True
+        q = shares[b]
+        rate = nats[b]
+        is_heard = True
         for m in range(count):
             logs[m] = math.log(gains[b, m]) if gains[b, m] > SILENT else 0.0
             is_heard &= gains[b, m] > SILENT
@@ -42,7 +47,8 @@ def orthogonal(gains: Floats, nats: Floats, optimal: bool) -> tuple[Floats, Floa
             for m in range(count):
                 step = (weighted / weights - levels[m]) * slack[m]  # of ln s
                 q[m] *= 1 / (1 + step) if step > 0 else 1 - step
-                total, longest = total + q[m], max(longest, abs(step))
+                total = total + q[m]
+                longest = max(longest, abs(step))
             for m in range(count):
                 q[m] /= total
             if longest < 1e-6:  # quadratic: the error left is near 1e-12
@@ -65,7 +71,8 @@ def _invert(matrix: np.ndarray) -> bool:
             matrix[p, j] *= scale
         for i in range(count):
             if i != p:
-                factor, matrix[i, p] = matrix[i, p], 0.0
+                factor = matrix[i, p]
+                matrix[i, p] = 0.0
                 for j in range(count):
                     matrix[i, j] -= factor * matrix[p, j]
     return True
@@ -104,7 +111,8 @@ def _settle(
     those receivers allow no solution, the devices are balanced at the total `most`: if all of them
     fall short there, no lower total will do.
     """
-    count, at_most = len(powers), False
+    count = len(powers)
+    at_most = False
     for _ in range(300):
         for i in range(count):
             for j in range(count):
@@ -120,7 +128,8 @@ def _settle(
                     noise += system[i, j]
             system[i, i], system[i, count] = (1 - own) ** 2 / snr, noise
         if _solve_positive(system):
-            longest, at_most = 0.0, False
+            longest = 0.0
+            at_most = False
             for m in range(count):
                 powers[m] *= system[m, count]
                 longest = max(longest, abs(system[m, count] - 1))
@@ -136,7 +145,8 @@ def _settle(
                 powers[m] *= math.sqrt(lack)
             if all_short:
                 return False
-        scale, at_most = most / powers.sum(), True
+        scale = most / powers.sum()
+        at_most = True
         for m in range(count):
             powers[m] *= scale
     return False
@@ -146,10 +156,13 @@ def _settle(
 def under_interference(channel: np.ndarray, snr: Floats, most: float) -> Floats:
     """Powers (B, M) for MMSE receivers, from H (B, K, M) and a target SINR (B,)."""
     batch, feeds, count = channel.shape
-    powers, system = np.empty((batch, count)), np.empty((count, count + 1))
-    gram, errors = np.empty((count, count), np.complex128), np.empty((count, count), np.complex128)
+    powers = np.empty((batch, count))
+    system = np.empty((count, count + 1))
+    gram = np.empty((count, count), np.complex128)
+    errors = np.empty((count, count), np.complex128)
     for b in range(batch):
-        own, alone = powers[b], 0.0
+        own = powers[b]
+        alone = 0.0
         for i in range(count):
             for j in range(i, count):
                 total = 0j

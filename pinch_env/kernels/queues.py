@@ -15,24 +15,28 @@ def drain(backlogs: Floats, rates: Floats, seconds: float, times: Floats) -> int
     for m in range(len(times)):
         times[m] = 0.0
     while True:
-        fastest, top = -1, 0.0
+        fastest = -1
+        top = 0.0
         for m in range(len(rates)):
             if backlogs[m] > 0 and rates[m] > top:
-                fastest, top = m, rates[m]
+                fastest = m
+                top = rates[m]
         if fastest < 0:
             return -1
         if backlogs[fastest] > top * seconds:
             backlogs[fastest] -= top * seconds
             times[fastest] = seconds
             return fastest
-        times[fastest], backlogs[fastest] = backlogs[fastest] / top, 0.0
+        times[fastest] = backlogs[fastest] / top
+        backlogs[fastest] = 0.0
         seconds = max(seconds - times[fastest], 0.0)
 
 
 @jit
 def serve(backlogs: Floats, rates: Floats, seconds: float) -> tuple[Floats, Floats]:
     """What is left of `backlogs` (B, M), and each device's time."""
-    left, times = backlogs.copy(), np.empty_like(backlogs)
+    left = backlogs.copy()
+    times = np.empty_like(backlogs)
     for b in range(len(left)):
         drain(left[b], rates[b], seconds, times[b])
     return left, times

@@ -16,7 +16,10 @@ _ROUNDS = 12
 def tabulate(link: Link, devices: Floats, places: Floats, table: Floats) -> None:
     """Fill `table` (2, M, K) with the real and imaginary terms of an antenna at each place."""
     for m in range(len(devices)):
-        x, y, real, imag = devices[m, 0], devices[m, 1], table[0, m], table[1, m]
+        x = devices[m, 0]
+        y = devices[m, 1]
+        real = table[0, m]
+        imag = table[1, m]
         for k in range(len(places)):
             real[k], imag[k] = lossless_term(link, x, y, places[k])
     if link[3] > 0:
@@ -38,10 +41,17 @@ def best_candidate(
     rate is concave in the gains, so each tangent plane caps all candidates at once, and only
     the few that stay on top need an exact allocation.
     """
-    n_devices, count = table.shape[1], table.shape[2]
-    gains, slopes, work = np.empty(n_devices), np.empty(n_devices), np.empty((3, n_devices))
-    plane, living, alive = np.empty(count), np.empty(count, np.int64), count
-    best, best_rate, trial = -1, -1.0, -1
+    n_devices = table.shape[1]
+    count = table.shape[2]
+    gains = np.empty(n_devices)
+    slopes = np.empty(n_devices)
+    work = np.empty((3, n_devices))
+    plane = np.empty(count)
+    living = np.empty(count, np.int64)
+    alive = count
+    best = -1
+    best_rate = -1.0
+    trial = -1
     for _ in range(_ROUNDS):
         for m in range(n_devices):
             term = own[m] if trial < 0 else complex(table[0, m, trial], table[1, m, trial])
@@ -49,14 +59,18 @@ def best_candidate(
             gains[m] = scale[m] * (total.real**2 + total.imag**2)
         rate = offset = min_rate_and_slopes(gains, slopes, work)
         if rate > best_rate:
-            best, best_rate = trial, rate
+            best = trial
+            best_rate = rate
         for m in range(n_devices):
             offset -= slopes[m] * gains[m]
         if alive > count // 8:  # a pass over all of them vectorises
             plane[:] = offset
             for m in range(n_devices):
-                weight, real, imag = slopes[m] * scale[m], table[0, m], table[1, m]
-                rest_real, rest_imag = others[m].real, others[m].imag
+                weight = slopes[m] * scale[m]
+                real = table[0, m]
+                imag = table[1, m]
+                rest_real = others[m].real
+                rest_imag = others[m].imag
                 for k in range(count):
                     plane[k] += weight * ((rest_real + real[k]) ** 2 + (rest_imag + imag[k]) ** 2)
         else:
@@ -65,15 +79,20 @@ def best_candidate(
                 for m in range(n_devices):
                     total = others[m] + complex(table[0, m, k], table[1, m, k])
                     plane[k] += slopes[m] * scale[m] * (total.real**2 + total.imag**2)
-        trial, floor, before, alive = -1, best_rate * (1 + 1e-9), alive, 0
+        trial = -1
+        floor = best_rate * (1 + 1e-9)
+        before = alive
+        alive = 0
         top = floor
         for i in range(before):
             k = i if before == count else living[i]
             if plane[k] > floor and ceiling[k] > floor:
                 ceiling[k] = min(ceiling[k], plane[k])
-                living[alive], alive = k, alive + 1
+                living[alive] = k
+                alive = alive + 1
                 if ceiling[k] > top:
-                    trial, top = k, ceiling[k]
+                    trial = k
+                    top = ceiling[k]
         if trial < 0:
             break
     return best, best_rate
@@ -98,8 +117,11 @@ def trim(
     only says how each would change. No antenna passes another or moves further than `reach`.
     """
     out = positions.copy()
-    n_devices, n_antennas, count = devices.shape[1], positions.shape[1], len(offsets)
-    table, ceiling = np.empty((2, n_devices, count)), np.empty(count)
+    n_devices = devices.shape[1]
+    n_antennas = positions.shape[1]
+    count = len(offsets)
+    table = np.empty((2, n_devices, count))
+    ceiling = np.empty(count)
     for b in range(len(out)):
         x = out[b]
         total = terms[b].sum(axis=1)

@@ -15,7 +15,8 @@ from pinch_env.kernels import jit
 def sums(terms: np.ndarray, weights: np.ndarray, guides: int) -> np.ndarray:
     """Each guide's sum (B, M, K) of its slots' terms times their `weights` (B, K·S)."""
     batch, n_devices, count = terms.shape
-    out, size = np.zeros((batch, n_devices, guides), np.complex128), count // guides
+    out = np.zeros((batch, n_devices, guides), np.complex128)
+    size = count // guides
     for b in range(batch):
         for s in range(count):
             if weights[b, s]:
@@ -38,12 +39,15 @@ def switched(terms: np.ndarray, active: np.ndarray, totals: np.ndarray, root: Fl
             count = 0
             for s in range(k * size, (k + 1) * size):
                 count += int(active[b, s])
-            more, fewer = 1 / math.sqrt(count + 1), 1 / math.sqrt(count - 1) if count > 1 else 0.0
+            more = 1 / math.sqrt(count + 1)
+            fewer = 1 / math.sqrt(count - 1) if count > 1 else 0.0
             for m in range(n_devices):
                 total = totals[b, m, k]
                 for s in range(size):
-                    term, is_on = terms[b, m, k * size + s], active[b, k * size + s]
-                    sign, scale = -1.0 if is_on else 1.0, root[m] * (fewer if is_on else more)
+                    term = terms[b, m, k * size + s]
+                    is_on = active[b, k * size + s]
+                    sign = -1.0 if is_on else 1.0
+                    scale = root[m] * (fewer if is_on else more)
                     out[b, k, s, m] = complex(
                         (total.real + sign * term.real) * scale,
                         (total.imag + sign * term.imag) * scale,
@@ -59,11 +63,13 @@ def light_the_dark(terms: np.ndarray, active: np.ndarray, totals: np.ndarray) ->
     for b in range(batch):
         for k in range(guides):
             for m in range(0 if active[b, k * size : (k + 1) * size].any() else n_devices):
-                best, top = k * size, -1.0
+                best = k * size
+                top = -1.0
                 for s in range(k * size, (k + 1) * size):
                     power = terms[b, m, s].real ** 2 + terms[b, m, s].imag ** 2
                     if power > top:
-                        best, top = s, power
+                        best = s
+                        top = power
                 totals[b, m, k] = 1e-9 * terms[b, m, best]
 
 
@@ -75,7 +81,8 @@ def write_turned(terms: np.ndarray, turns: np.ndarray, out: np.ndarray, first: i
     for b in range(batch):
         for m in range(n_devices):
             for k in range(guides):
-                turn, own = turns[b, m, k], terms[b, m, k * size :]
+                turn = turns[b, m, k]
+                own = terms[b, m, k * size :]
                 row = out[b, first + 2 * (m * guides + k) * size :]
                 for s in range(size):
                     real = own[s].real * turn.real - own[s].imag * turn.imag

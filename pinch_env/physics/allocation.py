@@ -54,7 +54,8 @@ def share_for_rate(gains: ArrayLike, rate: ArrayLike) -> Floats:
         raise ValueError(f"rate must be 0 or more, got {np.min(nats) / np.log(2)}")
     gain = _checked_gains(gains)
     with np.errstate(all="ignore"):
-        rho, gap = nats / gain, (gain - nats) / gain
+        rho = nats / gain
+        gap = (gain - nats) / gain
         efficiency = -lambertw(-rho * np.exp(-rho), -1, tol=1e-14).real - rho
         # W's argument has lost the gap's digits near the branch point; its series has not.
         series = gap * (2 + gap * (2 / 3 + gap * (4 / 9 + gap * 44 / 135)))

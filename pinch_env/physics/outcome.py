@@ -79,7 +79,8 @@ def outcome_of(
     placed: np.ndarray = placement.reshape(*batch, *placement.shape[1:])
     active: Any = None
     if placed.dtype == bool:
-        placed, active = np.broadcast_to(scenario.slot_positions, placed.shape).copy(), placed
+        active = placed
+        placed = np.broadcast_to(scenario.slot_positions, active.shape).copy()
     shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
     least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
     more = {name: each.reshape(batch + each.shape[1:]) for name, each in found.more.items()}

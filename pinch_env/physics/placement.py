@@ -19,7 +19,9 @@ def _check_guides(scenario: Scenario) -> None:
     places = scenario.waveguide_y_m
     if places is not None and len(set(places)) < scenario.n_waveguides:
         raise ValueError(f"waveguide_y_m puts two guides in one place: {places}")
-    count, spacing, length = scenario.n_antennas, scenario.spacing, scenario.guide_length
+    count = scenario.n_antennas
+    spacing = scenario.spacing
+    length = scenario.guide_length
     if (needed := (count - 1) * spacing) > length * (1 + 1e-12) and not scenario.n_slots:
         raise ValueError(
             f"n_antennas={count} at min_spacing={spacing:g} m need {needed:g} m of waveguide, but "
@@ -62,7 +64,8 @@ def ordered(scenario: Scenario, positions: Floats) -> Floats:
 def checked_positions(scenario: Scenario, positions: ArrayLike) -> Floats:
     """`positions` as floats of shape (..., K·N), in any order within a guide, if feasible."""
     array = _shaped(scenario, positions)
-    x, fed = np.sort(by_guide(scenario, array), axis=-1), scenario.guides[:, :1]
+    x = np.sort(by_guide(scenario, array), axis=-1)
+    fed = scenario.guides[:, :1]
     off = (x < fed - _SLACK_M) | (x > fed + scenario.guide_length + _SLACK_M)
     if off.any():
         feed = fed[np.argwhere(off)[0][-2], 0]
@@ -110,7 +113,8 @@ def in_phase_spacing(scenario: Scenario) -> float:
 
 def _served(scenario: Scenario, devices: Floats) -> np.ndarray:
     """Which devices each guide looks after, shape (..., K, M). Each guide has at least one."""
-    count, guides = scenario.n_devices, scenario.n_waveguides
+    count = scenario.n_devices
+    guides = scenario.n_waveguides
     if scenario.arrangement == "segments":  # those below it, or else the nearest
         middles = scenario.guides[:, :1] + scenario.guide_length / 2
         beyond = np.maximum(
@@ -128,7 +132,8 @@ def above_on_guides(scenario: Scenario, devices: Floats, count: int) -> Floats:
     """Places for `count` antennas on each guide, not yet feasible. Shape (..., K·count)."""
     served = _served(scenario, devices)
     x = np.sort(np.where(served, devices[..., None, :, 0], np.inf), axis=-1)
-    owners, n = served.sum(axis=-1, keepdims=True), np.arange(count)
+    owners = served.sum(axis=-1, keepdims=True)
+    n = np.arange(count)
     is_short = count <= owners
     first = np.where(is_short, n * owners // count, n % owners)
     last = np.where(is_short, (n + 1) * owners // count - 1, first)
@@ -148,7 +153,8 @@ def above(scenario: Scenario, devices: Floats) -> Floats:
     """
     if not scenario.has_one_guide:
         return project(scenario, above_on_guides(scenario, devices, scenario.n_antennas))
-    n_devices, n_antennas = scenario.n_devices, scenario.n_antennas
+    n_devices = scenario.n_devices
+    n_antennas = scenario.n_antennas
     if n_antennas <= n_devices:
         x = np.sort(devices[..., 0], axis=-1)
         edges = np.arange(n_antennas + 1) * n_devices // n_antennas

@@ -33,7 +33,8 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
         worst = scenario.goal.worst_score
         if worst is None or (found.score > worst).all():
             return value
-        rows, value = found.score <= worst, value.copy()
+        rows = found.score <= worst
+        value = value.copy()
         value[rows] = scenario.goal.tie_break(scenario, matrix[rows], found.rates[rows], allocation)
         return value
 
@@ -44,7 +45,8 @@ def with_rows(matrix: Complexes, guide: int, rows: Complexes, merit: Merit) -> F
     """The merit (B, C) of H (B, K, M) with a guide's row replaced by each of `rows` (B, C, M)."""
     batch, count, _ = rows.shape
     most = max(1, _ENTRIES // matrix[0].size)
-    out, step = np.empty((batch, count)), max(1, most // count)
+    out = np.empty((batch, count))
+    step = max(1, most // count)
     for b in range(0, batch, step):
         for c in range(0, count, most):
             part = rows[b : b + step, c : c + most]
@@ -76,7 +78,8 @@ def with_antennas(
     out = np.empty((len(places), places.shape[1]))
     step = max(1, _ENTRIES // (scenario.n_devices * scenario.n_positions))
     for b, c in itertools.product(range(len(out)), range(0, out.shape[1], step)):
-        part, room = places[b, c : c + step], slice(b, b + 1)
+        part = places[b, c : c + step]
+        room = slice(b, b + 1)
         trials, layouts = (each[room].repeat(len(part), axis=0) for each in (positions, devices))
         trials[:, antennas] = part
         own = None if keys is None else keys[room].repeat(len(part))
@@ -112,14 +115,13 @@ class Scan:
         terms: Complexes | None = None,
         coherent: bool = False,
     ) -> None:
-        self.scenario, self.devices, self.positions, self.merit = (
-            scenario,
-            devices,
-            positions.copy(),
-            merit,
-        )
+        self.scenario = scenario
+        self.devices = devices
+        self.positions = positions.copy()
+        self.merit = merit
         computed = links.terms(scenario, devices, self.positions)
-        self._coherent, self._correction = coherent, None
+        self._coherent = coherent
+        self._correction = None
         if terms is not None:
             self._correction = np.where(
                 computed == 0, 1, terms / np.where(computed == 0, 1, computed)
@@ -155,7 +157,8 @@ class Scan:
         Where no other link changes, also that guide's rows of H, and each antenna's terms."""
         if self._is_whole:
             return self._whole_merits(antennas, places), None, []
-        guide, root = antennas.start // self.scenario.n_antennas, np.sqrt(self.scenario.gain_scale)
+        guide = antennas.start // self.scenario.n_antennas
+        root = np.sqrt(self.scenario.gain_scale)
         tables = [self._table(antenna, places[..., i]) for i, antenna in enumerate(antennas)]
         rest = self.matrix[:, guide] - root * self._terms[..., antennas].sum(axis=-1)
         rows = (rest[..., None] + root[:, None] * sum(tables[1:], tables[0])).swapaxes(1, 2)
@@ -163,14 +166,16 @@ class Scan:
 
     def move(self, antennas: range, places: Floats, allowed: np.ndarray | bool = True) -> None:
         """Move them to the best of `places` that is feasible and `allowed`, if that gains."""
-        scenario, own = self.scenario, slice(antennas.start, antennas.stop)
+        scenario = self.scenario
+        own = slice(antennas.start, antennas.stop)
         allowed = allowed & feasible(scenario, self.positions, antennas, places)
         values, rows, tables = self.merits(antennas, places)
         values = np.where(allowed, values, -math.inf)
         best = values.argmax(axis=1)
         top = values[np.arange(len(best)), best]
         (b,) = np.nonzero(top > self.value + 1e-9 * np.abs(self.value))
-        self.positions[b, own], self.value[b] = places[b, best[b]], top[b]
+        self.positions[b, own] = places[b, best[b]]
+        self.value[b] = top[b]
         if self._is_whole:
             return
         self.matrix[b, antennas.start // scenario.n_antennas] = rows[b, best[b]]

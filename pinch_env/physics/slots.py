@@ -126,8 +126,10 @@ def switched(
     """Each guide's row of H once each of its slots is switched, shape (B, K, S, M)."""
     if split_equally(scenario):
         return kernel.switched(link_terms, active, sums, _root(scenario))
-    each, on = alone(scenario, link_terms), by_guide(scenario, active)[:, :, None]
-    count, step = on.shape[-1], max(1, 2**20 // active.size)  # keeps memory flat
+    each = alone(scenario, link_terms)
+    on = by_guide(scenario, active)[:, :, None]
+    count = on.shape[-1]
+    step = max(1, 2**20 // active.size)  # keeps memory flat
     parts = (np.eye(min(step, count - s), count, s, bool) for s in range(0, count, step))
     return np.concatenate([rows_of(scenario, each, on ^ flips) for flips in parts], axis=2)
 
@@ -140,7 +142,8 @@ def may_switch(scenario: Scenario, active: Bools) -> Bools:
 
 def nearest(scenario: Scenario, places: Floats) -> Bools:
     """The slots nearest to `places` (B, K·n), guide by guide."""
-    slots, wanted = by_guide(scenario, scenario.slot_positions), by_guide(scenario, places)
+    slots = by_guide(scenario, scenario.slot_positions)
+    wanted = by_guide(scenario, places)
     picks = np.abs(wanted[..., None] - slots[:, None]).argmin(axis=-1)
     return (picks[..., None] == np.arange(slots.shape[-1])).any(axis=-2).reshape(len(places), -1)
 

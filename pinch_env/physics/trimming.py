@@ -25,7 +25,8 @@ def judged_by(scenario: Scenario, allocation: str) -> str:
 
 def _trimmed(state: Scan, centres: Floats, offsets: Floats, reach: float) -> Floats:
     """No antenna passes another."""
-    x, count = state.positions, state.scenario.n_antennas
+    x = state.positions
+    count = state.scenario.n_antennas
     for antenna in range(x.shape[1]):
         places = centres[:, antenna, None] + offsets
         allowed = np.abs(places - x[:, antenna, None]) <= reach
@@ -59,7 +60,8 @@ def trim(
     offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
     centres = positions if centres is None else centres
     if not (scenario.fits_papers_kernels and allocation == "optimal"):
-        merit, out = score_merit(scenario, allocation, softness), np.empty_like(positions)
+        merit = score_merit(scenario, allocation, softness)
+        out = np.empty_like(positions)
         step = max(1, 2**17 // (len(offsets) * scenario.n_devices))  # keeps memory flat
         for part in (slice(first, first + step) for first in range(0, len(out), step)):
             state = Scan(

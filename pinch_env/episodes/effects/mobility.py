@@ -14,7 +14,8 @@ from pinch_env.tables import scenario_check
 @scenario_check
 def _check(scenario: Scenario) -> None:
     for name in ("step_seconds", "latency_s"):
-        speed, seconds = scenario.device_speed_mps, getattr(scenario, name)
+        speed = scenario.device_speed_mps
+        seconds = getattr(scenario, name)
         if speed * seconds > scenario.length:
             raise ValueError(
                 f"device_speed_mps={speed:g} with {name}={seconds:g} crosses the room in one step; "
@@ -46,7 +47,8 @@ class RandomWaypoints:
     """Each device walks at one speed to a point uniform on the area, then on to the next."""
 
     def __init__(self, scenario: Scenario, keys: draws.Keys) -> None:
-        self._scenario, self._keys = scenario, keys
+        self._scenario = scenario
+        self._keys = keys
         self._legs = np.zeros((len(keys), scenario.n_devices), np.int64)
         self._waypoints = self._draw()
 
@@ -59,7 +61,8 @@ class RandomWaypoints:
     def restarted(self, rows: np.ndarray, keys: draws.Keys) -> "RandomWaypoints":
         """The walks of these `keys`: from their beginning in `rows`, and going on in the rest."""
         walks = copy.copy(self)
-        walks._keys, walks._legs = keys, np.where(rows[:, None], 0, self._legs)
+        walks._keys = keys
+        walks._legs = np.where(rows[:, None], 0, self._legs)
         walks._waypoints = walks._draw()
         return walks
 

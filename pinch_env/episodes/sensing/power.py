@@ -35,7 +35,8 @@ class PowerSensing(Sensor):
         super().__init__(scenario, horizon)
         self._first = 2 * scenario.n_devices + scenario.n_positions
         self.size = self._first + scenario.n_devices * scenario.n_waveguides + 1
-        self._count, self._blur = particles if pilots.are_needed(scenario) else 1, blur
+        self._count = particles if pilots.are_needed(scenario) else 1
+        self._blur = blur
         self._last: np.ndarray = np.empty(0)
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
@@ -68,7 +69,8 @@ class PowerSensing(Sensor):
         self, observations: encoding.Singles
     ) -> Iterator[tuple[Floats, channel.Complexes, Floats]]:
         """For each room, the particles' devices, links and weights (P, M), once scored."""
-        scenario, count = self.scenario, self._count
+        scenario = self.scenario
+        count = self._count
         if self._last.shape != observations.shape:
             self._keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)
             errors = draws.complex_normal(
@@ -79,14 +81,14 @@ class PowerSensing(Sensor):
             self._last = np.zeros_like(observations)
         is_news = (observations != self._last).any(axis=1)
         goes_on = self.steps_done(observations) == self.steps_done(self._last) + 1
-        self._evidence[is_news & ~goes_on], self._last = 0, observations.copy()
-        seen, measured = (
-            encoding.decode_devices(scenario, observations),
-            self.amplitudes(observations),
-        )
+        self._evidence[is_news & ~goes_on] = 0
+        self._last = observations.copy()
+        seen = encoding.decode_devices(scenario, observations)
+        measured = self.amplitudes(observations)
         lead = self.lead(seen)
         for b, positions in enumerate(encoding.observed_positions(scenario, observations)):
-            devices, evidence = seen[b] + self._errors, self._evidence[b]
+            devices = seen[b] + self._errors
+            evidence = self._evidence[b]
             terms = self._terms(devices, positions)
             if is_news[b]:
                 sums = np.einsum("...n->...", channel.by_guide(scenario, terms))
@@ -104,7 +106,9 @@ class PowerSensing(Sensor):
 
     def know(self, observations: encoding.Singles) -> Known:
         """Each device's likeliest particle."""
-        devices, terms, each = [], [], np.arange(self.scenario.n_devices)
+        devices = []
+        terms = []
+        each = np.arange(self.scenario.n_devices)
         for places, links_, weights in self.posterior(observations):
             best = weights.argmax(axis=0)
             devices.append(places[best, each])

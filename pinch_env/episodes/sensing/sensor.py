@@ -33,7 +33,8 @@ class Sensor:
     has_memory: bool
 
     def __init__(self, scenario: Scenario, horizon: int) -> None:
-        self.scenario, self.horizon = scenario, horizon
+        self.scenario = scenario
+        self.horizon = horizon
         self._before = self._lead = np.empty(0)
 
     def observe(self, rooms: Rooms, positions: Floats) -> Singles:
@@ -54,7 +55,8 @@ class Sensor:
         """
         scenario = self.scenario
         if self._before.shape != seen.shape:
-            self._before, self._lead = seen, np.zeros_like(seen)
+            self._before = seen
+            self._lead = np.zeros_like(seen)
         step = seen - self._before
         stride = mobility.stride(scenario)
         slack = _ROUNDING * (scenario.length + scenario.width)
@@ -63,5 +65,6 @@ class Sensor:
             scenario.latency_s / scenario.step_seconds
         )
         is_news = (seen != self._before).any(axis=(1, 2), keepdims=True)
-        self._before, self._lead = seen, np.where(is_news, lead, self._lead)
+        self._before = seen
+        self._lead = np.where(is_news, lead, self._lead)
         return self._lead

@@ -31,7 +31,8 @@ def per_room(name: str, given: Any, usual: np.ndarray, check: Callable[[Any], np
     """An option for each room: one for all, a batch, or a list in which None keeps the `usual`."""
     if isinstance(given, list) and len(given) == len(usual) and any(one is None for one in given):
         given = [check(own if one is None else one) for one, own in zip(given, usual, strict=True)]
-    array, shape = check(given), usual.shape
+    array = check(given)
+    shape = usual.shape
     if array.shape not in (shape, shape[1:]):
         raise ValueError(f"{name} must have shape {shape[1:]} or {shape}, got shape {array.shape}")
     return np.array(np.broadcast_to(array, shape), order="C")
@@ -89,7 +90,8 @@ class Task:
     """The last observations."""
 
     def __init__(self, scenario: Scenario, allocation: str) -> None:
-        link, name = scenario.scheme.link, self.env_id
+        link = scenario.scheme.link
+        name = self.env_id
         if link != self.link:
             raise ValueError(
                 f"access={scenario.access!r} is for the {link}link: use "
@@ -186,7 +188,9 @@ class Task:
         self, keys: draws.Keys, options: Mapping[str, Any] | None
     ) -> tuple[Rooms, np.ndarray | None]:
         """The rooms and the first placement that a reset's options ask for."""
-        scenario, devices, given = self.scenario, None, None
+        scenario = self.scenario
+        devices = None
+        given = None
         if options:
             for name in options:
                 if name != "minari_autoseed":  # Minari passes its own option on
@@ -197,7 +201,8 @@ class Task:
             keys = replaced_keys(keys)
         if options:
             if options.get("devices") is not None:
-                drawn, check = draws.layouts(scenario, keys), partial(checked_devices, scenario)
+                drawn = draws.layouts(scenario, keys)
+                check = partial(checked_devices, scenario)
                 devices = per_room("devices", options["devices"], drawn, check)
             given = options.get(self.placement_name)
         rooms = Rooms(scenario, keys, devices)
@@ -239,8 +244,10 @@ class Task:
     def _take_rows(self, rows: np.ndarray, new: Any) -> None:
         for name in self.row_state:
             setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
-        self.rooms, self.steps_left = self.rooms.replaced(rows, new.rooms), self.horizon
-        self.scorer, first = self.scorer.replaced(rows, new.scorer), new.positions
+        self.rooms = self.rooms.replaced(rows, new.rooms)
+        self.steps_left = self.horizon
+        self.scorer = self.scorer.replaced(rows, new.scorer)
+        first = new.positions
         self.positions = None if first is None else with_rows(self.positions, rows, first)
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
@@ -313,7 +320,8 @@ class Task:
         """
         if self.positions is None:
             return None
-        scenario, (rooms, found) = self.scenario, self._as_scored()
+        scenario = self.scenario
+        (rooms, found) = self._as_scored()
         rates = found.rates
         places = scenario.antennas.places(scenario, self.positions)
         clear = np.broadcast_to(rooms.clear(places), (*rates.shape, scenario.n_positions))

@@ -65,7 +65,8 @@ class TrafficTask(Task):
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         moves = np.clip(finite_array("action", actions), -1, 1) * self.reach
         self.positions = placement.pushed(self.scenario, self.positions + moves)
-        self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
+        self.steps = self.steps + 1
+        self.steps_left = self.steps_left - 1
         return self._score()
 
     def caption(self, room: int) -> str:

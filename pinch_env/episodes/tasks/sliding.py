@@ -48,7 +48,8 @@ class PlacementTask(Task):
 
     def _start(self) -> Info:
         # Nothing is placed yet, but recorders such as Minari need the keys that `step` has.
-        devices, count = self.rooms.devices, len(self.rooms.devices)
+        devices = self.rooms.devices
+        count = len(self.rooms.devices)
         info = {
             "devices": devices.copy(),
             "positions": np.zeros((count, self.scenario.n_positions)),
@@ -70,7 +71,8 @@ class PlacementTask(Task):
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         self.positions = encoding.decode_positions(self.scenario, actions)
-        self.steps, self.steps_left = 1, 0
+        self.steps = 1
+        self.steps_left = 0
         return self._score()
 
 
@@ -99,7 +101,8 @@ class ControlTask(Task):
         self._set_horizon(horizon)
         self.start = one_of("start", start, STARTS)
         self._sensor = self.new_sensor()
-        self.observation_size, self.hides_state = self._sensor.size, self._sensor.has_memory
+        self.observation_size = self._sensor.size
+        self.hides_state = self._sensor.has_memory
 
     def new_sensor(self) -> Sensor:
         if self.shows_estimates:
@@ -109,7 +112,9 @@ class ControlTask(Task):
     def behind_estimates(self) -> "ControlTask":
         """This task for a policy that gets `LinkEstimates`' observations, which hide nothing."""
         shown = copy.copy(self)
-        shown.shows_estimates, shown.hides_state, shown.observed = self.hides_state, False, None
+        shown.shows_estimates = self.hides_state
+        shown.hides_state = False
+        shown.observed = None
         shown.observation_size = encoding.layout_of(self.scenario).size
         return shown
 
@@ -140,7 +145,8 @@ class ControlTask(Task):
         # The projection is a contraction in the maximum norm, so it keeps the reach as well.
         self.positions = placement.pushed(scenario, wanted)
         rewards, info = self._score()
-        self.steps, self.steps_left = self.steps + 1, self.steps_left - 1
+        self.steps = self.steps + 1
+        self.steps_left = self.steps_left - 1
         self.rooms.advance()
         return rewards, info
 

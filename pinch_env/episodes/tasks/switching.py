@@ -62,7 +62,8 @@ class SlotsTask(Task):
         return spaces.Discrete(self.scenario.n_positions + 1)
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
-        array, stop = np.asarray(actions), self.scenario.n_positions
+        array = np.asarray(actions)
+        stop = self.scenario.n_positions
         fits = array.shape in (batch, (*batch, 1)) and array.dtype.kind in "iuf"
         if not (fits and ((array >= 0) & (array <= stop) & (array == np.rint(array))).all()):
             each = f" for each of {batch[0]} episodes" if batch else ""
@@ -114,7 +115,8 @@ class SlotsTask(Task):
 
     def _start(self) -> Info:
         count = len(self.positions)
-        self.stopped, self.steps = np.zeros(count, bool), np.zeros(count, np.int64)
+        self.stopped = np.zeros(count, bool)
+        self.steps = np.zeros(count, np.int64)
         self._terms = self.rooms.terms(slots.positions(self.scenario, count))
         return super()._start()
 

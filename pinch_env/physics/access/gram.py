@@ -20,10 +20,12 @@ def factorise(channel: Any, ridge: float) -> tuple[Floats, Floats]:
 
 def plainly(channel: Any, ridge: float) -> tuple[Floats, Floats]:
     """The same from the QR factors of [H; √ρ I], which also runs on tensors."""
-    xp, count = functions_for(channel), channel.shape[-1]
+    xp = functions_for(channel)
+    count = channel.shape[-1]
     eye = like(channel, np.eye(count))
     floor = ridge or 1e-13 * xp.linalg.vector_norm(channel, axis=-2, keepdims=True)
     stacked = xp.concat([channel, floor * eye + 0 * channel[..., :1, :]], axis=-2)
     factor = xp.linalg.qr(stacked)[1]
-    pivots, inverse = xp.linalg.diagonal(factor), xp.linalg.inv(factor)
+    pivots = xp.linalg.diagonal(factor)
+    inverse = xp.linalg.inv(factor)
     return pivots.real**2 + pivots.imag**2 - ridge, (inverse.real**2 + inverse.imag**2).sum(axis=-1)

@@ -28,10 +28,13 @@ MAX_DEVICES_IN_GROUPS = 10  # with several feeds, the min rate looks at all 2^M 
 def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
     """The least over groups of log2 det / |S|, which sharing time among decoding orders reaches.
     Silent devices do not count, so that the others are still served."""
-    count, heard, xp = gains.shape[-1], gains > 0, functions_for(gains)
+    count = gains.shape[-1]
+    heard = gains > 0
+    xp = functions_for(gains)
     if channel.shape[1] == 1:  # the binding group is the weakest so many
         ordered = xp.sort(gains, axis=-1)
-        sums, sizes = [capacity(ordered.cumsum(axis=-1))], [(ordered > 0).cumsum(axis=-1)]
+        sums = [capacity(ordered.cumsum(axis=-1))]
+        sizes = [(ordered > 0).cumsum(axis=-1)]
     else:  # each group with the last device also gives those that it starts with
         groups = [
             [*rest, count - 1]
@@ -42,13 +45,15 @@ def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
             capacity(factorise(channel[..., group], 1.0)[0]).cumsum(axis=-1) for group in groups
         ]
         sizes = [heard[:, group].cumsum(axis=-1) for group in groups]
-    total, size = xp.concat(sums, axis=-1), xp.concat(sizes, axis=-1)
+    total = xp.concat(sums, axis=-1)
+    size = xp.concat(sizes, axis=-1)
     return xp.min(xp.where(size > 0, total / (size + (size == 0)), np.inf), axis=-1)
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
     """For the sum, log2 det(I + HᴴH), the strongest device is decoded first."""
-    gains, xp = (channel.real**2 + channel.imag**2).sum(axis=1), functions_for(channel)
+    gains = (channel.real**2 + channel.imag**2).sum(axis=1)
+    xp = functions_for(channel)
     if objective == "min":
         return xp.ones_like(gains), xp.where(gains > 0, _common_rate(channel, gains)[:, None], 0.0)
     order = xp.argsort(gains, axis=-1, stable=True)
@@ -65,7 +70,8 @@ def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
     """A group's determinant has r = min(K, |S|) factors, so it is at most (1 + Σg / r)^r. It is
     also at most Π (1 + g_m), by Hadamard's inequality."""
-    count, slopes = gains.shape[-1], 1 / (LN2 * (1 + gains))
+    count = gains.shape[-1]
+    slopes = 1 / (LN2 * (1 + gains))
     groups = np.ones((len(gains), 1, count))
     if objective == "min":  # each device alone, and the weakest so many where K makes that bind
         ranks = gains.argsort(axis=-1).argsort(axis=-1)
@@ -73,14 +79,10 @@ def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
         groups = np.concatenate([groups * np.eye(count), weakest], axis=1)
     sizes = groups.sum(axis=-1)
     rank = np.minimum(sizes, feeds)
-    mean, scale = (
-        (groups * gains[:, None]).sum(axis=-1) / rank,
-        1 / sizes if objective == "min" else 1,
-    )
-    values, group_slopes = (
-        scale * rank * capacity(mean),
-        groups * (scale / (LN2 * (1 + mean)))[..., None],
-    )
+    mean = (groups * gains[:, None]).sum(axis=-1) / rank
+    scale = 1 / sizes if objective == "min" else 1
+    values = scale * rank * capacity(mean)
+    group_slopes = groups * (scale / (LN2 * (1 + mean)))[..., None]
     if objective == "min":
         return values, group_slopes
     alone = capacity(gains).sum(axis=-1, keepdims=True)

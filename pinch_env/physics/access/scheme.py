@@ -23,7 +23,8 @@ def capacity(snr: Floats) -> Floats:
 
 def proportional(weights: Floats) -> Floats:
     """Shares in proportion to `weights` (B, M), or equal ones where all are zero."""
-    xp, total = functions_for(weights), weights.sum(axis=-1, keepdims=True)
+    xp = functions_for(weights)
+    total = weights.sum(axis=-1, keepdims=True)
     return xp.where(total > 0, weights / xp.where(total > 0, total, 1), 1 / weights.shape[-1])
 
 

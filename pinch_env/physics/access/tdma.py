@@ -15,7 +15,8 @@ from pinch_env.physics.arrays import functions_for
 def share(gains: Floats, objective: str, allocation: str) -> Sharing:
     """q ∝ 1 / log2(1 + g) makes all rates equal. The largest sum would starve all but one
     device, so the sum takes equal shares. A silent device gets no time, since none would help."""
-    alone, xp = capacity(gains), functions_for(gains)
+    alone = capacity(gains)
+    xp = functions_for(gains)
     if (objective, allocation) == ("min", "optimal"):
         shares = proportional((gains > SILENT) / xp.clip(alone, SILENT, None))
     else:

@@ -15,20 +15,20 @@ def users_share(
     scenario: Scenario, channel: np.ndarray, objective: str, allocation: str
 ) -> Sharing:
     """Its `share`, which is tried once and checked at every call."""
-    what, scheme = f"access={scenario.access!r}", scenario.scheme
+    what = f"access={scenario.access!r}"
+    scheme = scenario.scheme
 
     def share(channels: np.ndarray) -> Sharing:
-        found, shape = called(what, scheme.share, channels, objective, allocation), channels.shape
+        found = called(what, scheme.share, channels, objective, allocation)
+        shape = channels.shape
         if not (isinstance(found, tuple | list | np.ndarray) and len(found) == 2):
             raise ValueError(f"{what} must return the shares and the rates, got {found!r:.80}")
         shares, rates = (checked_result(what, each, (shape[0], shape[-1])) for each in found)
         return shares.astype(np.float64, "C", copy=False), rates.astype(np.float64, "C", copy=False)
 
     if _tried.get(scenario.access) is not scheme and channel.any():
-        _tried[scenario.access], strongest = (
-            scheme,
-            np.abs(channel).reshape(len(channel), -1).sum(1),
-        )
+        _tried[scenario.access] = scheme
+        strongest = np.abs(channel).reshape(len(channel), -1).sum(1)
         trial = np.multiply.outer(np.linspace(0.5, 2, 5), channel[strongest.argmax()])
         if reason := flaw(lambda rows: share(trial[rows].copy())[1]):
             warnings.warn(f"{what} {reason}; no result can then be repeated", stacklevel=2)

@@ -27,7 +27,8 @@ _KNEE = 4.9216  # see `ceiling`; a little above the true tangent point, which is
 
 def _water_filling(costs: Floats) -> Floats:
     """p_m = max(level − c_m, 0). Costs count from the least, or a huge one would swallow the 1."""
-    xp, counts = functions_for(costs), like(costs, np.arange(1.0, costs.shape[-1] + 1))
+    xp = functions_for(costs)
+    counts = like(costs, np.arange(1.0, costs.shape[-1] + 1))
     above = costs - xp.min(costs, axis=-1, keepdims=True)
     levels = (1 + xp.sort(above, axis=-1).cumsum(axis=-1)) / counts
     return xp.clip(xp.min(levels, axis=-1, keepdims=True) - above, 0, None)

@@ -31,7 +31,8 @@ def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Ke
     """Shape (B, 1, K·N). Slots get theirs from `of_slots`, once it is known which are on."""
     if scenario.n_slots:
         return np.ones((len(positions), 1, positions.shape[1]))
-    x, xp = by_guide(scenario, positions), functions_for(positions)
+    x = by_guide(scenario, positions)
+    xp = functions_for(positions)
     ranks = xp.argsort(xp.argsort(x, axis=-1, stable=True), axis=-1)
     return like(positions, by_rank(scenario))[ranks].reshape(len(x), 1, -1)
 

@@ -14,7 +14,8 @@ from pinch_env.tables import CHANNELS
 from pinch_env.users_functions import called, checked_result, flaw
 
 Channel = Callable[[Scenario, Floats, Floats, draws.Keys | None], Any]
-_TRIED_LINKS, _TRIED_ROOMS = 2**18, 257
+_TRIED_LINKS = 2**18
+_TRIED_ROOMS = 257
 
 
 class _Trial(NamedTuple):
@@ -26,7 +27,8 @@ class _Checked:
     """The user's function, which is tried once in each scenario and checked at every call."""
 
     def __init__(self, name: str, function: Channel) -> None:
-        self._what, self._function = f"channel={name!r}", function
+        self._what = f"channel={name!r}"
+        self._function = function
         self._trials: dict[Scenario, _Trial] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -38,7 +40,8 @@ class _Checked:
         return checked_result(self._what, result, (*devices.shape[:2], x.shape[1]), "fiubc")
 
     def _tried(self, scenario: Scenario) -> _Trial:
-        count, size = scenario.n_antennas, scenario.n_positions
+        count = scenario.n_antennas
+        size = scenario.n_positions
         rooms = int(np.clip(_TRIED_LINKS // (scenario.n_devices * size), 5, _TRIED_ROOMS))
         keys = draws.episode_keys(0, rooms, split=draws.Split.SAMPLING)
         devices = draws.layouts(scenario, keys)
@@ -61,7 +64,8 @@ class _Checked:
                 f"{self._what} {reason}. Draw for each row from np.random.default_rng(key) with "
                 "its own key, and leave out what is random where keys is None"
             )
-        known, true = planned(slice(None)), played(slice(None))
+        known = planned(slice(None))
+        true = played(slice(None))
         return _Trial(not np.array_equal(known, true), float(np.abs([known, true]).max()))
 
     def trial(self, scenario: Scenario) -> _Trial:
@@ -72,7 +76,8 @@ class _Checked:
     def __call__(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
         """The function sees each guide's antennas in order from the feed."""
         self.trial(scenario)
-        keys, each = keys if keys is not None and keys.any() else None, by_guide(scenario, x)
+        keys = keys if keys is not None and keys.any() else None
+        each = by_guide(scenario, x)
         if (each[..., 1:] >= each[..., :-1]).all():
             return self._call(scenario, devices, x, keys)
         found = self._call(scenario, devices, np.sort(each).reshape(x.shape), keys)

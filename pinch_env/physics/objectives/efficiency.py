@@ -39,7 +39,8 @@ def _best_rates(
 
     def excess(shares: Floats, rows: np.ndarray) -> Floats:
         """Above 0 where R, as a share of the highest, is beyond the peak or the allowed power."""
-        rates, rows = (shares * highest[rows]).ravel(), rows.ravel()
+        rates = (shares * highest[rows]).ravel()
+        rows = rows.ravel()
         total, load = needs(np.append(rates, rates * (1 + _STEP)), np.append(rows, rows))
         total, later = np.split(total, 2)
         worth = np.maximum((later - total) / _STEP - total, 0) / circuit
@@ -70,7 +71,8 @@ class _Efficiency(OfPowers):
     worst_score = 0.0
 
     def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
-        own, allowed = at_one_milliwatt(scenario, channel), powers_mw(scenario)
+        own = at_one_milliwatt(scenario, channel)
+        allowed = powers_mw(scenario)
         least = scenario.scheme.power.least
 
         def needs(rates: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:

@@ -26,7 +26,8 @@ def at_one_milliwatt(scenario: Scenario, channel: np.ndarray) -> np.ndarray:
 
 def mean_gain(scenario: Scenario, gains: Floats) -> Pieces:
     """The mean gain at 1 mW that the scheme's `PowerControl.floor` is for, and its slopes."""
-    own, count = at_one_milliwatt(scenario, gains), scenario.n_devices
+    own = at_one_milliwatt(scenario, gains)
+    count = scenario.n_devices
     if scenario.scheme.power.mean == "geometric":
         mean = np.exp(np.log(own).mean(axis=-1, keepdims=True))
         return mean, (mean / (count * gains))[:, None]
@@ -40,10 +41,8 @@ class OfPowers(Objective):
     info_keys = ("value", "powers_mw")
 
     def refuses(self, scenario: Scenario, feeds: int) -> str:
-        power, pair = (
-            scenario.scheme.power,
-            f"objective={scenario.objective!r} with access={scenario.access!r}",
-        )
+        power = scenario.scheme.power
+        pair = f"objective={scenario.objective!r} with access={scenario.access!r}"
         if power is None or scenario.objective in power.leaves_out:
             return f"{pair} is not modelled"
         return f"{pair} takes one feed, got {feeds}" if power.one_feed and feeds > 1 else ""
@@ -82,7 +81,9 @@ class _LeastPower(OfPowers):
         )
         total = totals(powers)[1]
         if (missed := ~(total <= _MOST_MW)).any():
-            total[missed], powers[missed], target[missed] = _MOST_MW, _MOST_MW / powers.shape[1], 0
+            total[missed] = _MOST_MW
+            powers[missed] = _MOST_MW / powers.shape[1]
+            target[missed] = 0
         return self._scored(shares, target, powers, 10 * np.log10(total))
 
     def capped(self, scenario: Scenario, min_rates: Floats) -> np.ndarray:
@@ -99,7 +100,8 @@ class _LeastPower(OfPowers):
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
         """Of 1 / P in 1/mW. That is of degree 1 in the gains, so it is concave if P is convex."""
-        power, target = scenario.scheme.power, np.full(len(gains), scenario.target_rate)
+        power = scenario.scheme.power
+        target = np.full(len(gains), scenario.target_rate)
         if not power.is_convex:
             floor = power.floor(target[:1], scenario.n_devices)
             return tuple(each / floor for each in mean_gain(scenario, gains))  # type: ignore[return-value]

@@ -18,7 +18,9 @@ class _Checked:
     """The user's function, which is tried once for each M and checked at every call."""
 
     def __init__(self, name: str, function: Callable[[Floats], Any]) -> None:
-        self._what, self._function, self._tried = f"objective={name!r}", function, set[int]()
+        self._what = f"objective={name!r}"
+        self._function = function
+        self._tried = set[int]()
 
     def _call(self, rates: Floats) -> Floats:
         result = called(self._what, self._function, np.maximum(rates, LEAST_RATE))
