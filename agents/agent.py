@@ -30,7 +30,7 @@ AGENT_FILE = "agent.npz"
 
 
 def with_scores(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Version 1 knew only the min rate, and up to version 2 the value was the score."""
+    """Bring a stored validation curve to today's format, in which rows have `score` and `value`."""
     rows = (row | {"score": row.get("score", row["min_rate"])} for row in history)
     return [
         row if "value" in row else row | {"value": row["score"], "gap_to_bound": None}
@@ -55,13 +55,24 @@ def _system(scenario: Scenario) -> str:
 
 
 class Agent(Policy):
-    """The deterministic policy of a training run. Make one with `agents.load`.
+    """The deterministic policy of a training run. `agents.load` and `agents.train` return one.
 
-    `settings` says how it was trained, and `history` holds its validation curve.
+    Unless it was loaded with `env`, `predict` tells the environment from the observation's size:
+    the
+    one that it was trained in, or any with M = N for a graph or fringe network. An agent that was
+    trained behind `PhaseTrim` gives untrimmed actions, to be used with that wrapper.
 
-    `predict` gives untrimmed actions for an agent trained behind `PhaseTrim`, to be used with that
-    wrapper. Unless the agent was loaded with `env`, the observation's size has to tell the
-    environment: the one it was trained in, or any with M = N for a graph or fringe network.
+    Args:
+        settings: How it was trained.
+        weights: The network's arrays, by name.
+        history: Its validation curve, with a dict for each checkpoint.
+
+    Example:
+        >>> import agents, pinch_env
+        >>> agent = agents.load("generalist")
+        >>> outcome = agent.solve(pinch_env.Scenario(), [[4, 1], [15.5, -3], [27, 4.5]])
+        >>> agent.settings.network, round(outcome.min_rate, 1)
+        ('fringe', 3.3)
     """
 
     def __init__(
@@ -102,7 +113,13 @@ class Agent(Policy):
         return found
 
     def actor(self, task: Task, trim: bool = True, *, notes: Notes = None) -> Actor:
-        """A function from a batch of the task's observations to actions."""
+        """Return a function from a batch of a task's observations to actions.
+
+        Args:
+            task: The episodes that it is asked to play.
+            trim: If it was trained behind `PhaseTrim`, whether to trim as that wrapper would.
+            notes: Not used, since an agent has nothing to report.
+        """
         scenario = task.scenario
         window = self.settings.trim_wavelengths
         self.check_fits(scenario)
@@ -125,7 +142,7 @@ class Agent(Policy):
         return self.actor(task, trim=False)
 
     def _unbound(self, size: int) -> Binding:
-        """Kept for each size, since an actor may remember."""
+        """Guess the task from the size of an observation, once, since an actor remembers."""
         if size not in self._assumed:
             self._assumed[size] = self._assume(size)
         return self._assumed[size]
@@ -134,7 +151,7 @@ class Agent(Policy):
         return vars(self) | {"_assumed": {}}
 
     def _likely_tasks(self) -> Iterator[Task]:
-        """Its own, and then those with M = N for a network that serves any size."""
+        """Yield its own task, and then, if its network serves any size, the tasks with M = N."""
         trained = self.settings.scenario
         trained = trained if self.needs_room or self.serves_queues else without_chance(trained)
         yield self.task_for(trained)
@@ -161,7 +178,11 @@ class Agent(Policy):
         return Binding(task, self._predictor(task))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file of plain arrays, which `load` reads."""
+        """Write the agent as one file of plain arrays, which `load` reads.
+
+        Args:
+            path: The file, usually named `.npz`. One that exists is replaced.
+        """
         record = {
             "format_version": FORMAT_VERSION,
             "settings": self.settings.record(),
@@ -172,9 +193,26 @@ class Agent(Policy):
 
 
 def load(source: str | os.PathLike[str], env: Any = None) -> Agent:
-    """Load a run folder's best agent, an agent file, or one that ships, such as "pretrained".
+    """Load a trained agent. Nothing is unpickled, so a stranger's file is safe.
 
-    Nothing is unpickled. With `env`, `predict` acts in that environment.
+    Args:
+        source: A folder from `pinch train`, an agent's `.npz` file, or a shipped agent's name such
+            as "generalist". A folder gives the weights that validated best.
+        env: The environment in which `predict` is to act.
+
+    Returns:
+        The `Agent`.
+
+    Raises:
+        ValueError: If there is no agent there, it is from a newer release, or it does not fit
+            `env`.
+
+    Example:
+        >>> import gymnasium as gym, agents
+        >>> env = gym.make("PinchingUplink-v0", n_devices=2, n_antennas=4)
+        >>> action, _ = agents.load("generalist", env).predict(env.reset(seed=0)[0])
+        >>> action.shape
+        (4,)
     """
     path = SHIPPED[source] if isinstance(source, str) and source in SHIPPED else Path(source)
     if path.is_dir():

@@ -39,7 +39,36 @@ def network_refusal(network: str, scenario: Scenario) -> str:
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `pinch train`. Left out, `env`, `network` and `steps` fit the rest."""
+    """What a training run is asked to do. These are the arguments of `pinch train`.
+
+    Args:
+        scenario: The room, the radio and the objective.
+        algo: "ppo", "sac" or "td3".
+        env: "one-step", "control", "tracking", "slots", "traffic", or an environment's id. The
+            default is the scenario's kind of episode.
+        network: "fringe", "graph", "switch", "queue" or "mlp". The default suits the rest.
+        steps: The number of environment steps. The default depends on the network.
+        seed: The seed of the run, which then repeats on one machine.
+        allocation: "optimal" shares for the objective, or "equal" ones.
+        horizon: The steps in a training episode, where it has several.
+        start: Where the antennas start, as the environment takes it.
+        trim_wavelengths: Train behind a `PhaseTrim` with this window, in wavelengths.
+        imitate: The name of a baseline to learn from first.
+        imitation_episodes: The number of layouts to imitate it on.
+        validation_episodes: The number of episodes behind each point of the learning curve.
+        hyperparameters: Values that replace the tuned defaults, by Stable-Baselines3's names.
+        vary: Fields and their values, as in a sweep. Each rollout draws its scenario from that
+            grid.
+
+    Raises:
+        ValueError: If the settings do not go together.
+
+    Example:
+        >>> import agents, pinch_env
+        >>> settings = agents.Settings(pinch_env.PRESETS["traffic"].scenario)
+        >>> settings.env, settings.network
+        ('PinchingUplinkTraffic-v0', 'queue')
+    """
 
     scenario: Scenario = field(default_factory=Scenario)
     algo: str = "ppo"
@@ -56,7 +85,6 @@ class Settings:
     validation_episodes: int = 256
     hyperparameters: Mapping[str, Any] = field(default_factory=dict)
     vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
-    """Fields and their values, as in a sweep. Each rollout draws its scenario from that grid."""
 
     def __post_init__(self) -> None:
         listed = {k: list(v) if isinstance(v, range) else v for k, v in self.vary.items()}
@@ -91,7 +119,7 @@ class Settings:
 
     @property
     def design(self) -> Network:
-        """The entry of its `network`."""
+        """The entry of its `network` in the table of networks."""
         return NETWORKS[self.network]
 
     def _check_network(self) -> None:
@@ -127,13 +155,17 @@ class Settings:
             )
 
     def at(self, scenario: Scenario) -> "Settings":
-        """These settings in one of the `scenarios`, on its link."""
+        """Return these settings for one scenario of the grid, with the environment of its link.
+
+        Args:
+            scenario: One of `scenarios`.
+        """
         env = self.kind.env_id(scenario.scheme.link)
         return dataclasses.replace(self, scenario=scenario, env=env, vary={})
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
-        """All that training meets."""
+        """Every scenario that training meets: the grid of `vary`, or `scenario` alone."""
         return grid(self.scenario, self.vary)[1]
 
     @property
@@ -143,6 +175,7 @@ class Settings:
 
     @property
     def one_step(self) -> bool:
+        """Whether an episode of its `env` is one step."""
         return TASKS[self.env].terminates
 
     @property
@@ -152,11 +185,12 @@ class Settings:
 
     @property
     def rules(self) -> Rules:
+        """The environment's id and arguments in training."""
         return Rules(self.env, self.allocation, self.horizon, self.start)
 
     @property
     def playing_rules(self) -> Rules:
-        """After training, the scenario says whether to track, and for how long."""
+        """The `rules` after training, when the scenario says whether to track, and for how long."""
         if not self.kind.runs_in_time:
             return self.rules
         env = self.kind.base.env_id(TASKS[self.env].link)
@@ -179,14 +213,22 @@ class Settings:
         return found
 
     def env_arguments(self) -> dict[str, Any]:
+        """Return the environment's keyword arguments, apart from the scenario."""
         return {"allocation": self.allocation, **self.rules.arguments()}
 
     def task(self) -> Task:
+        """Make the task that training plays."""
         return TASKS[self.env](self.scenario, **self.env_arguments())
 
     def record(self) -> dict[str, Any]:
+        """Return the settings as plain values, as `run.json` stores them."""
         return dataclasses.asdict(self)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Settings":
+        """Rebuild settings from their `record`.
+
+        Args:
+            record: What `record` returned, in this release or an earlier one.
+        """
         return cls(**{**record, "scenario": Scenario(**record["scenario"])})

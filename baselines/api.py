@@ -175,11 +175,30 @@ def solve(
     progress: batches.Progress | None = None,
     **options: Any,
 ) -> Outcome:
-    """Place the antennas for `devices` (M, 2) or (B, M, 2) with a baseline, and score the result.
+    """Place the antennas with a baseline, and score the result.
 
     As in `pinch_env.evaluate`, the score takes the devices as true and leaves out what is random.
-    `outcome.notes` says if the solver had to fall back. A batch that takes over a few seconds
-    goes to `jobs` processes (all cores), and logs its progress or calls `progress(done, total)`.
+
+    Args:
+        name: One of `SOLVERS`, such as "sca" for the paper's optimizer or "search" for our best.
+        scenario: The room, the radio and the objective.
+        devices: Their x and y in metres, shape (M, 2) or a batch (..., M, 2).
+        jobs: The processes for a batch that takes over a few seconds. The default is all cores.
+        progress: Called with the layouts that are done, and their total. Without it, a long batch
+            logs its progress.
+        **options: The baseline's own, such as `effort=2`, and `allocation="equal"`.
+
+    Returns:
+        The `Outcome`. Its `notes` say if the solver had to fall back.
+
+    Raises:
+        ValueError: If the baseline does not serve the scenario, or has no such option.
+
+    Example:
+        >>> import baselines, pinch_env
+        >>> devices = [[4, 1], [15.5, -3], [27, 4.5]]
+        >>> round(baselines.solve("search", pinch_env.Scenario(), devices).min_rate, 2)
+        3.33
     """
     episodes = {"allocation": options.pop("allocation")} if "allocation" in options else {}
     policy = Baseline(name, options, **episodes)
@@ -196,9 +215,27 @@ def solve(
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Baseline:
-    """A baseline as a policy for `env`: any of the environments, single, vector or wrapped.
+    """Let a baseline act in an environment.
 
-    The environment chooses the shares, so `sca-equal` needs one made with allocation="equal".
+    The environment chooses the shares, so `sca-equal` needs one made with `allocation="equal"`.
+
+    Args:
+        name: One of `SOLVERS`.
+        env: Any of the environments: single, vector or wrapped.
+        **options: The baseline's own, such as `effort=2`.
+
+    Returns:
+        A policy with the `predict` of a Stable-Baselines3 model.
+
+    Raises:
+        ValueError: If the baseline does not serve the environment, or is no placement of antennas.
+
+    Example:
+        >>> import gymnasium as gym, baselines
+        >>> env = gym.make("PinchingUplink-v0")
+        >>> action, _ = baselines.make_policy("above", env).predict(env.reset(seed=0)[0])
+        >>> action.shape
+        (3,)
     """
     rules = Rules.of(task_of(env))
     policy = Baseline(name, options)

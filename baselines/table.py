@@ -107,6 +107,13 @@ SOLVERS: dict[str, Solver] = {
     "anticipate": Solver(follow=rules.anticipate, made_for="traffic"),
     "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, made_for="traffic"),
 }
+"""Each baseline by the name that `solve`, `make_policy` and `--policy` take.
+
+Example:
+    >>> import baselines
+    >>> "search" in baselines.SOLVERS
+    True
+"""
 
 
 def serves(name: str, scenario: Scenario) -> bool:

@@ -41,7 +41,7 @@ def command_line() -> str:
 
 
 def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
-    """The paper's line-up where it serves. Elsewhere `search` is first, and the reference."""
+    """Choose the policies of a comparison that names none. The first is the reference."""
     kind = scenarios[0].kind
     if kind.lineup and all(each.kind is kind for each in scenarios):
         return list(kind.lineup)
@@ -76,7 +76,7 @@ def _layouts(source: Any, base: Scenario) -> list[Layout]:
 
 
 def _open_to(varied: Collection[str], rooms: list[Layout]) -> list[Layout]:
-    """The rooms, free to take the `varied` fields' values."""
+    """Return the rooms without their own powers, where the grid varies the power."""
     if "n_devices" in varied:
         raise ValueError("n_devices comes from the layouts, so it cannot be varied")
     powers = {power for room in rooms for power in room.tx_power_dbm or ()}
@@ -92,7 +92,7 @@ def _open_to(varied: Collection[str], rooms: list[Layout]) -> list[Layout]:
 
 
 def _with_rooms_and_curves(store: Store, results: Results) -> Results:
-    """Those parts of a comparison's report that take the policies themselves."""
+    """Write the worst layouts and measure the learning curves, which need the policies."""
     from pinch_bench.report import worst_layouts  # this loads matplotlib
 
     exports.write_layouts_csv(store, store.folder / "layouts.csv")
@@ -123,11 +123,42 @@ def sweep(
     outage: float | Iterable[float] | None = None,
     overlay: str | Iterable[str] | None = None,
 ) -> Results:
-    """`compare` at every point of a grid.
+    """`compare` policies at every point of a grid of scenarios.
 
-    `vary` maps fields to values: {"height": [3, 4], "n_devices+n_antennas": [2, 3]}. The figures
-    run along its first key. Each further key makes more figures, unless it is named in `overlay`,
-    which puts its curves on one plot.
+    Args:
+        policies: As for `compare`.
+        vary: Fields and their values, such as `{"height": [3, 4]}`. The key "a+b" gives both fields
+            each value. Figures run along the first key, and each further key makes more figures.
+        scenario: The room, the radio and the objective. The default is the paper's.
+        preset: A preset's name, in the place of `scenario`. It brings its frozen episodes and seed.
+        episodes: How many to play. The default is 200, or the preset's, or all of `layouts`.
+        seed: The seed of the test episodes. The default is 0, or the preset's.
+        layouts: Your own rooms, in the place of random ones: a layout file, what `read_layouts`
+            returns, or devices in metres of shape (rooms, M, 2).
+        reference: The policy that ratios are taken to. The default is `sca` if it plays, and else
+            the first.
+        out: A folder for the results and the report. A second call with it resumes.
+        jobs: The number of processes. The default is one for each core. Results do not depend on
+            it.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: Called with the pieces of work that are done, and their total.
+        time_limit: Seconds after which an episode of a policy of your own counts as failed.
+        outage: Rates in bit/s/Hz. For each, the results get the probability that a device is below
+            it.
+        overlay: Keys of `vary` whose curves share one plot.
+
+    Returns:
+        The `Results`, with a ranking for each point.
+
+    Raises:
+        ValueError: If a point is no valid scenario, a policy does not serve it, or `out` holds
+            other results.
+
+    Example:
+        >>> import pinch_bench
+        >>> results = pinch_bench.sweep(["above"], {"height": [3, 5]}, episodes=5, jobs=1)
+        >>> results.points
+        [{'height': 3.0}, {'height': 5.0}]
     """
     points, scenarios = grid(make_scenario(scenario, preset), vary)
     axes = sweep_axes.chosen(points, None, overlay)
@@ -174,18 +205,40 @@ def compare(
 ) -> Results:
     """Play every policy on the same episodes, and rank them.
 
-    `policies` is a list, or a mapping from names. Each is a baseline's name, perhaps with options
-    ("search:effort=2"), "pretrained", a run folder, an SB3 zip or model, "file.py:name", a function
-    `(scenario, devices) -> positions`, or a `Trained`. For any other model the environment is
-    assumed, and the table says so. An agent that gets help brings its no-learning controls along.
+    An agent that gets help brings along controls, which have the same help and learn nothing.
 
-    `layouts` is a layout file or an array (K, M, 2); without it, `episodes` layouts (200) are
-    drawn from `seed` (0). A `preset` brings its own frozen episodes and seed. Ratios are taken to
-    `reference`: `sca` if it plays, else the first policy.
+    Args:
+        policies: A list, or a mapping from names. Each is a baseline's name, perhaps with options
+            as in "search:effort=2"; a shipped agent's name; a run folder; an SB3 zip or model;
+            "file.py:name"; a function `(scenario, devices)` that returns positions; or a `Trained`.
+            For any other model the environment is assumed, and the table says so.
+        scenario: The room, the radio and the objective. The default is the paper's.
+        preset: A preset's name, in the place of `scenario`. It brings its frozen episodes and seed.
+        episodes: How many to play. The default is 200, or the preset's, or all of `layouts`.
+        seed: The seed of the test episodes. The default is 0, or the preset's.
+        layouts: Your own rooms, in the place of random ones: a layout file, what `read_layouts`
+            returns, or devices in metres of shape (rooms, M, 2).
+        reference: The policy that ratios are taken to. The default is `sca` if it plays, and else
+            the first.
+        out: A folder for the results and the report. A second call with it resumes.
+        jobs: The number of processes. The default is one for each core. Results do not depend on
+            it.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: Called with the pieces of work that are done, and their total.
+        time_limit: Seconds after which an episode of a policy of your own counts as failed.
+        outage: Rates in bit/s/Hz. For each, the results get the probability that a device is below
+            it.
 
-    With `out`, results and report are written there, and a second call resumes. Work runs on
-    `jobs` processes (all cores), or on the Dask cluster at `scheduler`, with the same results.
-    An episode in which a policy of your own takes over `time_limit` seconds is a failure.
-    `outage` adds the probability that a device's rate is below each of these rates.
+    Returns:
+        The `Results`. Print them for the table.
+
+    Raises:
+        ValueError: If a policy does not serve the scenario, or `out` holds other results.
+
+    Example:
+        >>> import pinch_bench
+        >>> results = pinch_bench.compare(["above", "search"], episodes=5, jobs=1)
+        >>> [row.policy for row in results.rankings[0].rows]
+        ['search', 'above']
     """
     return sweep(vary={}, **locals())

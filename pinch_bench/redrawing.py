@@ -31,10 +31,28 @@ def redraw(
     outage: float | Iterable[float] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Results:
-    """Draw the report of a finished `compare` or `sweep` again, in its folder or in `out`.
+    """Draw the report of a finished `compare` or `sweep` again, without playing.
 
-    A sweep's figures run `along` a varied field, with the curves of the fields in `overlay` on one
-    plot. `outage` adds the outage probability at these rates. Such figures get names of their own.
+    Figures with other options than the run's get file names of their own.
+
+    Args:
+        folder: The run's `out`.
+        along: The varied field on the x axis. The default is the first.
+        overlay: Varied fields whose curves share one plot.
+        outage: Rates in bit/s/Hz, at which to add the outage probability.
+        out: A new folder for the report. The default is `folder`.
+
+    Returns:
+        The `Results`, with those outage probabilities.
+
+    Raises:
+        ValueError: If the run is unfinished, a field was not varied, or `out` is not empty.
+
+    Example:
+        >>> import pinch_bench
+        >>> _ = pinch_bench.sweep(["above"], {"height": [3]}, episodes=3, jobs=1, out="runs/b")
+        >>> pinch_bench.redraw("runs/b", outage=1).outages[0].rate
+        1.0
     """
     results = load_results(folder)
     source = Path(folder)

@@ -27,30 +27,50 @@ FORMAT_VERSION = 4
 
 @dataclass(frozen=True)
 class Results:
-    """A ranking for each scenario. A comparison has one, and `results["sca"]` is a row of it."""
+    """What a comparison or a sweep found. `compare`, `sweep` and `load_results` return it.
+
+    A comparison has one ranking, and `results[name]` is that policy's `Row`.
+
+    Args:
+        points: For each scenario, the fields that were varied and their values.
+        scenarios: The scenario of each point.
+        rankings: The `Ranking` of each point.
+        episodes: The number of episodes at each point.
+        seed: Their seed.
+        from_file: Whether the layouts were the user's own.
+        agents: The settings of each agent from `pinch train`, by its name.
+        command: The command line that made the results.
+        versions: The versions of pinch-env, Python and the libraries.
+        reused: How many episodes of policies came from an earlier run in the same folder.
+        notes: What a reader has to know about the whole run.
+        outages: The outage probabilities, for each rate that was asked for, point and policy.
+        learning: In a comparison with a report, the learning curves.
+        worst_drawn: The policies whose worst layouts the report shows.
+        idle_fields: The varied fields that changed nothing.
+
+    Example:
+        >>> import pinch_bench
+        >>> results = pinch_bench.compare(["above", "search"], episodes=5, jobs=1)
+        >>> ratio, (low, high) = results.ratio("search", "above")
+        >>> results["search"].mean > results["above"].mean, low < ratio < high
+        (True, True)
+    """
 
     points: list[dict[str, Any]]
-    """For each scenario, the fields that were varied."""
     scenarios: list[Scenario]
     rankings: list[Ranking]
     episodes: int
     seed: int
     from_file: bool
     agents: dict[str, dict[str, Any]]
-    """How each trained agent was trained."""
     command: str
     versions: dict[str, str]
     reused: int = 0
-    """How many episodes of policies came from an earlier run in the same folder."""
     notes: list[str] = field(default_factory=list)
     outages: list[Outage] = field(default_factory=list)
-    """For each rate that was asked for, each point and each policy."""
     learning: list[dict[str, Any]] = field(default_factory=list)
-    """In a comparison with a report, its learning curves."""
     worst_drawn: list[str] = field(default_factory=list)
-    """And the policies whose worst layouts it shows."""
     idle_fields: list[str] = field(default_factory=list)
-    """The varied fields that changed nothing."""
 
     def __getitem__(self, policy: str) -> Row:
         if len(self.rankings) > 1:
@@ -58,9 +78,15 @@ class Results:
         return self.rankings[0][policy]
 
     def ratio(self, policy: str, other: str) -> tuple[float | None, Interval | None]:
-        """In a comparison, one policy's mean over another's, and its paired 95 % interval.
+        """In a comparison, divide one policy's mean by another's.
 
-        Both are None for values that are not positive amounts; see `difference`.
+        Args:
+            policy: The name of the policy above the line.
+            other: The name of the one below it.
+
+        Returns:
+            The ratio and its paired 95 % interval. Both are None for values that are no positive
+            amounts, such as those in dB; use `difference` there.
         """
         above = self[policy]
         below = self[other]
@@ -69,7 +95,15 @@ class Results:
         return above.mean / below.mean if below.mean and ranking.by_ratio else None, ends
 
     def difference(self, policy: str, other: str) -> tuple[float, Interval | None]:
-        """As `ratio`, for one policy's mean less another's."""
+        """In a comparison, subtract one policy's mean from another's.
+
+        Args:
+            policy: The name of the policy to subtract from.
+            other: The name of the one to subtract.
+
+        Returns:
+            The difference in the objective's unit, and its paired 95 % interval.
+        """
         one, two = self[policy], self[other]
         return one.mean - two.mean, self.rankings[0].difference_intervals.get(one.policy, {}).get(
             two.policy
@@ -81,6 +115,7 @@ class Results:
 
     @property
     def failures(self) -> int:
+        """The number of failed episodes, over all policies and points."""
         return sum(row.failures for ranking in self.rankings for row in ranking.rows)
 
     @property
@@ -90,35 +125,44 @@ class Results:
         return sorted({r.policy for r in rows if r.failures == self.episodes * len(r.members)})
 
     def setting(self, point: int = 0, without: Sequence[str] = ()) -> str:
-        """One scenario in words, for a figure's title."""
+        """Describe one scenario in words, for a figure's title.
+
+        Args:
+            point: The index of the scenario.
+            without: The fields to leave out, such as the one on the figure's axis.
+        """
         varied = self.points[point]
         unknown = {"n_devices", "tx_power_dbm"} - varied.keys() if self.from_file else set()
         text = words.scenario(self.scenarios[point], {*without, *unknown}, varied)
         return f"Layouts from a file, {text}" if self.from_file else text
 
     def table(self) -> Table:
+        """Return the ranking with its notes, which has `markdown()`, `latex()` and `html()`."""
         table = rankings.readable(self.points, self.rankings, self.scenarios)
         return dataclasses.replace(table, notes=table.notes + self.notes)
 
     def outage_table(self) -> Table:
+        """Return the outage probabilities as a table like that of `table`."""
         return rankings.outages(self.points, self.rankings, self.outages)
 
     def _repr_html_(self) -> str:
         return self.table().html()
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A row for each policy at each point, with the columns of tables/ranking.csv."""
+        """Return a row for each policy at each point, with the columns of `tables/ranking.csv`."""
         import pandas
 
         return pandas.DataFrame(rankings.records(self.points, self.rankings))
 
     def numbers(self) -> Table:
+        """Return the ranking as a table of plain numbers, as in `tables/ranking.csv`."""
         return rankings.numeric(self.points, self.rankings)
 
 
 def summarise(
     store: Store, points: Sequence[dict[str, Any]], reference: str, command: str
 ) -> Results:
+    """Rank the stored episodes at every point, and gather all that a report needs."""
     experiment = store.experiment
     ranked = [rank(store, point, reference) for point in range(len(points))]
     idle = idle_settings.flat_axes(points, ranked) | idle_settings.known_beforehand(experiment)
@@ -154,7 +198,23 @@ def export(store: Store, results: Results) -> None:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """The results of a finished `compare`, `sweep` or `paper`, from its `summary.json`."""
+    """Read the results of a finished `compare`, `sweep` or `pinch paper`.
+
+    Args:
+        folder: The run's `out`, from this release or an earlier one.
+
+    Returns:
+        The `Results`.
+
+    Raises:
+        ValueError: If the run is unfinished, or from a newer release.
+
+    Example:
+        >>> import pinch_bench
+        >>> results = pinch_bench.sweep(["above"], {"height": [3]}, episodes=3, jobs=1, out="runs/a")
+        >>> pinch_bench.load_results("runs/a") == results
+        True
+    """
     path = Path(folder) / "summary.json"
     if not path.is_file():
         raise ValueError(f"there is no summary.json in {folder}; an unfinished run must be resumed")
@@ -168,12 +228,12 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
 
 def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:
-    """JSON makes lists of them."""
+    """Return a stored record with its intervals as tuples, since JSON makes lists of them."""
     return {k: v and tuple(v) if k.endswith("interval") else v for k, v in record.items()}
 
 
 def _capped_in(row: dict[str, Any]) -> int:
-    """Up to version 3, only a remark had the number of a row's capped episodes."""
+    """Read a row's number of capped episodes from its remarks, as formats to 3 kept it."""
     found = re.search(
         r"out of reach .* (\d+) episodes?, counted as", " ".join(row.get("remarks", ()))
     )

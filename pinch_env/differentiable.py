@@ -96,11 +96,35 @@ def _check_tensors(scenario: Scenario, devices: Tensor, positions: Tensor) -> No
 def score(
     scenario: Scenario, devices: Tensor, positions: Tensor, allocation: str = "optimal"
 ) -> Tensor:
-    """`evaluate(...).score` (...,), for `devices` (..., M, 2) and `positions` (..., K·N) in metres.
+    """Compute `evaluate(...).score` as a torch tensor, with exact gradients.
 
-    It has loss and coupling, and like `evaluate` nothing random. The result is on the inputs'
-    device. An infeasible placement is scored as it stands, with a warning, so that a penalty can
-    push it back. The max-min rate of `oma` has first derivatives only.
+    It has loss and coupling, and like `evaluate` nothing random. An infeasible placement is scored
+    as
+    it stands, with a warning, so that a penalty can push it back. The max-min rate of `oma` has
+    first
+    derivatives only.
+
+    Args:
+        scenario: Sliding antennas with a built-in access scheme, under the objective "min" or
+            "sum".
+        devices: Their x and y in metres, shape (..., M, 2). Use float64, since phases need it.
+        positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
+        allocation: "optimal" shares for the objective, or "equal" ones.
+
+    Returns:
+        The scores, shape (...), on the inputs' device.
+
+    Raises:
+        ValueError: If the scenario is not served, or a tensor has the wrong shape or a NaN.
+
+    Example:
+        >>> import torch
+        >>> from pinch_env import Scenario, differentiable
+        >>> devices = torch.tensor([[4, 1], [15.5, -3], [27, 4.5]], dtype=torch.float64)
+        >>> positions = torch.tensor([5, 15, 26], dtype=torch.float64, requires_grad=True)
+        >>> differentiable.score(Scenario(), devices, positions).backward()
+        >>> positions.grad.round().tolist()
+        [251.0, -302.0, 40.0]
     """
     _check_model(scenario)
     one_of("allocation", allocation, ALLOCATIONS)

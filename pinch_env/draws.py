@@ -69,7 +69,27 @@ def another_future(key: np.uint64, step: int) -> Iterator[None]:
 
 
 def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST) -> Keys:
-    """The keys of episodes `start` to `stop`. An environment's `reset(seed=...)` meets none."""
+    """Name the episodes of a comparison, so that an environment can play them again.
+
+    All that is random in an episode follows from its key. An environment's `reset(seed=...)` meets
+    none of these.
+
+    Args:
+        seed: The comparison's seed, from 0 to 2³² − 1.
+        stop: The number of the episode after the last, so the count if `start` is 0.
+        start: The number of the first episode.
+        split: The use of the seed. Test, validation and training episodes never coincide.
+
+    Returns:
+        One uint64 for each episode, for `reset(options={"keys": key})`.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> keys = pinch_env.episode_keys(seed=0, stop=10)
+        >>> observation, info = gym.make("PinchingUplink-v0").reset(options={"keys": keys[3]})
+        >>> info["devices"].shape
+        (3, 2)
+    """
     sequence = np.random.SeedSequence(whole_number("seed", seed, 0, MAX_SEED), spawn_key=(split,))
     return kernel.family(sequence.generate_state(1, np.uint64)[0], start, stop)
 

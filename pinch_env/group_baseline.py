@@ -10,13 +10,27 @@ from pinch_env.episodes.tasks import task_of
 
 
 class GroupBaseline(gym.vector.VectorWrapper):
-    """Plays each episode in `size` neighbouring sub-environments, and pays each what it earns above
-    its group's mean.
+    """Play each episode in a group of sub-environments, and pay each its lead over the group.
 
     A group meets the same layout and the same bursts, so its members differ only by their actions.
     Returns are linear in the rewards, so under any discount a trainer gets each return less the
     group's mean return. That is an advantage already, and needs no critic. These rewards average
     zero whatever the policy: follow progress by `info["score"]`, or in a plain environment.
+
+    Args:
+        env: A native vector environment whose episodes end together.
+        size: The number of neighbouring sub-environments in a group. It must divide `num_envs`.
+
+    Raises:
+        ValueError: If the environment or the size does not fit.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> envs = pinch_env.GroupBaseline(gym.make_vec("PinchingUplinkTraffic-v0", 8), size=4)
+        >>> _ = envs.reset(seed=0)
+        >>> rewards = envs.step(envs.action_space.sample())[1]
+        >>> bool(abs(rewards[:4].sum()) < 1e-12)
+        True
     """
 
     def __init__(self, env: gym.vector.VectorEnv, size: int = 4) -> None:

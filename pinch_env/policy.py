@@ -59,63 +59,143 @@ class Policy:
         return not self.rules.kind.scores_placements
 
     def acts_in(self, task: Task) -> bool:
-        """Whether the task has the observations and actions of its own. Elsewhere it plans."""
+        """Tell whether a task has this policy's own observations and actions.
+
+        In any other task, the policy plans from the layout and heads for its plan.
+
+        Args:
+            task: The episodes that it is asked to play.
+        """
         return task.kind.base is self.rules.kind.base
 
     def check_fits(self, scenario: Scenario) -> None:
-        """Raise a ValueError if this policy cannot run in the scenario at all."""
+        """Raise a ValueError if this policy cannot run in a scenario at all.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
 
     def remarks(self, scenario: Scenario) -> list[str]:
-        """What has to be assumed, or departs from its training, when it plays in `scenario`."""
+        """List what has to be assumed, or departs from its training, when it plays a scenario.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
         return []
 
     def knows_truth(self, scenario: Scenario) -> bool:
-        """Whether it acts on more than an observation shows."""
+        """Tell whether it acts on more than an observation shows, which a ranking marks with ‡.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
         return False
 
     def task_for(self, scenario: Scenario) -> Task:
-        """The episodes in which this policy meets `scenario`."""
+        """Return the task in which this policy meets a scenario.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
         return self.rules.task(scenario)
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
-        """A function from a batch of the task's observations to actions."""
+        """Return a function from a batch of a task's observations to actions.
+
+        Args:
+            task: The episodes that it is asked to play.
+            notes: A list for each episode, to which anything unusual is appended.
+        """
         return planning.PlanFollower(task, functools.partial(self.plan, task.scenario, notes=notes))
 
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
-        """Positions (B, K·N), or which slots are on, for layouts (B, M, 2) and nothing else."""
+        """Choose a placement for each layout, knowing nothing else.
+
+        Args:
+            scenario: The room, the radio and the objective.
+            layouts: The devices in metres, shape (B, M, 2).
+            notes: A list for each episode, to which anything unusual is appended.
+
+        Returns:
+            Positions in metres (B, K·N), or which slots are on.
+        """
         if self.serves_queues:
             raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
         task = self.task_for(without_chance(scenario))
         return self.play(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
 
     def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
-        """The placements (B, T, N) that count in these episodes."""
+        """Play a batch of episodes in a task.
+
+        Args:
+            task: The task to play them in.
+            keys: The episodes' keys, shape (B,).
+            devices: Their layouts in metres (B, M, 2), or None for those that the keys draw.
+            notes: A list for each episode, to which anything unusual is appended.
+
+        Returns:
+            The placements that count, shape (B, steps, K·N). Unless the task runs in time, that is
+            only the last.
+        """
         return rollout.play(task, self.actor(task, notes=notes), keys, devices)
 
     def transcripts(self, task: Task, keys: Keys) -> list[Floats]:
-        """The actions that the task gets in each of these episodes, step by step."""
+        """Play episodes, and return for each the actions that the task got, step by step.
+
+        Args:
+            task: The task to play them in.
+            keys: The episodes' keys, shape (B,).
+        """
         task = copy.copy(task)
         task.recording = Recording(keys, None)
         self.play(task, keys, None)
         return [task.recording.episode(row).actions for row in range(len(keys))]
 
     def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
-        """`play` in new `rooms`, under the policy's own rules."""
+        """`play` a batch of rooms in the policy's own task for their scenario.
+
+        Args:
+            rooms: Rooms in which no time has passed yet.
+            notes: A list for each episode, to which anything unusual is appended.
+        """
         return self.play(self.task_for(rooms.scenario), rooms.keys, rooms.devices, notes)
 
     def channel(self, rooms: Rooms, placement: np.ndarray) -> np.ndarray:
-        """The true channel of what the policy decided, as `scored` takes it."""
+        """Return the true channel of what the policy decided. A fixed array has its own.
+
+        Args:
+            rooms: The rooms, at the time of the score.
+            placement: One placement for each room.
+        """
         return rooms.channel(placement)
 
     def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> Floats:
-        """`plan`, rounded exactly as observation and action would round it."""
+        """`plan`, with the layout and the placement rounded as an observation and an action round
+        them.
+
+        Args:
+            scenario: The room, the radio and the objective.
+            seen: The devices as the policy sees them, in metres, shape (B, M, 2).
+            notes: A list for each episode, to which anything unusual is appended.
+        """
         if not scenario.antennas.slide:  # no action rounds a slot, and `exact` must be exact
             return self.plan(scenario, seen, notes)
         positions = self.plan(scenario, planning.as_observed(scenario, seen), notes)
         return planning.as_acted(scenario, positions) if self.is_placement else positions
 
     def solve(self, scenario: Scenario, devices: ArrayLike) -> Outcome:
-        """Place the antennas for `devices` (..., M, 2), and score that as `evaluate` does."""
+        """Place the antennas for a layout, and score that as `pinch_env.evaluate` does.
+
+        Args:
+            scenario: The room, the radio and the objective.
+            devices: Their x and y in metres, shape (..., M, 2).
+
+        Returns:
+            The `Outcome`, with the positions that it chose.
+
+        Raises:
+            ValueError: If the policy does not serve the scenario, or a device is outside the room.
+        """
         self.check_fits(scenario)
         checked = checked_devices(scenario, devices)
         batch = checked.shape[:-2]
@@ -129,7 +209,11 @@ class Policy:
         )
 
     def bind(self, env: Any) -> None:
-        """Make `predict` act in `env`, which may be any of the environments."""
+        """Make `predict` act in an environment. An observation does not show its room.
+
+        Args:
+            env: Any of the environments: single, vector or wrapped.
+        """
         task = task_as_shown(env)
         self._bound = Binding(task, self._predictor(task))
 
@@ -138,6 +222,7 @@ class Policy:
         return self.actor(task)
 
     def _unbound(self, size: int) -> Binding:
+        """Guess the task from the size of an observation, where `bind` was not called."""
         raise ValueError("call bind(env) first: an observation does not tell its room")
 
     def predict(
@@ -147,9 +232,19 @@ class Policy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, None]:
-        """As an SB3 model's, for one observation or a batch, and always deterministic.
+        """Choose actions, as a Stable-Baselines3 model does.
 
-        An `episode_start` that is all true clears its memory.
+        Args:
+            observation: One observation, or a batch of them.
+            state: Not used. The policy keeps any memory itself.
+            episode_start: If all of it is true, that memory is cleared first.
+            deterministic: Not used. The policy is always deterministic.
+
+        Returns:
+            The action or the batch of actions, and None in the place of a state.
+
+        Raises:
+            ValueError: If the observation has the wrong size, or a NaN.
         """
         bound = self._bound or self._unbound((*np.shape(observation)[-1:], 0)[0])
         if episode_start is not None and np.all(episode_start):

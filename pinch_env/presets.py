@@ -67,6 +67,13 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
         ),
     }
 )
+"""Each preset by its name, with its `scenario`, `test_seed` and `test_episodes`.
+
+Example:
+    >>> from pinch_env import PRESETS
+    >>> PRESETS["lossy"].scenario.waveguide_loss_db_per_m
+    0.08
+"""
 
 
 def make_scenario(

@@ -1,6 +1,8 @@
 """The room, the radio and the effects, as one frozen and validated value."""
 
+import inspect
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -45,10 +47,23 @@ _room, _guides, _radio, _goal, _channel, _sensing, _motion, _traffic = (
 
 @dataclass(frozen=True)
 class Scenario:
-    """A room with its waveguides. The defaults are the paper's: one along the middle, fed at x = 0.
+    """The room, its waveguides, the radio and the goal, as one frozen value.
 
-    Devices stand on the floor in [0, length] × [−width/2, width/2]; antennas sit on the guides,
-    at `height`. Vary a scenario with `dataclasses.replace`.
+    The defaults are the paper's: one guide along the middle, fed at x = 0. Devices stand on the
+    floor
+    in [0, length] × [−width/2, width/2], and antennas sit on the guides. Vary a scenario with
+    `dataclasses.replace`.
+
+    Args:
+        FIELDS
+
+    Raises:
+        ValueError: If a value is out of its range, or the fields do not go together.
+
+    Example:
+        >>> from pinch_env import Scenario
+        >>> Scenario(n_waveguides=2, n_antennas=4, access="mmse").n_positions
+        8
     """
 
     n_devices: int = _room(3, "Number of devices, M.", 1, MAX_DEVICES)
@@ -213,12 +228,13 @@ class Scenario:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """A user's own entries travel with the scenario, to workers that never registered them."""
+        """Pickle the fields, and the user's entries that they name, which a worker may lack."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
         own = {each.field: each[state[each.field]] for each in self.users_tables}
         return state | {"registered": own} if own else state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled scenario, and register the user's entries that came with it."""
         own = {"access": state["scheme"]} if "scheme" in state else state.get("registered", {})
         for table in (each for each in OPEN_TO_USERS if each.field in own):
             table.adopt(state[table.field], own[table.field])
@@ -274,12 +290,12 @@ class Scenario:
 
     @property
     def users_tables(self) -> list[Table]:
-        """Those in which it names an entry that a user registered."""
+        """The tables (access, objective, channel) from which it uses a user's entry."""
         return [each for each in OPEN_TO_USERS if getattr(self, each.field) not in each.built_in]
 
     @property
     def guide_length(self) -> float:
-        """Of each guide, in metres."""
+        """The length of each guide, in metres."""
         return self.length / (self.n_waveguides if self.arrangement == "segments" else 1)
 
     @cached_property
@@ -309,17 +325,17 @@ class Scenario:
 
     @cached_property
     def has_one_guide(self) -> bool:
-        """One waveguide along the middle, on which antennas slide."""
+        """Whether it has one waveguide, along the middle, on which antennas slide."""
         return self.n_waveguides == 1 and not self.guides.any() and self.n_slots is None
 
     @cached_property
     def is_papers_system(self) -> bool:
-        """Such a guide with max-min `oma`, for which the fastest solvers are written."""
+        """Whether it has the paper's guide with max-min `oma`, as the fastest solvers need."""
         return self.has_one_guide and (self.access, self.objective) == ("oma", "min")
 
     @cached_property
     def fits_papers_kernels(self) -> bool:
-        """The paper's system, with nothing but the line of sight for a planner to know."""
+        """Whether it is the paper's system, with no link factor that a planner knows."""
         return self.is_papers_system and not any(each.is_known for each in self.factors)
 
     @cached_property
@@ -333,12 +349,12 @@ class Scenario:
 
     @cached_property
     def antennas(self) -> Any:
-        """Its `Antennas`, which either slide or are fixed slots."""
+        """The `Antennas` entry, which says whether they slide or are fixed slots."""
         return self.kind.antennas
 
     @property
     def runs_in_time(self) -> bool:
-        """Devices walk or queues fill, so antennas have a speed limit and every step counts."""
+        """Whether devices walk or queues fill, so that every step of an episode counts."""
         return self.kind.runs_in_time
 
     @property
@@ -348,7 +364,7 @@ class Scenario:
 
     @cached_property
     def gain_scale(self) -> Floats:
-        """η E_m / (N σ²) of (5), shape (M,)."""
+        """Each device's factor η E_m / (N σ²) in equation (5), shape (M,)."""
         eta = (self.wavelength / (4 * math.pi)) ** 2
         power_db = np.broadcast_to(self.tx_power_dbm, self.n_devices) - self.noise_dbm
         return eta * 10 ** (power_db / 10) / self.n_antennas
@@ -359,8 +375,24 @@ class Scenario:
         return 1 / self.wavelength, self.guide_slope, self.height**2, self.guide_decay
 
 
+def _fields_as_arguments() -> str:
+    """Each field's help and default, for the docstring of `Scenario`."""
+    entries = []
+    for name, spec in Scenario.__dataclass_fields__.items():
+        text = f"{name}: {spec.metadata['help']}"
+        if spec.default is not None:
+            text += f" The default is {spec.default!r}."
+        entries += textwrap.wrap(text, 88, subsequent_indent="    ")
+    return "\n".join(entries)
+
+
+if Scenario.__doc__:  # python -OO drops it
+    _fields = textwrap.indent(_fields_as_arguments(), "    ")
+    Scenario.__doc__ = inspect.cleandoc(Scenario.__doc__).replace("    FIELDS", _fields)
+
+
 def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = True) -> Floats:
-    """`devices` as floats of shape (..., M, 2), all inside the area."""
+    """Return `devices` as floats (..., M, 2), or raise a ValueError if one is outside the room."""
     array = finite_array("devices", devices)
     if array.shape[-2:] != (scenario.n_devices, 2) or (array.ndim > 2 and not batch):
         raise ValueError(
@@ -381,7 +413,7 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
 
 
 def as_stored(fields: dict[str, Any]) -> Scenario:
-    """For stored results, which may name a user's entries that are not registered here."""
+    """Rebuild the scenario of stored results, which may name entries that nobody has registered."""
     if all(each.knows(fields[each.field]) for each in OPEN_TO_USERS if each.field in fields):
         return Scenario(**fields)
     scenario = Scenario()  # it was checked when it was made

@@ -21,7 +21,7 @@ def trim_actions(
     wavelengths: float,
     allocation: str = "optimal",
 ) -> encoding.Singles:
-    """One-step actions (B, N), trimmed."""
+    """Trim one-step actions (B, K·N) within ±`wavelengths`, for devices (B, M, 2)."""
     positions = encoding.decode_positions(scenario, actions)
     return encoding.encode_positions(
         scenario,
@@ -54,11 +54,25 @@ class _Trimmer:
 
 
 class PhaseTrim(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
-    """Trims each antenna of a `PinchingUplink-v0` action within ±`wavelengths`.
+    """Trim each antenna of a one-step action to the best fringe nearby.
 
-    The agent then has only path loss to learn. Trimming uses the devices as seen, never the
-    truth. Given a vector environment, this returns a `VectorPhaseTrim`. Report such an agent
-    beside the `above-trim` baseline, which is the same help with no learning.
+    The agent then has only path loss to learn. Trimming uses the devices as seen, never the truth.
+    Report such an agent beside the `above-trim` baseline, which is the same help with no learning.
+
+    Args:
+        env: A one-step environment. For a native vector one, the result is a `VectorPhaseTrim`.
+        wavelengths: How far an antenna may move to each side, in wavelengths.
+
+    Raises:
+        ValueError: If the environment takes several steps.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> plain = gym.make("PinchingUplink-v0")
+        >>> trimmed = pinch_env.PhaseTrim(gym.make("PinchingUplink-v0"), wavelengths=4)
+        >>> _ = plain.reset(seed=0), trimmed.reset(seed=0)
+        >>> trimmed.step([-0.5, 0, 0.5])[1] > plain.step([-0.5, 0, 0.5])[1]
+        True
     """
 
     def __new__(cls, env: Any = None, wavelengths: float = DEFAULT_WAVELENGTHS) -> Any:
@@ -85,7 +99,22 @@ def _require_native(env: gym.vector.VectorEnv, wrapper: str) -> None:
 
 
 class VectorPhaseTrim(gym.vector.VectorActionWrapper):
-    """`PhaseTrim` for the native vector environment."""
+    """`PhaseTrim` for a native vector environment.
+
+    Args:
+        env: A one-step environment from `gym.make_vec`, in its default mode.
+        wavelengths: How far an antenna may move to each side, in wavelengths.
+
+    Raises:
+        ValueError: If the environment takes several steps, or is a sync or async one.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> envs = pinch_env.VectorPhaseTrim(gym.make_vec("PinchingUplink-v0", 8))
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[1].shape
+        (8,)
+    """
 
     def __init__(self, env: gym.vector.VectorEnv, wavelengths: float = DEFAULT_WAVELENGTHS) -> None:
         super().__init__(env)
@@ -102,7 +131,7 @@ class Estimator:
 
     @classmethod
     def if_needed(cls, task: Task) -> Callable[[encoding.Singles], encoding.Singles]:
-        """Observations that hide nothing pass as they are."""
+        """Return an estimator for the task, or the identity if its observations hide nothing."""
         return cls(task) if task.hides_state else np.asarray
 
     def __init__(self, task: Task) -> None:
@@ -121,9 +150,11 @@ class Estimator:
 
 
 class _ShownEstimator(Estimator):
-    """A wrapper's estimator. It lets our policies tell its observations from raw ones.
+    """The estimator inside a `LinkEstimates` wrapper, which also records what it has shown.
 
-    Each reset makes a new one, from the task as it is then: a copy may have another room.
+    Our policies look there, so that they do not estimate the links a second time. Each reset makes
+    a
+    new one, since a copy of an environment may have another room.
     """
 
     def __init__(self, env: Any) -> None:
@@ -140,11 +171,22 @@ class _ShownEstimator(Estimator):
 
 
 class LinkEstimates(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
-    """Shows the links as they are estimated to be when the next placement is scored.
+    """Show the links as they are estimated to be when the next placement is scored.
 
     The estimate comes from the episode's observations so far, as it does for `feedback` under
-    latency and for `filter` under power-only sensing. It is laid out as link feedback is. Given a
-    vector environment, this returns a `VectorLinkEstimates`.
+    latency and for `filter` under power-only sensing. It is laid out as link feedback is.
+
+    Args:
+        env: A Control or Tracking environment, single or native vector.
+
+    Raises:
+        ValueError: If the environment gives no feedback, or has this wrapper already.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> env = gym.make("PinchingUplinkControl-v0", preset="power")
+        >>> env.observation_space.shape, pinch_env.LinkEstimates(env).observation_space.shape
+        ((13,), (58,))
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -216,6 +258,7 @@ def trim_window(env: Any) -> float | None:
 
 
 def estimates_links(env: Any) -> bool:
+    """Whether `env` has a `LinkEstimates` among its wrappers."""
     if any(isinstance(each, LinkEstimates | VectorLinkEstimates) for each in layers(env)):
         return True
     return hasattr(env, "env_is_wrapped") and any(env.env_is_wrapped(LinkEstimates))  # subprocesses

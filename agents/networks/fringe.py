@@ -120,10 +120,28 @@ class FringeNetwork(nn.Module):
 
 
 class FringePolicy(RoomPolicy):
-    """A policy for PPO or A2C, in the one-step environments or on link feedback.
+    """The fringe network, as a policy for PPO or A2C in one step or with link feedback.
 
-    In one step the antennas start above the devices, and the links come from the observed layout.
-    Each antenna then samples a move in turn, so exploration is over fringes.
+    Each antenna in turn samples one of many small moves, so exploration is over fringes. In one
+    step
+    the antennas start above the devices, and the links come from the observed layout.
+
+    Args:
+        observation_space: The environment's, which Stable-Baselines3 passes.
+        action_space: The environment's, which Stable-Baselines3 passes.
+        lr_schedule: The learning rate over the run, which Stable-Baselines3 passes.
+        scenario: The room, or a mapping of its fields. Give it in `policy_kwargs`. Without it, the
+            paper's room is assumed at the sizes of the spaces, with a warning in any other.
+        network: Arguments of the network: its `width`, and its `moves` in wavelengths.
+        **standard: The usual arguments of an `ActorCriticPolicy`, such as `optimizer_kwargs`.
+
+    Example:
+        >>> import agents
+        >>> from stable_baselines3 import PPO
+        >>> env = agents.make_vec_env("PinchingUplink-v0", 4)
+        >>> model = PPO(agents.FringePolicy, env, policy_kwargs={"scenario": env.task.scenario})
+        >>> model.predict(env.reset())[0].shape
+        (4, 3)
     """
 
     network: FringeNetwork

@@ -157,10 +157,25 @@ class _GridDistribution(Distribution):
 
 
 class GraphPolicy(OnePassPolicy):
-    """An equivariant policy for PPO or A2C on the multi-step environments.
+    """The graph network, as a policy for PPO or A2C with the link feedback of one guide.
 
-    Its `state_dict` fits any M and N. `policy_kwargs` may set `moves` (the grid, in wavelengths,
-    ascending and symmetric) and `network` (the arguments of `GraphNetwork`).
+    It treats devices alike, and antennas alike, so its `state_dict` fits any M and N.
+
+    Args:
+        observation_space: The environment's, which Stable-Baselines3 passes.
+        action_space: The environment's, which Stable-Baselines3 passes.
+        lr_schedule: The learning rate over the run, which Stable-Baselines3 passes.
+        moves: The moves that an antenna chooses from, in wavelengths, ascending and symmetric.
+        network: Arguments of the network: its `width`, and the number of `frequencies` and the
+            `span` in wavelengths of its scores over the moves.
+        **standard: The usual arguments of an `ActorCriticPolicy`, such as `optimizer_kwargs`.
+
+    Example:
+        >>> import agents
+        >>> from stable_baselines3 import PPO
+        >>> env = agents.make_vec_env("PinchingUplinkControl-v0", 4)
+        >>> PPO(agents.GraphPolicy, env).predict(env.reset())[0].shape
+        (4, 3)
     """
 
     def __init__(

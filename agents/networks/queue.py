@@ -102,8 +102,27 @@ class QueueNetwork(nn.Module):
 
 
 class QueuePolicy(RoomPolicy, OnePassPolicy):
-    """A policy for PPO or A2C under traffic, behind `GroupBaseline`. It has no critic, so use it
-    with `gae_lambda=1`."""
+    """The queue network, as a policy for PPO or A2C under traffic.
+
+    It has no critic, so use it behind `GroupBaseline` and with `gae_lambda=1`.
+
+    Args:
+        observation_space: The environment's, which Stable-Baselines3 passes.
+        action_space: The environment's, which Stable-Baselines3 passes.
+        lr_schedule: The learning rate over the run, which Stable-Baselines3 passes.
+        scenario: The room, or a mapping of its fields. Give it in `policy_kwargs`.
+        network: Arguments of the network: its `width`, and its `rounds` of messages.
+        **standard: The usual arguments of an `ActorCriticPolicy`, such as `optimizer_kwargs`.
+
+    Example:
+        >>> import agents
+        >>> from stable_baselines3 import PPO
+        >>> env = agents.make_vec_env("PinchingUplinkTraffic-v0", 8, group_size=4)
+        >>> room = {"scenario": env.task.scenario}
+        >>> model = PPO(agents.QueuePolicy, env, gae_lambda=1, policy_kwargs=room)
+        >>> model.predict(env.reset())[0].shape
+        (8, 3)
+    """
 
     network: QueueNetwork
 

@@ -77,7 +77,25 @@ class SwitchNetwork(nn.Module):
 
 
 class SwitchPolicy(RoomPolicy, OnePassPolicy):
-    """A policy for PPO or A2C in the slot environments. It masks what may not be switched."""
+    """The switch network, as a policy for PPO or A2C with slots. It masks what may not go on.
+
+    Args:
+        observation_space: The environment's, which Stable-Baselines3 passes.
+        action_space: The environment's, which Stable-Baselines3 passes.
+        lr_schedule: The learning rate over the run, which Stable-Baselines3 passes.
+        scenario: The room, or a mapping of its fields. Give it in `policy_kwargs`. Without it, the
+            paper's room is assumed at the sizes of the spaces, with a warning in any other.
+        network: Arguments of the network: its `width`.
+        **standard: The usual arguments of an `ActorCriticPolicy`, such as `optimizer_kwargs`.
+
+    Example:
+        >>> import agents
+        >>> from stable_baselines3 import PPO
+        >>> env = agents.make_vec_env("PinchingUplinkSlots-v0", 4)
+        >>> model = PPO(agents.SwitchPolicy, env, policy_kwargs={"scenario": env.task.scenario})
+        >>> model.predict(env.reset())[0].shape
+        (4,)
+    """
 
     network: SwitchNetwork
 

@@ -40,10 +40,22 @@ def _each(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
 
 
 class VecEnvAdapter(VecEnv):
-    """Wraps a same-step pinch-env vector environment, with any vector wrappers, for SB3.
+    """A native vector environment, with any vector wrappers, as Stable-Baselines3's `VecEnv`.
 
     Observations, infos, `reset_infos`, seeds and options are those of a `DummyVecEnv`. But the
     sub-environments are one object: a method runs once for all, and their arguments are fixed.
+
+    Args:
+        env: An environment from `gym.make_vec` with `autoreset_mode="same-step"`.
+
+    Raises:
+        ValueError: If it has another autoreset mode.
+
+    Example:
+        >>> import gymnasium as gym, agents, pinch_env
+        >>> native = gym.make_vec("PinchingUplink-v0", 8, autoreset_mode="same-step")
+        >>> agents.VecEnvAdapter(pinch_env.PhaseTrim(native)).reset().shape
+        (8, 6)
     """
 
     _reset_info: Any
@@ -62,7 +74,7 @@ class VecEnvAdapter(VecEnv):
 
     @property  # type: ignore[override]
     def reset_infos(self) -> list[dict[str, Any]]:
-        """Split up on demand, since training never asks."""
+        """Each sub-environment's info from its last reset. It is split up only when asked for."""
         if isinstance(self._reset_info, dict):
             self._reset_info = _each(self._reset_info, self.num_envs)
         return self._reset_info
@@ -164,9 +176,21 @@ class VecEnvAdapter(VecEnv):
 def make_vec_env(
     env_id: str = PlacementTask.env_id, n_envs: int = 64, *, group_size: int = 1, **settings: Any
 ) -> VecEnvAdapter:
-    """`n_envs` native environments for SB3. `settings` are the environment's arguments.
+    """Make a native vector environment for Stable-Baselines3.
 
-    A `group_size` above 1 puts them behind `GroupBaseline`.
+    Args:
+        env_id: The environment's id.
+        n_envs: The number of sub-environments.
+        group_size: Above 1, they are put behind a `GroupBaseline` of this size.
+        **settings: The environment's arguments, such as `preset` or `n_devices`.
+
+    Returns:
+        A `VecEnvAdapter`.
+
+    Example:
+        >>> import agents
+        >>> agents.make_vec_env("PinchingUplink-v0", 16, n_devices=4).reset().shape
+        (16, 8)
     """
     env = gym.make_vec(env_id, n_envs, autoreset_mode="same-step", **settings)
     return VecEnvAdapter(env if group_size == 1 else GroupBaseline(env, group_size))

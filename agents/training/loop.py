@@ -42,6 +42,8 @@ _LONGEST_STRETCH = 250_000
 
 
 class EachStep(BaseCallback):
+    """Reports progress at each step, and bootstraps PPO's truncated episodes in one batch."""
+
     def __init__(self, report: Callable[[int], None]) -> None:
         super().__init__()
         self._report = report
@@ -67,6 +69,7 @@ class EachStep(BaseCallback):
 
 
 def training_env(settings: Settings) -> VecEnvAdapter:
+    """Make the vector environment of a run, with the wrappers that its settings ask for."""
     n_envs = settings.hyperparameters["n_envs"]
     with conditions.told_already():
         env = make_vec_env(
@@ -123,7 +126,7 @@ class _Run:
             self._check_users_code()
 
     def _check_users_code(self) -> None:
-        """No record sees a change to a scheme, an objective or a channel of the user's."""
+        """Refuse to resume if the user's scheme, objective or channel now gives another score."""
         then, now = max(row["score"] for row in self.history), self.validate(self.agent())["score"]
         if not math.isclose(then, now or 0, rel_tol=1e-3):
             raise ValueError(
@@ -197,9 +200,26 @@ def train(
     threads: int = 1,
     report: Report = lambda steps, validation: None,
 ) -> Agent:
-    """Train into the folder `out`, and return the agent that validated best.
+    """Train an agent with Stable-Baselines3, as `pinch train` does.
 
-    The folder must be new or empty, unless `resume` goes on from its last checkpoint.
+    Args:
+        settings: What to train.
+        out: The run's folder. It must be new or empty, unless `resume` is true.
+        resume: Go on from the folder's last checkpoint. The result is that of an unbroken run.
+        threads: The number of torch's threads.
+        report: Called with the steps that are done, and the latest validation or None.
+
+    Returns:
+        The agent that validated best.
+
+    Raises:
+        ValueError: If the folder is taken, a hyperparameter is out of range, or training diverges.
+
+    Example:
+        >>> import agents
+        >>> settings = agents.Settings(network="mlp", steps=64, validation_episodes=2)
+        >>> agents.train(settings, "runs/tiny").history[-1]["steps"]
+        64
     """
     folder = Path(out)
     threads = whole_number("threads", threads, 1, 1024)

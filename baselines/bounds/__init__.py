@@ -81,14 +81,32 @@ def upper_bound(
     jobs: int | None = None,
     progress: batches.Progress | None = None,
 ) -> Any:
-    """A score that no placement exceeds for these true `devices`. Where lower is better, the
-    score is the negative of the value.
-    It is a float for devices (M, 2), and an array for a batch (B, M, 2), which uses `jobs`
-    processes as `solve` does. It bounds the coherent optimum: all phases aligned, all links
-    clear, no spacing. The work stops within `tolerance` (relative) of that optimum, or after
-    `budget` boxes, and the result is a bound either way. `with_gap` returns the pair of the bound
-    and the gap that was proved. Takes at most 256 devices, and 64 sliding antennas in all. There
-    is no bound under coupling or fading, nor for a channel or an objective of your own.
+    """Prove a score that no placement of the antennas exceeds.
+
+    It bounds the coherent optimum, in which all phases are aligned, all links are clear and
+    antennas
+    may touch. Where lower is better, the score is minus the value.
+
+    Args:
+        scenario: At most 256 devices, and 64 sliding antennas in all.
+        devices: Their true x and y in metres, shape (M, 2) or a batch (..., M, 2).
+        tolerance: The work stops once the bound is within this share of the coherent optimum.
+        budget: The work also stops after this many boxes. The result is a bound either way.
+        with_gap: Also return the share by which the bound may exceed the coherent optimum.
+        jobs: The processes for a batch that takes over a few seconds. The default is all cores.
+        progress: Called with the layouts that are done, and their total.
+
+    Returns:
+        The bound: a float, or an array for a batch. With `with_gap`, the pair of bound and gap.
+
+    Raises:
+        ValueError: If there is no bound, as under coupling or fading, or for a model of your own.
+
+    Example:
+        >>> import baselines, pinch_env
+        >>> devices = [[4, 1], [15.5, -3], [27, 4.5]]
+        >>> round(baselines.upper_bound(pinch_env.Scenario(), devices), 2)
+        3.34
     """
     _check(scenario)
     layouts = checked_devices(scenario, devices)

@@ -24,7 +24,7 @@ __all__ = ["MAX_BYTES", "Layout", "describe", "fit_to", "from_array", "read_layo
 
 
 def _reader(file: Path) -> Callable[[Path, Options], Iterable[Rows]]:
-    """By what the file starts with, and else by its suffix."""
+    """Choose the reader by what the file starts with, and else by its suffix."""
     with file.open("rb") as opened:
         head = opened.read(128)
         suffix = file.suffix.lower()
@@ -61,14 +61,35 @@ def read_layouts(
     progress: Callable[[int, int], None] | None = None,
     subtract_z: bool = False,
 ) -> list[Layout]:
-    """The layouts in a file, in its order. Whatever is left unused is named in a warning.
+    """Read the rooms in a layout file. Whatever is assumed or left unused is named in a warning.
 
-    `origin` is where the file's coordinates start: at the "feed", or at the "centre" or a "corner"
-    of the room of `scenario`. The other arguments settle what a file leaves open: a workbook's
-    `sheet`, the `variable` to read or the two for x and y, an array's `axes` such as
-    "xy,devices,layouts", and the `decimal` mark. `progress` gets the bytes read and in all of a
-    large text file. With `subtract_z`, devices may all have one z above the floor, and the guides'
-    `height` is lowered by it.
+    Args:
+        path: A text, Excel, OpenDocument, JSON, NumPy or MATLAB file.
+        scenario: The room, whose size `origin` needs. The default is the paper's.
+        origin: Where the file's coordinates start: at the "feed", or at the room's "centre" or
+            "corner".
+        sheet: A workbook's sheet, by name or number.
+        variable: The variable that holds the coordinates, or two columns or variables as
+            "east,north".
+        axes: The order of an array's axes, such as "xy,devices,layouts".
+        decimal: The decimal mark, "point" or "comma", where a number such as 1,550 leaves it open.
+        progress: For a large text file, called with the bytes that are read and their total.
+        subtract_z: Take devices that all have one z above the floor. A comparison then lowers the
+            guides by that much.
+
+    Returns:
+        The layouts in the file's order. Each has a `label`, `devices` in metres (M, 2), and perhaps
+        `names` and `tx_power_dbm`.
+
+    Raises:
+        ValueError: If the file cannot be read, or could mean two things. The message names the row
+            and the argument that settles it.
+
+    Example:
+        >>> import pathlib, pinch_bench
+        >>> _ = pathlib.Path("room.csv").write_text("x (cm),y (cm)\\n400,100\\n1550,-300\\n")
+        >>> pinch_bench.read_layouts("room.csv")[0].devices.tolist()
+        [[4.0, 1.0], [15.5, -3.0]]
     """
     file = Path(path)
     if not file.is_file():

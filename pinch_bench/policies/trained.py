@@ -61,14 +61,30 @@ def _notes(task: Task, episode: Episode, has_unshared_start: bool) -> list[str]:
 
 
 class Trained(Policy):
-    """`policy` in the environments that `make_env(scenario)` returns.
+    """Anyone's agent, together with the environment of its training, for `compare` and `sweep`.
 
-    `policy` has SB3's `predict`, or is a function or a torch module from observation to action.
-    `make_env` builds the environment as in training, with every wrapper: a Gymnasium environment
-    or an SB3 `VecEnv`. An environment in its place is copied for each scenario.
+    The test episodes are played through that environment's wrappers, with running statistics
+    frozen.
+    The placements that come out are scored by our physics, so rewards are never read.
 
-    The test episodes are played through those wrappers, with running statistics frozen, and the
-    placements that reach our environment are scored by our physics: rewards are never read.
+    Args:
+        policy: A model with Stable-Baselines3's `predict`, or a function or a torch module from an
+            observation to an action.
+        make_env: A function of a scenario that builds the environment as in training, with every
+            wrapper. It returns a Gymnasium environment or an SB3 `VecEnv`. An environment in its
+            place is copied for each scenario.
+
+    Raises:
+        ValueError: If `policy` or `make_env` is neither of these.
+
+    Example:
+        >>> import gymnasium as gym, pinch_bench
+        >>> def make_env(scenario):
+        ...     return gym.make("PinchingUplink-v0", scenario=scenario)
+        >>> agent = pinch_bench.Trained(lambda observation: observation[::2], make_env)
+        >>> results = pinch_bench.compare({"mine": agent, "above": "above"}, episodes=5, jobs=1)
+        >>> round(results["above"].ratio, 2)
+        1.0
     """
 
     def __init__(self, policy: Any, make_env: MakeEnv | Any) -> None:
@@ -106,15 +122,17 @@ class Trained(Policy):
 
     @property
     def takes_batches(self) -> bool:
+        """Whether its model is an SB3 policy, and so takes a batch of observations."""
         return ModelCalls(self.model).takes_batches
 
     def one_at_a_time(self) -> "Trained":
-        """A copy that plays as a user's own loop does: in one environment, and in no batches."""
+        """Return a copy that plays as a user's own loop does: in one environment, and unbatched."""
         plain = copy.copy(self)
         plain._kept = {}
         return plain
 
     def _wrapped_env(self, scenario: Scenario) -> WrappedEnv:
+        """Call `make_env`, and give a new `VecNormalize` the statistics of the model's own."""
         takes_nothing = not parameters(self.make_env)
         try:
             with told_already():
@@ -136,6 +154,7 @@ class Trained(Policy):
         return wrapped
 
     def _checked_env(self, scenario: Scenario, wrapped: WrappedEnv | None = None) -> WrappedEnv:
+        """Return the environment for a scenario, or raise if `make_env` made another room."""
         wrapped = wrapped or self._wrapped_env(scenario)
         for other in wrapped.scenarios - {scenario}:
             raise ValueError(
@@ -146,6 +165,7 @@ class Trained(Policy):
         return wrapped
 
     def _fit(self, scenario: Scenario) -> _Fit:
+        """Look at the environment for a scenario once, to learn its rules and its help."""
         if scenario not in self._fits:
             # A one-step policy follows moving devices by placing anew in a still room.
             still = mobility.standing_still(scenario)
@@ -165,6 +185,7 @@ class Trained(Policy):
         self.has_own_start |= self._help(scenario).own_start
 
     def _help(self, scenario: Scenario) -> truth.Findings:
+        """Probe the wrappers for a scenario once, for a start of their own and for leaks."""
         if scenario not in self._helps:
             task = self.task_for(scenario)
             found = truth.Findings()  # in another kind of episode it plans from the layout as seen
@@ -180,6 +201,13 @@ class Trained(Policy):
         return bool(self._help(scenario).leak)
 
     def starts(self, scenario: Scenario, keys: Keys, devices: Floats | None) -> np.ndarray:
+        """Return the placements (B, K·N) from which its wrappers start some episodes.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+            keys: The episodes' keys, shape (B,).
+            devices: Their layouts in metres (B, M, 2), or None for those that the keys draw.
+        """
         return self._checked_env(scenario).starts(keys, devices)
 
     def task_for(self, scenario: Scenario) -> Task:
@@ -204,6 +232,7 @@ class Trained(Policy):
         return found
 
     def _env_for(self, scenario: Scenario) -> WrappedEnv:
+        """Return a new environment, or the kept one if this is a `one_at_a_time` copy."""
         kept = {} if self._kept is None else self._kept
         if scenario not in kept:
             kept[scenario] = self._checked_env(scenario)

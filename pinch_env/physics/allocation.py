@@ -31,10 +31,24 @@ def _checked_gains(gains: ArrayLike) -> Floats:
 
 
 def optimal_shares(gains: ArrayLike) -> Floats:
-    """The shares that maximise the min rate, which makes all rates equal.
+    """Find the shares of time or band that maximise the min rate, which makes all rates equal.
 
-    A device with g = 0 has rate 0 whatever it is given. It gets no share, and the rest share
-    as if it were absent.
+    A device with a gain of 0 has the rate 0 whatever it is given. It gets no share, and the rest
+    share as if it were absent.
+
+    Args:
+        gains: Each device's SNR with the whole band, as a plain ratio, shape (..., M).
+
+    Returns:
+        Shares of the same shape, which sum to 1.
+
+    Raises:
+        ValueError: If a gain is negative or not finite.
+
+    Example:
+        >>> from pinch_env import optimal_shares
+        >>> optimal_shares([100, 400]).round(3).tolist()
+        [0.569, 0.431]
     """
     array = _checked_gains(gains)
     if array.ndim == 0 or array.shape[-1] == 0:
@@ -43,9 +57,25 @@ def optimal_shares(gains: ArrayLike) -> Floats:
 
 
 def share_for_rate(gains: ArrayLike, rate: ArrayLike) -> Floats:
-    """The closed form q(R) = −R ln2 / (W₋₁(−ρ e^(−ρ)) + ρ), with ρ = R ln2 / g.
+    """Find the share q at which q log2(1 + g/q) equals a rate R, in closed form.
 
-    The max-min rate is the one root of Σ q_m(R) = 1. Infinite where ρ ≥ 1: no share is enough.
+    With ρ = R ln2 / g, it is q(R) = −R ln2 / (W₋₁(−ρ e^(−ρ)) + ρ). The max-min rate is the one root
+    of Σ q_m(R) = 1.
+
+    Args:
+        gains: Each device's SNR g with the whole band, as a plain ratio.
+        rate: R in bit/s/Hz. It broadcasts with `gains`.
+
+    Returns:
+        The shares. They are infinite where ρ ≥ 1, since no share is then enough.
+
+    Raises:
+        ValueError: If a gain or a rate is negative or not finite.
+
+    Example:
+        >>> from pinch_env import share_for_rate
+        >>> share_for_rate([3, 1], 2).round(6).tolist()
+        [1.0, inf]
     """
     from scipy.special import lambertw  # a slow import that the environments never need
 

@@ -1,4 +1,4 @@
-"""Scoring a placement."""
+"""Scoring a placement: `evaluate`, and the `Outcome` that it returns."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,35 +20,50 @@ NOTHING_SHARED = "this access and objective leave no shares to choose"
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a placement earns. For a batch, every array has the batch's leading dimensions."""
+    """What a placement earns. `evaluate`, `baselines.solve` and `Agent.solve` return one.
+
+    For a batch, every array has the batch's leading dimensions before the shapes below.
+
+    Args:
+        positions: Each antenna's x in metres, shape (K·N,). With slots, those of all the slots.
+        shares: Each device's part of the time, band or power, or ones if none is shared. Shape
+            (M,).
+        rates: Each device's rate in bit/s/Hz, shape (M,).
+        min_rate: The least of the rates: a float, or an array for a batch.
+        notes: Anything unusual that the solver met on the way.
+        objective: The name of the scenario's objective.
+        active: With slots, which are on, shape (K·S,).
+        powers_mw: Under "least-power" and "efficiency", each device's power in mW, shape (M,).
+        lower_is_better: Whether that holds for `value`.
+        given_value: The `value`, where the objective is neither the min nor the sum of the rates.
+
+    Example:
+        >>> from pinch_env import Scenario, evaluate
+        >>> outcome = evaluate(Scenario(), [[4, 1], [15.5, -3], [27, 4.5]], [5, 15, 26])
+        >>> outcome.shares.round(3).tolist(), round(outcome.value, 3)
+        ([0.326, 0.358, 0.316], 2.938)
+    """
 
     positions: Floats
-    """Antenna positions in metres, shape (K·N,). With slots, those of all the slots."""
     shares: Floats
-    """Each device's part of the time, band or power, or ones if none is shared. Shape (M,)."""
     rates: Floats
-    """R_m in bit/s/Hz, shape (M,)."""
     min_rate: Any
-    """The least of the rates: a float, or an array for a batch."""
     notes: tuple[str, ...] = ()
-    """Anything unusual that the solver met on the way."""
     objective: str = "min"
     active: NDArray[np.bool_] | None = None
-    """With slots, which are on."""
     powers_mw: Floats | None = None
-    """Under `least-power` and `efficiency`, the power for each device in mW, shape (M,)."""
     lower_is_better: bool = False
     given_value: Any = field(default=None, repr=False)
-    """The `value`, of an objective that is neither the min nor the sum of the rates."""
 
     @property
     def sum_rate(self) -> Any:
+        """The sum of the rates, in bit/s/Hz."""
         total = self.rates.sum(axis=-1)
         return float(total) if self.rates.ndim == 1 else total
 
     @property
     def value(self) -> Any:
-        """Of the scenario's objective, in its unit."""
+        """The value of the scenario's objective, in its unit."""
         value = self.given_value
         value = OBJECTIVES[self.objective].value(self.rates) if value is None else value
         return float(value) if self.rates.ndim == 1 else value
@@ -134,11 +149,28 @@ def _in_step(
 def evaluate(
     scenario: Scenario, devices: ArrayLike, positions: ArrayLike, allocation: str = "optimal"
 ) -> Outcome:
-    """The rates of antennas at `positions` (..., K·N) for `devices` (..., M, 2).
+    """Score a placement of the antennas, by equation (5) of the paper.
 
-    `allocation` is "optimal" for the objective, or "equal". Leading dimensions broadcast. An
-    infeasible placement is a ValueError, never repaired. Nothing is drawn at random: the
-    devices are where they are said to be, and no link is blocked or fades.
+    Nothing is drawn at random: the devices are where they are said to be, and no link is blocked or
+    fades. Leading dimensions broadcast.
+
+    Args:
+        scenario: The room, the radio and the objective.
+        devices: Their x and y in metres, shape (..., M, 2).
+        positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
+        allocation: "optimal" shares for the objective, or "equal" ones.
+
+    Returns:
+        The shares, the rates and the objective's value.
+
+    Raises:
+        ValueError: If a device is outside the room, or an antenna is off its guide or too near
+            another. `project` repairs the antennas.
+
+    Example:
+        >>> from pinch_env import Scenario, evaluate
+        >>> round(evaluate(Scenario(), [[4, 1], [15.5, -3], [27, 4.5]], [5, 15, 26]).min_rate, 3)
+        2.938
     """
     checked = checked_devices(scenario, devices), checked_positions(scenario, positions)
     layouts, placed, batch = _in_step(*checked, "positions")
@@ -150,7 +182,26 @@ def evaluate(
 def evaluate_slots(
     scenario: Scenario, devices: ArrayLike, active: ArrayLike, allocation: str = "optimal"
 ) -> Outcome:
-    """As `evaluate`, for a scenario with slots. `active` (..., K·S) says which are on."""
+    """Score a choice of slots, as `evaluate` scores sliding antennas.
+
+    Args:
+        scenario: A scenario with `n_slots`.
+        devices: Their x and y in metres, shape (..., M, 2).
+        active: Which slots are on, guide after guide, as truth values of shape (..., K·S).
+        allocation: "optimal" shares for the objective, or "equal" ones.
+
+    Returns:
+        The shares, the rates and the objective's value.
+
+    Raises:
+        ValueError: If the scenario has no slots, or more than `n_antennas` of a guide are on.
+
+    Example:
+        >>> from pinch_env import Scenario, evaluate_slots
+        >>> room = Scenario(n_devices=1, n_slots=3)  # at x = 5, 15 and 25 m
+        >>> round(evaluate_slots(room, [[15, 0]], [False, True, False]).min_rate, 3)
+        9.658
+    """
     checked = checked_devices(scenario, devices), slots.checked_active(scenario, active)
     layouts, on, batch = _in_step(*checked, "active")
     channel = np.empty((len(on), scenario.n_waveguides, scenario.n_devices), complex)

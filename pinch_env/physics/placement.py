@@ -96,7 +96,24 @@ def pushed(scenario: Scenario, positions: Floats) -> Floats:
 
 
 def project(scenario: Scenario, positions: ArrayLike) -> Floats:
-    """The feasible placement nearest to `positions` (..., K·N), sorted within each guide."""
+    """Find the feasible placement that is nearest to the given one.
+
+    Args:
+        scenario: The guides, and the least spacing of their antennas.
+        positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
+
+    Returns:
+        Positions of the same shape that lie on their guides and keep the spacing, sorted within
+        each guide.
+
+    Raises:
+        ValueError: If the shape is wrong, a position is not finite, or the scenario has slots.
+
+    Example:
+        >>> from pinch_env import Scenario, project
+        >>> project(Scenario(min_spacing=1), [15, 15, 40]).tolist()
+        [14.5, 15.5, 30.0]
+    """
     return pushed(scenario, ordered(scenario, _shaped(scenario, positions)))
 
 

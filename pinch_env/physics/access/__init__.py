@@ -14,7 +14,25 @@ BUILT_IN = ACCESS.built_in
 
 
 def register_access(name: str, scheme: Access) -> None:
-    """Make `Scenario(access=name)` mean a scheme of your own."""
+    """Make `Scenario(access=name)` mean an access scheme of your own.
+
+    Args:
+        name: Any text but a built-in scheme's name. Registering it again replaces the scheme.
+        scheme: The `Access`.
+
+    Raises:
+        ValueError: If the name is built in, or `scheme` is no `Access`.
+
+    Example:
+        >>> import numpy as np, pinch_env
+        >>> def in_turn(gains, objective, allocation):
+        ...     shares = np.full_like(gains, 1 / gains.shape[1])
+        ...     return shares, shares * np.log2(1 + gains)
+        >>> pinch_env.register_access("in-turn", pinch_env.Access(in_turn, takes_gains=True))
+        >>> room = pinch_env.Scenario(n_devices=2, access="in-turn")
+        >>> pinch_env.evaluate(room, [[4, 1], [20, -3]], [4, 15, 20]).shares.tolist()
+        [0.5, 0.5]
+    """
     if not isinstance(scheme, Access) or scheme.link not in ("up", "down"):
         raise ValueError(
             f'expected a pinch_env.Access with link "up" or "down", got {scheme!r:.120}'

@@ -53,20 +53,38 @@ class PowerControl:
 
 @dataclass(frozen=True)
 class Access:
-    """How devices share the channel."""
+    """An access scheme: how the devices share the channel. `register_access` gives it a name.
+
+    B is the batch, K the number of feeds and M that of devices.
+
+    Args:
+        share: A function `(H, objective, allocation)` that returns the shares and the rates in
+            bit/s/Hz, each (B, M). H is the complex channel (B, K, M), whose squared size is an SNR.
+            `objective` is "min" or "sum", for the rate that the shares should raise, and
+            `allocation` is "optimal" or "equal". Shares are ones where nothing is shared.
+        link: Either "up" or "down".
+        takes_gains: If true, `share` gets each device's SNR summed over the feeds, shape (B, M), in
+            the place of H. That is faster.
+        ceiling: A function `(gains, objective, K)` that returns values (B, P) and slopes (B, P, M).
+            They are the tangents of P concave, rising functions, each at least the score of every
+            channel with those gains. Without it there is no upper bound.
+        refuses: A function `(K, M, objective)` that returns why the scheme cannot serve them, or
+            "".
+        power: What "least-power" and "efficiency" need. They refuse a scheme without it.
+
+    Example:
+        >>> import numpy as np
+        >>> from pinch_env import Access
+        >>> def in_turn(gains, objective, allocation):
+        ...     shares = np.full_like(gains, 1 / gains.shape[1])
+        ...     return shares, shares * np.log2(1 + gains)
+        >>> Access(in_turn, takes_gains=True).link
+        'up'
+    """
 
     share: Callable[[np.ndarray, str, str], Sharing]
-    """(H, objective, allocation) to shares and rates. H is (B, K, M), in units of the noise, for
-    any K. The objective is "min" or "sum": which of the rates the shares should raise. Shares are
-    ones where nothing is shared."""
     link: str = "up"
-    """Either "up" or "down"."""
     takes_gains: bool = False
-    """`share` gets g_m = Σ_k |h_km|², shape (B, M), in place of H. That is faster."""
     ceiling: Callable[[Floats, str, int], Pieces] | None = None
-    """(g, objective, K) to tangents, at g, of concave and rising functions that are each at least
-    the score of every channel with those gains. Without it there is no upper bound."""
     refuses: Callable[[int, int, str], str] = lambda feeds, devices, objective: ""
-    """(K, M, objective) to the reason why the scheme cannot serve them, if there is one."""
     power: PowerControl | None = None
-    """For the objectives `least-power` and `efficiency`, which refuse a scheme without it."""

@@ -86,12 +86,28 @@ class _Checked:
 
 
 def register_channel(name: str, factor: Channel) -> None:
-    """Make `Scenario(channel=name)` multiply each link's term by `factor`'s result.
+    """Make `Scenario(channel=name)` multiply each link's term by a factor of your own.
 
-    `factor(scenario, devices, positions, keys)` takes devices (B, M, 2) and positions (B, K·N),
-    sorted within each guide, and returns complex or real factors (B, M, K·N). In an episode `keys`
-    holds each row's key. For `evaluate` and for planners it is None, and the factor should then
-    leave out what is random.
+    Args:
+        name: Any text. Registering it again replaces the factor.
+        factor: A function `(scenario, devices, positions, keys)` that returns real or complex
+            factors on the amplitudes, shape (B, M, K·N). `devices` are (B, M, 2) and `positions`
+            (B, K·N), in metres and sorted within each guide. In an episode, `keys` holds a seed for
+            each row. For `evaluate` and for planners it is None, and the function should then leave
+            out what is random.
+
+    Raises:
+        ValueError: If `factor` cannot be called.
+
+    Example:
+        >>> import numpy as np, pinch_env
+        >>> def beam(scenario, devices, positions, keys):
+        ...     along = devices[..., :1] - positions[:, None]
+        ...     return np.exp(-(along**2) / 200)
+        >>> pinch_env.register_channel("beam", beam)
+        >>> room = pinch_env.Scenario(n_devices=1, n_antennas=1, channel="beam")
+        >>> round(pinch_env.evaluate(room, [[15, 0]], [15]).min_rate, 3)
+        9.658
     """
     if not callable(factor):
         raise ValueError(

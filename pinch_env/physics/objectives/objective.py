@@ -79,15 +79,30 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Objective:
-    """What a placement is judged by."""
+    """What a placement is judged by. `register_objective` gives it a name.
+
+    Its methods are what solvers and reports ask of it. One of your own needs none of them.
+
+    Args:
+        value: A function from the devices' rates in bit/s/Hz, shape (B, M), to values (B,).
+        label: What tables and axes call the value.
+        unit: The value's unit. Values in a unit with "dB" compare by difference, not by ratio.
+        lower_is_better: If true, the score and the reward are minus the value.
+        allocation: How time, band or power is shared before `value` sees the rates: for the best
+            "min" rate, for the best "sum", or in "equal" parts.
+
+    Example:
+        >>> from pinch_env import Objective
+        >>> seconds = Objective(lambda rates: (8 / rates).max(-1), "Upload time", "s", True)
+        >>> seconds.quantity.heading
+        'Upload time (s)'
+    """
 
     value: Callable[[Floats], Floats]
-    """The devices' rates (B, M), in bit/s/Hz, to values (B,)."""
     label: str = "Value"
     unit: str = ""
     lower_is_better: bool = False
     allocation: str = "min"
-    """How time, band or power is shared: for the best "min" rate, the best "sum", or "equal"."""
     ties_stall = False
     """The value follows one device alone, so a search does better on a softened minimum."""
     worst_score: ClassVar[float | None] = None
@@ -97,40 +112,72 @@ class Objective:
 
     @property
     def shares_for(self) -> str:
-        """What an access scheme is told to share for."""
+        """The rate that an access scheme is told to raise with its shares: "min" or "sum"."""
         return "sum" if self.allocation == "sum" else "min"
 
     def refuses(self, scenario: Scenario, feeds: int) -> str:
-        """Why it has no value under the scenario's access with so many feeds, if it has none."""
+        """Say why the objective has no value in a scenario, or return "" if it has one.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            feeds: The number of radio chains.
+        """
         return ""
 
     def score_of_silence(self, scenario: Scenario) -> float:
-        """With every rate at 0."""
+        """Return the score when every device has the rate 0.
+
+        Args:
+            scenario: The scenario, for its number of devices.
+        """
         return float(self.quantity.signed(self.value(np.zeros((1, scenario.n_devices)))[0]))
 
     def capped(self, scenario: Scenario, min_rates: Floats) -> np.ndarray:
-        """Which of the episodes with these min rates were infeasible, and got a cap as value."""
+        """Tell which episodes were infeasible, and got a cap as their value.
+
+        Args:
+            scenario: The scenario that they were played in.
+            min_rates: Each episode's min rate in bit/s/Hz, shape (B,).
+        """
         return np.zeros(len(min_rates), bool)
 
     def caveat(self, scenario: Scenario, min_rates: Floats) -> str:
-        """What a report has to say of episodes with these min rates, if anything."""
+        """Return what a report has to say of some episodes, or "" if nothing.
+
+        Args:
+            scenario: The scenario that they were played in.
+            min_rates: Each episode's min rate in bit/s/Hz, shape (B,).
+        """
         return ""
 
     @property
     def quantity(self) -> Quantity:
+        """The label, the unit and the direction, as stored results keep them."""
         return Quantity(self.label, self.unit, self.lower_is_better)
 
     def rates(
         self, scenario: Scenario, channel: np.ndarray, allocation: str
     ) -> tuple[Floats, Floats]:
-        """The shares and rates under the scenario's access."""
+        """Return the shares and the rates, each (B, M), under the scenario's access scheme.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            channel: H of shape (B, K, M), or the gains (B, M) for a scheme that takes those.
+            allocation: "optimal" or "equal" shares.
+        """
         allocation = "equal" if self.allocation == "equal" else allocation
         if scenario.access in ACCESS.built_in:
             return scenario.scheme.share(channel, self.shares_for, allocation)
         return users_share(scenario, channel, self.shares_for, allocation)
 
     def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
-        """From H (B, K, M), or from the gains (B, M) for a scheme that takes those."""
+        """Return the shares, the rates and the score of a batch of channels.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            channel: H of shape (B, K, M), or the gains (B, M) for a scheme that takes those.
+            allocation: "optimal" or "equal" shares.
+        """
         shares, rates = self.rates(scenario, channel, allocation)
         value = self.value(rates)
         score = np.array(self.quantity.signed(value))
@@ -139,20 +186,44 @@ class Objective:
     def tie_break(
         self, scenario: Scenario, channel: np.ndarray, rates: Floats, allocation: str
     ) -> Floats:
-        """Merits below the `worst_score` for channels that have it, so that a search finds its way.
+        """Rank channels that all have the `worst_score`, so that a search finds its way out.
 
         Silent devices are left out of a min rate, so that the others are still served.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            channel: H of shape (B, K, M).
+            rates: The devices' rates on those channels, shape (B, M).
+            allocation: "optimal" or "equal" shares.
+
+        Returns:
+            A merit for each channel, below the `worst_score`.
         """
         heard = np.where(rates > 0, rates, np.inf).min(axis=-1)
         return -1 / (1 + np.where(heard < np.inf, heard, 0))
 
     def has_bound(self, scenario: Scenario) -> bool:
+        """Tell whether `ceiling` serves a scenario, so that it has an upper bound.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+        """
         return False
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
-        """As `Access.ceiling`, of a positive amount from which `score_at_most` follows."""
+        """Return tangents as `Access.ceiling` does, of an amount that `score_at_most` converts.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            gains: Where to take the tangents, shape (B, M).
+        """
         raise NotImplementedError
 
     def score_at_most(self, scenario: Scenario, ceiling: float) -> float:
-        """The score that no channel exceeds whose `ceiling` is at most this."""
+        """Convert a bound on the amount of `ceiling` into a bound on the score.
+
+        Args:
+            scenario: The scenario, for its access scheme.
+            ceiling: The bound on that amount.
+        """
         return ceiling

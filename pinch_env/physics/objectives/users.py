@@ -40,8 +40,23 @@ class _Checked:
 def register_objective(name: str, objective: Objective, allocation: str | None = None) -> None:
     """Make `Scenario(objective=name)` mean an objective of your own.
 
-    `allocation` says how the access scheme shares time, band or power before the objective sees
-    the rates: for the best "min" rate (the default), for the best "sum", or in "equal" parts.
+    Args:
+        name: Any text but a built-in objective's name. Registering it again replaces the objective.
+        objective: The `Objective`.
+        allocation: How the access scheme shares time, band or power before the objective sees the
+            rates: for the best "min" rate, for the best "sum", or in "equal" parts. The default is
+            the objective's own.
+
+    Raises:
+        ValueError: If the name is built in, or `objective` is no `Objective`.
+
+    Example:
+        >>> import numpy as np, pinch_env
+        >>> fair = pinch_env.Objective(lambda rates: np.log(rates).sum(-1), "Sum of log rates")
+        >>> pinch_env.register_objective("fair", fair)
+        >>> room = pinch_env.Scenario(objective="fair")
+        >>> round(pinch_env.evaluate(room, [[4, 1], [15.5, -3], [27, 4.5]], [5, 15, 26]).value, 3)
+        3.233
     """
     if not (isinstance(objective, Objective) and callable(objective.value)):
         raise ValueError(f"expected a pinch_env.Objective of a function, got {objective!r:.120}")
