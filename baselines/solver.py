@@ -28,7 +28,7 @@ def check_size(name: str, scenario: Scenario, max_devices: int, max_antennas: in
     """The limit is on sliding antennas, on all guides together."""
     antennas = scenario.n_positions if scenario.antennas.slide else 0
     if scenario.n_devices > max_devices or antennas > max_antennas:
-        guides = f" on each of {scenario.n_waveguides} guides" * (scenario.n_waveguides > 1)
+        guides = f" on each of {scenario.n_waveguides} guides" if scenario.n_waveguides > 1 else ""
         raise ValueError(
             f"{name} takes at most {max_devices} devices and {max_antennas} antennas, got "
             f"n_devices={scenario.n_devices} and n_antennas={scenario.n_antennas}{guides}"

@@ -51,9 +51,9 @@ def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
     ):
         return ["sca", "search", "pretrained", "conventional"]
     has_slots = {not each.antennas.slide for each in scenarios}
-    names = ["search", "above", *["centred"] * (has_slots == {False})]
+    names = ["search", "above", *(["centred"] if has_slots == {False} else [])]
     names = [name for name in names if all(serves(name, each) for each in scenarios)]
-    return names + [suited_to(scenarios[-1])] * (len(has_slots) == 1)
+    return names + ([suited_to(scenarios[-1])] if len(has_slots) == 1 else [])
 
 
 def episodes_and_seed(

@@ -15,7 +15,7 @@ class UnknownKeywordError(TypeError, ValueError):
 
 
 def plain(value: Any) -> Any:
-    """`value` with NumPy's numbers and arrays, at any depth, as Python's."""
+    """Return `value` with NumPy's numbers and arrays, at any depth, replaced by Python's."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -24,6 +24,7 @@ def plain(value: Any) -> Any:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, or raise a ValueError unless it is one from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
     if not low <= int(value) <= high:
@@ -32,6 +33,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 
 def real_number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float, or raise a ValueError unless it is from `low` to `high`."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_real and low <= value <= high):
         kind = "a positive number" if low > 0 else "a number"
@@ -41,13 +43,14 @@ def real_number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    """Return `value`, or raise a ValueError that lists the `allowed` texts."""
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(allowed)}")
     return value
 
 
 def real_array(name: str, value: Any) -> Floats:
-    """`value` as a C-ordered float64 array, which may be `value` itself."""
+    """Return `value` as a C-ordered float64 array. No copy is made if it is one already."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiubO":
@@ -58,6 +61,7 @@ def real_array(name: str, value: Any) -> Floats:
 
 
 def finite_array(name: str, value: Any) -> Floats:
+    """Return `value` as `real_array` does, or raise a ValueError at its first NaN or infinity."""
     array = real_array(name, value)
     finite = np.isfinite(array)
     if not finite.all():

@@ -16,6 +16,8 @@ class IdleSettingWarning(UserWarning):
 
 
 class Condition(NamedTuple):
+    """Something that has to be on in a scenario, for a setting to act."""
+
     text: str
     """What to switch on, in words that can follow "acts only with"."""
     holds: Callable[[Any], bool]
@@ -23,7 +25,7 @@ class Condition(NamedTuple):
 
 
 def is_set(field: str) -> Condition:
-    """The field is neither 0 nor None."""
+    """Return the condition that a field is neither 0 nor None."""
     return Condition(field, lambda scenario: bool(getattr(scenario, field)))
 
 

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from pinch_env.checks import one_of
-from pinch_env.physics import channel, factors
+from pinch_env.physics import channel, factors, links
 from pinch_env.physics.access import oma
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import checked_positions
@@ -42,11 +42,14 @@ class _MaxMinRate(torch.autograd.Function):
 
 
 def _check_model(scenario: Scenario) -> None:
+    """Raise a ValueError if the scenario has a part with no differentiable formula."""
     unserved = [table.field for table in scenario.users_tables]
-    unserved += ["objective"] * (scenario.objective not in ("min", "sum"))
+    if scenario.objective not in ("min", "sum"):
+        unserved.append("objective")
     if scenario.kind.needs_switch:
         unserved.append(scenario.kind.switch)
-    for name in unserved:
+    if unserved:
+        name = unserved[0]
         raise ValueError(
             f"differentiable.score does not serve {name}={getattr(scenario, name)!r}. It takes "
             'sliding antennas with a built-in access, under the objective "min" or "sum"'
@@ -54,6 +57,7 @@ def _check_model(scenario: Scenario) -> None:
 
 
 def _check_tensors(scenario: Scenario, devices: Tensor, positions: Tensor) -> None:
+    """Refuse wrong shapes and NaNs, and warn of coarse floats and infeasible placements."""
     shapes = {"devices": (scenario.n_devices, 2), "positions": (scenario.n_positions,)}
     for (name, shape), tensor in zip(shapes.items(), (devices, positions), strict=True):
         if tensor.dtype not in (torch.float32, torch.float64):
@@ -138,9 +142,7 @@ def score(
     terms = channel.terms(scenario, rooms, x)
     if (factor := factors.product(scenario, rooms, x, None)) is not None:
         terms = terms * factor
-    found: Any = (channel.combine if scenario.scheme.takes_gains else channel.matrix)(
-        scenario, terms
-    )
+    found: Any = links.of_terms(scenario, terms)
     if (scenario.access, scenario.objective, allocation) == ("oma", "min", "optimal"):
         return _MaxMinRate.apply(found).reshape(batch)
     rates = scenario.scheme.share(found, scenario.objective, allocation)[1]

@@ -24,12 +24,15 @@ MAX_SEED = 2**32 - 1
 
 
 def no_episodes(count: int) -> Keys:
-    """The key 0 stands for no episode. A planner's rooms have it, and leave out what is random."""
+    """Return `count` keys of 0, which stands for no episode.
+
+    A planner simulates rooms with this key, and they leave out all that is random.
+    """
     return np.zeros(count, np.uint64)
 
 
 class Stream:
-    """The consumers of an episode's key. The numbers are part of the frozen benchmark."""
+    """A number for each use of an episode's key. Presets' results depend on these numbers."""
 
     LAYOUT, POSITION_ERROR, SHADOW_OFFSET, BLOCKAGE, WAYPOINT, PILOT, START, POWER = range(8)
     FADING = 8
@@ -118,6 +121,7 @@ class KeySource:
         self._extra: np.ndarray | None = None
 
     def next(self) -> Keys:
+        """Return the next key of every sequence."""
         self._episodes += 1
         if len(self._roots) == 1 and self._extra is None:  # a call for each would cost too much
             if not self._ahead:
@@ -135,7 +139,7 @@ class KeySource:
         return self._ahead[::-1]
 
     def next_for(self, rows: NDArray[np.bool_]) -> Keys:
-        """The next keys of some sequences alone."""
+        """Return the next keys of the sequences in `rows`. The others stay where they are."""
         self._extra = rows + (0 if self._extra is None else self._extra)
         return kernel.each_child(self._roots, self._episodes + self._extra)[rows]
 

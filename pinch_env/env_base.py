@@ -29,6 +29,7 @@ def unit_box(size: int) -> spaces.Space[Any]:
 
 
 def require_running(task: Task) -> None:
+    """Raise Gymnasium's `ResetNeeded` unless an episode of the task is under way."""
     if task.steps_left == 0:
         raise ResetNeeded("no episode is running: call reset() before step()")
 
@@ -41,7 +42,7 @@ class TaskHolder:
     _next_task: Task | None = None
 
     def _warn_of_idle_settings(self, task: Task, given: Collection[str] = ()) -> None:
-        """`given` names the arguments that the user spelt out."""
+        """Warn of settings that change nothing. `given` names the user's own keywords."""
         scenario = task.scenario
         idle = conditions.idle_fields([scenario], [conditions.IN_TIME] if task.moving else [])
         for name in set(task.kind.ignores) & set(given) & changed_fields(scenario).keys():
@@ -77,7 +78,7 @@ class TaskHolder:
         self._next_task = new
 
     def _enter_next_scenario(self) -> None:
-        """Before a reset of all episodes. In a comparison, its own scenario stays."""
+        """Switch to the scenario that was set, unless a comparison is dictating the episodes."""
         if self._next_task is not None and self.task.recording is None:
             vars(self.task).clear()  # wrappers hold on to the task, so it stays the same object
             vars(self.task).update(vars(self._next_task))
@@ -86,8 +87,7 @@ class TaskHolder:
 
     @property
     def spec(self) -> EnvSpec | None:
-        """With the true length of an episode, which the registry cannot know, in
-        `max_episode_steps`. A one-step episode terminates by itself, and has none."""
+        """Gymnasium's spec, with the true length of a multi-step episode as `max_episode_steps`."""
         return self._spec
 
     @spec.setter

@@ -1,4 +1,7 @@
-"""The single environments."""
+"""The single environments. Each class's docstring gives its actions, observations and rewards.
+
+An environment only adapts a `Task`, which holds a batch of one episode, to Gymnasium's interface.
+"""
 
 from typing import Any, ClassVar
 
@@ -31,6 +34,8 @@ def _first(info: Info) -> Info:
 
 
 class _SingleEnv(TaskHolder, gym.Env[Singles, ArrayLike]):
+    """Gymnasium's interface to a task with one episode. `_env_id` says which task."""
+
     metadata = {"render_modes": RENDER_MODES, "render_fps": 25}  # noqa: RUF012
     _env_id: ClassVar[str]
 

@@ -89,7 +89,7 @@ _TABLE = {
     },
 }
 MOVED = {
-    f"{package}.{old}": [package * home.startswith(".") + home for home in homes.split()]
+    f"{package}.{old}": [package + home if home.startswith(".") else home for home in homes.split()]
     for package, modules in _TABLE.items()
     for old, homes in modules.items()
 }

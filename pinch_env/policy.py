@@ -46,11 +46,11 @@ class Policy:
     trim_wavelengths: float | None = None
     """The window of the `PhaseTrim` that helps it, if one does."""
     starts_above = False
-    """Even in one step it starts from the `above` placement, which is help."""
+    """Whether, even in one step, it starts from the `above` placement, which is help."""
     has_own_start = False
-    """Its wrappers choose where the antennas start."""
+    """Whether its wrappers choose where the antennas start."""
     needs_room = False
-    """Its actions depend on more of the room than an observation shows."""
+    """Whether its actions depend on more of the room than an observation shows."""
     _bound: Binding | None = None
 
     @property
@@ -246,7 +246,8 @@ class Policy:
         Raises:
             ValueError: If the observation has the wrong size, or a NaN.
         """
-        bound = self._bound or self._unbound((*np.shape(observation)[-1:], 0)[0])
+        size = np.shape(observation)[-1] if np.ndim(observation) else 0
+        bound = self._bound or self._unbound(size)
         if episode_start is not None and np.all(episode_start):
             bound.act = self._predictor(bound.task)
         task = bound.task

@@ -37,7 +37,7 @@ def _die_with_the_parent(pipe: Any) -> None:
 
 @contextlib.contextmanager
 def local_pool(processes: int) -> Iterator[Any]:
-    """Processes for one piece of work, started on first use. Kept ones would keep old code."""
+    """Yield a pool of processes for one piece of work. A pool that was kept would keep old code."""
     threads = str(max(1, loky.cpu_count() // processes))
     workers_end, our_end = multiprocessing.Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(

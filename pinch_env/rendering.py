@@ -25,7 +25,7 @@ _DEVICE = "#0072B2"
 
 
 class _Spreader(Artist):
-    """Moves each label to the nearest free place, when drawn: only then are the sizes known."""
+    """Moves each label to the nearest free place. Sizes are known only when a figure is drawn."""
 
     zorder = -1
 
@@ -74,9 +74,9 @@ def draw_room(
     names: Sequence[str] = (),
     clear: NDArray[np.bool_] | bool = True,
 ) -> None:
-    """The room, the guides, the antennas, the devices and their rates. Blocked links dot.
+    """Draw the room from above, with its guides, antennas, devices and their rates.
 
-    A position of NaN is a slot that is off.
+    A position of NaN is a slot that is off. Links that are not `clear` are dotted.
     """
     length = scenario.length
     half = scenario.width / 2
@@ -112,7 +112,8 @@ def draw_room(
     labels = []
     for m, place in enumerate(devices if len(devices) <= _MOST_LABELS else []):
         parts = [names[m][:24]] if names and names[m] else []
-        parts += [] if rates is None else [f"{rates[m]:.2f}"]
+        if rates is not None:
+            parts.append(f"{rates[m]:.2f}")
         if parts:
             arrow = {
                 "arrowstyle": "-",

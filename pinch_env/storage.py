@@ -49,6 +49,7 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
 
 
 def check_version(record: Any, path: Path, newest: int) -> None:
+    """Raise a ValueError unless the record of `path` has a format version up to `newest`."""
     version = record.get("format_version") if isinstance(record, Mapping) else None
     if version is None:
         raise ValueError(f"{path} has no format_version, so pinch-env did not write it")

@@ -20,9 +20,10 @@ class Table(dict[str, Any]):
         super().__init__()
         self.field = field
         self.kind = kind
-        self.built_in = frozenset[Any]([None] * may_be_unset)
+        self.built_in = frozenset[Any]([None] if may_be_unset else [])
 
     def knows(self, name: Any) -> bool:
+        """Whether a scenario may give this name for the table's field."""
         return name in self if isinstance(name, str) else name is None and None in self.built_in
 
     def check(self, name: Any) -> None:
@@ -30,13 +31,14 @@ class Table(dict[str, Any]):
             self.__missing__(name)
 
     def __missing__(self, name: Any) -> NoReturn:
-        choices = f"choose from {', '.join(self)}, or " * bool(self)
+        choices = f"choose from {', '.join(self)}, or " if self else ""
         raise ValueError(
             f"unknown {self.field} {name!r}; {choices}register your own with pinch_env.register_"
             f"{self.field}, on the command line in a file that --load FILE.py names"
         )
 
     def fill(self, entries: dict[str, Any]) -> None:
+        """Add our own entries, whose names users may then not take."""
         self.update(entries)
         self.built_in |= entries.keys()
 
@@ -48,7 +50,7 @@ class Table(dict[str, Any]):
         self[name] = entry
 
     def adopt(self, name: str, entry: Any) -> None:
-        """Of an entry that came with a pickled scenario."""
+        """Register an entry that came with a pickled scenario. Only a worker replaces one."""
         if IN_A_WORKER.get() or name not in self:
             self[name] = entry
 

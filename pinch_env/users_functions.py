@@ -28,7 +28,7 @@ def checked_result(what: str, result: Any, shape: tuple[int, ...], kinds: str = 
 
 
 def called(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Its result. Whatever it raises becomes a ValueError that names it."""
+    """Call a user's function. Whatever it raises becomes a ValueError that names `what`."""
     try:
         return function(*arguments)
     except Exception as error:  # whatever a user's function raises
@@ -37,9 +37,9 @@ def called(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def flaw(of_rows: Callable[[slice], np.ndarray]) -> str:
-    """Why a function is not one of each row of its batch alone, if it is not.
+    """Say why a function's rows are not repeatable and independent, or return "" if they are.
 
-    `of_rows` calls it on some rows of one batch.
+    `of_rows` calls the function on a slice of one fixed batch.
     """
     whole = of_rows(slice(None)).copy()
     close: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-9 * np.abs(whole).max()}

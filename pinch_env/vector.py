@@ -45,7 +45,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 def _horizon(horizon: int | None, max_episode_steps: int) -> int:
-    """`gym.make_vec` adds no `TimeLimit`, and passes `max_episode_steps` on as an argument."""
+    """Choose the length of an episode, where `gym.make_vec` has passed `max_episode_steps`."""
     if horizon not in (None, max_episode_steps):
         warnings.warn(
             f"horizon={horizon} sets the length; max_episode_steps={max_episode_steps} is unused",
@@ -55,7 +55,7 @@ def _horizon(horizon: int | None, max_episode_steps: int) -> int:
 
 
 def _only(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`values` in these rows of a batch, and zeros in the others."""
+    """Return a batch that has `values` in these rows, and zeros in the others."""
     whole = np.zeros((len(rows), *values.shape[1:]), values.dtype)
     whole[rows] = values
     return whole
@@ -135,6 +135,7 @@ class _VectorEnv(TaskHolder, VectorEnv):
         self._due: np.ndarray | None = None  # the episodes that have ended and await a reset
 
     def _seeds(self, seed: int | Sequence[int | None]) -> list[Any]:
+        """Return a seed for each sub-environment, from one seed or from a list."""
         seeds = np.asarray(seed).tolist()
         if not isinstance(seeds, list):
             seeding.np_random(seeds)  # Gymnasium's own check and message
@@ -176,7 +177,7 @@ class _VectorEnv(TaskHolder, VectorEnv):
     def _reset_some(
         self, rows: np.ndarray, seed: int | Sequence[int] | None, options: dict[str, Any]
     ) -> tuple[Singles, Info]:
-        """As in Gymnasium, the observations are everyone's, and the info is that of the `rows`."""
+        """Reset the episodes in `rows`. Return everyone's observations, and those rows' info."""
         if self._keys is None:
             raise ResetNeeded("the first reset must be of all sub-environments, with no reset_mask")
         for row, one in enumerate([] if seed is None else self._seeds(seed)):
@@ -191,6 +192,11 @@ class _VectorEnv(TaskHolder, VectorEnv):
         return observations, self._masked(info, rows)
 
     def step(self, actions: ArrayLike) -> tuple[Singles, np.ndarray, np.ndarray, np.ndarray, Info]:
+        """Step all episodes, and restart those that are due under the autoreset mode.
+
+        In next-step mode, the episodes that ended in the last call are due, and their actions are
+        ignored. In same-step mode, those that end in this call are.
+        """
         task = self.task
         count = self.num_envs
         due = self._due

@@ -98,7 +98,7 @@ def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | 
     shown = _in_use(outcome)
     for k, placement in enumerate(shown.reshape(-1, shown.shape[-1] // guides)):
         what = "Antennas" if outcome.active is None else "Slots on"
-        where = f" of guide {k + 1}" * (guides > 1)
+        where = f" of guide {k + 1}" if guides > 1 else ""
         print(f"{what}{where} at (m):", "  ".join(f"{x:.6f}" for x in placement if x == x))
     names = layout.names or [""] * len(layout.devices)
     rows = [

@@ -82,7 +82,7 @@ def _naming_hint(words: list[str]) -> str:
     is_header = (
         len(words) > 1 and not any(are_numbers(words)) and not any("," in each for each in words)
     )
-    return "; if two of these are x and y, name them with --variable X,Y" * is_header
+    return "; if two of these are x and y, name them with --variable X,Y" if is_header else ""
 
 
 def without_header(
@@ -110,7 +110,8 @@ def without_header(
         )
     if is_floor:
         options.warn(
-            "took three columns without a header for x, y and z" + " = 0" * (last_column == {0})
+            "took three columns without a header for x, y and z"
+            + (" = 0" if last_column == {0} else "")
         )
     if names and len({row[names[0]] for row in body if len(row) > names[0]}) < len(body):
         raise ValueError(

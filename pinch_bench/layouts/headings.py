@@ -125,7 +125,9 @@ def respelt(headings: Sequence[str], options: Options) -> list[str]:
             return list(headings)
     others = {each for each in headings if (column(each) or "-")[0] in "xy"} - chosen.keys()
     return [
-        _as_axis(chosen[each], each) if each in chosen else each + " not chosen" * (each in others)
+        _as_axis(chosen[each], each)
+        if each in chosen
+        else each + (" not chosen" if each in others else "")
         for each in headings
     ]
 

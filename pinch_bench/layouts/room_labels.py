@@ -33,7 +33,7 @@ class RoomLabels:
             if not repeats and (texts[0] or last):
                 texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]
             self._above[index] = texts[-1], repeats
-            parts += [texts] * any(texts)
+            parts += [texts] if any(texts) else []
         return parts
 
     def numbers(self, rows: Rows, columns: list[tuple[Column, Any]]) -> np.ndarray:

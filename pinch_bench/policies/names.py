@@ -188,7 +188,7 @@ def _named(policies: Policies) -> list[tuple[str, Any]]:
     taken = [*short, *SOLVERS]
     names = [s if taken.count(s) == 1 else f for s, f in zip(short, full, strict=True)]
     for index, name in enumerate(given):  # the seeds of one agent may share a name, and then a row
-        number = f" {given[: index + 1].count(name)}" * (given.count(name) > 1)
+        number = f" {given[: index + 1].count(name)}" if given.count(name) > 1 else ""
         names[index] = name + number if name else names[index]
     return list(zip(names, listed, strict=True))
 

@@ -19,7 +19,9 @@ def _learning_caption(record: dict[str, Any]) -> str:
         others = words.listed(record["fields"], "and")
         return f"{text} Training differed from this comparison in {others}, so no control is drawn."
     slow = [name for name, level in record["levels"].items() if level is None]
-    text += " The level lines are on the same episodes." * (len(slow) < len(record["levels"]))
+    text += (
+        " The level lines are on the same episodes." if len(slow) < len(record["levels"]) else ""
+    )
     return text + (f" Too slow to play on them: {', '.join(slow)}." if slow else "")
 
 
@@ -30,7 +32,9 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
     if paths:
         text = f"Where a policy {'fell furthest short of the bound' if has_bound else 'did worst'}"
         text += ", with all rates shown." if scenario.kind.scores_placements else "."
-        page.section("Worst layouts", text + " The last step is drawn." * scenario.runs_in_time)
+        page.section(
+            "Worst layouts", text + (" The last step is drawn." if scenario.runs_in_time else "")
+        )
     names = results.worst_drawn or ["a policy"] * len(paths)  # before version 3, none was kept
     for path, name in zip(paths, names, strict=False):
         page.picture(path.stem, path.read_bytes(), f"The worst layouts of {name}.")
@@ -80,12 +84,12 @@ def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
             "speed",
             titled(figures.speed_figure(*drawn)),
             f"Quality against time on one core, in batches of {stored.settings['chunk size']}."
-            + " The dashed line is the bound." * bool(bound),
+            + (" The dashed line is the bound." if bound else ""),
         )
         for number, record in enumerate(results.learning, 1):
             figure = figures.learning_figure(record, *drawn[1:])
             page.figure(
-                "learning" + f"-{number}" * (number > 1),
+                "learning" + (f"-{number}" if number > 1 else ""),
                 figure if record["fields"] else titled(figure),
                 _learning_caption(record),
             )

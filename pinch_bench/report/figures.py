@@ -60,7 +60,7 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str,
         if by_ratio
         else Quantity(f"Difference to {name}", quantity.difference_unit).heading
     )
-    axes.set_xlabel(style.label(text + ", lower is better" * quantity.lower_is_better))
+    axes.set_xlabel(style.label(text + (", lower is better" if quantity.lower_is_better else "")))
     return figure
 
 

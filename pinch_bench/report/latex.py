@@ -95,7 +95,9 @@ def _blocks(rows: Sequence[tuple[str, list[str], int]]) -> Iterator[list[str]]:
             last = ""
         if title != last:
             span = rf"\multicolumn{{{len(cells)}}}{{@{{}}p{{\linewidth}}@{{}}}}"
-            block += [r"\addlinespace"] * bool(block) + [rf"{span}{{\itshape {escaped(title)}}} \\"]
+            block += ([r"\addlinespace"] if block else []) + [
+                rf"{span}{{\itshape {escaped(title)}}} \\"
+            ]
             lines = lines + 1 + int(_width(title) / _COLUMN_PT)
             last = title
         block.append(" & ".join(cells) + r" \tabularnewline")

@@ -45,7 +45,7 @@ def episodes(count: int) -> str:
 
 
 def label(row: Row) -> str:
-    return row.policy + " †" * row.is_control + " ‡" * row.knows_truth
+    return row.policy + (" †" if row.is_control else "") + (" ‡" if row.knows_truth else "")
 
 
 def _seeds(row: Row) -> str:
@@ -76,7 +76,9 @@ def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
     if any(each.by_ratio for each in rankings):
         columns[f"Ratio to {reference}"] = lambda row: with_interval(row.ratio, row.ratio_interval)
     if any(each.upper_bound is not None and each.by_ratio for each in rankings):
-        columns["Of bound"] = lambda row: percent(row.share_of_bound) + " !" * bool(row.above_bound)
+        columns["Of bound"] = lambda row: (
+            percent(row.share_of_bound) + (" !" if row.above_bound else "")
+        )
     if not all(each.by_ratio for each in rankings):
         units = {each.quantity.difference_unit for each in rankings}
         unit = units.pop() if len(units) == 1 else ""
@@ -85,7 +87,7 @@ def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
         )
     if any(each.upper_bound is not None and not each.by_ratio for each in rankings):
         columns[Quantity("Short of bound", unit).heading] = lambda row: (
-            with_interval(row.gap_to_bound, None) + " !" * bool(row.above_bound)
+            with_interval(row.gap_to_bound, None) + (" !" if row.above_bound else "")
         )
     return columns
 
@@ -109,7 +111,7 @@ def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
     """Such as "16 radio chains": an array has one for each element, and the guides one each."""
     counts = {each.n_waveguides * (each.n_antennas if of_array else 1) for each in scenarios}
     count = str(counts.pop()) if len(counts) == 1 else "K·N" if of_array else "K"
-    return f"{count} radio chain" + "s" * (count != "1")
+    return f"{count} radio chain" + ("s" if count != "1" else "")
 
 
 def flaws(row: Row) -> dict[str, int]:
@@ -153,7 +155,7 @@ def _notes(
         theirs, ours = (radio_chains(scenarios, of_array) for of_array in (True, False))
         notes.append(f"A fixed array has {theirs}, and the pinching antennas have {ours}.")
     for quantity in dict.fromkeys(each.quantity for each in rankings):
-        lower = f"{quantity.label}: lower is better." * quantity.lower_is_better
+        lower = f"{quantity.label}: lower is better." if quantity.lower_is_better else ""
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
     caveats = [each.interval_caveat for each in rankings]
     if len(set(caveats)) > 1:

@@ -90,7 +90,9 @@ def write(folder: Path, stored: StoredEpisodes, results: Results, axes: SweepAxe
         page, results, axes, line_styles.of_rows(every[0].rows, stored.settings["policies"])
     )
     count = len(figures.all)
-    cut = f" The first {_MOST_FIGURES} of {count} figures are drawn." * (count > _MOST_FIGURES)
+    cut = (
+        f" The first {_MOST_FIGURES} of {count} figures are drawn." if count > _MOST_FIGURES else ""
+    )
     what = words.labels(each.quantity for each in every).lower().removeprefix("mean ")
     page.section("Curves", f"Mean {what}, with its interval as a band or a bar.{cut}")
     outages = {(o.rate, o.point, o.policy): (o.probability, o.interval) for o in results.outages}

@@ -124,7 +124,7 @@ class _Runner:
         elif found is cross_check.Verdict.RANDOM:
             names = ", ".join(self._policies(group)) or "The bound"
             note = f"{names} scores one episode differently each time, so a rerun will differ too."
-            store.notes += [note] * (note not in store.notes)
+            store.notes += [note] if note not in store.notes else []
 
     def _policies(self, group: int) -> list[str]:
         indices = (cell.contender for cell in self.experiment.groups[group])

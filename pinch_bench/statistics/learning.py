@@ -49,7 +49,7 @@ def curves(experiment: Experiment, ranking: Ranking) -> list[dict[str, Any]]:
         settings = agents[0].settings
         task = agents[0].settings.task()
         fields = sorted({*changed_fields(settings.scenario, compared), *settings.vary})
-        fields += ["horizon"] * (task.moving and task.horizon != compared.scored_steps)
+        fields += ["horizon"] if task.moving and task.horizon != compared.scored_steps else []
         alike = repr((settings.scenarios, settings.validation_episodes, fields))
         if alike not in records:
             records[alike] = {

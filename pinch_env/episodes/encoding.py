@@ -83,7 +83,7 @@ def encode_moves(wavelengths: Floats) -> Singles:
 
 
 def within(values: Floats, limit: float) -> Floats:
-    """Clipped to ±`limit`. `np.clip` would take a tenth of a single environment's step."""
+    """Clip `values` to ±`limit`. `np.clip` would take a tenth of a single environment's step."""
     return np.minimum(np.maximum(values, -limit), limit)
 
 
@@ -105,6 +105,7 @@ class FeedbackLayout(NamedTuple):
 
 
 def feedback_layout(n_devices: int, n_antennas: int, n_waveguides: int = 1) -> FeedbackLayout:
+    """Say where each part lies in the link feedback of a system with these sizes."""
     snr = 2 * n_devices + n_waveguides * n_antennas
     pairs = snr + n_devices
     between = pairs + PAIR_FEATURES * n_devices * n_waveguides * n_antennas
@@ -120,11 +121,12 @@ def feedback_layout(n_devices: int, n_antennas: int, n_waveguides: int = 1) -> F
 
 
 def layout_of(scenario: Scenario) -> FeedbackLayout:
+    """Return the `feedback_layout` of a scenario."""
     return feedback_layout(scenario.n_devices, scenario.n_antennas, scenario.n_waveguides)
 
 
 def unit(values: Complexes) -> Complexes:
-    """The phases of `values`, as phasors; 1 where there is none."""
+    """Scale complex `values` to the size 1, keeping their phases. A zero becomes 1."""
     size = np.abs(values)
     return np.where(size > 0, values / np.where(size > 0, size, 1), 1)
 

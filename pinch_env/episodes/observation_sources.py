@@ -1,4 +1,8 @@
-"""An observation shows neither its room nor its wrappers. This tells which task made it."""
+"""Finding the task that made an observation.
+
+An observation shows neither its room nor its wrappers. So environments leave a weak reference
+here, by which a policy's `predict` can warn when it is given an observation from another room.
+"""
 
 import weakref
 
@@ -12,23 +16,24 @@ estimating: "weakref.WeakSet[Task]" = weakref.WeakSet()  # each `LinkEstimates`'
 
 
 def remember(task: Task) -> None:
-    """Environments call this on each reset."""
+    """Note that this task's environment is the one that was reset last."""
     if not (_latest and _latest[0]() is task):
         _latest[:] = [weakref.ref(task)]
 
 
 def task() -> Task | None:
-    """That of the environment reset last."""
+    """Return the task of the environment that was reset last, if it still exists."""
     return _latest[0]() if _latest else None
 
 
 def _shows(task: Task, observation: np.ndarray) -> bool:
+    """Whether `observation` equals the last one that the task made."""
     seen = task.observed
     return seen is not None and np.array_equal(seen.ravel(), observation.ravel())
 
 
 def other_source(own: Task, observation: ArrayLike) -> Task | None:
-    """The environment reset last, if it made `observation` and its scenario is not `own`'s."""
+    """Return the task that was reset last, if it made `observation` in another room than `own`."""
     last = task()
     if last is None or last is own or last.observed is None or last.scenario == own.scenario:
         return None

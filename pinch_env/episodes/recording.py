@@ -17,7 +17,7 @@ REPLACED_KEYS: ContextVar[dict[int, int] | None] = ContextVar("REPLACED_KEYS", d
 
 
 def replaced_keys(keys: Keys) -> Keys:
-    """`keys`, with each that a recording has replaced as the recording has it."""
+    """Swap each of `keys` that a running recording has replaced for the key that it plays."""
     if (replaced := REPLACED_KEYS.get()) is None:
         return keys
     return np.array([replaced.get(key, key) for key in keys.tolist()], np.uint64)
@@ -91,6 +91,7 @@ class Recording:
             replaced.update(zip(keys.tolist(), true.tolist(), strict=False))
 
     def on_reset(self, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+        """Return the options with which the task is to reset, in the place of the wrappers'."""
         if self.rolling:
             self.stopped = True
             return options
@@ -105,16 +106,18 @@ class Recording:
         return {**(options or {}), "keys": self.keys, "devices": self.devices}
 
     def rooms(self, real: Rooms) -> Rooms:
+        """Return the rooms that the task is to use: the real ones, or in a replay their decoys."""
         return real if self.replayed is None or self.stopped else DecoyRooms(real)
 
     def on_show(self, arrays: list[np.ndarray]) -> None:
-        """In a replay, this overwrites them."""
+        """Keep what the task shows. In a replay, first overwrite it with what was shown before."""
         if self.replayed is not None:
             for array, earlier in zip(arrays, next(self.replayed, arrays), strict=True):
                 array[...] = earlier
         self.shown.append([array.copy() for array in arrays])
 
     def before_step(self, positions: np.ndarray | None) -> None:
+        """Note the start, and whether the antennas have moved since the last step."""
         if positions is None or self.stopped:
             return
         if self.positions:
@@ -125,6 +128,7 @@ class Recording:
     def on_step(
         self, running: np.ndarray, actions: np.ndarray, positions: np.ndarray, scores: Floats
     ) -> None:
+        """Keep one step of all episodes. `running` says which had not ended before it."""
         if not self.stopped:
             self.running.append(running & ~np.asarray(self.over))
             self.actions.append(actions.copy())
@@ -132,6 +136,7 @@ class Recording:
             self.scores.append(scores.copy())
 
     def episode(self, row: int) -> Episode:
+        """Return all that was kept of one episode of the batch."""
         steps = sum(each[row] for each in self.running)
         actions, placements, scores = (
             np.array([each[row] for each in part[:steps]])

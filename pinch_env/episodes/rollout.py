@@ -1,5 +1,6 @@
 """Playing whole episodes without an environment around them."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,9 +24,15 @@ def play(
     devices: Floats | None = None,
     starts: np.ndarray | None = None,
 ) -> Floats:
-    """The placements that count, shape (B, T, N): each step's when tracking, else the last."""
+    """Play the episodes `keys` to their end, with `act` choosing the actions.
+
+    `devices` replaces the layouts that the keys draw, and `starts` the task's first placements.
+    Returns the placements that count, shape (B, T, K·N): every step's if the task runs in time, and
+    else the last.
+    """
     options: dict[str, Any] = {"devices": devices}
-    options |= {} if starts is None else {task.placement_name: starts}
+    if starts is not None:
+        options[task.placement_name] = starts
     observations, _ = task.reset(keys, options)
     placements: list[Floats] = []
     while task.steps_left:
@@ -51,11 +58,12 @@ def measures(
     total = np.zeros((len(MEASURES), len(placements)))
     scorer = rooms.scenario.kind.scorer(rooms, allocation)
     rates = []
-    stride = -(-placements.shape[1] // max(MOST_RATES // rooms.scenario.n_devices, 1))
+    stride = math.ceil(placements.shape[1] / max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.shape[1]):
         info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
         total += [info[name] for name in MEASURES]
-        rates += [info["rates"]] * (step % stride == 0)
+        if step % stride == 0:
+            rates.append(info["rates"])
         rooms.advance()
     means = dict(zip(MEASURES, total / placements.shape[1], strict=True))
     return means | {"rates": np.stack(rates, axis=1)} | scorer.summary()
@@ -78,5 +86,5 @@ def score(
     allocation: str = "optimal",
     gains: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
 ) -> Floats:
-    """The last row of `measure`."""
+    """Return each episode's score, shape (B,)."""
     return measure(rooms, placements, allocation, gains)[2]

@@ -35,7 +35,7 @@ def hides_truth(scenario: Scenario) -> bool:
 def with_rows(
     whole: np.ndarray | int, rows: NDArray[np.bool_], part: np.ndarray | int
 ) -> np.ndarray:
-    """A copy of a batch's values, with `part` in its `rows`. A number stands for every row's."""
+    """Copy a batch's values, and put `part` in its `rows`. `whole` may be one number for all."""
     merged = np.full(len(rows), whole) if np.ndim(whole) == 0 else np.array(whole)
     merged[rows] = part
     return merged
@@ -101,18 +101,18 @@ class Rooms:
         return merged
 
     def clear(self, positions: Floats, devices: Floats | None = None) -> NDArray[np.bool_] | bool:
-        """Which links to antennas at `positions` (B, N) have a line of sight; True if all must."""
+        """Tell which links (B, M, K·N) have a line of sight. True stands for all of them."""
         devices = self.later if devices is None else devices
         factor = factors.product(self.scenario, devices, positions, self.keys)
         return True if factor is None else factor != 0
 
     def terms(self, positions: Floats, devices: Floats | None = None) -> Complexes:
-        """The true links, shape (B, M, K·N), when they are scored or else at these `devices`."""
+        """Return the true links (B, M, K·N), to the devices where they are scored or to `devices`."""
         devices = self.later if devices is None else devices
         return links.terms(self.scenario, devices, positions, self.keys)
 
     def channel(self, placement: np.ndarray) -> np.ndarray:
-        """What `scored` takes, for positions or, with slots, for which of them are on."""
+        """Return the true channel of placements (B, ...), in the form that `scored` takes."""
         return self.scenario.antennas.channel(self.scenario, self.later, placement, self.keys)
 
     def gains(self, positions: Floats) -> Floats:

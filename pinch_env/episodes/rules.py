@@ -29,6 +29,7 @@ class Rules:
 
     @classmethod
     def of(cls, task: Task) -> "Rules":
+        """Return the rules by which a task was made."""
         horizon = None if task.horizon == task.usual_horizon else task.horizon
         start = None if task.start == task.usual_start else task.start
         return cls(task.env_id, task.allocation, horizon, start)
@@ -42,7 +43,7 @@ class Rules:
         return TASKS[self.env].terminates
 
     def arguments(self) -> dict[str, Any]:
-        """Those that differ from the defaults."""
+        """Return the environment's keyword arguments that differ from its defaults."""
         given = {"allocation": self.allocation, "horizon": self.horizon, "start": self.start}
         return {name: value for name, value in given.items() if value not in (None, "optimal")}
 

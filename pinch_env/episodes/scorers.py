@@ -78,15 +78,20 @@ class ChangeScorer(Scorer):
 
 
 class _Delay(Objective):
+    """The goal of a traffic episode, which is its mean delay."""
+
     def score_of_silence(self, scenario: Scenario) -> float:
-        """With every source on throughout, and nothing served."""
+        """Return the score if every source is on throughout, and nothing is served."""
         longest = scenario.step_seconds * (scenario.tracking_steps + 1)
         return -longest / (2 * scenario.duty_cycle)
 
 
 class QueueScorer(Scorer):
-    """Each step earns −ΣQ / `traffic_load`. By Little's law, the mean of that is minus the mean
-    delay, where what is still queued counts up to the end."""
+    """Keeps the queues. Each step earns minus the backlog over `traffic_load`.
+
+    By Little's law, the mean of that is minus the mean delay, where what is still queued counts up
+    to the end of the episode.
+    """
 
     row_state = ("backlogs", "sending", "_keys", "_steps", "_waited", "_sent")
     goal = _Delay(needs_the_channel, "Mean delay", "s", lower_is_better=True)
@@ -115,6 +120,7 @@ class QueueScorer(Scorer):
         return self._info(np.zeros_like(self.backlogs), np.zeros_like(self.backlogs))
 
     def step(self, channel: np.ndarray) -> tuple[Floats, Info]:
+        """Let data arrive, serve the fastest devices first, and draw the next step's sources."""
         scenario = self.scenario
         seconds = self.scenario.step_seconds
         rates = capacity(channel if channel.ndim == 2 else gains_of(channel))
@@ -129,7 +135,7 @@ class QueueScorer(Scorer):
         return info["score"].copy(), info
 
     def summary(self) -> dict[str, Floats]:
-        """A device's delay is its mean backlog over its part of the load. Its rate is one mean."""
+        """Return the longest of the devices' delays, and each device's mean rate over the episode."""
         delays = self._waited.max(axis=1) / self._steps / (self._load / self.scenario.n_devices)
         return {"worst_device": delays, "rates": self._sent[:, None] / self._steps}
 

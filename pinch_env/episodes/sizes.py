@@ -11,7 +11,7 @@ from pinch_env.scenario import MAX_ANTENNAS, Scenario
 
 
 def devices_in_feedback(size: int, n_antennas: int) -> int:
-    """M, for the link feedback of one guide; 0 if there is none of this size."""
+    """Return the M at which one guide's link feedback has this size, or 0 if there is none."""
     n_devices, rest = divmod(size - 1 - n_antennas, 3 + PAIR_FEATURES * n_antennas)
     return 0 if rest else max(n_devices, 0)
 

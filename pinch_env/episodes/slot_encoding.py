@@ -19,7 +19,7 @@ _LINKS = 2**15  # at a time, which suits the cache
 
 
 class Parts(NamedTuple):
-    """Views of observations, after the devices."""
+    """The parts of a batch of observations that follow the devices, as views."""
 
     active: np.ndarray
     """(B, K·S), 1 or 0."""
@@ -34,6 +34,7 @@ class Parts(NamedTuple):
 
 
 def _sizes(scenario: Scenario) -> list[int]:
+    """The length of each part of an observation: the devices, and then the `Parts`."""
     count = scenario.n_positions
     devices = scenario.n_devices
     guides = scenario.n_waveguides
@@ -43,7 +44,7 @@ def _sizes(scenario: Scenario) -> list[int]:
         count,
         devices,
         2 * devices * count,
-        2 * devices * guides * (guides > 1),
+        2 * devices * guides if guides > 1 else 0,
     ]
 
 
@@ -82,6 +83,7 @@ def _changes(
 def encode(
     scenario: Scenario, seen: Floats, active: slots.Bools, terms: Complexes, allocation: str
 ) -> encoding.Singles:
+    """Make the observations, from the devices as `seen` and the links as measured (`terms`)."""
     sums = slots.totals(scenario, terms, active)
     matrix = slots.matrix_of_totals(scenario, sums, active)
     change = _changes(scenario, active, terms, sums, allocation).astype(np.float32)

@@ -89,7 +89,7 @@ def best_candidate(
             if plane[k] > floor and ceiling[k] > floor:
                 ceiling[k] = min(ceiling[k], plane[k])
                 living[alive] = k
-                alive = alive + 1
+                alive += 1
                 if ceiling[k] > top:
                     trial = k
                     top = ceiling[k]

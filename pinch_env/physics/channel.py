@@ -22,12 +22,12 @@ def feeds(scenario: Scenario, positions: Floats) -> Floats:
 
 
 def _fed(scenario: Scenario, positions: Floats) -> Floats:
-    """ℓ_n, shape (..., 1, K·N)."""
+    """Each antenna's distance ℓ_n from its feed, shape (..., 1, K·N)."""
     return (positions - feeds(scenario, positions)[:, 0])[..., None, :]
 
 
 def distances(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
-    """r_mn, shape (..., M, N)."""
+    """The distance r_mn from each device to each antenna, shape (..., M, K·N)."""
     along = devices[..., :1] - positions[..., None, :]
     across = devices[..., 1:] - feeds(scenario, positions)[:, 1]
     return functions_for(along).sqrt(along**2 + across**2 + scenario.height**2)
@@ -60,7 +60,7 @@ def terms(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
 
 
 def by_guide(scenario: Scenario, values: np.ndarray) -> np.ndarray:
-    """(..., K·N) as (..., K, N)."""
+    """Split the last axis of `values` by guide, from (..., K·N) to (..., K, N)."""
     return values.reshape(
         *values.shape[:-1], scenario.n_waveguides, values.shape[-1] // scenario.n_waveguides
     )

@@ -21,7 +21,7 @@ def guide_terms(scenario: Scenario, guide: int, devices: Floats, places: Floats)
 
 
 def _line_of_sight(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
-    """Shape (B, M, K·N)."""
+    """Return the terms (B, M, K·N) of the line of sight alone."""
     if scenario.has_one_guide:
         return kernel.terms(scenario.link, devices, positions)
     places = channel.by_guide(scenario, positions)
@@ -34,7 +34,7 @@ def _line_of_sight(scenario: Scenario, devices: Floats, positions: Floats) -> Co
 def terms(
     scenario: Scenario, devices: Floats, positions: Floats, keys: Keys | None = None
 ) -> Complexes:
-    """Shape (B, M, K·N)."""
+    """Return each link's term with its factors, shape (B, M, K·N)."""
     found = _line_of_sight(scenario, devices, positions)
     if (factor := factors.product(scenario, devices, positions, keys)) is not None:
         found *= factor
@@ -44,7 +44,7 @@ def terms(
 def of_positions(
     scenario: Scenario, devices: Floats, positions: Floats, keys: Keys | None = None
 ) -> np.ndarray:
-    """H (B, K, M), or the gains (B, M) where they are quicker and all that the scheme needs."""
+    """Return the channel H (B, K, M), or the gains (B, M) if the scheme needs no more."""
     if scenario.factors and (keys is not None or factors.are_known(scenario)):
         return of_terms(scenario, terms(scenario, devices, positions, keys))
     if scenario.is_papers_system or (scenario.has_one_guide and scenario.scheme.takes_gains):
@@ -53,7 +53,7 @@ def of_positions(
 
 
 def of_terms(scenario: Scenario, link_terms: Complexes) -> np.ndarray:
-    """As `of_positions`, from terms that were blocked or measured."""
-    return (channel.combine if scenario.scheme.takes_gains else channel.matrix)(
-        scenario, link_terms
-    )
+    """Return the channel as `of_positions` does, from terms (B, M, K·N) that are at hand."""
+    if scenario.scheme.takes_gains:
+        return channel.combine(scenario, link_terms)
+    return channel.matrix(scenario, link_terms)

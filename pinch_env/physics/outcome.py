@@ -75,7 +75,7 @@ class Outcome:
 
 
 def scored(scenario: Scenario, channel: np.ndarray, allocation: str = "optimal") -> Scored:
-    """Under the scenario's access and objective, from H (B, K, M) or from gains (B, M)."""
+    """Score channels H (B, K, M), or gains (B, M), under the scenario's access and objective."""
     if channel.ndim == 3 and scenario.scheme.takes_gains:
         channel = gains_of(channel)
     return scenario.goal.scored(scenario, channel, allocation)
@@ -89,7 +89,7 @@ def outcome_of(
     allocation: str,
     notes: tuple[str, ...] = (),
 ) -> Outcome:
-    """For placements (B, ...) and their `channel`, with the batch shaped as `batch`."""
+    """Score placements (B, ...) on their `channel`, and give the result the dimensions `batch`."""
     found = scored(scenario, channel, one_of("allocation", allocation, ALLOCATIONS))
     placed: np.ndarray = placement.reshape(*batch, *placement.shape[1:])
     active: Any = None
@@ -99,8 +99,18 @@ def outcome_of(
     shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
     least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
     more = {name: each.reshape(batch + each.shape[1:]) for name, each in found.more.items()}
-    own = more.get("powers_mw"), scenario.goal.lower_is_better, more.get("value")
-    return Outcome(placed, shares, rates, least, notes, scenario.objective, active, *own)
+    return Outcome(
+        positions=placed,
+        shares=shares,
+        rates=rates,
+        min_rate=least,
+        notes=notes,
+        objective=scenario.objective,
+        active=active,
+        powers_mw=more.get("powers_mw"),
+        lower_is_better=scenario.goal.lower_is_better,
+        given_value=more.get("value"),
+    )
 
 
 def joined(parts: list[Outcome], batch: tuple[int, ...]) -> Outcome:
@@ -130,7 +140,7 @@ def outcome_of_gains(gains: Floats, positions: Floats, allocation: str = "optima
 def _in_step(
     layouts: Floats, placed: np.ndarray, name: str
 ) -> tuple[Floats, np.ndarray, tuple[int, ...]]:
-    """Both with one batch dimension, and the shape that it came from."""
+    """Broadcast layouts and placements to one flat batch. Also return that batch's old shape."""
     try:
         batch = np.broadcast_shapes(layouts.shape[:-2], placed.shape[:-1])
     except ValueError:

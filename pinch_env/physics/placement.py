@@ -16,6 +16,7 @@ _SLACK_M = 1e-9  # rounding, not repair
 
 @scenario_check
 def _check_guides(scenario: Scenario) -> None:
+    """Refuse guides that coincide, or that are too short for their antennas."""
     places = scenario.waveguide_y_m
     if places is not None and len(set(places)) < scenario.n_waveguides:
         raise ValueError(f"waveguide_y_m puts two guides in one place: {places}")
@@ -30,13 +31,14 @@ def _check_guides(scenario: Scenario) -> None:
 
 
 def _shaped(scenario: Scenario, positions: ArrayLike) -> Floats:
+    """Return `positions` as finite floats of shape (..., K·N), or raise a ValueError."""
     if scenario.n_slots is not None:
         raise ValueError(
             "this scenario's antennas are fixed slots: say which are on, as for evaluate_slots"
         )
     array = finite_array("positions", positions)
     if array.shape[-1:] != (scenario.n_positions,):
-        guides = f" on each of {scenario.n_waveguides} guides" * (scenario.n_waveguides > 1)
+        guides = f" on each of {scenario.n_waveguides} guides" if scenario.n_waveguides > 1 else ""
         raise ValueError(
             f"positions must have shape ({scenario.n_positions},), one x for each of "
             f"n_antennas={scenario.n_antennas}{guides}, got shape {array.shape}"
@@ -50,14 +52,14 @@ def from_feeds(scenario: Scenario, positions: Floats) -> Floats:
 
 
 def in_room(scenario: Scenario, distances: Floats) -> Floats:
-    """The inverse of `from_feeds`."""
+    """Turn distances from the feeds (..., K, N) into positions in the room (..., K·N)."""
     return (distances + scenario.guides[:, :1]).reshape(
         *distances.shape[:-2], scenario.n_waveguides * distances.shape[-1]
     )
 
 
 def ordered(scenario: Scenario, positions: Floats) -> Floats:
-    """Sorted within each guide."""
+    """Sort positions (..., K·N) within each guide."""
     return np.sort(by_guide(scenario, positions), axis=-1).reshape(positions.shape)
 
 
@@ -123,7 +125,7 @@ def spread(scenario: Scenario, unit: Floats) -> Floats:
 
 
 def in_phase_spacing(scenario: Scenario) -> float:
-    """The fewest whole guided wavelengths that keep the spacing: in phase, seen from below."""
+    """The least spacing in metres at which two antennas are in phase for a device below them."""
     guided = scenario.wavelength / scenario.refractive_index
     return guided * math.ceil(scenario.spacing / guided)
 

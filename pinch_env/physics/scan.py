@@ -19,8 +19,12 @@ _ENTRIES = 2**16  # of H at a time, which suits the cache
 
 
 def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float = 0.0) -> Merit:
-    """The score. Where that is the worst there is, the objective's `tie_break` tells them apart.
-    With `softness`, in bit/s/Hz or less at low rates, rates that far above the least count too.
+    """Return the function of H (B, K, M) that a search raises.
+
+    That is the score. Channels that all have the worst score are told apart by the objective's
+    `tie_break`. With `softness`, rates that lie up to so many bit/s/Hz above the least count too,
+    so
+    that a search does not stall where two devices tie.
     """
 
     def merit(matrix: Complexes) -> Floats:
@@ -126,14 +130,17 @@ class Scan:
             self._correction = np.where(
                 computed == 0, 1, terms / np.where(computed == 0, 1, computed)
             )
-        self._terms = (
-            np.abs(computed) + 0j if coherent else computed if terms is None else terms.copy()
-        )
+        if coherent:
+            self._terms = np.abs(computed) + 0j
+        else:
+            self._terms = computed if terms is None else terms.copy()
         self.matrix = channel.matrix(scenario, self._terms)
         self.value = merit(self.matrix)
         self._is_whole = factors.are_known(scenario)
 
     def _whole_merits(self, antennas: range, places: Floats) -> Floats:
+        """Compute `merits` from whole placements, where a factor ties one antenna to the others."""
+
         def merit(terms: Complexes, room: slice) -> Floats:
             terms = terms if self._correction is None else terms * self._correction[room]
             return self.merit(
@@ -145,6 +152,7 @@ class Scan:
         return with_antennas(self.scenario, self.devices, self.positions, antennas, places, merit)
 
     def _table(self, antenna: int, places: Floats) -> Complexes:
+        """Return an antenna's terms (B, M, C) at each of its candidate `places` (B, C)."""
         table = links.guide_terms(
             self.scenario, antenna // self.scenario.n_antennas, self.devices, places
         )
@@ -153,8 +161,12 @@ class Scan:
         return np.sqrt(table.real**2 + table.imag**2) + 0j if self._coherent else table
 
     def merits(self, antennas: range, places: Floats) -> tuple[Floats, Any, list[Complexes]]:
-        """With `antennas` of one guide at each of `places` (B, C, antennas): the merits (B, C).
-        Where no other link changes, also that guide's rows of H, and each antenna's terms."""
+        """Rate candidate `places` (B, C, antennas) for some `antennas` of one guide.
+
+        Returns the merits (B, C), that guide's row of H for each candidate, and each antenna's
+        terms. The
+        last two are left empty where a factor makes a move change the other antennas' links too.
+        """
         if self._is_whole:
             return self._whole_merits(antennas, places), None, []
         guide = antennas.start // self.scenario.n_antennas
@@ -165,7 +177,7 @@ class Scan:
         return with_rows(self.matrix, guide, rows, self.merit), rows, tables
 
     def move(self, antennas: range, places: Floats, allowed: np.ndarray | bool = True) -> None:
-        """Move them to the best of `places` that is feasible and `allowed`, if that gains."""
+        """Move `antennas` to the best of `places` that is feasible and `allowed`, if that gains."""
         scenario = self.scenario
         own = slice(antennas.start, antennas.stop)
         allowed = allowed & feasible(scenario, self.positions, antennas, places)

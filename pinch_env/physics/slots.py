@@ -18,6 +18,7 @@ Bools = NDArray[np.bool_]
 
 @scenario_check
 def _check(scenario: Scenario) -> None:
+    """Refuse slots that are too many or too close, and the effects that slots do not take."""
     if not scenario.n_slots:
         return
     if (count := scenario.n_positions) > MAX_SLOTS:
@@ -38,6 +39,7 @@ def _check(scenario: Scenario) -> None:
 
 
 def checked_active(scenario: Scenario, active: ArrayLike) -> Bools:
+    """Return `active` as truth values (..., K·S), or raise a ValueError if it is infeasible."""
     if scenario.n_slots is None:
         raise ValueError("this scenario has no slots; set n_slots, or use evaluate")
     array = finite_array("active", active)
@@ -55,6 +57,7 @@ def checked_active(scenario: Scenario, active: ArrayLike) -> Bools:
 
 
 def positions(scenario: Scenario, count: int) -> Floats:
+    """Return the x of every slot, repeated for `count` rooms, shape (count, K·S)."""
     return np.tile(scenario.slot_positions, (count, 1))
 
 
@@ -70,7 +73,7 @@ def alone(scenario: Scenario, link_terms: Complexes) -> Complexes:
 
 
 def normalised(sums: Complexes, counts: np.ndarray) -> Complexes:
-    """h from the `sums` (..., M) of `counts` (...) slots, which split the power."""
+    """Return a guide's h from the `sums` (..., M) over its `counts` slots, which split the power."""
     return sums * ((counts > 0) / np.sqrt(np.maximum(counts, 1)))[..., None]
 
 
@@ -101,6 +104,7 @@ def summed(scenario: Scenario, each: Complexes, active: Bools) -> tuple[Complexe
 
 
 def _root(scenario: Scenario) -> Floats:
+    """Each device's √(η E_m / σ²), shape (M,)."""
     return np.sqrt(scenario.gain_scale * scenario.n_antennas)
 
 
@@ -111,11 +115,12 @@ def totals(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexe
 
 
 def matrix(scenario: Scenario, link_terms: Complexes, active: Bools) -> Complexes:
-    """H, shape (B, K, M)."""
+    """Return the channel H (B, K, M) of the slots that are `active`."""
     return matrix_of_totals(scenario, totals(scenario, link_terms, active), active)
 
 
 def matrix_of_totals(scenario: Scenario, sums: Complexes, active: Bools) -> Complexes:
+    """Return the channel H (B, K, M) from what `totals` gave."""
     counts = np.count_nonzero(by_guide(scenario, active), axis=-1)
     return np.ascontiguousarray(normalised(sums.swapaxes(1, 2) * _root(scenario), counts))
 
@@ -135,7 +140,7 @@ def switched(
 
 
 def may_switch(scenario: Scenario, active: Bools) -> Bools:
-    """A slot may go off, or on while its guide has fewer than `n_antennas` on."""
+    """Tell which slots may be switched: those that are on, and all of a guide that has room."""
     on = by_guide(scenario, active)
     return (on | (on.sum(axis=-1, keepdims=True) < scenario.n_antennas)).reshape(active.shape)
 

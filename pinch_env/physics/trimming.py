@@ -19,12 +19,12 @@ def checked_window(wavelengths: float) -> float:
 
 
 def judged_by(scenario: Scenario, allocation: str) -> str:
-    """`PhaseTrim` judges the paper's system by its optimal shares, whatever the environment's."""
+    """Return the allocation by which `PhaseTrim` scores. In the paper's system it is optimal."""
     return "optimal" if scenario.is_papers_system else allocation
 
 
 def _trimmed(state: Scan, centres: Floats, offsets: Floats, reach: float) -> Floats:
-    """No antenna passes another."""
+    """Move each antenna in turn to its best offset from its centre, never passing another."""
     x = state.positions
     count = state.scenario.n_antennas
     for antenna in range(x.shape[1]):

@@ -12,6 +12,8 @@ from pinch_env.scenario import Scenario
 
 
 class LinkSensing(Sensor):
+    """Feedback on every link. With `predicts`, `know` allows for a walk during the latency."""
+
     def __init__(self, scenario: Scenario, horizon: int, predicts: bool = True) -> None:
         super().__init__(scenario, horizon)
         self.size = encoding.layout_of(scenario).size

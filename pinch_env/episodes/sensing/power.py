@@ -68,7 +68,13 @@ class PowerSensing(Sensor):
     def posterior(
         self, observations: encoding.Singles
     ) -> Iterator[tuple[Floats, channel.Complexes, Floats]]:
-        """For each room, the particles' devices, links and weights (P, M), once scored."""
+        """Update the particles with a batch of observations, and yield each room's posterior.
+
+        That is the particles' devices (P, M, 2), their links (P, M, K·N) and their weights (P, M),
+        at the
+        time when the next placement is scored. A room starts afresh when its steps do not follow
+        on.
+        """
         scenario = self.scenario
         count = self._count
         if self._last.shape != observations.shape:
@@ -79,6 +85,7 @@ class PowerSensing(Sensor):
             self._errors = scenario.position_error_m * np.stack([errors.real, errors.imag], axis=-1)
             self._evidence = np.zeros((len(observations), count, scenario.n_devices))
             self._last = np.zeros_like(observations)
+        # An observation that is given twice must not count twice.
         is_news = (observations != self._last).any(axis=1)
         goes_on = self.steps_done(observations) == self.steps_done(self._last) + 1
         self._evidence[is_news & ~goes_on] = 0
@@ -105,7 +112,7 @@ class PowerSensing(Sensor):
             yield devices, terms, weights / weights.sum(axis=0)
 
     def know(self, observations: encoding.Singles) -> Known:
-        """Each device's likeliest particle."""
+        """Estimate each device's place and links by its likeliest particle."""
         devices = []
         terms = []
         each = np.arange(self.scenario.n_devices)

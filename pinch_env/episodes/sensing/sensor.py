@@ -38,13 +38,15 @@ class Sensor:
         self._before = self._lead = np.empty(0)
 
     def observe(self, rooms: Rooms, positions: Floats) -> Singles:
+        """Return what is measured in the true rooms, with the antennas at `positions` (B, K·N)."""
         raise NotImplementedError
 
     def know(self, observations: Singles) -> Known:
+        """Return the best estimate of the rooms from these observations and the earlier ones."""
         raise NotImplementedError
 
     def forget(self, rows: np.ndarray) -> None:
-        """New episodes begin in these rows of the batch."""
+        """Clear the memory of these rows of the batch, in which new episodes begin."""
         if len(self._before) == len(rows):
             self._before = np.where(rows[:, None, None], np.nan, self._before)
 

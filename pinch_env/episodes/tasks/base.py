@@ -28,7 +28,11 @@ MAX_HORIZON = 10**6
 
 
 def per_room(name: str, given: Any, usual: np.ndarray, check: Callable[[Any], np.ndarray]) -> Any:
-    """An option for each room: one for all, a batch, or a list in which None keeps the `usual`."""
+    """Expand a reset's option to one value for each room, and `check` it.
+
+    `given` is one value for all rooms, a batch, or a list in which None keeps the room's `usual`
+    one.
+    """
     if isinstance(given, list) and len(given) == len(usual) and any(one is None for one in given):
         given = [check(own if one is None else one) for one, own in zip(given, usual, strict=True)]
     array = check(given)
@@ -115,7 +119,7 @@ class Task:
     def _scenario_of(
         self, scenario: Scenario | None, preset: str | None, fields: dict[str, Any]
     ) -> Scenario:
-        """Without a scenario or a preset: the kind's preset, and `tdma` for a downlink."""
+        """Build the scenario from an environment's arguments. The default is the kind's preset."""
         if scenario is None and preset is None:
             preset = self._usual_preset(fields)
             if self.link == "down":
@@ -153,7 +157,7 @@ class Task:
         return isinstance(self.action_space(), spaces.Discrete)
 
     def actions_for(self, moves: Floats) -> encoding.Singles:
-        """Where antennas slide step by step: the actions that come nearest to `moves` in metres."""
+        """Return the actions that come nearest to sliding the antennas by `moves`, in metres."""
         raise NotImplementedError
 
     def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -173,7 +177,7 @@ class Task:
         return self
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
-        """Actions with these leading dimensions, checked, as `step` takes them."""
+        """Check that `actions` have the leading dimensions `batch`, and return them as rows."""
         return encoding.shaped_actions(actions, (*batch, self.scenario.n_positions))
 
     def reset(
@@ -242,6 +246,7 @@ class Task:
         return observations, info
 
     def _take_rows(self, rows: np.ndarray, new: Any) -> None:
+        """Replace the episodes in `rows` by those of the task `new`."""
         for name in self.row_state:
             setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
         self.rooms = self.rooms.replaced(rows, new.rooms)
@@ -263,13 +268,14 @@ class Task:
         return self._show(info, rewards), rewards, info
 
     def _show(self, info: Info, *rewards: Floats) -> encoding.Singles:
+        """Make the observations, and let a recording keep or replace them."""
         self.observed = self._observe()
         if self.recording is not None:
             self.recording.on_show([self.observed, *self._also_observed(info, *rewards)])
         return self.observed
 
     def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
-        """Those of a step's results that follow from its observation, whatever the room hides."""
+        """List the parts of `info` and the rewards that only repeat what the observation shows."""
         return []
 
     @property
@@ -279,7 +285,7 @@ class Task:
 
     @property
     def terminated(self) -> np.ndarray:
-        """Which of those were not cut short by the horizon."""
+        """Which episodes came to an end of their own, and were not cut short by the horizon."""
         return self.ended & self.terminates
 
     def ends(self) -> tuple[bool, bool]:
@@ -287,18 +293,23 @@ class Task:
         return self.terminates, not (self.terminates or self.steps_left)
 
     def _first_positions(self, rooms: Rooms, given: Any) -> np.ndarray | None:
+        """Return the first placements: those `given` in a reset's options, or the task's own."""
         return None
 
     def _start(self) -> Info:
+        """Return the info of episodes that have just begun."""
         return self._info(self.scorer.start(self._channel()))
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
+        """Move the antennas, let a step pass, and return the rewards and the info."""
         raise NotImplementedError
 
     def _observe(self) -> encoding.Singles:
+        """Return the observations (B, `observation_size`) of the episodes as they are now."""
         raise NotImplementedError
 
     def _as_scored(self) -> tuple[Rooms, Scored]:
+        """Rebuild the rooms as they were at the last score, and score them again."""
         rooms = Rooms(self.scenario, self.rooms.keys, self.scored_devices)
         rooms.later = rooms.devices
         return rooms, scored(self.scenario, rooms.channel(self.positions), self.allocation)
@@ -331,6 +342,7 @@ class Task:
         return self.rooms.channel(self.positions)
 
     def _info(self, earned: Info) -> Info:
+        """Add the devices and the placement to what the scorer reported."""
         self.scored_devices = devices = self.rooms.later
         return {"devices": devices.copy(), self.placement_name: self.positions.copy(), **earned}
 

@@ -110,7 +110,7 @@ class ControlTask(Task):
         return SENSING[self.scenario.sensing](self.scenario, self.horizon)
 
     def behind_estimates(self) -> "ControlTask":
-        """This task for a policy that gets `LinkEstimates`' observations, which hide nothing."""
+        """Return a copy with the observations of `LinkEstimates`, which hide nothing."""
         shown = copy.copy(self)
         shown.shows_estimates = self.hides_state
         shown.hides_state = False

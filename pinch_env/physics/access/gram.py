@@ -1,4 +1,4 @@
-"""ρI + HᴴH, for the schemes that separate devices in space."""
+"""Factorising ρI + HᴴH, for the schemes that separate devices in space."""
 
 from typing import Any
 
@@ -12,14 +12,18 @@ MAX_DEVICES = kernel.MAX_DEVICES
 
 
 def factorise(channel: Any, ridge: float) -> tuple[Floats, Floats]:
-    """For H (B, K, M) and ρ = 1 or 0: the pivots less ρ, and the diagonal of the inverse."""
+    """Factorise ρI + HᴴH for H (B, K, M) and a `ridge` ρ of 1 or 0.
+
+    Returns the squared pivots less ρ, which are the SINRs of successive cancellation, and the
+    diagonal of the inverse. Both have the shape (B, M).
+    """
     if isinstance(channel, np.ndarray):
         return kernel.factorise(np.ascontiguousarray(channel), ridge)
     return plainly(channel, ridge)
 
 
 def plainly(channel: Any, ridge: float) -> tuple[Floats, Floats]:
-    """The same from the QR factors of [H; √ρ I], which also runs on tensors."""
+    """Compute what `factorise` returns from the QR factors of [H; √ρ I], also on tensors."""
     xp = functions_for(channel)
     count = channel.shape[-1]
     eye = like(channel, np.eye(count))

@@ -16,6 +16,7 @@ from pinch_env.physics.arrays import functions_for
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
+    """Return ones as shares, since nothing is shared, and the rates (B, M) of H (B, K, M)."""
     errors = factorise(channel, 1.0)[1]
     xp = functions_for(channel)
     return xp.ones_like(errors), 0.0 - xp.log2(xp.where(errors < 1, errors, 1))

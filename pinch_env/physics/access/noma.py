@@ -26,8 +26,12 @@ MAX_DEVICES_IN_GROUPS = 10  # with several feeds, the min rate looks at all 2^M 
 
 
 def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
-    """The least over groups of log2 det / |S|, which sharing time among decoding orders reaches.
-    Silent devices do not count, so that the others are still served."""
+    """Return the highest rate (B,) that all devices can have at once.
+
+    That is the least, over groups S, of log2 det(I + H_SᴴH_S) / |S|. Sharing time among decoding
+    orders
+    reaches it. Silent devices do not count, so that the others are still served.
+    """
     count = gains.shape[-1]
     heard = gains > 0
     xp = functions_for(gains)
@@ -51,7 +55,10 @@ def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
 
 
 def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
-    """For the sum, log2 det(I + HᴴH), the strongest device is decoded first."""
+    """Return ones as shares, and the rates (B, M) of H (B, K, M).
+
+    For the min, all devices get one rate. For the sum, the strongest device is decoded first.
+    """
     gains = (channel.real**2 + channel.imag**2).sum(axis=1)
     xp = functions_for(channel)
     if objective == "min":
@@ -68,8 +75,12 @@ def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
 
 
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
-    """A group's determinant has r = min(K, |S|) factors, so it is at most (1 + Σg / r)^r. It is
-    also at most Π (1 + g_m), by Hadamard's inequality."""
+    """Return tangents of bounds on the score, as `Access.ceiling` asks.
+
+    A group's determinant has r = min(K, |S|) factors, so it is at most (1 + Σg / r)^r. By
+    Hadamard's
+    inequality it is also at most Π (1 + g_m).
+    """
     count = gains.shape[-1]
     slopes = 1 / (LN2 * (1 + gains))
     groups = np.ones((len(gains), 1, count))
@@ -108,7 +119,7 @@ def least_powers(
 
 
 def _floor(rate: Floats, count: int) -> Floats:
-    """The mean of the powers is at least their geometric mean."""
+    """Return `PowerControl.floor`: the mean of the powers is at least their geometric mean."""
     return count * snr_for(rate) * 2 ** np.minimum(rate * (count - 1) / 2, 900)
 
 

@@ -22,7 +22,7 @@ from pinch_env.physics.arrays import functions_for
 
 
 def rates(gains: Floats, shares: Floats) -> Floats:
-    """R_m; zero where q_m is."""
+    """Return each device's R_m, which is 0 where its share is."""
     xp = functions_for(gains)
     return shares * xp.log1p(gains / xp.where(shares > 0, shares, 1)) / LN2
 
@@ -40,7 +40,7 @@ def share(gains: Floats, objective: str, allocation: str) -> Sharing:
 
 
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
-    """The score itself, which is concave in the gains."""
+    """Return the tangent of the score itself, which is concave in the gains."""
     if objective == "min":
         return max_min(gains)[2][:, None], max_min_slopes(gains)[:, None]
     total = gains.sum(axis=-1, keepdims=True)

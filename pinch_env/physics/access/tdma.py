@@ -13,8 +13,11 @@ from pinch_env.physics.arrays import functions_for
 
 
 def share(gains: Floats, objective: str, allocation: str) -> Sharing:
-    """q ∝ 1 / log2(1 + g) makes all rates equal. The largest sum would starve all but one
-    device, so the sum takes equal shares. A silent device gets no time, since none would help."""
+    """Return the shares of time and the rates, each (B, M).
+
+    For the min, q ∝ 1 / log2(1 + g) makes all rates equal, and a silent device gets no time. The
+    largest sum would starve all but one device, so the sum takes equal shares.
+    """
     alone = capacity(gains)
     xp = functions_for(gains)
     if (objective, allocation) == ("min", "optimal"):
@@ -25,7 +28,7 @@ def share(gains: Floats, objective: str, allocation: str) -> Sharing:
 
 
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
-    """The score itself: a harmonic or a plain mean of concave functions."""
+    """Return the tangent of the score itself, a harmonic or a plain mean of concave functions."""
     shares, rates = share(gains, objective, "optimal")
     slopes = shares / (LN2 * (1 + gains))
     if objective == "min":

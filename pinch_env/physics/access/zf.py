@@ -46,7 +46,7 @@ def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
 
 
 def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
-    """Nulling only costs: c_m ≥ 1 / g_m."""
+    """Return the tangent of the score at c_m = 1 / g_m. Nulling only ever makes c_m larger."""
     if objective == "min":
         snr = 1 / (1 / gains).sum(axis=-1, keepdims=True)
         return capacity(snr), ((snr / gains) ** 2 / (LN2 * (1 + snr)))[:, None]

@@ -21,7 +21,10 @@ FACTORS.update({each.field: each for each in (BLOCKAGE, COUPLING, FADING, USERS)
 def product(
     scenario: Scenario, devices: Floats, positions: Floats, keys: Keys | None
 ) -> np.ndarray | None:
-    """Of the factors (B, M, K·N), or None for none. Without `keys`, of those that are known."""
+    """Multiply the scenario's factors, shape (B, M, K·N). The result is None if it has none.
+
+    Without `keys`, only the factors that a planner may know count.
+    """
     found = None
     for each in scenario.factors:
         if keys is not None or each.is_known:
@@ -36,6 +39,7 @@ def are_known(scenario: Scenario) -> bool:
 
 
 def are_random(scenario: Scenario) -> bool:
+    """Whether any factor depends on the episode's key, so that links have to be measured."""
     return any(each.is_random(scenario) for each in scenario.factors)
 
 
@@ -45,7 +49,7 @@ def headroom(scenario: Scenario) -> float:
 
 
 def without_known(scenario: Scenario) -> Scenario:
-    """As a planner sees it that ignores the factors."""
+    """Return the scenario without the factors that a planner may know."""
     known = (each for each in scenario.factors if each.is_known)
     return dataclasses.replace(scenario, **switched_off(known))
 

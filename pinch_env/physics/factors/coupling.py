@@ -18,6 +18,7 @@ from pinch_env.scenario import Scenario
 
 
 def _amplitudes(scenario: Scenario, count: Any, before: np.ndarray) -> Floats:
+    """The factors of antennas with `before` radiating ones ahead of them, of `count` in all."""
     share: Any = scenario.coupling
     return np.sqrt(count * share) * (np.sqrt(1 - share) ** np.arange(before.shape[-1]))[before]
 
@@ -28,7 +29,7 @@ def by_rank(scenario: Scenario) -> Floats:
 
 
 def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys) -> Floats:
-    """Shape (B, 1, K·N). Slots get theirs from `of_slots`, once it is known which are on."""
+    """Return each antenna's factor, shape (B, 1, K·N). Slots get ones here, and see `of_slots`."""
     if scenario.n_slots:
         return np.ones((len(positions), 1, positions.shape[1]))
     x = by_guide(scenario, positions)
@@ -38,14 +39,14 @@ def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Ke
 
 
 def of_slots(scenario: Scenario, on: np.ndarray) -> Floats:
-    """For the slots (..., S) of one guide. A slot that is off takes no power, and has 0."""
+    """Return the factors of one guide's slots (..., S). One that is off takes no power."""
     order = scenario.slot_positions[: scenario.n_slots].argsort()
     before = (on[..., order].cumsum(axis=-1) - on[..., order])[..., order.argsort()]
     return on * _amplitudes(scenario, on.sum(axis=-1, keepdims=True), before)
 
 
 def _first(scenario: Scenario) -> float:
-    """The factor of the antenna at the feed. Slots are observed without theirs."""
+    """The largest factor, that of the antenna nearest the feed. Slots are observed without it."""
     return 1.0 if scenario.n_slots else float(by_rank(scenario)[0])
 
 

@@ -27,12 +27,13 @@ def direct_share(scenario: Scenario) -> float:
 
 
 def rician(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys) -> Complexes:
+    """Return each link's factor in the episodes `keys`, shape (B, M, K·N)."""
     geometry = scenario.link, scenario.guides, devices, positions
     return kernel.factors(*geometry, keys, Stream.FADING, _kappa(scenario))
 
 
 def _strongest(scenario: Scenario) -> float:
-    """|w| passes 2.5 on one link in 500."""
+    """The largest likely size of the factor. The scattered |w| passes 2.5 on one link in 500."""
     return direct_share(scenario) + 2.5 / math.sqrt(_kappa(scenario) + 1)
 
 

@@ -19,6 +19,8 @@ _TRIED_ROOMS = 257
 
 
 class _Trial(NamedTuple):
+    """What trying a user's factor on sampled rooms showed."""
+
     is_random: bool
     strongest: float
 
@@ -40,6 +42,7 @@ class _Checked:
         return checked_result(self._what, result, (*devices.shape[:2], x.shape[1]), "fiubc")
 
     def _tried(self, scenario: Scenario) -> _Trial:
+        """Call the function on sampled rooms, and refuse it if its rows are not repeatable."""
         count = scenario.n_antennas
         size = scenario.n_positions
         rooms = int(np.clip(_TRIED_LINKS // (scenario.n_devices * size), 5, _TRIED_ROOMS))
@@ -74,7 +77,7 @@ class _Checked:
         return self._trials[scenario]
 
     def __call__(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
-        """The function sees each guide's antennas in order from the feed."""
+        """Return the factors (B, M, K·N). The function sees each guide's antennas sorted."""
         self.trial(scenario)
         keys = keys if keys is not None and keys.any() else None
         each = by_guide(scenario, x)

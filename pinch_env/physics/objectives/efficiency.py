@@ -31,8 +31,12 @@ def _best_rates(
     needs: Callable[[Floats, np.ndarray], tuple[Floats, Floats]],
     highest: Floats,
 ) -> Floats:
-    """The best R (B,) up to `highest`. For rates and rows of the batch, `needs` gives the total
-    power and its load: the share of the allowed power that the rate takes."""
+    """Find the common rate R (B,) with the best efficiency, up to `highest`.
+
+    `needs(rates, rows)` returns the total power that those rates take in those rows of the batch,
+    and
+    the share of the allowed power that this is.
+    """
     from scipy.optimize.elementwise import find_root  # a slow import
 
     circuit = 10 ** (scenario.circuit_power_dbm / 10)
@@ -57,13 +61,14 @@ def _best_rates(
 
 
 def _highest_rates(scenario: Scenario, channel: np.ndarray) -> Floats:
-    """Rates (B,) that take at least the allowed power."""
+    """Return rates (B,) that are too high to be passed within the allowed power."""
     if scenario.scheme.link == "up" or not scenario.scheme.takes_gains:
         return MIN.rates(scenario, channel, "optimal")[1].min(axis=-1)
     return max_min(channel)[2]  # taking turns, the limit is on the mean power, and not on a turn's
 
 
 def _value(scenario: Scenario, rates: Floats, total_mw: Floats) -> Floats:
+    """The efficiency in bit/J/Hz, when each device gets its row's rate from this total power."""
     return 1e3 * scenario.n_devices * rates / (total_mw + 10 ** (scenario.circuit_power_dbm / 10))
 
 
@@ -90,7 +95,7 @@ class _Efficiency(OfPowers):
         return mean_gain(scenario, gains)
 
     def score_at_most(self, scenario: Scenario, ceiling: float) -> float:
-        """With the scheme's floor for P(R), and a limit on the total power alone."""
+        """Bound the efficiency by the scheme's floor for P(R), limiting only the total power."""
         allowed = powers_mw(scenario)
         most = allowed.sum() if scenario.scheme.link == "up" else allowed[0]
 

@@ -15,12 +15,12 @@ _MOST_MW = 10 ** (MOST_DBM / 10)
 
 
 def powers_mw(scenario: Scenario) -> Floats:
-    """`tx_power_dbm` for each device."""
+    """Return each device's `tx_power_dbm` in mW, shape (M,)."""
     return 10 ** (np.broadcast_to(scenario.tx_power_dbm, scenario.n_devices) / 10)
 
 
 def at_one_milliwatt(scenario: Scenario, channel: np.ndarray) -> np.ndarray:
-    """Of H (B, K, M) or of gains (B, M)."""
+    """Scale a channel H (B, K, M), or gains (B, M), to a transmit power of 1 mW."""
     return channel * (powers_mw(scenario) ** (-1 if channel.ndim == 2 else -0.5))
 
 
@@ -55,7 +55,7 @@ class OfPowers(Objective):
     def tie_break(
         self, scenario: Scenario, channel: np.ndarray, rates: Floats, allocation: str
     ) -> Floats:
-        """By the min rate at full power."""
+        """Rank infeasible channels by their min rate at full power."""
         channel = gains_of(channel) if scenario.scheme.takes_gains else channel
         rates = MIN.rates(scenario, channel, allocation)[1]
         least = rates.min(axis=-1)
@@ -99,7 +99,7 @@ class _LeastPower(OfPowers):
         return text if count else ""
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
-        """Of 1 / P in 1/mW. That is of degree 1 in the gains, so it is concave if P is convex."""
+        """Return a tangent of 1 / P in 1/mW, which has degree 1 and so is concave if P is convex."""
         power = scenario.scheme.power
         target = np.full(len(gains), scenario.target_rate)
         if not power.is_convex:
@@ -115,6 +115,7 @@ class _LeastPower(OfPowers):
 
 
 def needs_the_channel(rates: Floats) -> Floats:
+    """Stand in for `Objective.value` where the rates alone do not give the value."""
     raise ValueError("this objective follows from the channel, and not from the rates")
 
 

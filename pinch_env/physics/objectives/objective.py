@@ -18,7 +18,7 @@ RATE_UNIT = "bit/s/Hz"
 
 
 class Scored(NamedTuple):
-    """For a batch: (B, M) twice, then (B,). The names are those of an environment's `info`."""
+    """What a batch of channels earns. `shares` and `rates` are (B, M), and the rest (B,)."""
 
     shares: Floats
     rates: Floats
@@ -29,6 +29,7 @@ class Scored(NamedTuple):
     """The objective's own keys, such as `value` and `powers_mw`."""
 
     def info(self) -> dict[str, Any]:
+        """Return the fields as an environment's `info` has them."""
         shares, rates, min_rate, sum_rate, score, more = self
         info = {
             "shares": shares,
@@ -57,7 +58,7 @@ class Quantity:
         return "dB" not in self.unit and not np.any(np.less(values, 0))
 
     def share_of(self, bound: float, score: float) -> float | None:
-        """How much of a bound on the score a value reaches, if the two are amounts."""
+        """Return the share of `bound` that `score` reaches, or None if no ratio makes sense."""
         above, below = (-bound, -score) if self.lower_is_better else (score, bound)
         return above / below if below > 0 and self.are_amounts(above) else None
 
@@ -73,7 +74,7 @@ class Quantity:
         return f"{value:{style}} {self.unit}".rstrip()
 
     def signed(self, numbers: Any) -> Any:
-        """Values from scores, or scores from values. A higher score is always better."""
+        """Turn scores into values, or values into scores. A higher score is always better."""
         return 0.0 - numbers if self.lower_is_better else numbers
 
 

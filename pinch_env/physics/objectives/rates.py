@@ -12,7 +12,7 @@ from pinch_env.scenario import Scenario
 
 
 class _OfTheAccess(Objective):
-    """The access schemes share for these very objectives, and bring their ceilings."""
+    """The min or the sum rate. Access schemes share for these, and bring their ceilings."""
 
     worst_score = 0.0
     info_keys = ()  # the value is the score
