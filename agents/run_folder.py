@@ -36,6 +36,7 @@ def settings_to_resume(folder: Path, stored: Settings, asked: Settings) -> Setti
 
 
 def write_record(folder: Path, settings: Settings) -> None:
+    """Write `run.json`, with the settings and the libraries' versions."""
     record = {
         "format_version": FORMAT_VERSION,
         "settings": settings.record(),
@@ -45,6 +46,7 @@ def write_record(folder: Path, settings: Settings) -> None:
 
 
 def write_curve(folder: Path, history: list[dict[str, Any]]) -> None:
+    """Write `progress.csv`, with a row for each checkpoint."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(history[0]), lineterminator="\n")
     writer.writeheader()

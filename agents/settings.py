@@ -132,8 +132,9 @@ class Settings:
             )
         if self.algo != "ppo" and (design.needs_ppo or TASKS[self.env](self.scenario).is_discrete):
             raise ValueError(f"network {network!r} on {env} needs algo ppo, got {self.algo}")
-        for reason in filter(None, map(design.refuses, self.scenarios)):
-            raise ValueError(f"network {network!r} {reason}")
+        for scenario in self.scenarios:
+            if reason := design.refuses(scenario):
+                raise ValueError(f"network {network!r} {reason}")
         if (
             links := max(each.n_devices * each.n_positions for each in self.scenarios)
         ) > design.most_links:

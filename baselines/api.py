@@ -26,7 +26,10 @@ from pinch_env.wrappers import trim_window
 
 
 class _Mover:
-    """Acts on what can be known. A room that looks as it did a step ago needs no new work."""
+    """Runs a solver's `move` on what a sensor makes of the observations.
+
+    A room that looks as it did a step ago gets the same action again, with no new work.
+    """
 
     def __init__(self, task: Task, move: Callable[..., Floats]) -> None:
         self._task = task
@@ -62,7 +65,8 @@ class Baseline(Policy):
         env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
-        for option in self.options.keys() - allowed:
+        if unknown := self.options.keys() - allowed:
+            option = min(unknown)
             raise ValueError(
                 f"{name} has no option {option!r}; its options are: {', '.join(allowed) or 'none'}"
             )
@@ -76,8 +80,12 @@ class Baseline(Policy):
         self.solver.check(self.name, scenario)
 
     def _moves_in(self, scenario: Scenario) -> bool:
-        """Whether it acts through a task. No speed limit holds a reference scheme, and a planner
-        switches slots at once."""
+        """Whether it reaches its placements by a task's moves.
+
+        A reference scheme does not, since no speed limit holds it. Nor does a planner of slots,
+        which
+        switches them all at once.
+        """
         switches_at_once = self.rules.one_step and not scenario.antennas.slide
         return self.is_placement and not switches_at_once
 
@@ -104,6 +112,7 @@ class Baseline(Policy):
         return idle
 
     def _arguments(self, allocation: str) -> dict[str, Any]:
+        """The solver's keyword arguments: its options, and the allocation if it takes one."""
         return self.options | (
             {"allocation": allocation} if "allocation" in self.solver.parameters else {}
         )
@@ -119,7 +128,7 @@ class Baseline(Policy):
         return self.solver.informed is not None and (hides_truth(scenario) or scenario.runs_in_time)
 
     def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
-        """Without `notes` to fill, a solver's notes become warnings."""
+        """Run the solver on each layout. Without `notes` to fill, its notes become warnings."""
         if self.solver.place is None:
             return super().plan(scenario, layouts, notes)
         arguments = self._arguments(self.rules.allocation)
@@ -134,6 +143,7 @@ class Baseline(Policy):
         return np.array([one.positions for one in found])
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
+        """Return the solver as a function of observations, or refuse if it cannot be one."""
         if self.solver.not_a_placement:
             raise ValueError(
                 f"{self.name} cannot be a policy: {self.solver.not_a_placement}. "

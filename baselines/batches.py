@@ -39,7 +39,11 @@ def _on_processes(
     known: tuple[Floats, Any],
     jobs: int | None,
 ) -> Iterator[Any]:
-    """Unless a worker gets another answer for the `known` layout; then all stays here."""
+    """Yield `work` of each part, in order, from a pool of processes.
+
+    `known` is a layout with its answer from this process. If a worker answers it differently, as a
+    user's code may, all the work is done here instead.
+    """
     from pinch_env.packing import call_packed, packed  # slow to import
     from pinch_env.processes import local_pool, process_count
 
@@ -71,7 +75,7 @@ def run(
     jobs: int | None,
     progress: Progress | None,
 ) -> list[Any]:
-    """`work` of successive parts of `layouts`, in order. It must not depend on the parts' sizes."""
+    """Return `work` of successive parts of `layouts`. Its answers must not depend on their sizes."""
     jobs = None if jobs is None else whole_number("jobs", jobs, 1, 1024)
     if not len(layouts):
         raise ValueError(f"{name} needs at least one layout, got none")

@@ -19,9 +19,10 @@ _MOST_POINTS = 8192
 
 
 def grid(scenario: Scenario, devices: Floats, points_a_height: int) -> Floats:
-    """Distances from a feed. Path loss varies on the scale of the distance to the nearest device.
+    """Return the distances from a feed at which to try antennas, `points_a_height` to each height.
 
-    They are even, unless a guide is so long that it pays to thin them out away from the devices.
+    Path loss varies on the scale of the distance to the nearest device. So the points are even,
+    unless a guide is so long that it pays to thin them out away from the devices.
     """
     length = scenario.guide_length
     height = scenario.height
@@ -44,7 +45,7 @@ def scatter(count: int, size: int) -> Floats:
 
 
 def amplitudes(scenario: Scenario, devices: Floats, x: Floats) -> Floats:
-    """exp(−α x) / r on the paper's guide, shape (M, len(x))."""
+    """Return each link's exp(−α x) / r on the paper's guide, shape (M, len(x))."""
     size = 1 / np.sqrt((x - devices[:, :1]) ** 2 + (devices[:, 1:] ** 2 + scenario.height**2))
     return size * np.exp(-scenario.guide_decay * x) if scenario.guide_decay else size
 
@@ -52,7 +53,7 @@ def amplitudes(scenario: Scenario, devices: Floats, x: Floats) -> Floats:
 def best_placement(
     scenario: Scenario, devices: Floats, spacing: float, starts: int
 ) -> tuple[Floats, float]:
-    """On the paper's system: the best local optimum found, `spacing` apart, and its min rate."""
+    """Return the best coherent placement found in the paper's system, and its min rate."""
     x = grid(scenario, devices, 6)
     count = scenario.n_antennas
     points = scatter(starts, count) * scenario.length

@@ -25,7 +25,7 @@ class Placement(NamedTuple):
 
 
 def check_size(name: str, scenario: Scenario, max_devices: int, max_antennas: int) -> None:
-    """The limit is on sliding antennas, on all guides together."""
+    """Raise a ValueError if there are too many devices, or sliding antennas on all guides."""
     antennas = scenario.n_positions if scenario.antennas.slide else 0
     if scenario.n_devices > max_devices or antennas > max_antennas:
         guides = f" on each of {scenario.n_waveguides} guides" if scenario.n_waveguides > 1 else ""
@@ -136,9 +136,11 @@ class Solver:
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
+        """The parameters of its function. The keyword-only ones are its options."""
         return dict(inspect.signature(self.place or self.move or self.follow).parameters)  # type: ignore[arg-type]
 
     def check(self, name: str, scenario: Scenario) -> None:
+        """Raise a ValueError, with the solver's `name`, unless it serves the scenario."""
         if self.made_for and (reason := KINDS[self.made_for].refusal(scenario)):
             raise ValueError(f"{name} is for {self.made_for}: it {reason}")
         for need in self.needs:

@@ -117,6 +117,7 @@ Example:
 
 
 def serves(name: str, scenario: Scenario) -> bool:
+    """Whether the baseline of this name can run in the scenario."""
     try:
         SOLVERS[name].check(name, scenario)
     except ValueError:

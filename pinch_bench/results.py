@@ -233,7 +233,7 @@ def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _capped_in(row: dict[str, Any]) -> int:
-    """Read a row's count of capped episodes from its remarks, where old formats had it."""
+    """Read a row's count of capped episodes from its remarks, as old formats had it."""
     found = re.search(
         r"out of reach .* (\d+) episodes?, counted as", " ".join(row.get("remarks", ()))
     )

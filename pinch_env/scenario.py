@@ -193,7 +193,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
             value = getattr(self, name)
-            (low, high) = spec.metadata["range"]
+            low, high = spec.metadata["range"]
             if low is not None and not (value is None and spec.default is None):
                 check = whole_number if spec.type in (int, int | None) else real_number
                 object.__setattr__(self, name, check(name, value, low, high))

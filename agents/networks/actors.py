@@ -17,7 +17,7 @@ Actor = Callable[[Singles, Task], np.ndarray]  # a task's observations to action
 
 @contextlib.contextmanager
 def torch_threads(count: int) -> Iterator[None]:
-    """Sums round differently on more threads, so fixing the number fixes the results."""
+    """Fix torch's number of threads within the block. Sums round differently on more."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
@@ -32,20 +32,22 @@ def weights_of(settings: Settings, policy: Any) -> Weights:
 
 
 def make_actor(settings: Settings, weights: Weights) -> Actor:
+    """Return a run's network with these weights, as a function from observations to actions."""
     return settings.design.code.actor(settings, weights)
 
 
 def network_arguments(settings: Settings) -> dict[str, Any]:
-    """Of a network that is told its room."""
+    """Return the arguments of the torch module, for a network that is told its room."""
     return settings.design.code.arguments(settings)
 
 
 def module_weights(settings: Settings, policy: Any) -> Weights:
-    """`weights_of`, for a policy whose `network` is all of it."""
+    """Copy all weights out of an SB3 policy whose `network` is the whole of it."""
     return {name: value.numpy().copy() for name, value in policy.network.state_dict().items()}
 
 
 def loaded(make: Callable[[], Any], weights: Weights) -> Any:
+    """Build a torch module with `make`, and give it these weights."""
     with torch.random.fork_rng([]):  # loading an agent must not disturb a caller's seed
         network = make()
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
@@ -53,7 +55,7 @@ def loaded(make: Callable[[], Any], weights: Weights) -> Any:
 
 
 class RoomActor:
-    """Of a network that is told its room."""
+    """The actor of a network that is told the scenario at each call, and so serves any room."""
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
         code = settings.design.code
@@ -61,4 +63,4 @@ class RoomActor:
 
     def __call__(self, observations: Singles, task: Task) -> np.ndarray:
         with torch.inference_mode(), torch_threads(1):
-            return self._network.act(task.scenario, observations, getattr(task, "reach", np.inf))
+            return self._network.act(task.scenario, observations, task.reach)

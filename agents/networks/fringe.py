@@ -32,6 +32,7 @@ _FACTS = 7
 
 
 def _facts(scenario: Scenario) -> list[float]:
+    """What the network is told of the scenario: its sizes, and some switches."""
     sizes = scenario.n_devices, scenario.n_antennas, scenario.n_waveguides
     flags = (
         scenario.goal.allocation == "sum",
@@ -81,7 +82,7 @@ class FringeNetwork(nn.Module):
         return self.value_of(torch.cat([hidden.mean(1), hidden.amax(1)], dim=-1))
 
     def forward(self, scenario: Scenario, features: MoveFeatures) -> Tensor:
-        """Scores (B, C)."""
+        """Score each of one antenna's C candidate moves, shape (B, C)."""
         own = self.embed(self._inputs(scenario, features)).relu()
         heard = [x.expand_as(own) for x in (own.mean(1, keepdim=True), own.amax(1, keepdim=True))]
         hidden = self.mix(torch.cat([own, *heard], dim=-1)).relu()
@@ -176,7 +177,7 @@ class FringePolicy(RoomPolicy):
     def _play(
         self, obs: PyTorchObs, actions: Tensor | None
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Actions (sampled, unless given), values, log probabilities and entropies."""
+        """Move the antennas in turn. Return the actions, values, log probabilities and entropies."""
         assert isinstance(obs, Tensor)
         self._check_room()
         scenario = self.scenario

@@ -220,6 +220,8 @@ class GraphPolicy(OnePassPolicy):
 
 
 class GraphActor:
+    """A trained graph network, in which each antenna takes its best-scored move."""
+
     def __init__(self, settings: Settings, weights: Weights) -> None:
         values = settings.hyperparameters
         self._grid = encode_moves(np.array(values["moves"]))

@@ -15,6 +15,7 @@ SHORT_MOVES = 0.06  # λ/8: a critic cannot fit the fringes that longer moves cr
 
 
 def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
+    """Return the tuned hyperparameters of SAC or TD3."""
     one_step = settings.one_step
     shared = {
         "n_envs": 16, "learning_rate": 2e-3, "gamma": 0.3, "batch_size": 256,
@@ -65,6 +66,8 @@ def weights_of(settings: Settings, policy: Any) -> Weights:
 
 
 class MlpActor:
+    """A trained MLP's deterministic actions, computed in NumPy."""
+
     def __init__(self, settings: Settings, weights: Weights) -> None:
         count = len(settings.hyperparameters["hidden"]) + 1
         self._layers = [(weights[f"{i}.weight"], weights[f"{i}.bias"]) for i in range(count)]

@@ -52,10 +52,11 @@ def room_arguments(settings: Settings, values: dict[str, Any]) -> dict[str, Any]
 
 
 class RoomPolicy(ActorCriticPolicy):
-    """`policy_kwargs` may set `scenario`, and `network` (the network's arguments).
+    """An SB3 policy whose network is told the scenario.
 
-    Without a scenario it takes the paper's room at the sizes that the spaces show, and warns if
-    the environment that was reset last has another.
+    `policy_kwargs` may set `scenario`, and `network` for the network's arguments. Without a
+    scenario
+    it takes the paper's room at the sizes that the spaces show.
     """
 
     network: Any
@@ -90,6 +91,7 @@ class RoomPolicy(ActorCriticPolicy):
         raise NotImplementedError
 
     def _check_room(self) -> None:
+        """Warn once if the room was assumed, and the environment that was reset last has another."""
         if self._is_assumed and (task := observation_sources.task()):
             self._is_assumed = False
             if changes := changed_fields(task.scenario, self.scenario):

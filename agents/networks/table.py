@@ -19,6 +19,8 @@ from pinch_env.scenario import Scenario
 
 @dataclass(frozen=True)
 class Network:
+    """What an entry in the table says. `file` names its module in this folder."""
+
     file: str
     steps: int
     """The default length of a run with PPO."""
@@ -28,15 +30,16 @@ class Network:
     """Why its weights cannot serve a scenario, if they cannot."""
     needs_ppo: bool = True
     needs_feedback: bool = False
-    """It cannot be trained in one step."""
+    """Whether it cannot be trained in one step."""
     any_size: bool = True
     needs_room: bool = False
-    """It is told its scenario, which may therefore vary in training."""
+    """Whether it is told its scenario, which may therefore vary in training."""
     computes_features: bool = False
-    """It scores the features of moves. So in one step it starts above the devices, and where the
-    observation hides the links it sits behind `LinkEstimates`."""
+    """Whether it scores the features of moves. In one step it then starts above the devices, and
+    where the observation hides the links it sits behind `LinkEstimates`."""
     imitates_by: str = "likelihood"
-    """Or "regression" of its mean action, or "distilling" the scores of `feedback`."""
+    """How it learns from a baseline: by the "likelihood" of the actions, by "regression" of its
+    mean action, or by "distilling" the scores of `feedback`."""
     path_loss_bonus: float = 60.0
     most_links: int = 2**18
     """Devices times antennas in training. A network over more pairs would take days."""
@@ -59,6 +62,7 @@ def default_network(settings: Any) -> str:
 
 
 def _is_papers_feedback(settings: Any) -> bool:
+    """Whether a run is on the paper's system alone, with observations that hide nothing."""
     is_plain = settings.scenario.is_papers_system and not settings.vary
     return is_plain and not settings.task().hides_state
 

@@ -18,6 +18,7 @@ _NUMPY_NUMBERS: list[Any] = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.
 
 
 def save(path: Path, model: Any, progress: dict[str, Any]) -> None:
+    """Write the model's weights, optimizers and replay buffer, and the run's `progress`."""
     state = {
         "format_version": FORMAT_VERSION,
         "progress": progress,

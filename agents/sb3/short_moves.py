@@ -9,6 +9,8 @@ from stable_baselines3.td3.policies import TD3Policy
 
 
 class _ShortMoves:
+    """Narrows a policy's action space to ±`max_action`, and leaves the environment's alone."""
+
     def __init__(
         self,
         observation_space: spaces.Box,

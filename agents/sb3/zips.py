@@ -110,5 +110,6 @@ def statistics_beside(path: Path) -> Path | None:
         if candidate.is_file():
             return candidate
     shared = [each for each in folder.glob("*.pkl") if re.match(r"(?i)vec_?normalize\.", each.name)]
-    shared += folder.glob("*/vecnormalize.pkl") if stem == "best_model" else []
+    if stem == "best_model":
+        shared += folder.glob("*/vecnormalize.pkl")
     return shared[0] if len(shared) == 1 else None

@@ -24,6 +24,7 @@ _LEARNING_RATE = 0.02
 
 
 def refusal(scenario: Scenario) -> str:
+    """Say why the differentiable queues do not model the scenario, or return "" if they do."""
     if scenario.n_antennas > 1 or scenario.factors or scenario.position_error_m:
         return "backprop_updates models one antenna a guide, with no link factor or position error"
     return ""
@@ -53,6 +54,7 @@ def delays(scenario: Scenario, network: QueueNetwork, keys: draws.Keys, steps: i
 
 
 def descend(settings: Settings, network: QueueNetwork, report: Callable[[], None]) -> None:
+    """Lower the network's mean delay by `backprop_updates` steps of Adam, on new episodes."""
     updates = settings.hyperparameters["backprop_updates"]
     optimizer = torch.optim.Adam(network.parameters())
     rng = np.random.default_rng([settings.seed, draws.Split.TRAINING])

@@ -24,9 +24,9 @@ _TEMPERATURE = 0.04  # of the spread of a state's scores
 
 
 def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
-    """The score of each move (B, C), and `lookahead` times that of its path loss alone."""
+    """Return the teacher's score of each move (B, C), plus `lookahead` times its coherent score."""
     scenario = antennas.scenario
-    (devices, x, terms) = antennas.known
+    devices, x, terms = antennas.known
     values = settings.hyperparameters
     merit = score_merit(scenario, settings.allocation, values["softness"])
     move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
@@ -38,6 +38,7 @@ def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
 
 
 def distil(settings: Settings, network: FringeNetwork, report: Callable[[], None]) -> None:
+    """Teach the network the teacher's choices, on the states that its own moves lead to."""
     rounds = -(-settings.imitation_episodes // _EPISODES)
     optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)
     rng = np.random.default_rng([settings.seed, draws.Split.TRAINING])

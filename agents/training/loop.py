@@ -236,8 +236,9 @@ def train(
     else:
         settings = resolved(settings)
     if settings.hyperparameters.get("backprop_updates"):
-        for reason in filter(None, map(backpropagation.refusal, settings.scenarios)):
-            raise ValueError(reason)
+        for scenario in settings.scenarios:
+            if reason := backpropagation.refusal(scenario):
+                raise ValueError(reason)
     with torch_threads(threads):
         model = build_model(settings, training_env(settings))
         with storage.sole_writer(folder):

@@ -23,7 +23,7 @@ _MOST_SCENARIOS = 16
 
 
 class Validator:
-    """The same episodes for every run, so that curves compare.
+    """Scores an agent on the validation episodes, which are the same for every run.
 
     `sca` is slow, so it plays only the first quarter of the episodes (when tracking, the first
     25 steps of the first sixteenth), and the ratio to it is taken there. A reference that does not
@@ -41,11 +41,13 @@ class Validator:
 
     @staticmethod
     def _beside_sca(task: Task, keys: draws.Keys) -> tuple[draws.Keys, int]:
-        return keys[: math.ceil(len(keys) / (16 if task.moving else 4))], min(
-            task.horizon, _SCA_STEPS
-        ) if task.moving else 1
+        """Return the episodes, and the number of their steps, that `sca` plays too."""
+        if task.moving:
+            return keys[: math.ceil(len(keys) / 16)], min(task.horizon, _SCA_STEPS)
+        return keys[: math.ceil(len(keys) / 4)], 1
 
     def _sca(self) -> float | None:
+        """Return `sca`'s mean score on its part of the episodes, or None if it does not serve."""
         if not all(
             serves("sca", own.scenario) and own.kind.scores_placements for own, _ in self._parts
         ):
@@ -53,7 +55,7 @@ class Validator:
         means = []
         for own, every in self._parts:
             scenario = own.scenario
-            (keys, steps) = self._beside_sca(own, every)
+            keys, steps = self._beside_sca(own, every)
             task = (
                 Rules(own.env_id, horizon=steps).task(scenario)
                 if own.moving
@@ -64,6 +66,7 @@ class Validator:
         return float(np.mean(means))
 
     def _bound(self) -> float | None:
+        """Return the mean upper bound of the episodes, or None if there is none."""
         if not all(bounds.takes(task.scenario) for task, _ in self._parts):
             return None
         proved = (
@@ -73,10 +76,11 @@ class Validator:
         return float(np.mean([each.mean() for each in proved]))
 
     def __call__(self, agent: Agent) -> dict[str, float | None]:
+        """Play the agent, and return a row of its learning curve."""
         means = []
         for task, keys in self._parts:
             placements = agent.play(task, keys, None)
-            (few, steps) = self._beside_sca(task, keys)
+            few, steps = self._beside_sca(task, keys)
             early = score(
                 Rooms(task.scenario, few), placements[: len(few), :steps], task.allocation
             )

@@ -29,6 +29,7 @@ class Proof(NamedTuple):
 
 
 def _check(scenario: Scenario) -> None:
+    """Raise a ValueError that says why the scenario has no bound, if it has none."""
     check_size("upper_bound", scenario, MAX_DEVICES, MAX_ANTENNAS)
     if not (scenario.kind.scores_placements or scenario.kind.name in _OF_WHOLE_EPISODES):
         raise ValueError(f"there is no upper bound for {scenario.kind.name}")
@@ -37,8 +38,9 @@ def _check(scenario: Scenario) -> None:
             f"access={scenario.access!r} has no ceiling for objective={scenario.objective!r}, so "
             "there is no upper bound"
         )
-    for factor in (each for each in scenario.factors if not each.keeps_bound):
-        raise ValueError(f"{factor.field} can strengthen a link, so there is no upper bound")
+    for factor in scenario.factors:
+        if not factor.keeps_bound:
+            raise ValueError(f"{factor.field} can strengthen a link, so there is no upper bound")
 
 
 def takes(scenario: Scenario) -> bool:
@@ -51,6 +53,7 @@ def takes(scenario: Scenario) -> bool:
 
 
 def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | None) -> Proof:
+    """Bound the score of one layout (M, 2), by the method that suits the scenario."""
     has_slots = not scenario.antennas.slide
     if has_slots and not (scenario.factors or exact.refusal(scenario)):
         score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score

@@ -1,6 +1,6 @@
 """Branch and bound on the coherent problem of any system. docs/bound.md has the proof."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,31 @@ _STEPS = 16
 _SPLITS = 64
 
 
+class _Boxes(NamedTuple):
+    """Boxes of placements, with what `_examine` found in each."""
+
+    bounds: Floats
+    points: Floats
+    means: Floats
+    variances: Floats
+    ends: np.ndarray
+    """Each antenna's first and last grid point, shape (B, 2, K·N)."""
+
+    def at(self, rows: np.ndarray) -> "_Boxes":
+        return _Boxes._make(np.asarray(each)[rows] for each in self)
+
+    def joined(self, other: "_Boxes") -> "_Boxes":
+        return _Boxes._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
+
 def _examine(
     scenario: Scenario, raised: Floats, boxes: np.ndarray, points: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each box: a bound, a good point, and the mean and variance of each antenna's picks."""
+    """Bound each box, starting from the gains `points` (B, M).
+
+    Returns the bounds, better points, and the mean and the variance of the grid points that each
+    antenna took on the way. `_halves` cuts by those.
+    """
     factors = kernel.splitting(raised, boxes)
     squares = raised**2
     mean = np.zeros((2, *boxes[:, 0].shape))
@@ -37,7 +58,7 @@ def _examine(
 
 
 def _halves(boxes: np.ndarray, mean: Floats, variance: Floats, count: int) -> np.ndarray:
-    """Each box cut where an antenna is most torn between places. A guide's antennas are sorted."""
+    """Cut each box in two, at the antenna that is most torn between places."""
     widths = boxes[:, 1] - boxes[:, 0]
     rows = np.arange(len(boxes))
     torn = np.where(widths > 1, variance + 0.02 * widths**2, -1).argmax(axis=1)
@@ -70,7 +91,7 @@ def prove(
     boxes[:, 1] = raised.shape[2] - 1
     points = (count**2 * (raised**2).mean(axis=2).sum(axis=0))[None]
     above = np.array([np.inf])
-    waiting: list[Any] = []  # bounds, points, means, variances and boxes
+    waiting: _Boxes | None = None
     attained = closed = 0.0
     while True:
         bounds, points, mean, variance = _examine(scenario, raised, boxes, points)
@@ -78,28 +99,26 @@ def prove(
         sizes = exact[np.arange(guides * count) // count, :, np.rint(mean).astype(int)]
         gains = (sizes.reshape(len(boxes), guides, count, -1).sum(axis=2) ** 2).sum(axis=1)
         attained = max(attained, tangents.pieces(scenario, gains)[0].min(axis=1).max())
-        new: list[Any] = [np.minimum(bounds, above), points, mean, variance, boxes]
-        waiting = (
-            [np.concatenate(each) for each in zip(waiting, new, strict=True)] if waiting else new
-        )
-        is_open = (waiting[0] > attained * (1 + tolerance)) & (np.diff(waiting[4], axis=1) > 1).any(
-            axis=(1, 2)
-        )
-        closed = max(closed, waiting[0][~is_open].max(initial=0))
+        new = _Boxes(np.minimum(bounds, above), points, mean, variance, boxes)
+        waiting = new if waiting is None else waiting.joined(new)
+        can_be_cut = (np.diff(waiting.ends, axis=1) > 1).any(axis=(1, 2))
+        is_open = (waiting.bounds > attained * (1 + tolerance)) & can_be_cut
+        closed = max(closed, waiting.bounds[~is_open].max(initial=0))
         if budget <= 0 or not is_open.any():
-            return float(max(closed, waiting[0].max())), float(attained)
-        order = np.argsort(np.where(is_open, -waiting[0], np.inf), kind="stable")[: is_open.sum()]
-        above, points, mean, variance, boxes = (each[order[:_SPLITS]] for each in waiting)
-        waiting = [each[order[_SPLITS:]] for each in waiting]
-        boxes = _halves(boxes, mean, variance, count)
-        points = np.tile(points, (2, 1))
-        above = np.tile(above, 2)
+            return float(max(closed, waiting.bounds.max())), float(attained)
+        highest_first = np.argsort(np.where(is_open, -waiting.bounds, np.inf), kind="stable")
+        order = highest_first[: is_open.sum()]
+        parents = waiting.at(order[:_SPLITS])
+        waiting = waiting.at(order[_SPLITS:])
+        boxes = _halves(parents.ends, parents.means, parents.variances, count)
+        points = np.tile(parents.points, (2, 1))
+        above = np.tile(parents.bounds, 2)
 
 
 def prove_for(
     scenario: Scenario, devices: Floats, tolerance: float, budget: int | None
 ) -> tuple[float, float]:
-    """`prove`, for a layout."""
+    """`prove` a bound for one layout (M, 2), with a `budget` of boxes that suits its size."""
     raised, exact = amplitude_tables(scenario, devices, 12)
     budget = budget or min(2000, 2**21 // (scenario.n_positions * scenario.n_devices**2))
     bound, attained = prove(scenario, raised, exact, tolerance, budget)

@@ -12,9 +12,9 @@ from pinch_env.scenario import Scenario
 def prove(
     scenario: Scenario, devices: Floats, tolerance: float, budget: int | None
 ) -> tuple[float, float]:
-    """A bound, and a min rate that a coherent placement attains."""
+    """Return a bound for one layout (M, 2), and a min rate that a coherent placement attains."""
     count = scenario.n_antennas
-    (raised, exact) = amplitude_tables(scenario, devices, 24)
+    raised, exact = amplitude_tables(scenario, devices, 24)
     attained = coherent.best_placement(scenario, devices, 0.0, starts=2)[1]
     budget = budget or (4000 if count <= 4 else 400)
     bound, attained = branch_and_bound(

@@ -13,7 +13,7 @@ from pinch_env.episodes.rooms import Rooms
 
 
 def prove(rooms: Rooms, steps: int) -> Floats:
-    """On each episode's score, which is minus its mean delay."""
+    """Bound each episode's score over `steps` steps, which is minus its mean delay."""
     scenario = rooms.scenario
     tables = (amplitude_tables(scenario, devices, 12)[0] for devices in rooms.devices)
     gains = np.array([best_case_gains(scenario, raised) for raised in tables])

@@ -15,12 +15,12 @@ _SWEEPS = 3
 
 
 class Explorer:
-    """It learns nothing, and sees what an agent sees.
+    """A control for fading, which learns nothing and sees what an agent sees.
 
     At each step the `share` of the antennas whose turn it is try new places. Each takes the one
     within ±`wavelengths` of its start that the line of sight makes most promising, at least `apart`
     wavelengths from those it has seen. The others stand at their best places so far. An observation
-    has no absolute phase, so theirs tie each step's links to the earlier ones.
+    has no absolute phase, so their links tie each step's phases to the earlier ones.
     """
 
     def __init__(
@@ -54,7 +54,10 @@ class Explorer:
         table: np.ndarray,
         allowed: np.ndarray | bool = True,
     ) -> None:
-        """Antenna n to the best of `places` (B, C), whose terms are `table`. It passes no other."""
+        """Move antenna n to the best of `places` (B, C), without passing another.
+
+        `table` (B, M, C) has its links at those places. `x` and `terms` are changed in place.
+        """
         scenario = self._scenario
         rows = np.arange(len(x))
         guide, rank = divmod(n, scenario.n_antennas)
@@ -77,6 +80,7 @@ class Explorer:
         terms[b, :, n] = table[b, :, best[b]]
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
+        """Remember this step's links, improve the best placement, and send the next explorers out."""
         scenario = self._scenario
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
         if not np.array_equal(devices, self._devices) or len(self._places) == self._task.horizon:

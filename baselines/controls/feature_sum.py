@@ -1,5 +1,7 @@
-"""The fringe network's features without its weights: each antenna takes the move with the best
-plain sum, over the devices, of the changes that it would bring."""
+"""`feature-sum`: the fringe network's features, without its weights.
+
+Each antenna takes the move with the best plain sum, over the devices, of the changes it brings.
+"""
 
 import numpy as np
 
@@ -33,16 +35,17 @@ def move(
     *,
     wavelengths: float | None = None,
 ) -> Floats:
-    """One pass over the antennas, each within ±`wavelengths` or the reach."""
+    """Return the moves (B, K·N) of one pass over the antennas, within ±`wavelengths` and `reach`."""
     window = TUNED[tuning_case(scenario)] if wavelengths is None else wavelengths
     window = min(real_number("wavelengths", window, 1e-3, 256), reach / scenario.wavelength)
+    if not window:
+        return np.zeros_like(positions)
     moves = np.array(move_grid(window))
     moved = positions.copy()
     terms = terms.copy()
     rows = slice_size(scenario, moves)
-    for part in (
-        slice(first, first + rows) for first in range(0, len(moved) if window else 0, rows)
-    ):
+    for first in range(0, len(moved), rows):
+        part = slice(first, first + rows)
         antennas = AntennaMoves(
             scenario, Known(devices[part], moved[part], terms[part]), moves, reach
         )
@@ -57,7 +60,7 @@ def move(
 def from_above(
     scenario: Scenario, devices: Floats, *, wavelengths: float = ONE_STEP_WAVELENGTHS
 ) -> Floats:
-    """`above`, and then one such pass on the links that the layout gives."""
+    """Place the antennas `above`, and then `move` once on the links that the layout gives."""
     start = placement.above(scenario, devices[None])
     terms = links.terms(scenario, devices[None], start)
     return (start + move(scenario, devices[None], start, terms, np.inf, wavelengths=wavelengths))[0]

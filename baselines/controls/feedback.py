@@ -43,7 +43,11 @@ TUNED = {
 def _nearest_to_a_shaded_device(
     scenario: Scenario, devices: Floats, positions: Floats, terms: channel.Complexes, dark: float
 ) -> NDArray[np.bool_]:
-    """Which antennas, shape (B, N). A link counts as blocked at under half its amplitude."""
+    """Tell which antennas (B, K·N) are the nearest to a device in shadow.
+
+    A link counts as blocked at under half its expected amplitude, and a device as in shadow when
+    under the share `dark` of its amplitude arrives.
+    """
     expected = np.abs(links.terms(scenario, devices, positions))
     arriving = expected * (np.abs(terms) > expected / 2)
     shaded = arriving.sum(axis=-1) < dark * expected.sum(axis=-1)

@@ -27,7 +27,7 @@ def move(
     *,
     step: float | None = None,
 ) -> Floats:
-    """The min rate's gradient over each antenna's curvature at alignment, times `step`."""
+    """Return a step (B, N) up the min rate's gradient, divided by each antenna's curvature."""
     step = real_number("step", TUNED[tuning_case(scenario)] if step is None else step, 1e-6, 100)
     total = terms.sum(axis=-1, keepdims=True)
     weights = (max_min_slopes(channel.combine(scenario, terms)) * scenario.gain_scale)[..., None]

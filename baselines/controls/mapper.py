@@ -15,7 +15,7 @@ _STARTS = 8
 
 
 class Mapper:
-    """It learns nothing, and sees what an agent sees.
+    """A control for blockage, which learns nothing and sees what an agent sees.
 
     The sweep takes the share `sweep` of the horizon. In it each antenna visits its part of the
     devices' stretch, less `margin` metres at either end. It then chooses among the places that
@@ -63,7 +63,7 @@ class Mapper:
         return firsts[:, None] + widths[:, None] * shares
 
     def _best_places(self, positions: Floats, reach: float) -> Floats:
-        """By the coherent score, among the places seen within `reach` of each antenna."""
+        """Choose the placement with the best coherent score, among places seen within `reach`."""
         scenario = self._scenario
         count = self._scenario.n_antennas
         # Each guide's places (B, K, C), and their amplitudes (B, K, C, M) as they were found.
@@ -96,7 +96,7 @@ class Mapper:
     def _trimmed(
         self, rows: np.ndarray, devices: Floats, positions: Floats, terms: np.ndarray
     ) -> Floats:
-        """A trim may cross into a shadow. Then the last placement is trimmed again, and less."""
+        """Trim the best placement so far in these `rows`, since a trim may cross into a shadow."""
         scenario = self._scenario
         values = self._merit(channel.matrix(scenario, terms))
         is_best = rows & (values >= self._best_values)

@@ -53,7 +53,7 @@ def slice_size(scenario: Scenario, moves: Floats) -> int:
 
 
 class MoveFeatures(NamedTuple):
-    """For one antenna; see `features_of`."""
+    """What one antenna's candidate moves would do. `kernels.move_features` computes it."""
 
     context: np.ndarray
     changes: np.ndarray
@@ -62,7 +62,10 @@ class MoveFeatures(NamedTuple):
 
 
 class AntennaMoves:
-    """`known` is changed in place as the antennas move."""
+    """One pass in which the antennas of B rooms move in turn, each by one of `moves` wavelengths.
+
+    `known` holds the devices, positions and links, and is changed in place as the antennas move.
+    """
 
     def __init__(
         self, scenario: Scenario, known: Known, moves: Floats, reach: float = math.inf
@@ -78,7 +81,7 @@ class AntennaMoves:
     def of(
         cls, scenario: Scenario, observations: np.ndarray, moves: Floats, reach: float = math.inf
     ) -> "AntennaMoves":
-        """From link feedback; or from a layout, with the antennas above the devices."""
+        """Start from observations: from link feedback, or with the antennas above a layout."""
         if observations.shape[1] > 2 * scenario.n_devices:
             known = Known(*encoding.decode_feedback(scenario, observations.astype(np.float64)))
         else:
@@ -88,8 +91,9 @@ class AntennaMoves:
         return cls(scenario, known, moves, reach)
 
     def features(self, antenna: int) -> MoveFeatures:
+        """Describe each candidate move of one antenna, and say which are allowed."""
         scenario = self.scenario
-        (devices, x, terms) = self.known
+        devices, x, terms = self.known
         guide, n = divmod(antenna, scenario.n_antennas)
         feed = scenario.guides[guide]
         sums = np.einsum("...n->...", by_guide(scenario, terms))
@@ -110,6 +114,7 @@ class AntennaMoves:
         return MoveFeatures(*seen, (back <= self.offsets) & (self.offsets <= ahead))
 
     def move(self, antenna: int, metres: Floats) -> None:
+        """Move one antenna by `metres` (B,), and turn its links as the geometry says."""
         devices, x, terms = self.known
         places = x[:, antenna, None] + np.column_stack([0 * metres, metres])
         both = links.guide_terms(
@@ -119,12 +124,13 @@ class AntennaMoves:
         x[:, antenna] = places[:, 1]
 
     def actions(self, one_step: bool) -> encoding.Singles:
+        """Return the actions that bring about all the moves so far."""
         if one_step:
             return encoding.encode_positions(self.scenario, self.known.positions)
         return encoding.encode_moves((self.known.positions - self.start) / self.scenario.wavelength)
 
     def choices(self, actions: np.ndarray, one_step: bool) -> np.ndarray:
-        """The nearest offsets (B, K·N) to what `actions` ask for."""
+        """Return the index (B, K·N) of the candidate move nearest to what each action asks for."""
         scenario = self.scenario
         asked = actions.astype(np.float64)
         if one_step:

@@ -14,8 +14,12 @@ _STEPS_A_WAVELENGTH = 20
 
 
 class Filter:
-    """Each antenna in turn moves within ±`wavelengths`, to the best mean score over `samples`
-    draws from the posterior. `particles` and `blur` are those of `PowerSensing`."""
+    """A control for power-only sensing, which keeps a posterior over each device's position.
+
+    Each antenna in turn moves within ±`wavelengths`, to the best mean score over `samples` draws
+    from
+    the posterior. `particles` and `blur` are those of `PowerSensing`.
+    """
 
     def __init__(
         self,
@@ -40,6 +44,7 @@ class Filter:
         self._offsets = np.array(offsets) * scenario.wavelength / _STEPS_A_WAVELENGTH
 
     def _moved(self, devices: Floats, terms: channel.Complexes, x: Floats) -> Floats:
+        """Move one room's antennas `x` in place, for sampled `devices` (S, M, 2) and their links."""
         scenario = self._scenario
         count = self._scenario.n_antennas
         root = np.sqrt(scenario.gain_scale)[:, None]

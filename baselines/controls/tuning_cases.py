@@ -8,6 +8,7 @@ from pinch_env.scenario import Scenario
 
 
 def tuning_case(scenario: Scenario) -> str:
+    """Return the key under which a control's `TUNED` holds its options for this scenario."""
     if mobility.walks(scenario):
         return "delayed" if scenario.latency_s else "moving"
     if scenario.blockage_per_m2:

@@ -1,6 +1,7 @@
-"""Linear functions of the gains over boxes of placements, for `general_bound`.
+"""Linear functions of the gains over boxes of placements, for `bounds.any_system`.
 
-A box (2, A) gives each antenna its first and last grid point. `table` (K, M, G) holds amplitudes.
+A box (2, A) gives each of A antennas its first and last grid point. `table` (K, M, G) holds the
+amplitudes at each guide's G points.
 """
 
 import numpy as np

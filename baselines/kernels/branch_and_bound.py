@@ -1,7 +1,8 @@
-"""Branch and bound on the coherent problem. docs/baselines.md has the proof.
+"""Branch and bound on the coherent problem of the paper's system. docs/bound.md has the proof.
 
 A box gives each of the sorted antennas a range of grid points. `table` (M, G) holds amplitudes
-at those points, raised so that the line between two neighbours is never below the truth.
+at those points, raised so that the line between two neighbours is never below the truth. F is
+the max-min rate, as a function of each device's summed amplitude.
 """
 
 import math

@@ -42,7 +42,7 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> Floats:
                 ceiling[k] = math.inf
             trial = own[n]
             rates[start] = -1.0
-            resting = resting + 1
+            resting += 1
             for attempt in range(_ROUNDS):
                 for m in range(n_devices):
                     amplitude = others[m] + table[m, trial]

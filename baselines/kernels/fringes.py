@@ -105,7 +105,7 @@ def choose(
     Each antenna first takes the fringe nearest to the targets. Then each in turn takes the best
     against the others, until none moves.
     """
-    (n_antennas, n_devices) = own.shape
+    n_antennas, n_devices = own.shape
     count = tables.shape[2]
     places = np.empty((len(phases), n_antennas))
     totals = np.empty((len(phases), 2 * n_devices))

@@ -63,7 +63,7 @@ def features_of(
     to misalignment, 2|o||t|(cos Δ − 1)/P; in the aligned power over P; in the overlap with other
     devices' channels, if they interfere; and in the square of each.
     """
-    (batch, n_devices) = terms.shape
+    batch, n_devices = terms.shape
     count = len(offsets)
     context = np.empty((batch, n_devices, CONTEXT), np.float32)
     changes = np.empty(

@@ -49,7 +49,7 @@ def _add_antenna(
     sums: np.ndarray,
     lines: np.ndarray,
 ) -> None:
-    """Add its terms to `sums` (2, M, S). `lines` (2, S) are for the work."""
+    """Add one antenna's terms in each sampled room to `sums` (2, M, S). `lines` is work space."""
     n_devices = rooms.shape[1]
     left = decay(link, place)
     part = lines[0]
@@ -87,13 +87,9 @@ def mean_rates(
     keys: Keys,
     placements: Floats,
 ) -> Floats:
-    """For each of `placements` (P, N), nearly the mean max-min rate.
-
-    The rate is taken as 1 / Σ 1/log2(1 + M g), from which the exact allocation starts, or as the
-    weakest device's rate alone if that is less. Links to the first placement are formed once.
-    """
-    (count, n_antennas) = placements.shape
-    (n_devices, samples) = rooms.shape[1:]
+    """Estimate the mean min rate over the sampled rooms, for each of `placements` (P, N)."""
+    count, n_antennas = placements.shape
+    n_devices, samples = rooms.shape[1:]
     out = np.empty(count)
     lines = np.empty((2, samples), _F)
     own = np.zeros((n_antennas, 2, n_devices, samples), _F)

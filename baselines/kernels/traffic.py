@@ -46,7 +46,7 @@ def _rates(
 def rates_and_slopes(
     radio: Radio, devices: Floats, factors: Floats, positions: Floats
 ) -> tuple[Floats, Floats]:
-    """Shapes (B, M) and (B, M, K·N)."""
+    """Return each device's log2(1 + g) (B, M), and its derivatives by x (B, M, K·N)."""
     rates = np.empty(devices.shape[:2])
     slopes = np.empty(factors.shape)
     for b in range(len(devices)):
@@ -101,9 +101,9 @@ def improve(
     `arrivals` (I, S, T, M) holds S futures for each of I steps; they repeat if there are too few.
     `limits` are a step's reach and seconds, and a guide's length.
     """
-    (reach, seconds, length) = limits
+    reach, seconds, length = limits
     guides = radio[2]
-    (steps, count) = plan.shape
+    steps, count = plan.shape
     devices, factors, start, backlogs = room
     rates = np.empty((steps, len(devices)))
     slopes = np.empty((steps, len(devices), count))

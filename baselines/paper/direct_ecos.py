@@ -34,7 +34,7 @@ def _ctrl_c_flag() -> Callable[[], int]:
 
 
 def passing_on_ctrl_c(solve: Callable[[], Solution]) -> Solution:
-    """ECOS takes Ctrl-C for itself while it runs. Its status says so only far from the optimum."""
+    """Raise a Ctrl-C that ECOS took for itself while it ran. Its status does not always say so."""
     solution = solve()
     if solution[0] == INTERRUPTED or _ctrl_c_flag()():
         signal.raise_signal(signal.SIGINT)

@@ -102,7 +102,7 @@ class _Subproblem:
         return passing_on_ctrl_c(solve) if solver == "ECOS" else solve()
 
     def solve(self, solver: str, direct: bool = True) -> str:
-        """cvxpy's status, or "error". The moves and v are then in `solution`."""
+        """Solve, and return cvxpy's status or "error". The moves and v are then in `solution`."""
         if direct and solver == "ECOS":
             status, self.solution = self.ecos.solve(self.values)
         else:
@@ -121,7 +121,7 @@ def _installed_solvers() -> list[str]:
 
 
 def _solve_with_fallback(problem: _Subproblem, solver: str, direct: bool, notes: list[str]) -> bool:
-    """Whether the problem now holds a solution."""
+    """Solve with `solver`, and with Clarabel if that fails. Return whether there is a solution."""
     for name in dict.fromkeys((solver, _FALLBACK)):
         status = problem.solve(name, direct)
         if status in ("optimal", "infeasible"):

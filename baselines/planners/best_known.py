@@ -27,7 +27,10 @@ _MOST_CANDIDATES = 2**16  # on a guide
 
 
 class _Placements:
-    """B placements in true rooms, and the merit of moving one antenna. Order is ignored."""
+    """B placements in their true rooms, which can rate the moves of one antenna.
+
+    Antennas may pass each other here. With `aligned`, all phases count as aligned.
+    """
 
     def __init__(self, rooms: Rooms, positions: Floats, merit: Merit, aligned: bool) -> None:
         self.rooms = rooms
@@ -50,6 +53,7 @@ class _Placements:
         return channel.by_guide(scenario, terms)[:, :, guide]
 
     def _whole_merits(self, antennas: range, places: Floats) -> Floats:
+        """Compute `merits` from whole placements, where a factor ties one antenna to the others."""
         rooms = self.rooms
         scenario = self.rooms.scenario
 
@@ -62,7 +66,7 @@ class _Placements:
         return np.where(allowed, with_antennas(scenario, *moved, merit, rooms.keys), -np.inf)
 
     def merits(self, antenna: int, places: Floats, table: np.ndarray | None = None) -> Floats:
-        """(B, C), and −∞ off the guide or too near another antenna."""
+        """Rate one antenna at `places` (B, C). Off its guide or too near another, that is −∞."""
         if not all(each.is_local for each in self.rooms.scenario.factors):
             return self._whole_merits(range(antenna, antenna + 1), places[..., None])
         scenario = self.rooms.scenario
@@ -75,8 +79,9 @@ class _Placements:
         along = places - scenario.guides[guide, 0]
         allowed = (along >= 0) & (along <= scenario.guide_length)
         others = np.delete(channel.by_guide(scenario, self.positions)[:, guide], own, axis=1)
-        for other in () if self._aligned else others.T:
-            allowed &= np.abs(places - other[:, None]) >= scenario.spacing
+        if not self._aligned:
+            for other in others.T:
+                allowed &= np.abs(places - other[:, None]) >= scenario.spacing
         return np.where(
             allowed, with_rows(matrix, guide, rows.swapaxes(1, 2), self._merit), -np.inf
         )
@@ -89,7 +94,7 @@ def _still_rooms(rooms: Rooms, row: int, devices: Floats) -> Rooms:
 
 
 def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
-    """For copies of one room: each antenna in turn takes the best place on its guide."""
+    """Move each antenna in turn to the best place on its whole guide. All rooms are one."""
     scenario = state.rooms.scenario
     count = len(state.positions)
     points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
@@ -108,6 +113,7 @@ def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
 
 
 def _with_hidden_factors(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
+    """Plan one episode with its true shadows or fades: for path loss, then on finer grids."""
     scenario = rooms.scenario
     devices = rooms.devices[row]
     merit = score_merit(scenario, allocation)
@@ -171,25 +177,30 @@ def _replan(state: _Placements, start: Floats, reach: float, step: float, points
 
 
 def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Floats:
-    """`rooms` are one episode's steps. Paths may cross, since sorting keeps the speed limit."""
+    """Plan the antennas' paths (T, K·N) along one walk, whose T steps are the `rooms`.
+
+    Paths may cross, since sorting them afterwards keeps the speed limit.
+    """
     scenario = rooms.scenario
     steps = len(rooms.keys)
     merit = score_merit(scenario, task.allocation)
-    reach = getattr(task, "reach", math.inf)
+    reach = task.reach
+    if not reach:
+        return placement.project(scenario, np.tile(start, (steps, 1)))
     goals = [
         start,
         search.place(scenario, rooms.devices[steps // 2], task.allocation),
     ]
     limits = reach * np.arange(1, steps + 1)[:, None]
     found = []
-    for goal in goals if reach else ():
+    for goal in goals:
         found.append(
             _Placements(rooms, start + np.clip(goal - start, -limits, limits), merit, True)
         )
         for _ in range(3):
             _replan(found[-1], start, reach, reach / 3.0001, min(3 * steps, 300))
     best = _Placements(rooms, np.tile(start, (steps, 1)), merit, False)
-    for attempt in range(math.ceil(2 * effort) if reach else 0):
+    for attempt in range(math.ceil(2 * effort)):
         rough = max(found, key=lambda each: each.values().sum()).positions
         state = _Placements(rooms, placement.project(scenario, rough), merit, False)
         step = scenario.wavelength / (11 + 2 * attempt)
@@ -204,7 +215,7 @@ def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Float
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
 ) -> np.ndarray:
-    """Where nothing is hidden, it is `search` with many more starts, or more rounds."""
+    """Plan for a layout where nothing is hidden: `search`, with more starts or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
     if scenario.fits_papers_kernels or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)

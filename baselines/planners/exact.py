@@ -20,12 +20,13 @@ _FINEST = 1e-7  # radians: what is left unproved is half its square
 
 
 def _is_one_device(scenario: Scenario) -> bool:
-    """Then the score only grows with each |h_k|, and each guide is a problem of its own."""
+    """Whether the score only grows with each |h_k|, so that each guide can be solved alone."""
     is_ours = scenario.access in BUILT_IN and scenario.objective in OBJECTIVES.built_in
     return scenario.n_devices == 1 and is_ours and slots.split_equally(scenario)
 
 
 def refusal(scenario: Scenario) -> str:
+    """Say why there are too many choices to try, or return "" if there are not."""
     count = scenario.n_slots or 0
     most = scenario.n_antennas
     choices = (
@@ -85,6 +86,7 @@ def _subsets(count: int, most: int) -> np.ndarray:
 
 
 def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np.ndarray]:
+    """Try every choice, and return each guide's best slots. `each` (K, S, M) has their links."""
     guides, count, n_devices = each.shape
     subsets = _subsets(count, min(scenario.n_antennas, count))
     padded = np.pad(each, ((0, 0), (0, 1), (0, 0)))
@@ -113,6 +115,7 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
 
 
 def place(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:
+    """Return which slots are on at the optimum, shape (K·S,)."""
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
     if _is_one_device(scenario):
         chosen = [strongest(links[:, 0], scenario.n_antennas)[0] for links in each]

@@ -14,6 +14,7 @@ from pinch_env.scenario import Scenario
 
 
 def _elements(scenario: Scenario) -> Floats:
+    """Number the K·N elements from 0."""
     return np.arange(scenario.n_waveguides * scenario.n_antennas, dtype=np.float64)
 
 
@@ -32,7 +33,7 @@ def centred(scenario: Scenario, devices: Floats) -> Floats:
 
 def refusal(scenario: Scenario) -> str:
     reason = access.refusal(scenario, len(_elements(scenario)))
-    return reason and f"has a feed for each element, and {reason}"
+    return f"has a feed for each element, and {reason}" if reason else ""
 
 
 def remarks(scenario: Scenario) -> list[str]:
@@ -49,13 +50,14 @@ def along_the_middle(scenario: Scenario) -> Scenario:
 
 
 def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
-    """H, shape (B, K·N, M)."""
+    """Return the channel H (B, K·N, M) of elements at `positions` (B, K·N) along y = 0."""
     scenario = rooms.scenario
     line = along_the_middle(rooms.scenario)
     distances = channel.distances(line, rooms.later, positions)
     links = np.exp(2j * np.pi * distances / scenario.wavelength) / distances
     factor = factors.product(line, rooms.later, np.ascontiguousarray(positions), rooms.keys)
-    links *= 1 if factor is None else factor
+    if factor is not None:
+        links *= factor
     return np.ascontiguousarray(
         links.swapaxes(1, 2) * np.sqrt(scenario.gain_scale * scenario.n_antennas)
     )

@@ -31,7 +31,7 @@ def _draws(first: int, count: int, n_devices: int) -> tuple[Floats, draws.Keys]:
 
 
 class Samples:
-    """Rooms that the true one might be, given the devices as seen. Never the episode's own."""
+    """Rooms that the true one might be, given the devices as seen. None is the episode's own."""
 
     def __init__(self, scenario: Scenario, seen: Floats, first: int, count: int) -> None:
         unit, self._streams = _draws(first, count, scenario.n_devices)
@@ -55,7 +55,9 @@ class Samples:
 
 @functools.lru_cache(maxsize=8)
 def _steps(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
-    """Shifts, offsets from a neighbour, and places along the guide."""
+    """Return an antenna's candidate shifts, its offsets beside a neighbour, and places on the
+    guide.
+    """
     shifts = np.concatenate([_FINE * scenario.wavelength, _COARSE * scenario.height])
     beside = scenario.spacing + _BESIDE * scenario.wavelength
     return (
@@ -70,8 +72,11 @@ def _feasible(scenario: Scenario, placements: Floats) -> Floats:
 
 
 def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
-    """Placements that move antenna n: within its fringe, to others, along the waveguide, in
-    beside another antenna, or together with its cluster."""
+    """Return placements that differ from `x` by a move of antenna n. The first is `x` itself.
+
+    It moves within its fringe, to other fringes, along the guide, in beside another antenna, or
+    together with its cluster.
+    """
     shifts, beside, along = _steps(scenario)
     distances = np.abs(x - x[n])
     nearest = x[distances.argsort(kind="stable")[1:4], None]

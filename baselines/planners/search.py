@@ -11,10 +11,11 @@ from pinch_env.scenario import Scenario
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
 ) -> np.ndarray:
-    """Deterministic. Time grows in proportion to `effort`, which scales the number of starts.
+    """Return the best placement found for one layout (M, 2). The search is deterministic.
 
-    Where it knows a factor on the links, it also starts from the placement that ignores the factor,
-    and so never does worse than that.
+    Time grows in proportion to `effort`, which scales the number of starts. Where a factor on the
+    links is known, it also starts from the placement that ignores the factor, and so never does
+    worse.
     """
     effort = real_number("effort", effort, 0.01, 1000)
     start = None

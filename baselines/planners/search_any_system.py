@@ -33,7 +33,11 @@ def _evolved(
     rounds: int,
     phases: bool,
 ) -> tuple[Floats, Floats]:
-    """Each of `x` (S, K·N) after an evolution strategy, which moves along ridges; and its merit."""
+    """Improve placements `x` (S, K·N) by an evolution strategy, which can move along ridges.
+
+    Its steps start at `spread` metres and shrink over the `rounds`. Without `phases`, all count as
+    aligned. Returns the best placement from each start, and its merit.
+    """
     count, size = x.shape
     noise = coherent.scatter(rounds * _POPULATION // 2, size).reshape(rounds, -1, size) - 0.5
     rows = np.arange(count)
@@ -59,7 +63,7 @@ def _evolved(
 
 
 def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: int) -> Floats:
-    """Coherent local optima, best first. A guide's antennas move as one, and then each alone."""
+    """Return coherent local optima, best first. A guide's antennas move as one, then alone."""
     guides = scenario.n_waveguides
     count = scenario.n_antennas
     unit = coherent.scatter(starts, scenario.n_positions).copy()
@@ -74,10 +78,9 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
             places = grid + scenario.guides[k, 0]
             if count > 1 and sweep < 2:
                 state.move(range(k * count, (k + 1) * count), places + huddle)
-            for n in (
-                range(k * count, (k + 1) * count) if count == 1 or sweep or guides == 1 else ()
-            ):
-                state.move(range(n, n + 1), places)
+            if count == 1 or sweep > 0 or guides == 1:
+                for n in range(k * count, (k + 1) * count):
+                    state.move(range(n, n + 1), places)
     order = np.argsort(-state.value, kind="stable")
     ranked = placement.ordered(scenario, state.positions)[order]
     is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.height / 2
@@ -88,6 +91,7 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
 
 
 def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
+    """Move each antenna in turn to the best of its centre plus `offsets`, in metres."""
     for n in range(centres.shape[1]):
         state.move(range(n, n + 1), (centres[:, n, None] + offsets)[..., None])
 
@@ -95,7 +99,10 @@ def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
 def place(
     scenario: Scenario, devices: Floats, allocation: str, effort: float, start: Floats | None = None
 ) -> Floats:
-    """The result is no worse than a `start`, if there is one."""
+    """Place the antennas for one layout: for path loss first, and then on ever finer fringes.
+
+    The result is no worse than a `start`, if there is one.
+    """
     hard, soft = (score_merit(scenario, allocation, softness) for softness in (0, _SOFTNESS))
     cost = scenario.n_devices if scenario.scheme.takes_gains else scenario.n_devices**2
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
@@ -112,9 +119,8 @@ def place(
     first = placement.project(scenario, np.vstack([centres + shifts, given]))
     layouts = np.tile(devices, (len(first), 1, 1))
     state = Scan(scenario, layouts, first, soft)
-    for sweep, (reach, points, kept) in enumerate(
-        _SWEEPS
-    ):  # each meets the fringes at other points
+    for sweep, (reach, points, kept) in enumerate(_SWEEPS):
+        # The shift lets each sweep meet the fringes at other points.
         steps = np.linspace(-reach, reach, points) + 0.382 * sweep % 1
         _sweep(state, state.positions, steps * wavelength)
         _sweep(state, state.positions, np.arange(-6, 7) * (wavelength / 48))

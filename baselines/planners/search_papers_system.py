@@ -1,5 +1,8 @@
-"""`search` for one guide with max-min `oma`, in compiled code: path loss first, then the fringes,
-then a polish. On large rooms it earns 1 % more than the search for any system."""
+"""`search` for the paper's system, in compiled code.
+
+It plans for path loss, then chooses fringes, and then polishes. On large rooms it earns 1 % more
+than the search for any system.
+"""
 
 import math
 
@@ -57,6 +60,7 @@ def fringe_candidates(
 
 
 def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
+    """Return the best placement (N,) found for one layout (M, 2)."""
     n_devices = scenario.n_devices
     n_antennas = scenario.n_antennas
     centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))

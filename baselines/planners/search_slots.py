@@ -1,4 +1,4 @@
-"""Flips and swaps from several starts."""
+"""`search` for slots: flips and swaps from several starts."""
 
 import logging
 import math
@@ -22,7 +22,7 @@ _QUIET_SECONDS = 10.0
 
 
 def _starts(scenario: Scenario, each: Complexes, count: int) -> np.ndarray:
-    """(count, K, S): the slots nearest to phases drawn for each guide and device."""
+    """Return `count` first choices (count, K, S): the slots nearest to phases drawn at random."""
     guides, n_slots, n_devices = each.shape
     unit = coherent.scatter(count, guides * (2 * n_devices + 1)).reshape(count, guides, -1)
     targets = (unit[..., :n_devices] + 0.3) * np.exp(2j * np.pi * unit[..., n_devices:-1])
@@ -98,7 +98,7 @@ def _improve(
             top = found.max(axis=1)
             (gaining,) = np.nonzero(top > values[live] + 1e-9 * np.abs(values[live]))
             b = live[gaining]
-            (first, second) = flips[:, gaining, best[gaining]]
+            first, second = flips[:, gaining, best[gaining]]
             on[b, k, first], on[b, k, second] = ~own[gaining, first], ~own[gaining, second]
             sums[b, k] = np.einsum("bs,sm->bm", slots.weights(scenario, on[b, k]), links)
             counts[b, k] = on[b, k].sum(axis=-1)

@@ -14,11 +14,12 @@ _STEPS_A_WAVELENGTH = 16
 
 
 def radio(scenario: Scenario) -> kernel.Radio:
+    """Return the scenario's constants in the form that the traffic kernels take."""
     return scenario.link, scenario.gain_scale, scenario.guides
 
 
 def known_factors(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
-    """Their sizes, shape (B, M, K·N)."""
+    """Return the size of the factors that a planner may know, shape (B, M, K·N)."""
     found = factors.product(scenario, devices, positions, None)
     return np.ones((*devices.shape[:2], scenario.n_positions)) * (
         1 if found is None else abs(found)
@@ -41,8 +42,11 @@ def aligned(
     weights: Floats,
     reach: float,
 ) -> Floats:
-    """The `moves`, trimmed to the fringes with the highest Σ weights · rates. A guide's only
-    antenna has no fringes."""
+    """Trim `moves` (B, K·N) to the fringes with the highest sum of `weights` times rates.
+
+    No antenna moves further than `reach`. A guide's only antenna has no fringes, and keeps its
+    move.
+    """
     if scenario.n_antennas == 1:
         return moves
     steps = np.arange(

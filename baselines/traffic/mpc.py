@@ -19,11 +19,12 @@ TUNED = {"steps": 50, "futures": 16, "iterations": 8, "size": 1.0, "discount": 0
 
 
 def _limits(task: TrafficTask) -> tuple[float, float, float]:
+    """An antenna's reach, the step's duration and the guide's length, as the kernel takes them."""
     return max(task.reach, 1e-300), task.scenario.step_seconds, task.scenario.guide_length
 
 
 class Mpc:
-    """At each step it improves its plan of `steps` moves, and makes the first.
+    """Model-predictive control: at each step, improve a plan of `steps` moves and make the first.
 
     Each of `iterations` gradient steps, of this `size`, draws `futures` new futures from the
     sources' own law, and lowers their mean backlog. Later steps count by their `discount`. The plan
@@ -52,14 +53,16 @@ class Mpc:
         self._done = 0
 
     def _arrivals(self, steps: int) -> Floats:
-        """(2, I, S, T, M): for sources that are now off, and for those that are on."""
+        """Sample the data that arrives, shape (2, iterations, futures, steps, M).
+
+        The first half is for sources that are off now, and the second for those that are on.
+        """
         scenario = self._task.scenario
         shape = len(self._sizes), self._futures, steps, scenario.n_devices
-        unit = np.random.RandomState(self._done).random_sample(
-            shape
-        )  # a stream that NumPy has frozen
+        rng = np.random.RandomState(self._done)  # a stream that NumPy has frozen
+        unit = rng.random_sample(shape)
         found = np.zeros((2, *shape), bool)
-        (off, on) = traffic.switching(scenario)
+        off, on = traffic.switching(scenario)
         found[1, :, :, 0] = True
         for t in range(1, steps):
             before = found[..., t - 1, :]
@@ -77,7 +80,7 @@ class Mpc:
         steps = min(self._steps, task.horizon - self._done)
         radio = model.radio(scenario)
         limits = _limits(task)
-        (if_off, if_on) = self._arrivals(steps)
+        if_off, if_on = self._arrivals(steps)
         factors = model.known_factors(scenario, devices, positions)
         for b, plan in enumerate(self._plans):
             room: Any = devices[b], factors[b], positions[b], backlogs[b]
@@ -85,7 +88,7 @@ class Mpc:
             kernel.improve(radio, limits, room, arrivals, self._worth, self._sizes, plan[:steps])
         moves = task.reach * self._plans[:, 0]
         self._plans[:, :-1] = self._plans[:, 1:]
-        self._done = self._done + 1
+        self._done += 1
         self._plans[:, -1] = 0
         weights = backlogs + traffic.burst_rate(scenario) * sending
         return task.actions_for(

@@ -30,6 +30,7 @@ ANTICIPATE = {
 
 
 def still(task: TrafficTask) -> Actor:
+    """Never move."""
     return lambda observations: np.zeros((len(observations), task.scenario.n_positions), np.float32)
 
 
@@ -62,6 +63,7 @@ def static(
 def _up_the_slope(
     task: TrafficTask, options: dict[str, float], observations: encoding.Singles
 ) -> encoding.Singles:
+    """Return the actions of `anticipate`, whose docstring explains the `options`."""
     scenario = task.scenario
     seen = traffic_encoding.decode(task.scenario, observations)
     rates, slopes = model.rates_and_slopes(scenario, seen.devices, seen.positions)

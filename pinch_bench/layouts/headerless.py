@@ -35,7 +35,7 @@ def numbers_in(head: list[Row], separator: str) -> int | None:
 
 def _is_pandas_header(head: list[Row], options: Options) -> bool:
     """Whether a first row of 0, 1 numbers the columns, or is a device."""
-    (line, cells) = head[0]
+    line, cells = head[0]
     others = [cell for _, row in head[1:] for cell in row if cell]
     numbers = [cell for cell in cells if cell]
     if numbers[0] != "0" or not headings.is_numbered(numbers) or not others:
@@ -62,7 +62,7 @@ def first_of_numbers(
     has_index = False
     if _is_pandas_header(head[first:], options):
         has_index = not head[first][1][0] and bool(head[first + 1][1][0])
-        first = first + 1
+        first += 1
     for index, (above, title) in enumerate(head[:first]):
         # A title is one cell of words. Anything else may be a header or a device that we misread.
         words = [cell for cell in title if cell]

@@ -28,7 +28,7 @@ class RoomLabels:
         parts = []
         for index, (_, cells) in enumerate(columns):
             texts = as_texts(cells)
-            (last, repeats) = self._above.get(index, ("", False))
+            last, repeats = self._above.get(index, ("", False))
             repeats |= any(a and a == b for a, b in itertools.pairwise(texts))
             if not repeats and (texts[0] or last):
                 texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]

@@ -156,7 +156,7 @@ def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows
         for line, cells in head[first : first + 1]:  # a row of units outranks a title
             if given := _with_units(names, cells, line):
                 names = given
-                first = first + 1
+                first += 1
     elif (index := turned_in(head, separator)) is not None:
         yield _turned([*head[index:], *rows], head[:index], options)
         return

@@ -217,7 +217,7 @@ class Reader:
         if all(isinstance(each, np.ndarray) and each.ndim == 2 for each in values):
             asked = arrays.asked_axes(self._options, ("layouts", "devices"))
             turned = asked == ("devices", "layouts")
-            (rooms, devices) = values[0].shape
+            rooms, devices = values[0].shape
             values = [each.T if turned else each for each in values]
             if not asked and devices >= rooms:
                 self._options.warn(

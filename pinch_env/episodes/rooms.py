@@ -107,7 +107,7 @@ class Rooms:
         return True if factor is None else factor != 0
 
     def terms(self, positions: Floats, devices: Floats | None = None) -> Complexes:
-        """Return the true links (B, M, K·N), to the devices where they are scored or to `devices`."""
+        """Return the true links (B, M, K·N), to the devices as they are scored or to `devices`."""
         devices = self.later if devices is None else devices
         return links.terms(self.scenario, devices, positions, self.keys)
 

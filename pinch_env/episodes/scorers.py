@@ -135,7 +135,7 @@ class QueueScorer(Scorer):
         return info["score"].copy(), info
 
     def summary(self) -> dict[str, Floats]:
-        """Return the longest of the devices' delays, and each device's mean rate over the episode."""
+        """Return the longest of the devices' delays, and each device's mean rate so far."""
         delays = self._waited.max(axis=1) / self._steps / (self._load / self.scenario.n_devices)
         return {"worst_device": delays, "rates": self._sent[:, None] / self._steps}
 

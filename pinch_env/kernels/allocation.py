@@ -87,7 +87,7 @@ def _bracketed_newton(gains: Floats, shares: Floats) -> float:
     for gain in gains:
         if gain > SILENT:
             weakest = min(weakest, gain)
-            active = active + 1
+            active += 1
     if active == 0:
         for m in range(len(gains)):
             shares[m] = 1 / len(gains)

@@ -35,7 +35,7 @@ def _say_once(text: str) -> None:
 
 
 def _announce_compiling() -> None:
-    """Through Numba's event API. Without it, the first call is merely silent."""
+    """Say so when Numba first compiles a kernel. A Numba without its event API stays silent."""
     try:
         from numba.core import event
 
@@ -60,7 +60,10 @@ _announce_compiling()
 
 
 def _outlive_a_full_disk(dispatcher: Any) -> None:
-    """Numba keeps new code in memory before it writes the cache, so a second try finds it there."""
+    """Make a dispatcher go on when its cache cannot be written.
+
+    Numba keeps new code in memory before it writes the cache, so a second try finds it there.
+    """
     compile_and_save = dispatcher.compile
 
     def compile_(signature: Any) -> Any:
@@ -101,7 +104,7 @@ class Kernel:
 
     @functools.cached_property
     def plain(self) -> Any:
-        """As Python. Like compiled code, it wraps integers and divides by zero in silence."""
+        """The function as Python, calling other kernels as Python too."""
         return self._calling("plain")
 
     @functools.cached_property
@@ -129,6 +132,9 @@ class Kernel:
         return folder is not None and any(Path(folder).glob(f"*.{name}-*"))
 
     def run_plainly(self, *arguments: Any) -> Any:
+        """Call the `plain` form. Like compiled code, it wraps integers and divides by zero
+        silently.
+        """
         with np.errstate(all="ignore"):
             return self.plain(*arguments)
 

@@ -11,6 +11,7 @@ Keys = NDArray[np.uint64]
 
 @inlined
 def child(key: np.uint64, index: int) -> np.uint64:
+    """Return number `index` of the sequence that starts from `key`. It can serve as a key itself."""
     z = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -19,7 +20,7 @@ def child(key: np.uint64, index: int) -> np.uint64:
 
 @inlined
 def unit(key: np.uint64, index: int) -> float:
-    """Uniform on the open interval (0, 1)."""
+    """Return number `index` of a key's sequence, as a uniform number on the open interval (0, 1)."""
     return (np.int64(child(key, index) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 
@@ -34,6 +35,7 @@ def children(keys: Keys, index: int) -> Keys:
 
 @jit
 def each_child(keys: Keys, indices: NDArray[np.int64]) -> Keys:
+    """Return each key's `child` at its own index."""
     out = np.empty_like(keys)
     for b in range(len(keys)):
         out[b] = child(keys[b], indices[b])

@@ -18,6 +18,7 @@ _ONE_GUIDE = np.zeros((1, 2))
 
 @jit_unless_quick(lambda devices, *_: 1e-5 * devices.size)
 def scaled_devices(devices: Floats, length: float, width: float) -> NDArray[np.float32]:
+    """Return the devices (B, M, 2) as rows x₁, y₁, x₂, y₂, … scaled to [−1, 1]."""
     out = np.empty((len(devices), 2 * devices.shape[1]), np.float32)
     along, across = 2 / length, 2 / width
     given = devices.ravel()
@@ -67,7 +68,10 @@ def feedback(
     terms: np.ndarray,
     guides: Floats = _ONE_GUIDE,
 ) -> NDArray[np.float32]:
-    """With several guides, the phases between them are left for the caller to fill in."""
+    """Return the observations of Control, which `PinchingUplinkControlEnv` describes.
+
+    With several guides, the phases between them are left for the caller to fill in.
+    """
     batch, n_devices, count = terms.shape
     n_antennas = count // len(guides)
     pairs = 3 * n_devices + count

@@ -12,7 +12,10 @@ _LANES = 128
 
 @jit
 def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
-    """Pool adjacent violators on x_n − nΔ, then clip: the nearest such placement, in place."""
+    """Move one guide's sorted positions to the nearest feasible ones, in place.
+
+    With Δ the spacing, x_n − nΔ must not fall. So adjacent violators are pooled, and then clipped.
+    """
     count = len(x)
     feasible = x[0] >= 0 and x[count - 1] <= length
     for n in range(1, count):
@@ -38,7 +41,7 @@ def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
 
 @jit
 def sort_row(x: Floats) -> None:
-    """An insertion network: without branches it beats a library sort at these sizes."""
+    """Sort in place by an insertion network, which beats a library's sort at these sizes."""
     for n in range(1, len(x)):
         for i in range(n, 0, -1):
             x[i - 1], x[i] = min(x[i - 1], x[i]), max(x[i - 1], x[i])
@@ -56,7 +59,7 @@ def project(positions: Floats, spacing: float, length: float) -> Floats:
 
 @jit_unless_quick(lambda actions, *_: 1e-5 * actions.size * actions.shape[1])
 def decode(actions: Floats, spacing: float, length: float) -> tuple[Floats, bool]:
-    """Map actions (B, N) onto the waveguide, sort and project. Also: were they all finite?"""
+    """Map actions (B, N) onto the guide, sort and project. Also say whether all were finite."""
     out = np.empty_like(actions)
     count = actions.shape[1]
     work = np.empty((2, count))

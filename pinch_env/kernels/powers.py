@@ -60,7 +60,7 @@ def orthogonal(gains: Floats, nats: Floats, optimal: bool) -> tuple[Floats, Floa
 
 @inlined
 def _invert(matrix: np.ndarray) -> bool:
-    """In place, for a Hermitian matrix that is at least I. False if rounding has spoilt it."""
+    """Invert a Hermitian matrix that is at least I, in place. False if rounding has spoilt it."""
     count = len(matrix)
     for p in range(count):
         if not matrix[p, p].real > 0.5:

@@ -57,7 +57,7 @@ def switched(terms: np.ndarray, active: np.ndarray, totals: np.ndarray, root: Fl
 
 @jit
 def light_the_dark(terms: np.ndarray, active: np.ndarray, totals: np.ndarray) -> None:
-    """A guide with no slot on has no phase. Its `totals` get a trace of each strongest link."""
+    """Give each guide with no slot on a phase in `totals`: that of each device's strongest link."""
     batch, n_devices, guides = totals.shape
     size = terms.shape[2] // guides
     for b in range(batch):
@@ -75,7 +75,7 @@ def light_the_dark(terms: np.ndarray, active: np.ndarray, totals: np.ndarray) ->
 
 @jit
 def write_turned(terms: np.ndarray, turns: np.ndarray, out: np.ndarray, first: int) -> None:
-    """Each term times its guide's of `turns` (B, M, K), clipped, into `out` from column `first`."""
+    """Multiply each term by its guide's `turns` (B, M, K), and write it to `out` from `first` on."""
     batch, n_devices, guides = turns.shape
     size = terms.shape[2] // guides
     for b in range(batch):

@@ -73,7 +73,7 @@ def alone(scenario: Scenario, link_terms: Complexes) -> Complexes:
 
 
 def normalised(sums: Complexes, counts: np.ndarray) -> Complexes:
-    """Return a guide's h from the `sums` (..., M) over its `counts` slots, which split the power."""
+    """Return a guide's h from the `sums` (..., M) over `counts` slots that split the power."""
     return sums * ((counts > 0) / np.sqrt(np.maximum(counts, 1)))[..., None]
 
 

@@ -332,7 +332,7 @@ class Task:
         if self.positions is None:
             return None
         scenario = self.scenario
-        (rooms, found) = self._as_scored()
+        rooms, found = self._as_scored()
         rates = found.rates
         places = scenario.antennas.places(scenario, self.positions)
         clear = np.broadcast_to(rooms.clear(places), (*rates.shape, scenario.n_positions))
