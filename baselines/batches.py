@@ -75,7 +75,7 @@ def run(
     jobs: int | None,
     progress: Progress | None,
 ) -> list[Any]:
-    """Return `work` of successive parts of `layouts`. Its answers must not depend on their sizes."""
+    """Return `work` of successive parts of `layouts`. The parts' sizes must not matter to it."""
     jobs = None if jobs is None else whole_number("jobs", jobs, 1, 1024)
     if not len(layouts):
         raise ValueError(f"{name} needs at least one layout, got none")

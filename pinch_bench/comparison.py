@@ -174,7 +174,9 @@ def sweep(
     experiment = Experiment(scenarios, resolve(policies), count, seed, rooms)
     reference = reference_of(experiment, reference)
     conditions.warn_of(idle_settings.known_beforehand(experiment).values(), stacklevel=3)
-    with completed(experiment, out, jobs, scheduler, progress, time_limit) as store:
+    with completed(
+        experiment, out, jobs, scheduler=scheduler, progress=progress, time_limit=time_limit
+    ) as store:
         results = summarise(store, points, reference, command_line())
         stored = StoredEpisodes(store.folder)
         results = dataclasses.replace(

@@ -211,8 +211,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
     Example:
         >>> import pinch_bench
-        >>> results = pinch_bench.sweep(["above"], {"height": [3]}, episodes=3, jobs=1, out="runs/a")
-        >>> pinch_bench.load_results("runs/a") == results
+        >>> results = pinch_bench.sweep(["above"], {"height": [3]}, episodes=3, jobs=1, out="run")
+        >>> pinch_bench.load_results("run") == results
         True
     """
     path = Path(folder) / "summary.json"

@@ -205,7 +205,12 @@ class Policy:
         rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
         said = tuple(dict.fromkeys(note for each in notes for note in each))
         return outcome_of(
-            scenario, self.channel(rooms, positions), positions, batch, self.rules.allocation, said
+            scenario,
+            channel=self.channel(rooms, positions),
+            placement=positions,
+            batch=batch,
+            allocation=self.rules.allocation,
+            notes=said,
         )
 
     def bind(self, env: Any) -> None:

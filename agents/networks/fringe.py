@@ -177,7 +177,7 @@ class FringePolicy(RoomPolicy):
     def _play(
         self, obs: PyTorchObs, actions: Tensor | None
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Move the antennas in turn. Return the actions, values, log probabilities and entropies."""
+        """Move each antenna in turn. Return actions, values, log probabilities and entropies."""
         assert isinstance(obs, Tensor)
         self._check_room()
         scenario = self.scenario

@@ -91,7 +91,7 @@ class RoomPolicy(ActorCriticPolicy):
         raise NotImplementedError
 
     def _check_room(self) -> None:
-        """Warn once if the room was assumed, and the environment that was reset last has another."""
+        """Warn once if the room was assumed, and the last environment reset has another."""
         if self._is_assumed and (task := observation_sources.task()):
             self._is_assumed = False
             if changes := changed_fields(task.scenario, self.scenario):

@@ -32,7 +32,14 @@ def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
     move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
     scores = Scan(scenario, devices, x, merit, terms).merits(*move)[0]
     if values["lookahead"]:
-        aligned = Scan(scenario, devices, x, merit_of_sizes(scenario, merit), terms, True)
+        aligned = Scan(
+            scenario,
+            devices,
+            positions=x,
+            merit=merit_of_sizes(scenario, merit),
+            terms=terms,
+            coherent=True,
+        )
         scores += values["lookahead"] * aligned.merits(*move)[0]
     return scores
 

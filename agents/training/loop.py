@@ -93,13 +93,13 @@ def _move_to(model: Any, settings: Settings, scenario: Scenario) -> None:
     model.policy.scenario = scenario
     model._last_obs = None
     model.rollout_buffer = RolloutBuffer(
-        model.n_steps,
-        env.observation_space,
-        env.action_space,
-        "cpu",
-        model.gae_lambda,
-        model.gamma,
-        env.num_envs,
+        buffer_size=model.n_steps,
+        observation_space=env.observation_space,
+        action_space=env.action_space,
+        device="cpu",
+        gae_lambda=model.gae_lambda,
+        gamma=model.gamma,
+        n_envs=env.num_envs,
     )
 
 

@@ -10,7 +10,7 @@ from pinch_env.scenario import Scenario
 
 
 def prove(scenario: Scenario, devices: Floats) -> tuple[float, float]:
-    """Return a bound on the objective's `ceiling`, and 0 in the place of a value that is attained."""
+    """Return a bound on the objective's `ceiling`, and 0 in place of an attained value."""
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
     if scenario.factors:  # losing a link that is out of phase can help
         each = np.abs(each) + 0j
@@ -25,7 +25,7 @@ def prove(scenario: Scenario, devices: Floats) -> tuple[float, float]:
     grams = rows.swapaxes(1, 2) @ rows
 
     def support(slopes: Floats, weight: float) -> Floats:
-        """Return the best gains along `slopes`, letting the slots that are on be any unit vector."""
+        """Return the best gains along `slopes`, as if the slots' states were any unit vector."""
         root = np.sqrt(np.tile(slopes[0] / max(slopes.max(), 1e-300), 2) + 1e-14)
         values, vectors = np.linalg.eigh(root[:, None] * grams * root)
         parts = (values[:, -1:] * (vectors[..., -1] / root) ** 2).sum(axis=0)

@@ -80,7 +80,7 @@ class Explorer:
         terms[b, :, n] = table[b, :, best[b]]
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        """Remember this step's links, improve the best placement, and send the next explorers out."""
+        """Remember this step's links, improve the best placement, and send new explorers out."""
         scenario = self._scenario
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
         if not np.array_equal(devices, self._devices) or len(self._places) == self._task.horizon:

@@ -35,7 +35,7 @@ def move(
     *,
     wavelengths: float | None = None,
 ) -> Floats:
-    """Return the moves (B, K·N) of one pass over the antennas, within ±`wavelengths` and `reach`."""
+    """Return the moves (B, K·N) of a pass over the antennas, in ±`wavelengths` and `reach`."""
     window = TUNED[tuning_case(scenario)] if wavelengths is None else wavelengths
     window = min(real_number("wavelengths", window, 1e-3, 256), reach / scenario.wavelength)
     if not window:

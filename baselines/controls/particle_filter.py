@@ -44,7 +44,7 @@ class Filter:
         self._offsets = np.array(offsets) * scenario.wavelength / _STEPS_A_WAVELENGTH
 
     def _moved(self, devices: Floats, terms: channel.Complexes, x: Floats) -> Floats:
-        """Move one room's antennas `x` in place, for sampled `devices` (S, M, 2) and their links."""
+        """Move a room's antennas `x` in place, for sampled `devices` (S, M, 2) and their links."""
         scenario = self._scenario
         count = self._scenario.n_antennas
         root = np.sqrt(scenario.gain_scale)[:, None]

@@ -85,7 +85,13 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     ranked = placement.ordered(scenario, state.positions)[order]
     is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.height / 2
     found, values = _evolved(
-        scenario, devices, ranked[is_new][:3], merit, scenario.height / 2, 8, False
+        scenario,
+        devices,
+        x=ranked[is_new][:3],
+        merit=merit,
+        spread=scenario.height / 2,
+        rounds=8,
+        phases=False,
     )
     return found[np.argsort(-values, kind="stable")]
 
@@ -129,7 +135,9 @@ def place(
             scenario, layouts[best], placement.ordered(scenario, state.positions[best]), soft
         )
     finalists = np.vstack([state.positions[:2], given])
-    found, values = _evolved(scenario, devices, finalists, hard, wavelength / 12, 16, True)
+    found, values = _evolved(
+        scenario, devices, x=finalists, merit=hard, spread=wavelength / 12, rounds=16, phases=True
+    )
     return found[values.argmax()]
 
 
@@ -153,6 +161,12 @@ def improved(
         values = Scan(scenario, layouts[: len(elite)], elite, soft).value
         elite = elite[np.argsort(-values, kind="stable")[:3]]
     found, values = _evolved(
-        scenario, devices, np.vstack([x, elite]), hard, wavelength / 12, 32, True
+        scenario,
+        devices,
+        x=np.vstack([x, elite]),
+        merit=hard,
+        spread=wavelength / 12,
+        rounds=32,
+        phases=True,
     )
     return found[values.argmax()]

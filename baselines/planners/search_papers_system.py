@@ -75,7 +75,12 @@ def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
         starts = 16
         rounds = min(n_devices, 16, _MOST_WORK // (entries * fringes * starts))
     found = fringe_candidates(
-        scenario, devices, centres, fringes, math.ceil(effort * starts), rounds
+        scenario,
+        devices,
+        centres,
+        fringes=fringes,
+        starts=math.ceil(effort * starts),
+        rounds=rounds,
     )
     # The centres are for guides so crowded that the spacing leaves no fringe to choose.
     found = np.concatenate([found[:3], centres[None]])

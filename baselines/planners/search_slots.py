@@ -116,7 +116,7 @@ def place(
     start: slots.Bools | None = None,
 ) -> slots.Bools:
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
-    return among(scenario, devices, each, allocation, effort, start)
+    return among(scenario, devices, each, allocation=allocation, effort=effort, start=start)
 
 
 def among(

@@ -92,7 +92,9 @@ class Mpc:
         self._plans[:, -1] = 0
         weights = backlogs + traffic.burst_rate(scenario) * sending
         return task.actions_for(
-            model.aligned(scenario, devices, positions, moves, weights, task.reach)
+            model.aligned(
+                scenario, devices, positions, moves=moves, weights=weights, reach=task.reach
+            )
         )
 
 

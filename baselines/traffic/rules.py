@@ -57,7 +57,12 @@ def static(
     x = placement.project(scenario, state.positions[state.value.argmax()])[None]
     room = devices[None]
     weights = np.maximum(model.rates_and_slopes(scenario, room, x)[0], 1e-12) ** (-power - 1)
-    return (x + model.aligned(scenario, room, x, 0 * x, weights, np.inf))[0]
+    return (
+        x
+        + model.aligned(
+            scenario, devices=room, positions=x, moves=0 * x, weights=weights, reach=np.inf
+        )
+    )[0]
 
 
 def _up_the_slope(
@@ -74,7 +79,9 @@ def _up_the_slope(
     soft = options["softness"] * np.abs(pulls).sum(axis=1)
     moves = task.reach * np.clip(pulls.sum(axis=1) / (soft + 1e-300), -1, 1)
     return task.actions_for(
-        model.aligned(scenario, seen.devices, seen.positions, moves, weights, task.reach)
+        model.aligned(
+            scenario, seen.devices, seen.positions, moves=moves, weights=weights, reach=task.reach
+        )
     )
 
 

@@ -35,7 +35,15 @@ def dataset(
     """Record a policy's episodes as a Minari dataset."""
     with progress_bar("Recording", "Nothing was written.") as update:
         made = datasets.write(
-            policy, flags.scenario(), episodes, seed, dataset_id, out, env, horizon, update
+            policy,
+            scenario=flags.scenario(),
+            episodes=episodes,
+            seed=seed,
+            dataset_id=dataset_id,
+            out=out,
+            env_name=env,
+            horizon=horizon,
+            progress=update,
         )
     print(f"{episodes} episodes of {made.env_id}, mean return {made.mean_return:.3f}.")
     where = f"With MINARI_DATASETS_PATH={out}, load" if out else "Load"

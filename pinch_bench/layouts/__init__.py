@@ -95,7 +95,14 @@ def read_layouts(
     if not file.is_file():
         raise ValueError(f"there is no layout file at {file}")
     options = Options(
-        scenario or Scenario(), origin, sheet, variable, axes, decimal, progress, subtract_z
+        scenario=scenario or Scenario(),
+        origin=origin,
+        sheet=sheet,
+        variable=variable,
+        axes=axes,
+        decimal=decimal,
+        progress=progress,
+        subtract_z=subtract_z,
     )
     try:
         check_size(file.stat().st_size, "has")

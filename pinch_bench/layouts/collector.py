@@ -224,6 +224,13 @@ class Collector:
             power = tuple(powers[part].tolist()) if is_powered else None
             called, power = last = last if (called, power) == last else (called, power)
             layouts.append(
-                Layout(label, devices[part], called, power, _Places(self._origins, start, size), z)
+                Layout(
+                    label,
+                    devices=devices[part],
+                    names=called,
+                    tx_power_dbm=power,
+                    places=_Places(self._origins, start, size),
+                    z=z,
+                )
             )
         return layouts

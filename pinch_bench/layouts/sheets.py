@@ -180,7 +180,12 @@ def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows
     )
     names = titles.with_units(names, above, options)
     yield from _devices(
-        itertools.chain(head[first:], rows), names, header, above, separator, options
+        rows=itertools.chain(head[first:], rows),
+        names=names,
+        header=header,
+        above=above,
+        separator=separator,
+        options=options,
     )
 
 

@@ -163,7 +163,13 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
         if outcome is not None and outcome.active is not None:
             positions = np.where(outcome.active, outcome.positions, np.nan)
         draw_room(
-            axes, scenario, devices, positions, rates, [style.short(n, 24) for n in names], clear
+            axes,
+            scenario,
+            devices,
+            positions=positions,
+            rates=rates,
+            names=[style.short(n, 24) for n in names],
+            clear=clear,
         )
         axes.set_title(style.drawable(title), loc="left")
         if axes is not panels[-1]:

@@ -215,12 +215,12 @@ def readable(
         words.point(p) for p, ranking in zip(points, rankings, strict=True) for _ in ranking.rows
     ]
     return Table(
-        [*varied, *columns],
-        body,
-        len(varied) + 1,
-        _notes(points, rankings, scenarios),
-        len(varied),
-        titles,
+        header=[*varied, *columns],
+        rows=body,
+        text_columns=len(varied) + 1,
+        notes=_notes(points, rankings, scenarios),
+        point_columns=len(varied),
+        titles=titles,
     )
 
 
@@ -274,17 +274,17 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
     titles = [words.point(points[each.point]) for each in found]
     varied = len(points[0])
     return Table(
-        [*header, "Outage of a device", "Outage of any device"],
-        rows,
-        varied + 1,
-        [
+        header=[*header, "Outage of a device", "Outage of any device"],
+        rows=rows,
+        text_columns=varied + 1,
+        notes=[
             f"{_name_at(row, point)} has {word} episodes ({count}), each an outage of every device."
             for point, ranking in zip(points, rankings, strict=True)
             for row in ranking.rows
             for word, count in flaws(row).items()
         ],
-        varied,
-        titles,
+        point_columns=varied,
+        titles=titles,
     )
 
 

@@ -60,7 +60,14 @@ class _Runner:
         )
         users = contender if contender and not contender.is_ours else None
         episodes = experiment.chunk(chunk).part(0, count)
-        return Job(group, chunk, episodes, contender, scored, self._time_limit if users else None)
+        return Job(
+            group,
+            chunk,
+            episodes,
+            contender=contender,
+            cells=scored,
+            time_limit=self._time_limit if users else None,
+        )
 
     def _untouched_of(self, group: int) -> Contender | None:
         index = self.experiment.groups[group][0].contender

@@ -68,5 +68,15 @@ def measured(
                     share_interval(*each) for each in zip(shares, events.mean(axis=1), strict=True)
                 )
                 means = shares.mean(axis=1).tolist()
-                found.append(Outage(rate, point, row.policy, means[0], one, means[1], some))
+                found.append(
+                    Outage(
+                        rate,
+                        point,
+                        row.policy,
+                        probability=means[0],
+                        interval=one,
+                        of_any_device=means[1],
+                        of_any_device_interval=some,
+                    )
+                )
     return found

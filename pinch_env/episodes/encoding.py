@@ -111,12 +111,12 @@ def feedback_layout(n_devices: int, n_antennas: int, n_waveguides: int = 1) -> F
     between = pairs + PAIR_FEATURES * n_devices * n_waveguides * n_antennas
     end = between + (2 * n_devices * n_waveguides if n_waveguides > 1 else 0)
     return FeedbackLayout(
-        slice(0, 2 * n_devices),
-        slice(2 * n_devices, snr),
-        slice(snr, pairs),
-        slice(pairs, between),
-        end + 1,
-        slice(between, end),
+        devices=slice(0, 2 * n_devices),
+        positions=slice(2 * n_devices, snr),
+        snr=slice(snr, pairs),
+        pairs=slice(pairs, between),
+        size=end + 1,
+        between=slice(between, end),
     )
 
 

@@ -143,4 +143,11 @@ class Recording:
             for part in (self.actions, self.positions, self.scores)
         )
         start = None if self.start is None else self.start[row]
-        return Episode(start, actions, placements, scores, self.overruled, self.teleported)
+        return Episode(
+            start,
+            actions,
+            placements,
+            scores=scores,
+            overruled=self.overruled,
+            teleported=self.teleported,
+        )

@@ -11,7 +11,7 @@ Keys = NDArray[np.uint64]
 
 @inlined
 def child(key: np.uint64, index: int) -> np.uint64:
-    """Return number `index` of the sequence that starts from `key`. It can serve as a key itself."""
+    """Return number `index` of the sequence that starts from `key`. It can serve as a key."""
     z = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -20,7 +20,7 @@ def child(key: np.uint64, index: int) -> np.uint64:
 
 @inlined
 def unit(key: np.uint64, index: int) -> float:
-    """Return number `index` of a key's sequence, as a uniform number on the open interval (0, 1)."""
+    """Return number `index` of a key's sequence, as uniform on the open interval (0, 1)."""
     return (np.int64(child(key, index) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 

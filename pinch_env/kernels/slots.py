@@ -75,7 +75,7 @@ def light_the_dark(terms: np.ndarray, active: np.ndarray, totals: np.ndarray) ->
 
 @jit
 def write_turned(terms: np.ndarray, turns: np.ndarray, out: np.ndarray, first: int) -> None:
-    """Multiply each term by its guide's `turns` (B, M, K), and write it to `out` from `first` on."""
+    """Multiply each term by its guide's `turns` (B, M, K), and write to `out` from `first` on."""
     batch, n_devices, guides = turns.shape
     size = terms.shape[2] // guides
     for b in range(batch):

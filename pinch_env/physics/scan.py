@@ -149,7 +149,14 @@ class Scan:
 
         allowed = feasible(self.scenario, self.positions, antennas, places)
         places = np.where(allowed[..., None], places, self.positions[:, None, antennas])
-        return with_antennas(self.scenario, self.devices, self.positions, antennas, places, merit)
+        return with_antennas(
+            self.scenario,
+            self.devices,
+            self.positions,
+            antennas=antennas,
+            places=places,
+            merit=merit,
+        )
 
     def _table(self, antenna: int, places: Floats) -> Complexes:
         """Return an antenna's terms (B, M, C) at each of its candidate `places` (B, C)."""

@@ -99,7 +99,7 @@ class _LeastPower(OfPowers):
         return text if count else ""
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
-        """Return a tangent of 1 / P in 1/mW, which has degree 1 and so is concave if P is convex."""
+        """Return a tangent of 1 / P in 1/mW, which has degree 1, so is concave if P is convex."""
         power = scenario.scheme.power
         target = np.full(len(gains), scenario.target_rate)
         if not power.is_convex:
