@@ -82,7 +82,7 @@ def write(
     horizon: int | None = None,
     progress: Progress = lambda done, total: None,
 ) -> Written:
-    """The dataset appears whole or not at all, and never replaces another."""
+    """Record a policy's episodes as a dataset. It appears whole or not at all."""
     try:
         import minari
         from minari.dataset.minari_dataset import parse_dataset_id

@@ -63,7 +63,7 @@ a factor of two. When devices walk or queue, a decision is one step.
 
 
 def _agents(preset: str) -> list[str]:
-    """The best, and then those that were made for the preset."""
+    """Return a preset's shipped agents: the best, and then those that were made for it."""
     scenario = make_scenario(preset=preset)
     own = f"pretrained-{preset}" if f"pretrained-{preset}" in SHIPPED else suited_to(scenario)
     first = ["pretrained"] if scenario.is_papers_system and scenario.sensing == "links" else []
@@ -71,6 +71,7 @@ def _agents(preset: str) -> list[str]:
 
 
 def _policies(preset: str) -> list[str]:
+    """Return the names of the policies to rank on a preset. The first is the reference."""
     scenario = make_scenario(preset=preset)
     names = [name for name in SOLVERS if serves(name, scenario)]
     if scenario.kind.name in _OWN_RULES:
@@ -88,6 +89,7 @@ def _policies(preset: str) -> list[str]:
 
 
 def _overview_row(preset: str, results: Results) -> list[str]:
+    """Return a preset's row of the page's first table."""
     ranking = results.rankings[0]
     rows = {row.policy: row for row in ranking.rows}  # best first
 
@@ -101,11 +103,12 @@ def _overview_row(preset: str, results: Results) -> list[str]:
     quantity = ranking.quantity
     known = max(best.mean, rows[_BEST_KNOWN].mean, key=quantity.signed)
     gain = abs(known - best.mean)
-    unit = (
-        ""
-        if quantity.unit == RATE_UNIT
-        else f" ({quantity.unit}{', lower is better' * quantity.lower_is_better})"
-    )
+    if quantity.unit == RATE_UNIT:
+        unit = ""
+    elif quantity.lower_is_better:
+        unit = f" ({quantity.unit}, lower is better)"
+    else:
+        unit = f" ({quantity.unit})"
     control = next(row for name, row in rows.items() if name in _CONTROLS)
     return [
         preset + unit,
@@ -133,6 +136,7 @@ def _overview(found: dict[str, Results]) -> Table:
 
 
 def _section(preset: str, results: Results) -> str:
+    """Return a preset's part of the page: its ranking, and its agent against each rival."""
     agent = _agents(preset)[0]
     table = results.table()
     names = [name for name in _RIVALS if name in results.rankings[0].ratio_intervals]

@@ -33,9 +33,7 @@ class Answer(NamedTuple):
 
 @passing_imports()
 def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) -> Answer:
-    """With the devices taken as true and in plain sight.
-    A planner is told of the scenario's errors and blockage, so `robust` plans for them.
-    """
+    """Return a policy's placement for one room, taking its devices as true and in plain sight."""
     if not base.kind.scores_placements:
         raise ValueError(
             f"{base.kind.name} has episodes, and no single placement; use `pinch compare --layouts`"

@@ -24,7 +24,7 @@ _AT_A_TIME = 2**19
 
 class SnrMap(NamedTuple):
     decibels: Floats
-    """Of g, the SNR of a device that has the whole band. Shape (rows of y, columns of x)."""
+    """The SNR g of a device that has the whole band. Shape (rows of y, columns of x)."""
     at_devices: Floats
     """The same exactly where each device stands."""
     spot_m: float
@@ -34,7 +34,7 @@ class SnrMap(NamedTuple):
 def of_placement(
     policy: Policy, scenario: Scenario, devices: Floats, placement: np.ndarray
 ) -> SnrMap:
-    """For a device with the devices' mean power in dBm. As in `evaluate`, nothing is random."""
+    """Return the map for a device with the devices' mean power in dBm. Nothing is random."""
     if placement.ndim != 1:
         raise ValueError("a heat map is of one placement, and this policy has one for each device")
     power = float(np.mean(scenario.tx_power_dbm))

@@ -109,7 +109,12 @@ class Explorer:
                 table = links.guide_terms(scenario, n // scenario.n_antennas, devices, new)
                 is_new = np.abs(new[..., None] - places[:, n, None]).min(axis=-1) >= self._apart
                 self._move(
-                    goals, self._expected, n, new, direct_share(scenario) * phase * table, is_new
+                    goals,
+                    self._expected,
+                    n,
+                    places=new,
+                    table=direct_share(scenario) * phase * table,
+                    allowed=is_new,
                 )
                 self._stood[n] = False
         moves = placement.pushed(scenario, goals) - positions

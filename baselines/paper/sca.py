@@ -155,7 +155,8 @@ def place(
     notes: list[str] = []
     if solver is None:
         solver = "ECOS" if "ECOS" in _installed_solvers() else _FALLBACK
-        notes += ["ECOS is not installed, so sca ran on Clarabel"] if solver == _FALLBACK else []
+        if solver == _FALLBACK:
+            notes.append("ECOS is not installed, so sca ran on Clarabel")
     solver = one_of("solver", str(solver).upper(), _installed_solvers())
     scenario = dataclasses.replace(scenario, waveguide_loss_db_per_m=0.0)  # the paper knows none
 

@@ -64,7 +64,7 @@ _RUNNING = ("reference", "out", "jobs", "scheduler", "time_limit", "outage", "ov
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that were given, under the names of a settings file."""
+    """Return the arguments that a command was given, under the names of a settings file."""
     named = {**arguments, "policies": arguments["policy"]}
     names = ("policies", "episodes", "seed", "layouts", *_RUNNING, *reading.OPTIONS)
     return {name: named[name] for name in names if named.get(name) is not None}
@@ -84,16 +84,18 @@ def _show(results: Results) -> None:
 
 
 def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -> None:
+    """Carry out a comparison or a sweep with a progress bar, and print its table."""
     varied = {name.strip() for key in vary for name in key.split("+")}
     layouts = (
         reading.read(settings["layouts"], flags, settings) if settings.get("layouts") else None
     )
-    for name in settings.keys() & set(reading.OPTIONS) if layouts is None else ():
-        raise ValueError(
-            f"--{name.replace('_', '-')} describes a layout file; give one with --layouts"
-        )
-    for name in varied & {"length", "width"} if settings.get("origin", "feed") != "feed" else ():
-        raise ValueError(f"--origin needs one room, so {name} cannot be varied")
+    file_options = [name for name in reading.OPTIONS if name in settings]
+    if file_options and layouts is None:
+        flag = file_options[0].replace("_", "-")
+        raise ValueError(f"--{flag} describes a layout file; give one with --layouts")
+    varied_sides = sorted(varied & {"length", "width"})
+    if varied_sides and settings.get("origin", "feed") != "feed":
+        raise ValueError(f"--origin needs one room, so {varied_sides[0]} cannot be varied")
     scenario = flags.scenario_for(layouts)
     if vary:
         sweep_settings.show_grid(flags, scenario, vary)
@@ -213,15 +215,20 @@ def paper(
     scheduler: Scheduler = None,
 ) -> None:
     """Remake the paper's Figs. 2 and 3, and test its claims."""
-    for name in flags.fields.keys() & {"n_devices", "n_antennas", "height", "tx_power_dbm"}:
-        raise ValueError(f"the paper's figures vary {name} themselves; use `pinch sweep` to set it")
+    for name in ("n_devices", "n_antennas", "height", "tx_power_dbm"):
+        if name in flags.fields:
+            raise ValueError(
+                f"the paper's figures vary {name} themselves; use `pinch sweep` to set it"
+            )
     scenario = flags.scenario()
     episodes, seed = comparison.episodes_and_seed(flags.preset, episodes, seed)
     with progress_bar("Measuring", _RESUME) as update:
         from pinch_bench.paper import VARY, remake  # loads matplotlib
 
         sweep_settings.show_grid(flags, scenario, VARY)
-        tables = remake(scenario, episodes, seed, out, jobs, scheduler, update)
+        tables = remake(
+            scenario, episodes, seed, out, jobs=jobs, scheduler=scheduler, progress=update
+        )
     for table in tables:
         show(table)
         print()

@@ -121,7 +121,7 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
-    """Flags of the form NAME=VALUE."""
+    """Return repeated flags of the form NAME=VALUE as a dict."""
     found: dict[str, str] = {}
     for text in texts or ():
         name, equals, value = text.partition("=")

@@ -40,7 +40,7 @@ SubtractZ = Annotated[
 
 
 def read(file: Path | str, flags: ScenarioFlags, settings: Mapping[str, Any]) -> list[Layout]:
-    """`settings` may hold any of the `OPTIONS`."""
+    """Read a layout file for a command. `settings` may hold any of the `OPTIONS`."""
     options = {name: settings[name] for name in OPTIONS if settings.get(name) is not None}
     room = {
         name: flags.fields[name] for name in flags.fields.keys() & {"length", "width", "height"}

@@ -38,11 +38,13 @@ _WORDS = {
 def _steps(first: float, last: float, step: float) -> float:
     """How many steps lead from `first` to `last`, or −1 if none do."""
     count = (last - first) / step if step else -1
-    return -1 if count < 0 else round(count) if abs(count - round(count)) < 1e-9 else count
+    if count < 0:
+        return -1
+    return round(count) if abs(count - round(count)) < 1e-9 else count
 
 
 def _whole(value: Any) -> Any:
-    """2.0 is a count too, so that a message names the first value that is none."""
+    """Turn 2.0 into 2, so that a range of counts is refused only at a value that is no count."""
     return (
         int(value)
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e6
@@ -90,6 +92,7 @@ def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """Return a TOML file's settings, with their keys in lower case and their types checked."""
     try:
         settings = _plain_keys(
             tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
@@ -109,10 +112,13 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def show_grid(flags: ScenarioFlags, scenario: Scenario, vary: Mapping[str, Any]) -> None:
-    for name in {name.strip() for key in vary for name in key.split("+")} & flags.fields.keys():
-        raise ValueError(f"{name} is both set and varied; do one or the other")
+    """Print the values of a sweep before it runs, and refuse a field that is also set by a flag."""
+    varied = [name.strip() for key in vary for name in key.split("+")]
+    for name in varied:
+        if name in flags.fields:
+            raise ValueError(f"{name} is both set and varied; do one or the other")
     count = len(grid(scenario, vary)[0])
-    print(f"Grid of {count} point{'s' * (count > 1)}:", file=sys.stderr)
+    print(f"Grid of {count} points:" if count > 1 else "Grid of 1 point:", file=sys.stderr)
     for key, values in vary.items():
         shown = list(map(value_text, values))
         shown = shown if len(shown) <= 30 else [*shown[:3], f"… ({len(shown)} values)", shown[-1]]

@@ -17,7 +17,7 @@ _MATLABS = ("devices", "xy", "layouts")
 
 
 def asked_axes(options: Options, names: Axes) -> Axes | None:
-    """What --axes says of an array whose axes have these `names`, in some order."""
+    """Return the order that --axes gives to the axes called `names`, or None without the flag."""
     if options.axes is None:
         return None
     words = re.findall(r"\w+", options.axes.lower())
@@ -38,19 +38,25 @@ def asked_axes(options: Options, names: Axes) -> Axes | None:
 
 
 def _arranged(array: Floats, axes: Axes) -> Floats:
-    """As (K, M, 2 or 3)."""
+    """Return an array whose axes are `axes` in the shape (rooms, devices, 2 or 3)."""
     return np.array(
         array.transpose([axes.index(n) for n in _OURS if n in axes]), ndmin=3, copy=None
     )
 
 
 def _in_words(array: Floats, axes: Axes) -> str:
+    """Describe one reading of an array, with the flag that asks for it."""
     rooms, devices, _ = _arranged(array, axes).shape
     many = f"{rooms} layouts × " if "layouts" in axes else ""
     return f"{many}{devices} devices (--axes {','.join(axes)})"
 
 
 def _choose(array: Floats, options: Options, source: str) -> Axes:
+    """Decide which axis of an array holds the rooms, which the devices, and which x and y.
+
+    --axes decides if it is given. Otherwise the only reading that fits wins, and then the format's
+    usual order, with a warning. Where none of these settles it, a ValueError lists the readings.
+    """
     names = _OURS[-array.ndim :]
     orders = [names] if array.ndim == 1 else list(itertools.permutations(names))
     sized = {
@@ -101,13 +107,14 @@ def _choose(array: Floats, options: Options, source: str) -> Axes:
 
 
 def rows_of(columns: list[tuple[str, Any]], sizes: list[int], prefix: str = "") -> Rows:
-    """Rooms of these `sizes`, one after the other in the `columns`."""
+    """Return `columns` as rows, which hold rooms of these `sizes` one after the other."""
     ends = np.cumsum(sizes)
 
     def where(row: int) -> str:
         room = int(np.searchsorted(ends, row, side="right"))
         number = row - ends[room] + sizes[room] + 1
-        return f"{prefix}{f'layout {room + 1}, ' * (len(sizes) > 1)}row {number}"
+        layout = f"layout {room + 1}, " if len(sizes) > 1 else ""
+        return f"{prefix}{layout}row {number}"
 
     return Rows(columns, where, sizes, [str(k + 1) for k in range(len(sizes))])
 
@@ -115,7 +122,11 @@ def rows_of(columns: list[tuple[str, Any]], sizes: list[int], prefix: str = "") 
 def coordinates(
     array: Floats, options: Options, source: str = "", unit: str = "", prefix: str = ""
 ) -> Rows:
-    """`source` is the file's kind, or "" where the usual order goes without saying."""
+    """Return an array of coordinates as rows with the columns x, y and perhaps z.
+
+    `source` is the file's kind, or "" where the usual order of axes goes without saying. `prefix`
+    begins every message about a row.
+    """
     if array.ndim not in (1, 2, 3) or array.size == 0:
         raise ValueError(
             f"the coordinates have shape {array.shape}; expected (devices, 2) or "

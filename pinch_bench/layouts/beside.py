@@ -12,14 +12,17 @@ from pinch_bench.layouts.rows import Rows
 
 
 def units_in(key: str, value: Any) -> list[tuple[str, Any]]:
-    """Of {"units": {"x": "cm", "power": "mW"}}, and of {"meta": {"unit": "cm"}}."""
-    if (headings.column(key) or "-")[0] == "unit":
+    """Return the units in an object such as {"units": {"x": "cm"}} or {"meta": {"unit": "cm"}}."""
+    if headings.meaning_of(key) == "unit":
         return [(f"{name} unit", each) for name, each in value.items() if isinstance(each, str)]
-    return [(k, v) for k, v in value.items() if (headings.column(k) or "-")[0] == "unit"]
+    return [(k, v) for k, v in value.items() if headings.meaning_of(k) == "unit"]
 
 
 class Beside:
-    """`kind` is what the file's format calls a variable."""
+    """Adds a file's other variables to the rows of its coordinates.
+
+    `kind` is what the file's format calls a variable, for messages.
+    """
 
     def __init__(self, options: Options, kind: str) -> None:
         self._options = options
@@ -84,7 +87,7 @@ class Beside:
 
 
 def _spread(key: str, value: Any, sizes: list[int], prefix: str) -> Any:
-    """A cell for each device, from one value, one a device, one a room, or a row for each room."""
+    """Return a cell for each device, from one value, one a device, one a room, or a row a room."""
     if not is_list(value):
         return np.full(sum(sizes), value, None if isinstance(value, float) else object)
     if is_nested(value):

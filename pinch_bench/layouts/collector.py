@@ -19,7 +19,9 @@ from pinch_env.checks import Floats
 
 
 class _Origins:
-    """Where each row came from, kept as functions: strings would outweigh the numbers."""
+    """Says where in the file a row came from. It keeps functions, since strings would outweigh the
+    numbers.
+    """
 
     def __init__(self) -> None:
         self.starts: list[int] = []
@@ -33,6 +35,8 @@ class _Origins:
 
 @dataclass(slots=True)
 class _Places(Sequence[str]):
+    """The places in the file of one layout's devices, each worded only when it is asked for."""
+
     origins: _Origins
     start: int
     size: int
@@ -48,6 +52,8 @@ class _Places(Sequence[str]):
 
 
 class Collector:
+    """Turns blocks of rows into layouts. Call `add` for each block, and then `layouts` once."""
+
     def __init__(self, options: Options) -> None:
         self._options = options
         self._numbers = Numbers(options.decimal, 10 * options.room_size)
@@ -62,6 +68,7 @@ class Collector:
         self._is_assumed = False
 
     def _sorted_out(self, rows: Rows) -> dict[str, list[tuple[Column, Any]]]:
+        """Group the columns by their meaning. Warn of unused ones, and refuse doubled ones."""
         found: dict[str, list[tuple[Column, Any]]] = {}
         header = rows.header or rows.where(0)
         for index, (heading, cells) in enumerate(rows.columns):
@@ -95,15 +102,15 @@ class Collector:
         return found
 
     def _unit_of(self, each: Column, columns: list[tuple[Column, Any]], where: Where) -> Any:
-        """A column's unit: its heading's, or each row's from the `columns` of units."""
+        """Return a column's unit: its heading's, or each row's from the `columns` of units."""
         found: Any = each.unit
         for cells in (cells for column, cells in columns if column.unit in ("", each.meaning)):
             texts = as_texts(cells)
             symbols = {text: units.symbol(text) for text in set(texts) - {""}}
-            for text in (text for text in symbols if not units.is_unit(text)):
-                raise ValueError(
-                    f"{where(texts.index(text))}: {text!r:.60} is no unit that we know"
-                )
+            for text in symbols:
+                if not units.is_unit(text):
+                    place = where(texts.index(text))
+                    raise ValueError(f"{place}: {text!r:.60} is no unit that we know")
             own = {text: unit for text, unit in symbols.items() if units.is_for(each.meaning, unit)}
             if not own:
                 continue
@@ -124,6 +131,7 @@ class Collector:
         return found or units.usual(each.meaning)
 
     def add(self, rows: Rows) -> None:
+        """Read one block of rows into metres and dBm, and note the room of each row."""
         if not len(rows):
             return
         rows = a_device_a_row(rows)
@@ -141,16 +149,18 @@ class Collector:
                     )
             (self._z if meaning == "z" else self._values[meaning]).append(values)
         for _, cells in found.get("name", ()):
-            self._names[self._count] = names = as_texts(cells)
-            for name in {name for name in set(names) if name.casefold() in SUMMARIES}:
-                raise summary_error(rows.where(names.index(name)))
+            names = as_texts(cells)
+            self._names[self._count] = names
+            for name in set(names):
+                if name.casefold() in SUMMARIES:
+                    raise summary_error(rows.where(names.index(name)))
         self._values["layout"].append(self._labels.numbers(rows, found.get("layout", [])))
         self._origins.starts.append(self._count)
         self._origins.wheres.append(rows.where)
         self._count += len(rows)
 
     def _common_z(self) -> float:
-        """The z of all devices, which is 0 unless the user asked to subtract it."""
+        """Return the z of all devices, which is 0 unless the user asked to subtract it."""
         z = np.nan_to_num(np.concatenate(self._z))
         height = self._options.scenario.height
         is_level = np.ptp(z) == 0
@@ -176,7 +186,7 @@ class Collector:
         )
 
     def _warn_if_small(self, devices: Floats) -> None:
-        """A unit that went unnoticed shrinks a room, and every device then still fits."""
+        """Warn of tiny coordinates, since a unit that went unnoticed lets every device fit."""
         reach = max(-devices.min(), devices.max())
         size = self._options.room_size
         if 0 < reach < size / (10 if len(devices) > 1 else 100):
@@ -186,6 +196,7 @@ class Collector:
             )
 
     def layouts(self) -> list[Layout]:
+        """Return a layout for each room, in the file's order."""
         if not self._count:
             raise ValueError("it holds no devices")
         self._numbers.settle()
@@ -194,7 +205,8 @@ class Collector:
         self._labels = RoomLabels()  # a million rooms need the memory
         self._z = []
         rooms = np.concatenate(self._values.pop("layout"))
-        order = self._origins.order = np.argsort(rooms, kind="stable")
+        order = np.argsort(rooms, kind="stable")
+        self._origins.order = order
         x, y, powers = (np.concatenate(self._values.pop(k))[order] for k in list(self._values))
         devices = np.column_stack([x, y])
         has_power = ~np.isnan(powers)
@@ -208,7 +220,9 @@ class Collector:
         sizes = np.bincount(rooms)
         starts = np.cumsum(sizes) - sizes
         powered = np.add.reduceat(has_power.astype(int), starts)
-        for room in np.flatnonzero((powered > 0) & (powered < sizes))[:1]:
+        is_partly_powered = (powered > 0) & (powered < sizes)
+        if is_partly_powered.any():
+            room = is_partly_powered.argmax()
             row = order[starts[room] + has_power[starts[room] :].argmin()]
             raise ValueError(
                 f"{self._origins(int(row))}: tx_power_dbm is empty, while other devices of the "
@@ -222,7 +236,9 @@ class Collector:
             part = slice(start, start + size)
             called = tuple(names[part]) if self._names and any(names[part]) else ()
             power = tuple(powers[part].tolist()) if is_powered else None
-            called, power = last = last if (called, power) == last else (called, power)
+            if (called, power) != last:
+                last = (called, power)
+            called, power = last
             layouts.append(
                 Layout(
                     label,

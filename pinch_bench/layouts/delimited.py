@@ -18,6 +18,7 @@ _LARGE = 2**23  # bytes, from which a file shows its progress
 
 
 def _lines(file: Path, encoding: str, separator: str, options: Options | None) -> Iterator[str]:
+    """Yield the file's lines, cleaned of what is no data, and report progress on a large one."""
     size = file.stat().st_size
     is_first = True
     with file.open("rb") as raw, io.TextIOWrapper(raw, encoding) as opened:
@@ -38,6 +39,7 @@ def _lines(file: Path, encoding: str, separator: str, options: Options | None) -
 def _rows(
     file: Path, encoding: str, separator: str, options: Options | None = None
 ) -> Iterator[sheets.Row]:
+    """Yield each row that is not empty, with its line number, as cut at `separator`."""
     reader = csv.reader(
         _lines(file, encoding, separator, options), delimiter=separator, skipinitialspace=True
     )
@@ -48,6 +50,7 @@ def _rows(
 
 
 def read(file: Path, options: Options) -> Iterator[Rows]:
+    """Yield a CSV file's rows in blocks. The first separator that shows a table is taken."""
     with file.open("rb") as opened:
         lines = sum(
             block.count(b"\n") for block in iter(functools.partial(opened.read, _LARGE), b"")

@@ -14,6 +14,7 @@ from pinch_bench.layouts.rows import Rows
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a JSON object as a dict, and refuse a key that it has twice."""
     fields = dict(pairs)
     if len(fields) < len(pairs):
         keys = [key for key, _ in pairs]
@@ -22,7 +23,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _with_index(columns: dict[str, Any], index: list[Any]) -> dict[str, Any]:
-    """An index of words names the devices, unless a column does."""
+    """Add pandas' index as the devices' names, if it holds words and no column names them."""
     is_named = any(headings.column(key) == headings.Column("name") for key in columns)
     is_plain = is_named or all(str(each).isdecimal() for each in index)
     return (
@@ -33,13 +34,13 @@ def _with_index(columns: dict[str, Any], index: list[Any]) -> dict[str, Any]:
 
 
 def _in_order(keys: Iterable[str]) -> list[str]:
-    """A numbered index in its numbers' order, since JSON's keys have none."""
+    """Return the distinct keys, sorted if all are numbers, since JSON's keys have no order."""
     unique = list(dict.fromkeys(keys))
     return sorted(unique, key=int) if all(key.isdecimal() for key in unique) else unique
 
 
 def _without_pandas(node: Any) -> Any:
-    """The orientations "split", "table", "columns" and "index", as plain columns or records."""
+    """Turn pandas' "split", "table", "columns" and "index" into plain columns or records."""
     if not isinstance(node, dict) or not node:
         return node
     if {"schema", "data"} == node.keys():
@@ -71,6 +72,7 @@ def _without_pandas(node: Any) -> Any:
 
 
 def _parsed(content: str) -> Any:
+    """Parse one JSON document, or one record on each line."""
     try:
         return json.loads(content, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
@@ -84,6 +86,7 @@ def _parsed(content: str) -> Any:
 
 
 def read_json(file: Path, options: Options) -> list[Rows]:
+    """Return the rows of a JSON file."""
     check_size(file.stat().st_size, "is JSON of", MAX_JSON_BYTES)
     try:
         node = _parsed(text.decode(file.read_bytes()))
@@ -97,6 +100,7 @@ def read_json(file: Path, options: Options) -> list[Rows]:
 
 
 def read_numpy(file: Path, options: Options) -> list[Rows]:
+    """Return the rows of a .npy or .npz file. Nothing in it is unpickled."""
     try:
         with file.open("rb") as opened:
             stored = np.load(opened, allow_pickle=False)

@@ -17,14 +17,14 @@ def are_numbers(cells: list[str]) -> list[bool]:
 
 
 def is_comment(cells: list[str], separator: str) -> bool:
-    """A device named "#1", or a spreadsheet's "#DIV/0!", must not vanish as a comment."""
+    """Whether a row is a comment. A device named "#1", or a spreadsheet's "#DIV/0!", is none."""
     if not cells[0].startswith(("#", "%")) or _SHEET_ERROR.fullmatch(cells[0]):
         return False
     return separator == " " or not any(are_numbers(cells))
 
 
 def numbers_in(head: list[Row], separator: str) -> int | None:
-    """Which of the first rows is the first with two numbers."""
+    """Return the index in `head` of the first row with two numbers, or None."""
     for index, (_, cells) in enumerate(head):
         if sum(are_numbers(cells)) >= 2 and not is_comment(cells, separator):
             # Cut at its commas, "15,5 -3,0" would be 15 and 0, named "5 -3".
@@ -58,7 +58,10 @@ def _is_pandas_header(head: list[Row], options: Options) -> bool:
 def first_of_numbers(
     head: list[Row], first: int, separator: str, options: Options
 ) -> tuple[int, bool]:
-    """The first row after any titles and numbered header, and whether it starts with an index."""
+    """Return the index of the first device's row, and whether rows begin with pandas' index.
+
+    `first` is the first row with numbers. The rows above it must be titles or a numbered header.
+    """
     has_index = False
     if _is_pandas_header(head[first:], options):
         has_index = not head[first][1][0] and bool(head[first + 1][1][0])
@@ -88,7 +91,7 @@ def _naming_hint(words: list[str]) -> str:
 def without_header(
     head: list[Row], first: int, has_index: bool, separator: str, options: Options
 ) -> list[str]:
-    """Headings for the columns of the rows from `first` on."""
+    """Return headings for the columns of the rows from `first` on, or say what is ambiguous."""
     line, cells = head[first]
     cells = ["", *cells[1:]] if has_index else cells
     numeric = are_numbers(cells)
@@ -122,6 +125,7 @@ def without_header(
 
 
 def as_matrix(rows: list[Row], has_index: bool, unit: str, options: Options) -> Rows:
+    """Read the rows as one array of numbers, whose axes --axes names."""
     values = [[text.number(cell, "m") for cell in cells[has_index:]] for _, cells in rows]
     for (line, _), row in zip(rows, values, strict=True):
         if None in row or len(row) != len(values[0]):

@@ -34,17 +34,20 @@ _FLAGS = {
 
 
 class Column(NamedTuple):
+    """What a heading means ("x", "y", "z", "tx_power_dbm", "layout", "name", "id" or "unit")."""
+
     meaning: str
     unit: str = ""
 
 
 def _words(heading: str) -> str:
+    """Return a heading in lower case, with single spaces in place of all punctuation."""
     plain = unicodedata.normalize("NFKC", heading).casefold()
     return " ".join(re.findall(r"[^\W_]+", plain))
 
 
 def _unit_after(spelling: str, heading: str) -> str | None:
-    """The unit, or "" for none, if the heading has this spelling."""
+    """Return the heading's unit ("" for none) if it has this spelling, and otherwise None."""
     match = re.fullmatch(rf"(?:{spelling})(?: ?(dbm)| (?:in )?([^ ]+))?", _words(heading))
     unit = match and (match[1] or match[2] or "")
     is_unit = not unit or units.is_unit(unit) or re.search(r"[(\[]", heading)
@@ -68,8 +71,23 @@ def column(heading: str) -> Column | None:
     return Column("tx_power_dbm", unit) if unit in units.POWERS else None
 
 
+def meaning_of(heading: str) -> str:
+    """Return what a heading means, such as "x" or "layout", or "" if it means nothing to us."""
+    found = column(heading)
+    return found.meaning if found else ""
+
+
+def unit_of(heading: str) -> str:
+    """Return the unit that a heading names, or "" if it names none."""
+    found = column(heading)
+    return found.unit if found else ""
+
+
 def container(name: str) -> tuple[int, str] | None:
-    """For a variable that holds coordinates or rooms: how surely (0 is best), and its unit."""
+    """Tell whether a variable's name says that it holds coordinates or rooms.
+
+    Returns how surely it does (0 is best) and the unit in the name, or None for any other name.
+    """
     spellings = (
         "devices|layouts",
         rf"(?:{_WHERE} ?)?{_WHO}(?: ?{_WHERE})?|rooms?|layout|trials|drops",
@@ -89,8 +107,11 @@ def names_x_and_y(headings: Iterable[str]) -> bool:
 
 
 def by_device(headings: Iterable[str]) -> dict[int, dict[str, str]]:
-    """For a table with a room in each row, such as x1, y1, x2, y2: each device's headings, by what
-    they are without its number. Empty for any other table."""
+    """Sort the headings of a table with a room in each row, such as x1, y1, x2, y2, by device.
+
+    For that example it returns {1: {"x": "x1", "y": "y1"}, 2: {"x": "x2", "y": "y2"}}. For any
+    other kind of table it returns {}.
+    """
     found: dict[int, dict[str, str]] = {}
     for heading in headings:
         if len(heading) <= 60 and len(parts := re.split(r"(\d+)", heading)) == 3:
@@ -110,7 +131,7 @@ def _as_axis(axis: str, heading: str) -> str:
 
 
 def respelt(headings: Sequence[str], options: Options) -> list[str]:
-    """With x and y under those names, where --variable names them or they are such as xu, yu."""
+    """Rename to x and y the two headings that --variable names, or that are such as xu and yu."""
     asked = [name.strip() for name in (options.variable or "").split(",")]
     if len(asked) == 2 and set(asked) <= set(headings):
         options.used.add("variable")
@@ -123,7 +144,7 @@ def respelt(headings: Sequence[str], options: Options) -> list[str]:
         chosen = {each: match[1] or match[2] for each, match in found if match}
         if sorted(chosen.values()) != ["x", "y"]:
             return list(headings)
-    others = {each for each in headings if (column(each) or "-")[0] in "xy"} - chosen.keys()
+    others = {each for each in headings if meaning_of(each) in ("x", "y")} - chosen.keys()
     return [
         _as_axis(chosen[each], each)
         if each in chosen
@@ -133,7 +154,7 @@ def respelt(headings: Sequence[str], options: Options) -> list[str]:
 
 
 def is_numbered(headings: Sequence[str]) -> bool:
-    """Such as pandas' 0, 1 and MATLAB's Var1, Var2."""
+    """Whether headings only count the columns, as pandas' 0, 1 and MATLAB's Var1, Var2 do."""
     match = re.fullmatch(r"(\D*)([01])", headings[0]) if len(headings) > 1 else None
     if match is None or column(match[1]) in (Column("x"), Column("y")):
         return False

@@ -26,8 +26,10 @@ class Layout:
     """The height of all its devices above the floor, in metres."""
 
     def scenario(self, base: Scenario) -> Scenario:
-        """`base` with this room's number of devices, its powers if it has them, and the height of
-        the guides above its devices."""
+        """Return `base` with this room's devices, its powers if it has any, and its height.
+
+        The height is that of the guides above the devices.
+        """
         return _resized(base, len(self.devices), self.tx_power_dbm, self.z)
 
 
@@ -50,6 +52,7 @@ def _inside(scenario: Scenario, devices: Floats) -> np.ndarray:
 
 
 def _hint(scenario: Scenario, devices: Floats) -> str:
+    """Suggest what would bring all devices inside the room: another origin, a swap, or a size."""
     length, width = scenario.length, scenario.width
     origin = "Our origin is the feed, at the middle of the end wall"
     centred = f"The coordinates look centred on the room. {origin}: add --origin centre."
@@ -65,9 +68,8 @@ def _hint(scenario: Scenario, devices: Floats) -> str:
 
 def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
     """Raise a ValueError, with the row and a hint, unless every layout fits the scenario."""
-    for layout in {
-        (len(each.devices), each.tx_power_dbm, each.z): each for each in layouts
-    }.values():
+    distinct = {(len(each.devices), each.tx_power_dbm, each.z): each for each in layouts}
+    for layout in distinct.values():
         try:
             layout.scenario(base)
         except ValueError as error:
@@ -86,13 +88,16 @@ def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
 
 
 def describe(layouts: Sequence[Layout]) -> str:
-    """Such as "2 rooms of 3 to 5 devices, without powers"."""
+    """Return a summary such as "2 rooms of 3 to 5 devices, without powers"."""
     sizes = {len(each.devices) for each in layouts}
     low = min(sizes)
     high = max(sizes)
     powered = sum(bool(each.tx_power_dbm) for each in layouts)
     rooms = "1 room" if len(layouts) == 1 else f"{len(layouts)} rooms"
-    devices = f"{low} to {high} devices" if low < high else f"{low} device{'s' * (low > 1)}"
+    if low < high:
+        devices = f"{low} to {high} devices"
+    else:
+        devices = "1 device" if low == 1 else f"{low} devices"
     some = "" if powered == len(layouts) else f" for {powered} of them"
     devices += (
         f" at z = {layouts[0].z:g} m, by which the guides are lowered" if layouts[0].z else ""

@@ -18,17 +18,17 @@ _OPAQUE = "a table, string or other object"
 
 
 def _unpacked_size(data: bytes) -> int:
-    """Of a version 7 file, whose variables are zlib streams. Stops once past the limit."""
+    """Return the bytes that a version 7 file unpacks to. Counting stops once past the limit."""
     order = "<" if data[126:128] == b"IM" else ">"
     place = 128
     total = 0
     while place + 8 <= len(data) and total <= MAX_BYTES:
         kind, size = struct.unpack_from(f"{order}II", data, place)
         place += 8 + size
+        if kind != _COMPRESSED:
+            continue
         stream = zlib.decompressobj()
-        for start in (
-            range(place - size, min(place, len(data)), 2**14) if kind == _COMPRESSED else ()
-        ):
+        for start in range(place - size, min(place, len(data)), 2**14):
             total += len(stream.decompress(data[start : min(start + 2**14, place)]))
             if total > MAX_BYTES:
                 break
@@ -36,7 +36,7 @@ def _unpacked_size(data: bytes) -> int:
 
 
 def _plain(value: Any) -> Any:
-    """SciPy's structs as dicts, and its struct arrays and cells as lists."""
+    """Turn SciPy's structs into dicts, and its struct arrays and cells into lists."""
     if type(value) is not np.ndarray:
         return _OPAQUE
     if value.dtype.names:
@@ -47,7 +47,8 @@ def _plain(value: Any) -> Any:
     return simplified(np.char.strip(value) if value.dtype.kind == "U" else value)
 
 
-def _old(file: Path) -> tuple[dict[str, Any], int]:
+def _load_before_7_3(file: Path) -> tuple[dict[str, Any], int]:
+    """Return the variables and their unpacked size. A file past the limit is not loaded."""
     from scipy.io import loadmat
 
     data = file.read_bytes()
@@ -57,7 +58,8 @@ def _old(file: Path) -> tuple[dict[str, Any], int]:
     return {name: _plain(value) for name, value in found.items() if name[:2] != "__"}, size
 
 
-def _new(file: Path) -> tuple[dict[str, Any], int]:
+def _load_7_3(file: Path) -> tuple[dict[str, Any], int]:
+    """Return the variables and the size of an HDF5 MAT-file. One past the limit is not loaded."""
     import h5py
     from pymatreader import read_mat
 
@@ -85,11 +87,12 @@ def _new(file: Path) -> tuple[dict[str, Any], int]:
 
 
 def read(file: Path, options: Options) -> list[Rows]:
+    """Return the rows of a MAT-file of any version."""
     with file.open("rb") as opened:
         is_new = opened.read(10) == b"MATLAB 7.3"
     try:
         with warnings.catch_warnings(action="ignore"):  # about objects, which we name ourselves
-            found, size = (_new if is_new else _old)(file)
+            found, size = _load_7_3(file) if is_new else _load_before_7_3(file)
     except Exception as error:  # the readers raise many kinds on a damaged file
         raise ValueError(f"it is not a readable MAT-file ({error})") from None
     check_size(size, "unpacks to at least")

@@ -9,7 +9,7 @@ from pinch_env.checks import Floats
 
 
 def simplified(array: np.ndarray) -> Any:
-    """A number for one value, and a vector for MATLAB's row or column."""
+    """Turn an array of one value into a number, and MATLAB's row or column into a vector."""
     if array.size == 1:
         return array.item()
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
@@ -20,6 +20,7 @@ def is_list(value: Any) -> bool:
 
 
 def is_nested(value: Any) -> bool:
+    """Whether a value is a list of lists or objects, judged by its first entries."""
     return is_list(value) and any(isinstance(each, list | np.ndarray | dict) for each in value[:9])
 
 
@@ -40,18 +41,18 @@ def listed(value: Any) -> Any:
 
 
 def is_point(value: Any) -> bool:
-    """Such as {"x": 4, "y": 1}."""
+    """Whether a value is an object with one x and one y, such as {"x": 4, "y": 1}."""
     if not isinstance(value, dict):
         return False
     return headings.names_x_and_y(key for key, each in value.items() if not is_list(each))
 
 
 def is_device(value: Any) -> bool:
-    """A point, or an object that holds one."""
+    """Whether a value is a point, or an object that holds one, such as {"position": [4, 1]}."""
     own = value.items() if isinstance(value, dict) else ()
     places = (
         each for key, each in own if headings.container(key) and not headings.holds_rooms(key)
     )
     return is_point(value) or any(
-        is_point(each) or not (holds_more(each) or not is_list(each)) for each in places
+        is_point(each) or (is_list(each) and not holds_more(each)) for each in places
     )

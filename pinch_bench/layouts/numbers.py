@@ -16,7 +16,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def _quickly(cells: Sequence[Any]) -> Floats | None:
-    """The whole column at once, if every cell is a plain finite number."""
+    """Convert a whole column at once. Returns None unless every cell is a plain finite number."""
     try:
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             values = cells.astype(float)
@@ -37,7 +37,7 @@ class Numbers:
     """
 
     def __init__(self, decimal: str | None, longest: float = 0.0) -> None:
-        """No coordinate is `longest` metres or more."""
+        """`decimal` is the mark that the user named. No coordinate reaches `longest` metres."""
         self._decimal = decimal
         self._longest = longest
         self._sure_marks: set[str] = set()
@@ -47,8 +47,11 @@ class Numbers:
     def read(
         self, cells: Sequence[Any], meaning: str, unit: str | list[str], where: Where
     ) -> Floats:
-        """`unit` is the column's, or each cell's. NaN stands for an empty z or power. The array may
-        still change in `settle`."""
+        """Return a column in metres or dBm, with NaN for an empty z or power.
+
+        `unit` is the column's, or each cell's. `settle` may still change the array that is
+        returned.
+        """
         kinds = {unit} if isinstance(unit, str) else set(unit)
         own = [unit] * len(cells) if isinstance(unit, str) else unit
         values = _quickly(cells)
@@ -65,7 +68,8 @@ class Numbers:
                     values[i] = value
         for kind in kinds:
             rows = np.full(len(own), True) if len(kinds) == 1 else np.equal(own, kind)
-            for i in np.flatnonzero(rows & (values <= 0))[: kind in units.MILLIWATTS].tolist():
+            if kind in units.MILLIWATTS and (values[rows] <= 0).any():
+                i = int(np.argmax(rows & (values <= 0)))
                 raise ValueError(
                     f"{where(i)}: a power that is not in dB must be above 0, got {values[i]:g}"
                 )
@@ -75,6 +79,7 @@ class Numbers:
         return values
 
     def _watch(self, cells: Sequence[Any], own: list[str], values: Floats, where: Where) -> None:
+        """Note the cells such as 1,550 that are in doubt, and the marks of those that are not."""
         for i, (cell, unit) in enumerate(zip(cells, own, strict=True)):
             plain = text.bare(cell, unit) if isinstance(cell, str) and unit in ("cm", "mm") else ""
             if text.THOUSANDS_OR_DECIMALS.fullmatch(plain):
@@ -85,6 +90,7 @@ class Numbers:
                 self._has_hundreds |= len(plain.lstrip("+-")) > 2
 
     def settle(self) -> None:
+        """Decide the cells in doubt from the rest of the file, or ask for --decimal."""
         sure = self._sure_marks - {""}
         decimal = self._decimal or (sure.pop() if len(sure) == 1 else None)
         would_fit = all(1000 * abs(values[i]) < self._longest for values, i, *_ in self._doubtful)
@@ -96,4 +102,5 @@ class Numbers:
                     f"for {plain[:-4]}{plain[-3:]}, or --decimal {own} for "
                     f"{plain[:-4]}.{plain[-3:]}"
                 )
-            values[i] *= 1 if decimal in (None, plain[-4]) else 1000
+            if decimal not in (None, plain[-4]):  # the mark separates thousands
+                values[i] *= 1000

@@ -17,6 +17,8 @@ def summary_error(where: str) -> ValueError:
 
 
 class RoomLabels:
+    """Numbers the rooms of a file by their labels, over all its blocks of rows."""
+
     def __init__(self) -> None:
         self.rooms: dict[str, int] = {}
         """Each label's number, in the file's order."""
@@ -24,7 +26,7 @@ class RoomLabels:
         self._above: dict[int, tuple[str, bool]] = {}  # each room column's last label; it repeats
 
     def _filled_down(self, columns: list[tuple[Column, Any]]) -> list[list[str]]:
-        """The labels of a sheet that gives each only in its first row, as merged cells do."""
+        """Repeat each label down its empty cells, where it is given once, as in merged cells."""
         parts = []
         for index, (_, cells) in enumerate(columns):
             texts = as_texts(cells)
@@ -33,10 +35,12 @@ class RoomLabels:
             if not repeats and (texts[0] or last):
                 texts = list(itertools.accumulate(texts, lambda a, b: b or a, initial=last))[1:]
             self._above[index] = texts[-1], repeats
-            parts += [texts] if any(texts) else []
+            if any(texts):
+                parts.append(texts)
         return parts
 
     def numbers(self, rows: Rows, columns: list[tuple[Column, Any]]) -> np.ndarray:
+        """Return the number of each row's room. `columns` are the columns that label rooms."""
         parts = [texts for _, cells in columns if any(texts := as_texts(cells))]
         if rows.continues:
             parts = self._filled_down(columns) or parts
@@ -72,6 +76,7 @@ class RoomLabels:
         return np.repeat(np.array(numbers, np.int32), sizes)
 
     def _check_label(self, label: str, where: str) -> None:
+        """Refuse a label that reads like a sum, or that differs from another only in spelling."""
         plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
         if plain in SUMMARIES:
             raise summary_error(where)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from pinch_bench.layouts import headings
-from pinch_bench.layouts.headings import Column
 from pinch_bench.layouts.numbers import Where, is_blank
 
 
@@ -44,6 +43,7 @@ def _text(cell: Any) -> str:
 
 
 def as_texts(cells: Sequence[Any]) -> list[str]:
+    """Return cells as labels, with blanks as "" and a spreadsheet's 1.0 as "1"."""
     listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
     try:
         known = {cell: _text(cell) for cell in set(listed)}
@@ -60,7 +60,10 @@ def is_index(cells: Sequence[Any]) -> bool:
 
 
 def a_device_a_row(rows: Rows) -> Rows:
-    """From a room in each row, such as x1, y1, x2, y2. Empty cells make a room smaller."""
+    """Turn a table with a room in each row, such as x1, y1, x2, y2, into one with a device in each.
+
+    Empty cells make a room smaller. Any other table is returned as it is.
+    """
     names = [heading for heading, _ in rows.columns]
     cells = dict(rows.columns)
     if headings.names_x_and_y(names) or not (devices := headings.by_device(names)):
@@ -86,7 +89,7 @@ def a_device_a_row(rows: Rows) -> Rows:
         for name in names
         if name not in numbered and not (name == "" and is_index(cells[name]))
     ]
-    meanings = {name: (headings.column(name) or Column("")).meaning for name in shared}
+    meanings = {name: headings.meaning_of(name) for name in shared}
     naming = [name for name in shared if meanings[name] in ("layout", "name", "id")]
     columns += [
         (name, [cells[name][row] for row, _ in places]) for name in shared if name not in naming
@@ -95,8 +98,8 @@ def a_device_a_row(rows: Rows) -> Rows:
         "/".join(each) for each in zip(*(as_texts(cells[name]) for name in naming), strict=True)
     ]
     sizes = np.bincount([row for row, _ in places], minlength=len(rows))
-    for row in np.flatnonzero(sizes == 0)[:1].tolist():
-        raise ValueError(f"{rows.where(row)}: it holds no device")
+    if not sizes.all():
+        raise ValueError(f"{rows.where(int(sizes.argmin()))}: it holds no device")
 
     def where(index: int) -> str:
         return f"{rows.where(places[index][0])}, device {places[index][1]}"

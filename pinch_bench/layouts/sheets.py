@@ -24,6 +24,7 @@ _CHUNK_ROWS = 20_000
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows that are not empty, without spaces around cells or blank cells at the end."""
     for line, row in rows:
         cells = list(map(str.strip, row))
         while cells and not cells[-1]:
@@ -33,7 +34,7 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def header_in(head: list[Row], separator: str) -> int | None:
-    """Which of the first rows names x and y."""
+    """Return the index in `head` of the row that names x and y, or None."""
     for index, (line, cells) in enumerate(head):
         if not headings.has_coordinates(cells):
             continue
@@ -49,7 +50,7 @@ def header_in(head: list[Row], separator: str) -> int | None:
 
 
 def turned_in(head: list[Row], separator: str) -> int | None:
-    """For a table with a device in each column: which of the first rows is its first."""
+    """Return the index of the first row of a table with a device in each column, or None."""
     wide = [index for index, (_, cells) in enumerate(head) if len(cells) > 1]
     rows = [head[index][1] for index in wide]
     if not headings.names_x_and_y(cells[0] for cells in rows if any(are_numbers(cells[1:]))):
@@ -59,20 +60,19 @@ def turned_in(head: list[Row], separator: str) -> int | None:
     return first - (len(before) == len(head[first][1]) and not is_comment(before, separator))
 
 
+def _is_note_below(cells: list[str]) -> bool:
+    """Whether a row at the end of a turned table is a remark, and no row of the table."""
+    return len(cells) == 1 or not (headings.column(cells[0]) or any(are_numbers(cells)))
+
+
 def _turned(rows: list[Row], above: list[Row], options: Options) -> Rows:
-    """Its rows are the columns of the usual table."""
-    notes = list(
-        itertools.takewhile(
-            lambda row: (
-                len(row[1]) == 1 or not (headings.column(row[1][0]) or any(are_numbers(row[1])))
-            ),
-            rows[:0:-1],
-        )
-    )[::-1]
-    rows, count = (
-        rows[: len(rows) - len(notes)],
-        max(len(cells) for _, cells in rows[: len(rows) - len(notes)]),
-    )
+    """Read a table with a device in each column. `above` are the title rows."""
+    end = len(rows)
+    while end > 1 and _is_note_below(rows[end - 1][1]):
+        end -= 1
+    notes = rows[end:]
+    rows = rows[:end]
+    count = max(len(cells) for _, cells in rows)
     names = titles.with_units(
         [cells[0] for _, cells in rows], [(n, [" ".join(c)]) for n, c in above], options
     )
@@ -93,6 +93,7 @@ def _where(lines: np.ndarray, index: int) -> str:
 
 
 def _block(names: list[str], header: str, rows: list[Row], before: int) -> Rows:
+    """Return rows of cells as columns under `names`. Earlier blocks held `before` rows."""
     columns = list(itertools.zip_longest(*(cells for _, cells in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (len(names) - len(columns))
     where = functools.partial(_where, np.array([line for line, _ in rows], np.int32))
@@ -106,13 +107,13 @@ def _block(names: list[str], header: str, rows: list[Row], before: int) -> Rows:
 
 
 def _with_units(names: list[str], cells: list[str], line: int) -> list[str] | None:
-    """The headings with their units, if `cells` is a row of units."""
+    """Return the headings with their units if `cells` is a row of units, and otherwise None."""
     given = ["" if cell == "-" else units.symbol(cell) for cell in cells]
     if not (any(given) and all(map(units.is_unit, filter(None, given)))):
         return None
     joined = []
     for name, unit in itertools.zip_longest(names, given[: len(names)], fillvalue=""):
-        own = (headings.column(name) or headings.Column("")).unit
+        own = headings.unit_of(name)
         if own and unit and own != unit:
             raise ValueError(f"row {line}: {name!r} is given the unit {unit} as well")
         joined.append(name if own else units.named(name, unit))
@@ -120,7 +121,7 @@ def _with_units(names: list[str], cells: list[str], line: int) -> list[str] | No
 
 
 def head_of(rows: Iterator[Row], options: Options) -> list[Row]:
-    """Takes the first rows. x and y get those names where they have others."""
+    """Take the first rows from `rows`, and rename x and y in them where they have other names."""
     head = list(itertools.islice(rows, HEAD_ROWS))
     named = [(line, headings.respelt(cells, options)) for line, cells in head]
     firsts = headings.respelt([cells[0] for _, cells in named], options) if named == head else None
@@ -130,21 +131,16 @@ def head_of(rows: Iterator[Row], options: Options) -> list[Row]:
 
 
 def _axes(names: list[str]) -> list[int]:
-    """The columns of x and y; with a room in each row, those of its first device."""
+    """Return the columns of x and y. With a room in each row, they are its first device's."""
     own = names
     if not headings.names_x_and_y(names):
         first = next(iter(headings.by_device(names).values()))
         own = [next((plain for plain in first if first[plain] == name), "") for name in names]
-    return [
-        i
-        for axis in "xy"
-        for i, name in enumerate(own)
-        if (headings.column(name) or "-")[0] == axis
-    ]
+    return [i for axis in "xy" for i, name in enumerate(own) if headings.meaning_of(name) == axis]
 
 
 def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows]:
-    """The devices among `filled` rows, a block at a time."""
+    """Find the header among `filled` rows, and yield the devices below it a block at a time."""
     head = head_of(rows, options)
     header = ""
     if not head:
@@ -153,7 +149,8 @@ def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows
         first = index + 1
         names = head[index][1]
         header = f"row {head[index][0]}"
-        for line, cells in head[first : first + 1]:  # a row of units outranks a title
+        if first < len(head):  # a row of units outranks a title
+            line, cells = head[first]
             if given := _with_units(names, cells, line):
                 names = given
                 first += 1
@@ -169,7 +166,7 @@ def read(rows: Iterator[Row], separator: str, options: Options) -> Iterator[Rows
         first, has_index = first_of_numbers(head, index, separator, options)
         if options.axes is not None:
             x = titles.with_units(["x"], [(n, [" ".join(c)]) for n, c in head[:index]], options)[0]
-            unit = (headings.column(x) or headings.Column("")).unit
+            unit = headings.unit_of(x)
             yield as_matrix([*head[first:], *rows], has_index, unit, options)
             return
         names = without_header(head, first, has_index, separator, options)
@@ -197,6 +194,7 @@ def _devices(
     separator: str,
     options: Options,
 ) -> Iterator[Rows]:
+    """Yield the rows below a header in blocks, skipping comments, notes and repeated headers."""
     block: list[Row] = []
     notes: list[Row] = []  # since the last device
     axes = _axes(names)
@@ -214,7 +212,7 @@ def _devices(
                 continue
             if new := cells if is_header else _with_units(names, cells, line):
                 yield _block(names, header, block, done)
-                done = done + len(block)
+                done += len(block)
                 names = titles.with_units(new, above, options)
                 header = f"row {line}"
                 block = []

@@ -16,7 +16,7 @@ _MISSING = r"(?i)#.*|[-?]+|n/?a|[+-]?(nan|inf)|none|null"
 
 
 def _given(name: str, found: list[str], line: int) -> str:
-    """The unit among those `found` for a column that names none."""
+    """Return the unit among those `found` that suits a column which names none itself, or ""."""
     each = headings.column(name)
     if not each or each.meaning not in _MEASURED or each.unit:
         return ""
@@ -30,7 +30,7 @@ def _given(name: str, found: list[str], line: int) -> str:
 
 
 def _under(upper: Row, names: list[str]) -> list[str]:
-    """The headings of a header with two rows. An upper cell spans the empty ones after it."""
+    """Join the two rows of a header into one. An upper cell spans the empty ones after it."""
     line, cells = upper
     spans: Iterator[str] = itertools.accumulate([*cells, *[""] * len(names)], lambda a, b: b or a)
     joined = []
@@ -48,7 +48,7 @@ def _under(upper: Row, names: list[str]) -> list[str]:
 
 
 def with_units(names: list[str], above: list[Row], options: Options) -> list[str]:
-    """The headings, with the units that the rows `above` them give. A heading's own unit wins."""
+    """Return the headings with the units that the rows `above` give. A heading's own unit wins."""
     if above and (sum(map(bool, above[-1][1])) > 1 or not above[-1][1][0]):
         upper = above[-1][1]
         if not upper[0].startswith(("#", "%")) and len(upper) <= len(names) + 1:
@@ -92,7 +92,7 @@ def is_note(cells: list[str], axes: list[int]) -> bool:
 
 
 def check_notes(notes: list[Row], names: list[str], options: Options) -> None:
-    """Of the rows below the last device."""
+    """Warn of each row of words below the last device, and refuse one that names a unit."""
     for line, cells in notes:
         words = " ".join(filter(None, cells))
         for name in names:

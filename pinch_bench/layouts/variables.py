@@ -21,12 +21,19 @@ from pinch_bench.layouts.rows import Rows
 
 
 class Reader:
+    """Finds the devices in nested lists, objects and arrays.
+
+    `source` is "json", "numpy" or "matlab". In the methods, `prefix` begins every message about a
+    row, and `unit` comes from the name of the variable that holds the node.
+    """
+
     def __init__(self, options: Options, source: str) -> None:
         self._options = options
         self._source = source
         self._kind = "entry" if source == "json" else "variable"
 
     def read(self, root: Any) -> list[Rows]:
+        """Return the rows of a whole file, or name its variables if --variable matches none."""
         name = self._options.variable
         options = self._options
         try:
@@ -39,6 +46,7 @@ class Reader:
         return found
 
     def _any(self, node: Any, prefix: str, unit: str = "") -> list[Rows]:
+        """Return the rows of an object, a list of rooms, a list of records or an array."""
         if isinstance(node, dict):
             return self._with_unit(self._object(node, prefix), unit)
         if not is_list(node) or not len(node):
@@ -66,12 +74,14 @@ class Reader:
 
     @staticmethod
     def _with_unit(parts: list[Rows], unit: str) -> list[Rows]:
-        """The unit in the name of what holds them, as in positions_cm."""
-        for part in parts if unit else ():
-            part.columns.append(("unit", [unit] * len(part)))
+        """Add a column for the unit in the name of what holds the rows, as in positions_cm."""
+        if unit:
+            for part in parts:
+                part.columns.append(("unit", [unit] * len(part)))
         return parts
 
     def _is_room(self, item: Any) -> bool:
+        """Whether an item of a list holds a whole room, and not one device."""
         if not isinstance(item, dict):
             return is_nested(item)
         lists = [key for key, value in item.items() if is_list(value)]
@@ -88,6 +98,7 @@ class Reader:
         )
 
     def _rooms(self, rooms: dict[str, Any], unit: str = "") -> list[Rows]:
+        """Return the rows of several rooms, each labelled by its key."""
         found = []
         for label, room in rooms.items():
             parts = self._any(room, f"layout {label}, ", unit)
@@ -100,6 +111,7 @@ class Reader:
         return found
 
     def _records(self, records: list[Any], prefix: str) -> Rows:
+        """Return the rows of a list with an object for each device."""
         for index, row in enumerate(records):
             if not isinstance(row, dict):
                 raise ValueError(
@@ -124,7 +136,7 @@ class Reader:
         return self._object(columns, prefix)[0]
 
     def _container(self, node: dict[str, Any], prefix: str) -> str | None:
-        """The variable that holds the coordinates, or None if x and y do."""
+        """Return the name of the variable that holds the coordinates, or None if x and y do."""
         held = [
             key
             for key, value in node.items()
@@ -145,7 +157,7 @@ class Reader:
         )
 
     def _of_each_device(self, node: dict[str, Any], prefix: str) -> Rows:
-        """From variables x1, y1, x2, y2, with a value for each room."""
+        """Return the rows of variables x1, y1, x2, y2, which each have a value for every room."""
         own = [key for each in headings.by_device(node).values() for key in each.values()]
         columns = [(key, listed(node.pop(key))) for key in own]
         if len({len(cells) for _, cells in columns}) > 1:
@@ -162,6 +174,7 @@ class Reader:
         return arrays.rows_of(columns, [len(columns[0][1])], prefix)
 
     def _object(self, node: dict[str, Any], prefix: str) -> list[Rows]:
+        """Return the rows of named variables: the coordinates, and then what is beside them."""
         name = self._options.variable if self._options.variable in node else None
         if name is None:
             node = dict(
@@ -205,7 +218,7 @@ class Reader:
         return parts
 
     def _from_axes(self, node: dict[str, Any], prefix: str) -> tuple[list[Rows], bool]:
-        """Takes x and y out of `node`. Also: whether its matrices have a column for each room."""
+        """Take x and y out of `node`. Return their rows, and whether each room is a column."""
         keys = [
             key
             for axis in "xy"

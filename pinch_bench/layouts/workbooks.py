@@ -14,8 +14,11 @@ _MOST_CELLS = 30_000_000
 
 
 def _check_cells(file: Path, options: Options) -> None:
-    """The reader holds a sheet as a full grid, so one stray cell far out would exhaust memory.
-    It also gives errors, and formulas that were never computed, as empty cells."""
+    """Refuse a sheet that reaches too far, and warn of cells with errors or uncomputed formulas.
+
+    The reader holds a sheet as a full grid, so one stray cell far out would exhaust memory. It
+    gives errors, and formulas that were never computed, as empty cells.
+    """
     if not zipfile.is_zipfile(file):
         return
     with zipfile.ZipFile(file) as archive:
@@ -41,6 +44,7 @@ def _check_cells(file: Path, options: Options) -> None:
 
 
 def _text(cell: Any) -> str:
+    """Return a cell as text. A float is spelt so that its point cannot be taken for thousands."""
     if not isinstance(cell, float):
         return text.cleaned(str(cell))
     shown = repr(cell).removesuffix(".0")
@@ -55,6 +59,7 @@ def _rows(sheet: Any) -> Iterator[sheets.Row]:
 
 
 def _chosen(found: dict[str, Any], options: Options) -> str:
+    """Return the name of the sheet to read: that of --sheet, or the only one with devices."""
     names = list(found)
     asked = options.sheet
     if asked is not None:

@@ -120,7 +120,7 @@ def _check_spaces(model: Any) -> None:
 
 
 def of_object(model: Any) -> Trained:
-    """A model that names its environment by `env_id`, by its spaces, or not at all."""
+    """Pair a model with the environment that its `env_id` or its spaces name, or the usual one."""
     rules = Rules(one_of("env_id", model.env_id, TASKS)) if hasattr(model, "env_id") else None
     if ModelCalls(model).takes_batches:
         _check_spaces(model)
@@ -169,7 +169,7 @@ def of_zip(path: Path) -> Trained:
 
 
 def of_sb3_model(model: Any) -> Trained:
-    """In a copy of its own environment, if it still has one of ours."""
+    """Pair an SB3 model with a copy of its own environment, if it still has one of ours."""
     from pinch_bench.referee.env_copy import EnvCopy
 
     trouble = []

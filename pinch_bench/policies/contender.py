@@ -19,13 +19,15 @@ if TYPE_CHECKING:
 
 
 def _label(baseline: str, options: dict[str, Any]) -> str:
-    """Such as "search (effort=2)"."""
+    """Return a baseline's name with its options, such as "search (effort=2)"."""
     details = ", ".join(f"{name}={value}" for name, value in options.items())
     return f"{baseline} ({details})" if details else baseline
 
 
 @dataclass
 class Contender:
+    """A policy with the name of its row, and what tells it apart from others in a folder."""
+
     name: str
     identity: str
     """A digest of its source and weights, so that one folder never holds two policies as one."""
@@ -47,11 +49,11 @@ class Contender:
 
     @property
     def is_ours(self) -> bool:
-        """Then a rehearsal before the timing is harmless."""
+        """Whether it is a baseline or one of our agents, so that rehearsing it changes nothing."""
         return type(self.policy) is Baseline or self.agent is not None
 
     def work_key(self, scenario: Scenario) -> Hashable:
-        """Equal keys mean equal placements, which are then computed once."""
+        """Return a key that is equal where the placements are, so that they are computed once."""
         if not (isinstance(policy := self.policy, Baseline) and self.is_ours):
             return self.name, scenario
         solver = policy.solver
@@ -71,7 +73,7 @@ class Contender:
             raise ValueError(f"policy {self.name!r}: {error}") from None
 
     def try_options(self, scenario: Scenario) -> None:
-        """A baseline checks its options' values as it runs, so run it once before all the work."""
+        """Run a baseline once before the work, since it checks its options' values as it runs."""
         if isinstance(self.policy, Baseline) and self.policy.options:
             layout = draws.layouts(scenario, draws.episode_keys(0, 1, split=draws.Split.SAMPLING))
             try:
@@ -83,10 +85,12 @@ class Contender:
                 raise ValueError(f"policy {self.name!r}: {error}") from None
 
     def controls(self, scenario: Scenario) -> list["Contender"]:
-        """Baselines that learn nothing. Each `is_control` if it gets this policy's help."""
+        """Return the baselines to rank beside it. Each `is_control` if it gets the same help."""
         self.check(scenario)
+        if self.is_baseline:
+            return []
         found = []
-        for control in [] if self.is_baseline else controls_of(self.policy, scenario):
+        for control in controls_of(self.policy, scenario):
             usual = self.of_baseline(control.name, control.options, **control.rules)
             usual.is_control = not self.policy.has_own_start
             found.append(usual)

@@ -76,6 +76,7 @@ def _is_solver(function: Any) -> bool:
 
 
 def _as_policy(model: Any) -> Policy:
+    """Turn an object that a user passed (a function, a model or an agent) into a policy."""
     if isinstance(model, Policy):
         return model
     if is_instance(model, "stable_baselines3.common.base_class", "BaseAlgorithm"):
@@ -113,7 +114,7 @@ def _of_import(name: str, target: str) -> Contender:
 
 
 def _of_baseline(name: str, text: str) -> Contender | None:
-    """For "search", "search:effort=2" and, as the tables write it, "search (effort=2)"."""
+    """Read "search", "search:effort=2" or, as the tables write it, "search (effort=2)"."""
     match = re.fullmatch(r"([\w-]+)(?::(.*=.*)| ?\((.*=.*)\))?", text)
     if not match or match[1] not in SOLVERS:
         return None
@@ -133,6 +134,7 @@ def _of_baseline(name: str, text: str) -> Contender | None:
 
 
 def _of_text(name: str, policy: str | os.PathLike[str]) -> Contender:
+    """Find the policy that a text names: a baseline, a shipped agent, a path or `file.py:name`."""
     if isinstance(policy, str) and (contender := _of_baseline(name, policy)):
         return contender
     path = Path(policy)
@@ -170,7 +172,10 @@ def _default_name(policy: Any) -> str:
 
 
 def _given_name(policy: Any) -> tuple[str, Any]:
-    """Of "Proposed=mine.py:pso". The equals sign of an option or in a path names nothing."""
+    """Split "Proposed=mine.py:pso" into its name and its policy.
+
+    The equals sign of an option, or one in a path, names nothing.
+    """
     match = isinstance(policy, str) and re.fullmatch(r"((?:[^=:(]|\([^)]*\))+)=(.+)", policy)
     if not match or os.path.exists(policy) or os.path.exists(policy.rpartition(":")[0]):
         return "", policy

@@ -156,7 +156,8 @@ class Trained(Policy):
     def _checked_env(self, scenario: Scenario, wrapped: WrappedEnv | None = None) -> WrappedEnv:
         """Return the environment for a scenario, or raise if `make_env` made another room."""
         wrapped = wrapped or self._wrapped_env(scenario)
-        for other in wrapped.scenarios - {scenario}:
+        if others := wrapped.scenarios - {scenario}:
+            other = next(iter(others))
             raise ValueError(
                 f"make_env made a room with {changed_fields(other, scenario)} where the comparison "
                 f"has {changed_fields(scenario, other)}; pass scenario=scenario to gym.make and "

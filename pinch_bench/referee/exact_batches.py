@@ -26,7 +26,10 @@ def _as_a_stack(layer: nn.Linear, rows: Tensor) -> Tensor:
 
 
 def _quickest_exact(layer: nn.Linear, count: int) -> Product:
-    """Which routine torch picks depends on the sizes and the processor, so this tries it."""
+    """Find by trial the quickest product that rounds as single rows do.
+
+    Which routine torch picks depends on the sizes and on the processor.
+    """
     generator = torch.Generator().manual_seed(0)
     rows = torch.randn(count, layer.in_features, generator=generator).to(layer.weight)
     with torch.no_grad():

@@ -33,7 +33,7 @@ class Findings(NamedTuple):
     """What probing a user's wrappers showed."""
 
     own_start: bool = False
-    """They choose where the antennas start."""
+    """Whether the wrappers choose where the antennas start."""
     leak: str = ""
     """What they pass on that no observation has shown, as a remark."""
     doubt: str = ""
@@ -125,7 +125,7 @@ def has_own_start(task: Task, keys: draws.Keys, devices: Floats | None, starts: 
 
 
 def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: Episode) -> None:
-    """For one episode: the environment itself must have paid what our physics gives."""
+    """Raise unless the environment paid, in one episode, what our physics gives."""
     placements = episode.placements if task.moving else episode.placements[-1:]
     ours = score(Rooms(task.scenario, keys, devices), placements[None], task.allocation)[0]
     theirs = episode.scores[-len(placements) :].mean()

@@ -45,13 +45,13 @@ def _is_transparent(layer: Any) -> bool:
 
 
 def _time_limit(wrapper: Any) -> int:
-    """Only an environment from `gym.make` has a spec, which is the public way to ask."""
+    """Return an environment's `TimeLimit` from its spec, which only `gym.make` gives it."""
     limit = wrapper.spec and wrapper.spec.max_episode_steps
     return int(limit or vars(wrapper).get("_max_episode_steps", MAX_HORIZON))
 
 
 class WrappedEnv:
-    """Takes a Gymnasium environment, a Gymnasium vector environment or an SB3 `VecEnv`."""
+    """Plays a Gymnasium environment, a Gymnasium vector environment or an SB3 `VecEnv`."""
 
     def __init__(self, env: Any) -> None:
         if not is_env(env):
@@ -87,7 +87,7 @@ class WrappedEnv:
 
     @property
     def action_space(self) -> gym.Space[Any]:
-        """Of one episode, in front of the wrappers."""
+        """The action space of one episode, as the outermost wrapper shows it."""
         return getattr(self.env, "single_action_space", self.env.action_space)
 
     @property
@@ -238,7 +238,7 @@ class WrappedEnv:
         return None
 
     def _masks(self, name: str | None, info: Any) -> np.ndarray | None:
-        """A row for each lane. `action_mask` is the key in `info`, where there is one."""
+        """Return each lane's action mask. `action_mask` is the key in `info`, if there is one."""
         if name is None:
             return None
         infos = info if isinstance(info, list | tuple) else [info]
@@ -249,7 +249,7 @@ class WrappedEnv:
         return None if masks is None else np.reshape(masks, (self._width, -1))
 
     def _actions(self, calls: ModelCalls, observations: Any, info: Any, count: int) -> Any:
-        """Lanes beyond `count` repeat the first ones. One episode alone is no batch."""
+        """Return the model's actions. Lanes beyond `count` repeat the first ones."""
         masks = self._masks(calls.mask_name, info)
         if count > 1:
             return calls.batch(observations, self._width, masks)

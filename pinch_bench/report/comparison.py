@@ -41,6 +41,7 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
 
 
 def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
+    """Write a comparison's figures, tables and page."""
     ranking = results.rankings[0]
     page = Page(folder, "Comparison of policies", results)
     quantity = ranking.quantity

@@ -73,7 +73,10 @@ def _between_decades(axes: Axes, value: float, place: int) -> str:
 def _draw(
     axes: Axes, x: np.ndarray, estimates: list[Estimate], own: Mapping[str, Any], apart: bool
 ) -> None:
-    """A logarithmic axis has no place for a mean of 0, so an arrow hangs from its interval."""
+    """Draw one policy's means and intervals.
+
+    A logarithmic axis has no place for a mean of 0, so there an arrow hangs from its interval.
+    """
     order = np.argsort(x)
     x = x[order]
     means = np.array([mean for mean, _ in estimates])[order]
@@ -108,7 +111,10 @@ def figure_of(
     bound_name: str = "",
     logarithmic: bool = False,
 ) -> Figure:
-    """`names` and `line_style` are by policy. Categories get marks side by side, and no lines."""
+    """Draw the families of curves along one axis.
+
+    `names` and `line_style` are by policy. Categories get marks side by side, and no lines.
+    """
     figure, axes = style.new_axes(2.4)
     x, apart = _set_axis(axes, fields, values)
     axes.set(ylabel=style.label(heading, 34), yscale="log" if logarithmic else "linear")

@@ -52,6 +52,7 @@ def _rates(arrays: Arrays) -> np.ndarray:
 
 
 def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None:
+    """Write a row for each point, policy and episode."""
     experiment = store.experiment
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -125,7 +126,7 @@ def _stacked(store: Store, size: int, of_chunk: Callable[[Arrays], np.ndarray]) 
 
 
 def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None:
-    """Arrays of size episodes × policies × points."""
+    """Write a MAT-file whose arrays have the size episodes × policies × points."""
     from scipy.io import savemat
 
     experiment = store.experiment

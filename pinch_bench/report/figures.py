@@ -19,6 +19,7 @@ LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
 
 def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
+    """Draw each row's mean with its interval, best first."""
     rows = ranking.rows[::-1]
     figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
     quantity = ranking.quantity
@@ -70,7 +71,7 @@ def cdf_figure(
     names: Mapping[str, str],
     quantiles: Mapping[str, Floats],
 ) -> Figure:
-    """`quantiles` holds each row's values at evenly spaced levels from 0 to 1."""
+    """Draw each row's distribution, from its `quantiles` at evenly spaced levels from 0 to 1."""
     figure, axes = style.new_axes(2.3)
     lines = []
     for index, row in enumerate(ranking.rows):
@@ -88,6 +89,7 @@ def cdf_figure(
 
 
 def speed_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
+    """Draw each row's mean against its time for a decision."""
     figure, axes = style.new_axes(2.3)
     marks = []
     for row in ranking.rows:

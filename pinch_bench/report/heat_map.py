@@ -20,7 +20,7 @@ _MOST_DECIBELS = 50
 def figure_of(
     found: SnrMap, room: Scenario, devices: Floats, positions: Floats, names: Sequence[str]
 ) -> Figure:
-    """A position of NaN is a slot that is off."""
+    """Draw the SNR over the floor, with the devices and antennas. NaN is a slot that is off."""
     ratio = float(np.clip(room.width / room.length, 1 / 5, 1))
     half = room.width / 2
     figure = Figure((style.COLUMN_INCHES, 1.2 + 3 * ratio), layout="constrained")

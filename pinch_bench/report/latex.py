@@ -52,13 +52,13 @@ def _character(char: str) -> str:
 
 
 def escaped(text: str) -> str:
-    """As text, with places to break a word that is longer than a narrow column."""
+    """Escape a text for LaTeX, with places to break a word that is longer than a narrow column."""
     pieces = re.sub(r"\S{15,}", lambda word: "\0".join(textwrap.wrap(word[0], 7)), text).split("\0")
     return r"\allowbreak{}".join("".join(map(_character, piece)) for piece in pieces)
 
 
 def _width(text: str) -> float:
-    """In points at \\footnotesize. No less than in Times, and near Computer Modern's."""
+    """Estimate a text's width in points, in the table's font: no less than in Times."""
     return sum(
         2.5
         if c in " .,:;[]()il/"

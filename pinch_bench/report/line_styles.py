@@ -82,14 +82,14 @@ def of(names: Iterable[str], renamed: Mapping[str, str] | None = None) -> dict[s
 
 
 def of_rows(rows: Sequence[Row], order: Sequence[str]) -> dict[str, Any]:
-    """In the `order` in which the policies were given."""
+    """Return the rows' line styles, dealt out in the `order` in which the policies were given."""
     found = of((row.policy for row in rows), {row.policy: row.solver for row in rows})
     ordered = sorted(rows, key=lambda row: order.index(row.members[0]))
     return {row.policy: found[row.policy] for row in ordered}
 
 
 def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
-    """Where dash and fill stand for something else, no two policies may share a marker."""
+    """Give each policy a marker of its own, for figures in which dash and fill mean other things."""
     free = list("osD^v<>PX*hpdH8")
     found = {}
     for name, own in line_styles.items():
@@ -100,7 +100,7 @@ def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def overlaid(line_style: Mapping[str, Any], index: int) -> dict[str, Any]:
-    """For the curves of an overlaid field. A policy keeps its colour and marker."""
+    """Return the style of a curve of an overlaid field. A policy keeps its colour and marker."""
     fill = ("full", "full", "left", "bottom", "right", "top", "none", "full")[index]
     return {
         **line_style,

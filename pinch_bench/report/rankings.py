@@ -65,8 +65,9 @@ def _counted(ranking: Ranking) -> str:
         text = "each counted as rate 0"
     else:
         text = f"each counted as {ranking.quantity.text(ranking.failure_value, '.4g')}"
-    last = ", the worst of silence and of what any policy earned. Policies that fail rank last"
-    return text + last * ranking.failures_rank_last
+    if ranking.failures_rank_last:
+        text += ", the worst of silence and of what any policy earned. Policies that fail rank last"
+    return text
 
 
 def _comparisons(rankings: Sequence[Ranking]) -> dict[str, Any]:
@@ -108,7 +109,7 @@ def is_array(row: Row) -> bool:
 
 
 def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
-    """Such as "16 radio chains": an array has one for each element, and the guides one each."""
+    """Return such as "16 radio chains". An array has one for each element, and a guide has one."""
     counts = {each.n_waveguides * (each.n_antennas if of_array else 1) for each in scenarios}
     count = str(counts.pop()) if len(counts) == 1 else "K·N" if of_array else "K"
     return f"{count} radio chain" + ("s" if count != "1" else "")
@@ -123,7 +124,7 @@ def flaws(row: Row) -> dict[str, int]:
 def legend_names(
     rows: Sequence[Row], scenarios: Sequence[Scenario], with_flaws: bool = False
 ) -> dict[str, str]:
-    """For a figure, which has no notes: an array's radio chains, and perhaps each row's `flaws`."""
+    """Return each row's name for a figure, with an array's radio chains and perhaps its `flaws`."""
     names = {}
     for row in rows:
         details = [radio_chains(scenarios, of_array=True)] if is_array(row) else []
@@ -144,9 +145,11 @@ def _name_at(row: Row, point: Point) -> str:
 def _notes(
     points: Sequence[Point], rankings: Sequence[Ranking], scenarios: Sequence[Scenario]
 ) -> list[str]:
+    """Return the notes below a ranking: its marks, caveats, failures and each row's remarks."""
     rows = [(p, each, row) for p, each in zip(points, rankings, strict=True) for row in each.rows]
     notes = [CONTROL_NOTE] if any(row.is_control for *_, row in rows) else []
-    notes += [TRUTH_NOTE] if any(row.knows_truth for *_, row in rows) else []
+    if any(row.knows_truth for *_, row in rows):
+        notes.append(TRUTH_NOTE)
     unbound = sorted({row.policy for *_, row in rows if is_unbound(row)})
     if unbound and any(each.upper_bound is not None for each in rankings):
         names = words.listed(unbound, "or")
@@ -185,6 +188,7 @@ def _notes(
 def readable(
     points: Sequence[Point], rankings: Sequence[Ranking], scenarios: Sequence[Scenario]
 ) -> Table:
+    """Return the rankings as a table for people, with intervals in brackets and notes below."""
     reference = rankings[0].reference
     rows = [row for each in rankings for row in each.rows]
     has_queues = any(row.worst_device is not None for row in rows)
@@ -225,6 +229,7 @@ def readable(
 
 
 def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
+    """Return one row of `tables/ranking.csv`, by column."""
     values: dict[str, Any] = {"policy": row.policy, "reference": ranking.reference}
     values |= {"mean": row.mean, "ratio": row.ratio}
     for name in ("mean", "ratio", "difference"):
@@ -260,6 +265,7 @@ def numeric(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
 
 
 def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequence[Outage]) -> Table:
+    """Return the outage probabilities as a table for people."""
     header = [*(words.axis([name]) for name in points[0]), "Policy", f"Rate ({RATE_UNIT})"]
     rows = [
         [
@@ -291,6 +297,7 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
 def numeric_outages(
     points: Sequence[Point], rankings: Sequence[Ranking], found: Sequence[Outage]
 ) -> Table:
+    """Return the outage probabilities as a table of plain numbers."""
     header = [*points[0], "policy", "rate"]
     header += [name + end for name in ("outage", "any_device") for end in ("", "_low", "_high")]
     header += ["failures", "capped"]

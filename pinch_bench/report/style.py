@@ -58,7 +58,7 @@ def share_scale(panels: Sequence[Axes]) -> None:
 
 
 def drawable(text: str) -> str:
-    """With each character that the fonts lack as its code, and a warning: a box says nothing."""
+    """Replace each character that the fonts lack by its code, with a warning."""
     if text.isascii():
         return text
     families = matplotlib.rcParams["font.family"]
@@ -80,12 +80,12 @@ def short(name: str, most: int = 34) -> str:
 
 
 def label(text: str, width: int = 52) -> str:
-    """For an axis, on as many lines as it takes."""
+    """Break an axis label into as many lines as it takes."""
     return "\n".join(textwrap.wrap(drawable(one_line(text)), width))
 
 
 def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
-    """The figure grows to make room. Long names get a line each."""
+    """Put the legend below the figure, which grows to make room. Long names get a line each."""
     columns = 2 if max(map(len, names)) <= 19 else 1
     figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(names) / columns))
     labels = [short(name, 44) for name in names]

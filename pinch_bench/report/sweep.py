@@ -18,7 +18,7 @@ Estimates = Callable[[int, str], curves.Estimate]  # of a policy at a point
 
 
 class _Figures:
-    """One along the axis for each setting of the fields that are neither on it nor overlaid."""
+    """Draws a figure for each setting of the fields that are neither on the axis nor overlaid."""
 
     def __init__(
         self, page: Page, results: Results, axes: SweepAxes, line_style: Mapping[str, Any]
@@ -84,6 +84,7 @@ class _Figures:
 
 
 def write(folder: Path, stored: StoredEpisodes, results: Results, axes: SweepAxes) -> None:
+    """Write a sweep's figures, tables and page."""
     page = Page(folder, "Sweep", results)
     every = results.rankings
     figures = _Figures(

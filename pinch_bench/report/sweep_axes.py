@@ -8,6 +8,8 @@ Point = Mapping[str, Any]
 
 
 class SweepAxes(NamedTuple):
+    """Which varied fields lie along the x axis, which are overlaid, and which split figures."""
+
     along: list[str]
     overlaid: list[str]
 
@@ -41,7 +43,7 @@ def _tied(points: Sequence[Point], key: str, flag: str) -> list[str]:
 def chosen(
     points: Sequence[Point], along: str | None, overlay: str | Iterable[str] | None
 ) -> SweepAxes:
-    """By default the figures run along the first field that is not overlaid."""
+    """Check the user's choice of axes. By default x is the first field that is not overlaid."""
     keys = [overlay] if isinstance(overlay, str) else list(overlay or ())
     overlaid = list(dict.fromkeys(name for key in keys for name in _tied(points, key, "overlay")))
     along = along or next((name for name in points[0] if name not in overlaid), None)

@@ -14,12 +14,12 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 
 
 def one_line(text: str) -> str:
-    """Without line breaks or terminal control codes."""
+    """Return a text without line breaks or terminal control codes."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
 def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Add a leading apostrophe where a spreadsheet would run the text as a formula."""
     text = one_line(text)
     risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text)
     return "'" + text if risky else text
@@ -32,6 +32,8 @@ def _markdown(text: str) -> str:
 
 @dataclass
 class Table:
+    """Cells of text with a header and notes, to be written as Markdown, LaTeX, HTML or CSV."""
+
     header: list[str]
     rows: list[list[str]]
     text_columns: int = 1
@@ -58,7 +60,7 @@ class Table:
         return body + "".join(f"\n{_markdown(note)}\n" for note in self.notes)
 
     def latex(self) -> str:
-        """A title above each run of rows takes the place of the `point_columns`."""
+        """Return LaTeX. A title above each run of rows replaces the `point_columns`."""
         skip = self.point_columns
         header, *rows = (list(map(one_line, row[skip:])) for row in (self.header, *self.rows))
         titles = self.titles or [""] * len(rows)

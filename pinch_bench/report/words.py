@@ -64,7 +64,7 @@ def value_text(value: Any) -> str:
 
 
 def labels(quantities: Iterable[Quantity]) -> str:
-    """Such as "Min rate", or "Min or sum rate" where the objective varies."""
+    """Name the measure, such as "Min rate", or "Min or sum rate" where the objective varies."""
     first, *others = sorted({each.label for each in quantities})
     shared = {each.partition(" ")[2] for each in (first, *others)}
     parts = [first, *(each[:1].lower() + each[1:] for each in others)]
@@ -82,13 +82,14 @@ def heading(quantities: Iterable[Quantity]) -> str:
 
 
 def axis(fields: Sequence[str]) -> str:
-    """Such as "Transmit power (dBm)", or "Number of devices and antennas" for tied fields."""
+    """Label an axis, as "Transmit power (dBm)", or "Number of devices and antennas" if tied."""
     first, *others = (NAMES[name] for name in fields)
     more = [each.words.removeprefix("Number of ").lower() for each in others]
     return " and ".join([first.words, *more]) + (f" ({first.unit})" if first.unit else "")
 
 
 def setting(name: str, value: Any) -> str:
+    """Return a field and its value in words, such as "d = 3 m"."""
     words, unit, symbol = NAMES[name]
     if name == "objective":  # stored results may name one that is not registered here
         return (
@@ -127,5 +128,5 @@ def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str
 
 
 def listed(names: list[str], last: str) -> str:
-    """Such as "a, b and c"."""
+    """Join names as in "a, b and c", with `last` before the last."""
     return f" {last} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

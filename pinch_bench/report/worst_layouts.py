@@ -59,7 +59,10 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
 
 
 def drawn(store: Store, results: Results) -> list[int]:
-    """The users' own policies and the reference come first; a row of seeds shows its first."""
+    """Choose the contenders whose worst layouts are drawn: users' own and the reference first.
+
+    A row of several seeds shows its first.
+    """
     contenders = store.experiment.contenders
     reference = results.rankings[0].reference
     firsts = {name: members[0] for name, members in row_members(store.experiment).items()}

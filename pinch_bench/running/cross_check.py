@@ -29,6 +29,7 @@ class Verdict(Enum):
 
 
 def is_needed(job: Job, on_workers: bool) -> bool:
+    """Whether a job has a user's code that workers or batches might affect."""
     contender = job.contender
     if contender is not None and isinstance(contender.policy, Trained):
         return True
@@ -50,7 +51,7 @@ def plain_copy(contender: Contender | None) -> Contender | None:
 
 
 def _scores(arrays: Arrays) -> np.ndarray:
-    """(cells, episodes). Whether a time limit is met is chance, so that counts as unknown."""
+    """Return the scores (cells, episodes), with NaN where a time limit was missed by chance."""
     is_late = np.char.startswith(arrays.get("error", np.array("")), "TimeoutError")
     return np.where(is_late, np.nan, arrays["score"])
 
@@ -60,9 +61,10 @@ def _same(one: np.ndarray, other: np.ndarray, tolerance: float) -> bool:
 
 
 def verdict(job: Job, found: Arrays, untouched: Contender | None) -> Verdict:
-    """`untouched` is the job's contender from before the run.
+    """Replay a few episodes the plain way, and compare their scores with those `found`.
 
-    The episodes go backwards, which also shows whatever is remembered from one to the next.
+    `untouched` is the job's contender from before the run. The episodes go backwards, which also
+    shows whatever is remembered from one to the next.
     """
     seconds = float(np.mean(found.get("seconds", 0))) * job.cells[0][0].scored_steps
     count = int(np.clip(_SECONDS / max(seconds, 1e-9), 1, min(_EPISODES, len(job.episodes))))
@@ -82,7 +84,7 @@ def verdict(job: Job, found: Arrays, untouched: Contender | None) -> Verdict:
 
 
 def noted(arrays: Arrays) -> Arrays:
-    """Results of the plain way say so, in the table and to a run that resumes them."""
+    """Add the note that results came the plain way, for the table and for a run that resumes."""
     if "note" not in arrays:
         return arrays
     notes = ["; ".join(filter(None, (PLAIN_NOTE, each))) for each in arrays["note"].tolist()]

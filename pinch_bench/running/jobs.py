@@ -40,7 +40,11 @@ class Job:
 
 
 def run(job: Job) -> Arrays:
-    """`score` (cells, B); for a policy all `BY_CELL`, `seconds`, `positions`, `error`, `note`."""
+    """Play a job, and return its arrays by name.
+
+    There is always `score`, of shape (cells, episodes). A policy's job also has all of `BY_CELL`,
+    and `seconds`, `positions`, `error` and `note` for each episode.
+    """
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
     work = _bounds if job.contender is None else _attempt
@@ -50,6 +54,7 @@ def run(job: Job) -> Arrays:
 
 
 def _joined(parts: list[Arrays]) -> Arrays:
+    """Concatenate the arrays of successive batches along their episodes."""
     if "rates" in parts[0]:  # NaN stands for the steps and devices that an episode does not have
         size = np.max([part["rates"].shape for part in parts], axis=0)
         for part in parts:
@@ -100,6 +105,7 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
 
 
 def _measure(job: Job, batch: Episodes) -> Arrays:
+    """Play a batch with the job's policy, time it, and score it in every cell."""
     contender = job.contender
     scenario = job.cells[0][0]
     assert contender is not None

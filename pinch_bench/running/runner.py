@@ -28,6 +28,12 @@ Piece = tuple[int, int, int]  # group, chunk, and how many of its first episodes
 
 
 class _Runner:
+    """Plays the jobs of an experiment that its store lacks.
+
+    A job is one group of cells on one chunk of episodes. A group is "plain" once workers or batches
+    were seen to change its scores. It is then played in this process, one episode at a time.
+    """
+
     def __init__(
         self, store: Store, pool: Any, scheduler: str | None, time_limit: float | None, watch: Watch
     ) -> None:
@@ -46,6 +52,7 @@ class _Runner:
         }
 
     def _job(self, group: int, chunk: int, count: int) -> Job:
+        """Return the job for the first `count` episodes of a chunk."""
         experiment = self.experiment
         cells = self.experiment.groups[group]
         scored = []
@@ -70,16 +77,21 @@ class _Runner:
         )
 
     def _untouched_of(self, group: int) -> Contender | None:
+        """Return a group's contender as it was before the run, or None for the bound."""
         index = self.experiment.groups[group][0].contender
         return None if index == BOUND else self._untouched[index]
 
     def _watched(self, job: Job) -> Job:
+        """Note that a job begins, so that a slow one can be named, and return it."""
         is_users = job.contender is not None and not job.contender.is_ours
         self._watch.began((job.group, job.chunk), job.contender.name if is_users else None)  # type: ignore[union-attr]
         return job
 
     def run(self, pieces: Iterable[Piece]) -> Iterator[workers.Finished]:
-        """Groups may turn plain on the way. Their pieces from then on are left out."""
+        """Play the pieces on the workers, and yield each one's group, chunk and results.
+
+        A group may turn plain on the way. Its later pieces are left out, for `run_plainly`.
+        """
         todo = (self._watched(self._job(*each)) for each in pieces if each[0] not in self._plain)
         if self._scheduler:
             results = workers.run_on_cluster(todo, self._scheduler, self._watch)
@@ -98,7 +110,7 @@ class _Runner:
                     yield group, chunk, arrays
 
     def run_plainly(self, pieces: Iterable[Piece]) -> Iterator[workers.Finished]:
-        """Those of the plain groups, here and in order, with one contender for each group."""
+        """Play the plain groups' pieces here and in order, with one contender for each group."""
         kept: dict[int, Contender | None] = {}
         for group, chunk, count in (each for each in pieces if each[0] in self._plain):
             if group not in kept:
@@ -115,7 +127,7 @@ class _Runner:
             warnings.warn(f"{names} is played one episode at a time here: {reason}", stacklevel=2)
 
     def _cross_check(self, group: int, arrays: Arrays) -> None:
-        """Of a group's first chunk, before that is stored."""
+        """Replay some of a group's first chunk the plain way, and turn it plain if they differ."""
         job = self._job(group, 0, self.experiment.chunk_size)
         store = self.store
         if not cross_check.is_needed(job, bool(self._scheduler or self._pool)):
@@ -131,7 +143,8 @@ class _Runner:
         elif found is cross_check.Verdict.RANDOM:
             names = ", ".join(self._policies(group)) or "The bound"
             note = f"{names} scores one episode differently each time, so a rerun will differ too."
-            store.notes += [note] if note not in store.notes else []
+            if note not in store.notes:
+                store.notes.append(note)
 
     def _policies(self, group: int) -> list[str]:
         indices = (cell.contender for cell in self.experiment.groups[group])
@@ -168,6 +181,7 @@ class _Runner:
         )
 
     def finish(self, report: Progress) -> None:
+        """Play and store every missing chunk, and `report` the progress."""
         store = self.store
         experiment = self.experiment
         groups = range(len(experiment.groups))
@@ -187,11 +201,15 @@ class _Runner:
                 self._cross_check(group, arrays)
             if group not in self._plain:
                 store.put(group, chunk, arrays)
-                report(done := done + 1, total)
-        done = total - len(list(missing())) if self._plain else done
-        for finished in self.run_plainly(missing()) if self._plain else ():
-            store.put(*finished)
-            report(done := done + 1, total)
+                done += 1
+                report(done, total)
+        if not self._plain:
+            return
+        done = total - len(list(missing()))
+        for group, chunk, arrays in self.run_plainly(missing()):
+            store.put(group, chunk, arrays)
+            done += 1
+            report(done, total)
 
 
 @contextlib.contextmanager
@@ -203,7 +221,10 @@ def completed(
     progress: Progress | None = None,
     time_limit: float | None = None,
 ) -> Iterator[Store]:
-    """A store that holds every result: in `out`, or in a folder that lasts for the block."""
+    """Run an experiment, and yield the store that holds every result.
+
+    The store is in `out`, or else in a folder that lasts for the block.
+    """
     if time_limit is not None:
         time_limit = real_number("time_limit", time_limit, 1e-3, 1e6)
         if all(each.is_ours for each in experiment.contenders):

@@ -48,6 +48,8 @@ def read_chunk(path: Path) -> Arrays:
 
 
 class Store:
+    """An experiment's folder: its settings, and a file for each finished group and chunk."""
+
     def __init__(self, folder: Path, experiment: Experiment) -> None:
         self.folder = folder
         self.experiment = experiment
@@ -67,7 +69,10 @@ class Store:
         return [json.dumps([[point, names[index]] for point, index in each]) for each in groups]
 
     def _stored_groups(self, stored: dict[str, Any], record: dict[str, Any]) -> list[str]:
-        """Those of the folder, in the order of their files' numbers. Policies may be added."""
+        """Return the labels of the folder's groups, in the order of their files' numbers.
+
+        Raises a ValueError if the folder has other settings. Policies may be added to it.
+        """
         names = record["policies"]
         indices = list(range(len(record["policies"])))
         if set(stored["policies"]) <= set(names):

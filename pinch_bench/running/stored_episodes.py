@@ -27,7 +27,7 @@ class StoredEpisodes:
         return np.atleast_3d(found.get("score", found.get("min_rate")))
 
     def scores(self, point: int, policies: list[str]) -> Floats:
-        """Shape (policies, episodes)."""
+        """Return the scores at a point, of shape (policies, episodes)."""
         return self._scores[:, list(map(self.settings["policies"].index, policies)), point].T
 
     @cached_property
@@ -36,7 +36,7 @@ class StoredEpisodes:
         return {(p, name): (g, i) for g, cells in groups for i, (p, name) in enumerate(cells)}
 
     def rates(self, point: int, policy: str) -> Iterator[Floats]:
-        """Chunk by chunk, (episodes, steps, devices). NaN stands where there is none."""
+        """Yield each chunk's rates, of shape (episodes, steps, devices), with NaN for none."""
         group, slot = self._homes.get((point, policy), (None, 0))
         for chunk in range(-(-self.settings["episodes"] // self.settings["chunk size"])):
             path = self.folder / "chunks" / f"{group}-{chunk}.npz"

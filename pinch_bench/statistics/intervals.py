@@ -64,7 +64,7 @@ def mean_interval(values: Floats, least: float = -np.inf) -> Interval | None:
 
 
 def ratio_interval(above: Floats, below: Floats) -> Interval | None:
-    """For the mean of `above` over that of `below`, paired by episode: the delta method."""
+    """Return the interval of mean(`above`) / mean(`below`), paired, by the delta method."""
     if not below.any():
         return None
     ratio = above.mean() / below.mean()
@@ -72,10 +72,9 @@ def ratio_interval(above: Floats, below: Floats) -> Interval | None:
 
 
 def share_interval(shares: Floats, trials: float) -> Interval:
-    """For a probability, from each episode's share of about `trials` events that may go together.
+    """Return the interval of a probability, from each episode's share of about `trials` events.
 
-    This is Clopper and Pearson's interval, at the number of independent events that would vary as
-    much as these shares do (Korn and Graubard). With no event, an episode counts as one trial.
+    The events of one episode need not be independent.
     """
     from scipy.special import betaincinv  # a slow import
 
@@ -96,7 +95,7 @@ def leave_one_out(values: Floats) -> Floats:
 
 
 def jackknife_interval(estimates: Floats) -> Interval | None:
-    """For any smooth function of means, from its values on `leave_one_out` of each."""
+    """Return the interval of a smooth function of means, from its `leave_one_out` values."""
     whole = estimates[0]
     without = estimates[1:]
     return mean_interval(whole + (len(without) - 1) * (without.mean() - without))

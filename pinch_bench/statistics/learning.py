@@ -15,7 +15,7 @@ _MOST_SECONDS = 30.0  # for one level
 
 
 def _levels(experiment: Experiment, ranking: Ranking, episodes: int) -> dict[str, float | None]:
-    """Of the controls and the reference. None stands for one that would take too long."""
+    """Return the validation means of the controls and the reference, or None for a slow one."""
     scenario = experiment.scenarios[0]
     levels = dict[str, float | None]()
     keys = draws.episode_keys(0, episodes, split=draws.Split.VALIDATION)
@@ -49,7 +49,8 @@ def curves(experiment: Experiment, ranking: Ranking) -> list[dict[str, Any]]:
         settings = agents[0].settings
         task = agents[0].settings.task()
         fields = sorted({*changed_fields(settings.scenario, compared), *settings.vary})
-        fields += ["horizon"] if task.moving and task.horizon != compared.scored_steps else []
+        if task.moving and task.horizon != compared.scored_steps:
+            fields.append("horizon")
         alike = repr((settings.scenarios, settings.validation_episodes, fields))
         if alike not in records:
             records[alike] = {

@@ -14,23 +14,25 @@ from pinch_env.scenario import Scenario
 
 @dataclass(frozen=True)
 class Outage:
-    """Of one policy in one scenario. A failed episode is an outage of every device."""
+    """The outage of one policy in one scenario. A failed episode is an outage of every device."""
 
     rate: float
     point: int
     policy: str
     probability: float
-    """That a device's rate at a scored step is below `rate`."""
+    """The probability that a device's rate at a scored step is below `rate`."""
     interval: Interval
     of_any_device: float
-    """That at least one device's is."""
+    """The probability that at least one device's rate is below `rate`."""
     of_any_device_interval: Interval
 
 
 def checked_rates(
     rates: float | Iterable[float] | None, scenarios: Sequence[Scenario]
 ) -> list[float]:
-    listed = [] if rates is None else list(rates) if isinstance(rates, Iterable) else [rates]
+    if rates is None:
+        return []
+    listed = list(rates) if isinstance(rates, Iterable) else [rates]
     for kind in {each.kind for each in scenarios}:
         if listed and not kind.scores_placements:
             raise ValueError(
@@ -42,7 +44,10 @@ def checked_rates(
 def _of_row(
     stored: StoredEpisodes, point: int, members: list[str], rate: float
 ) -> tuple[np.ndarray, ...]:
-    """For each episode and for a device, then any device: the share in outage, and the events."""
+    """Return each episode's share of events in outage, and its number of events.
+
+    Both have shape (2, episodes): first for one device, and then for any device.
+    """
     by_seed = []
     for member in members:
         parts = []
@@ -59,6 +64,7 @@ def _of_row(
 def measured(
     stored: StoredEpisodes, rankings: Sequence[Ranking], rates: list[float]
 ) -> list[Outage]:
+    """Return the outage of every row of every ranking, at each of the `rates`."""
     found = []
     for rate in rates:
         for point, ranking in enumerate(rankings):

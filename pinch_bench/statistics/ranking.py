@@ -62,7 +62,7 @@ class Row:
     remarks: list[str] = field(default_factory=list)
     """What had to be assumed about the policy, and what to try if it always failed."""
     knows_truth: bool = False
-    """It acts on more than an observation shows."""
+    """Whether the policy acts on more than an observation shows."""
     difference: float | None = None
     """The mean less the reference's mean."""
     gap_to_bound: float | None = None
@@ -147,11 +147,12 @@ def reference_of(experiment: Experiment, asked: str | None) -> str:
 
 
 def rates_of(store: Store, point: int, members: list[int]) -> Floats:
-    """Scores, shape (members, episodes)."""
+    """Return the scores of a row's contenders, of shape (members, episodes)."""
     return np.array([store.column(Cell(point, index), "score") for index in members])
 
 
 def _tally(store: Store, point: int, members: list[int]) -> tuple[float, int, dict[str, int]]:
+    """Return a row's total seconds, its number of failures, and its commonest messages."""
     seconds = 0.0
     failures = 0
     messages = Counter[str]()
@@ -174,6 +175,7 @@ def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -
 
 
 def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
+    """Return what a reader must know about a row: assumptions, caps and missing controls."""
     experiment = store.experiment
     first = experiment.contenders[members[0]]
     scenario = experiment.sized(experiment.scenarios[point])
@@ -213,7 +215,7 @@ def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any
 
 
 def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
-    """`values` has each policy's value in each episode."""
+    """Say why the intervals may be too narrow, or "". `values` has each policy's episodes."""
     needed = fewest_episodes(scenario)
     if needed > 3 and any(1 < len(each) < needed for each in values.values()):
         return (
@@ -229,6 +231,7 @@ def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
 
 
 def rank(store: Store, point: int, reference: str) -> Ranking:
+    """Return the ranking at one point of the grid, against the row called `reference`."""
     experiment = store.experiment
     members_of = row_members(store.experiment)
     scenario = experiment.sized(experiment.scenarios[point])
@@ -278,9 +281,9 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         )
     has_failures = any(row.failures for row in rows)
     rank_last = has_failures and goal_of(scenario).worst_score is None
-    rows.sort(
-        key=lambda row: (rank_last * row.failures / len(row.members), -quantity.signed(row.mean))
-    )
+    rows.sort(key=lambda row: -quantity.signed(row.mean))
+    if rank_last:
+        rows.sort(key=lambda row: row.failures / len(row.members))
 
     def pairs(interval: Callable[[Floats, Floats], Interval | None]) -> Any:
         return {a: {b: interval(values[a], values[b]) for b in values} for a in values}

@@ -92,7 +92,7 @@ class Rooms:
             yield room
 
     def replaced(self, rows: NDArray[np.bool_], new: "Rooms") -> "Rooms":
-        """These rooms, with the `new` ones in their `rows`."""
+        """Return a copy of these rooms in which the `new` ones take the places of `rows`."""
         merged = copy.copy(self)
         for name in ("keys", "step", "devices", "seen", "later"):
             setattr(merged, name, with_rows(getattr(self, name), rows, getattr(new, name)))

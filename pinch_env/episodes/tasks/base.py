@@ -62,10 +62,10 @@ class Task:
     a planner play it.
     """
 
+    # `kind`, `env_id` and `link` are set when the task enters the table of kinds.
     kind: ClassVar[Kind]
     env_id: ClassVar[str]
     link: ClassVar[str]
-    """These three are set when the task enters the table of kinds."""
     terminates: ClassVar[bool] = False  # after one step; otherwise the horizon truncates
     ends_together: ClassVar[bool] = True
     """All episodes of a batch take the same number of steps."""

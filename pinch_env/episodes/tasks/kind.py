@@ -38,7 +38,7 @@ class Kind:
     preset: str = "paper"
     """The scenario of an environment that is given none."""
     arguments: tuple[str, ...] = ("allocation", "horizon", "start")
-    """Those of an environment's arguments, beside the scenario, that it can act on."""
+    """The arguments of an environment, beside the scenario, that this kind can act on."""
     ignores: tuple[str, ...] = ()
     """The scenario fields that act in other environments of the same scenario, and not in this."""
     antennas: Antennas = SLIDING
@@ -55,7 +55,7 @@ class Kind:
     shipped_agent: str | None = None
     """The one that suits every scenario of this kind, if there is one."""
     networks: tuple[str, ...] = ("mlp",)
-    """Those that can learn it. The default is the first that suits the other settings."""
+    """The networks that can learn this kind. The default is the first that suits the settings."""
     training_aid: str | None = None
     """A hyperparameter that training turns on: "group_size" or "path_loss_bonus"."""
 

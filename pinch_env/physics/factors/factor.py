@@ -22,11 +22,11 @@ class LinkFactor:
     is_known: bool = False
     """A planner may know it, as it is for `keys=None`. Otherwise only feedback shows it."""
     is_random: Callable[[Scenario], bool] = lambda scenario: True
-    """It depends on the keys, so the links have to be measured."""
+    """Whether the factor depends on the keys, so that the links have to be measured."""
     keeps_bound: bool = False
-    """It never makes a link stronger, so the coherent bound holds."""
+    """Whether the factor never makes a link stronger, so that the coherent bound holds."""
     on_arrays: bool = True
-    """It also acts on a fixed array, which has no waveguide."""
+    """Whether the factor also acts on a fixed array, which has no waveguide."""
     strongest: Callable[[Scenario], float] = lambda scenario: 1.0
     """The size that it hardly ever exceeds. Observations leave that much room for a link."""
     is_local: bool = False

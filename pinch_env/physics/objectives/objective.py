@@ -109,7 +109,7 @@ class Objective:
     worst_score: ClassVar[float | None] = None
     """No placement scores lower, and a failed episode gets it. None where it is not known."""
     info_keys: ClassVar[tuple[str, ...]] = ("value",)
-    """Those that it adds to `info`."""
+    """The keys that the objective adds to an environment's `info`."""
 
     @property
     def shares_for(self) -> str:
