@@ -13,9 +13,9 @@ from pinch_env.physics.outcome import Outcome, evaluate, evaluate_slots
 from pinch_env.physics.placement import project
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
+from pinch_env.version import __version__ as __version__
 from pinch_env.wrappers import LinkEstimates, PhaseTrim, VectorPhaseTrim
 
-__version__ = "0.1.0"
 __all__ = [
     "PRESETS",
     "Access",

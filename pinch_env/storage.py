@@ -12,10 +12,12 @@ from typing import Any
 
 import filelock
 
+from pinch_env.version import __version__
+
 _LOCK = ".lock"
 _PARTIAL = ".partial-"
 _LIBRARIES = (
-    "pinch-env", "gymnasium", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel",
+    "gymnasium", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel",
     "stable-baselines3", "torch",
 )  # fmt: skip
 
@@ -110,7 +112,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 def library_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"pinch-env": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)

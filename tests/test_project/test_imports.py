@@ -13,7 +13,7 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """checks faults moved tables users_functions storage processes packing
+    "pinch_env": """version checks faults moved tables users_functions storage processes packing
         conditions kernels scenario draws physics.arrays physics.channel physics.factors
         physics.links physics.placement physics.slots physics.antennas physics.access
         physics.objectives physics presets grids episodes.effects episodes.rooms episodes.encoding

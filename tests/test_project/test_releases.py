@@ -14,13 +14,14 @@ import pytest
 import release
 import release_69092b2
 import release_a080697
-from conftest import DATA, DEVICES
+from conftest import DATA, DEVICES, ROOT
 from numpy.testing import assert_allclose
 from stable_baselines3 import PPO, SAC, TD3
 
 import agents
 import baselines
 import pinch_bench
+import pinch_env
 from pinch_env import PRESETS, Scenario
 
 RELEASES = ("b1ee725", "a080697", "69092b2")
@@ -335,3 +336,14 @@ def test_version_1_results_open(pinch, tmp_path):
         stored["above"].mean,
         stored["above"].seconds,
     )
+
+
+def test_one_version_reaches_everything(pinch, tmp_path):
+    version = pinch_env.__version__
+    assert pinch("--version").out == f"pinch-env {version}\n"
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert pinch("compare --policy above --episodes 2 --jobs 1 --out report").code == 0
+    assert pinch_bench.load_results(tmp_path / "report").versions["pinch-env"] == version
+    page = (tmp_path / "report/report.html").read_text(encoding="utf-8")
+    assert f"<dt>pinch-env</dt><dd>{version}</dd>" in page
