@@ -21,7 +21,7 @@ def main(names: list[str]) -> int:
             missed += not found.met
             value = f"{found.value:.{5 if 0.95 < found.value < 1.05 else 3}g}"
             value += "" if found.met else " MISSED"
-            target = f"{found.relation} {found.target:g}" if found.relation else ""
+            target = f"{found.relation} {found.target:g}"
             print(f"| {found.what} | {value} | {target} | {found.detail} |", flush=True)
     return int(missed > 0)
 

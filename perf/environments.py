@@ -95,12 +95,12 @@ def run() -> Iterator[Finding]:
         return _stepper(gym.make_vec(env_id, WIDTH, autoreset_mode=mode, preset=preset, **fields))
 
     cartpole = _stepper(gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point"))
-    # NumPy's speed against compiled loops depends on the processor, so these have no target.
-    for env_id in (ONE_STEP, CONTROL):
+    # NumPy's speed against compiled loops depends on the processor, so these floors are wide.
+    for env_id, floor in ((ONE_STEP, 0.25), (CONTROL, 0.1)):
         ours, theirs = side_by_side(vector(env_id, "paper"), cartpole, calls=160)
         detail = f"{WIDTH / ours / 1e6:.1f} and {WIDTH / theirs / 1e6:.1f} million steps/s"
         what = f"rate of vector steps over CartPole's, {env_id}"
-        yield Finding(what, theirs / ours, detail=detail)
+        yield Finding(what, theirs / ours, "≥", floor, detail)
     for preset, (env_id, like, target) in SYSTEMS.items():
         ours, papers = side_by_side(
             vector(env_id, preset), vector(like, "paper"), calls=16, rounds=5

@@ -25,7 +25,7 @@ def run() -> Iterator[Finding]:
         idle, small, large = (_cost(folder, rows) for rows in (3, 440_000, 4_400_000))
     detail = f"{large[0]:.0f} s for {large[2]:.0f} MiB"
     growth = (large[0] - idle[0]) / (small[0] - idle[0])
-    yield Finding("time to read 10× the CSV", growth, detail=detail)
+    yield Finding("time to read 10× the CSV", growth, "≤", 16, detail)
     detail = f"{large[1]:.0f} MB for the whole process"
     yield Finding(
         "memory to read it over its size", (large[1] - idle[1]) / large[2], "≤", 5, detail

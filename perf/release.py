@@ -33,7 +33,7 @@ def _seconds(worker: Any, name: str) -> float:
 
 
 def run() -> Iterator[Finding]:
-    """Two processes lay out their memory differently, so these ratios are only reported."""
+    """Two processes lay out their memory differently, so the target is wide."""
     with contextlib.ExitStack() as stack:
         old = stack.enter_context(tempfile.TemporaryDirectory())
         archive = subprocess.run(
@@ -45,4 +45,4 @@ def run() -> Iterator[Finding]:
         for name in names:
             rounds = [[_seconds(each, name) for each in workers] for _ in range(ROUNDS)]
             ratio = statistics.median(now / then for now, then in rounds[1:])
-            yield Finding(f"time over {RELEASE}'s, {name}", ratio)
+            yield Finding(f"time over {RELEASE}'s, {name}", ratio, "≤", 1.15)

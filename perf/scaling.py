@@ -96,7 +96,7 @@ def _labelling() -> Iterator[Finding]:
     )
     detail = f"{one[0]:.0f} s and {two[0]:.0f} s, start-up included"
     yield Finding(
-        "two cores' rate over one's, search on 100,000 layouts", one[0] / two[0], detail=detail
+        "two cores' rate over one's, search on 100,000 layouts", one[0] / two[0], "≥", 1.3, detail
     )
     yield Finding(
         "its peak memory with 10× the layouts", two[1] / few[1], "≤", 1.2, f"{two[1]:.0f} MB"
@@ -143,11 +143,9 @@ def run() -> Iterator[Finding]:
     ):
         larger = evaluation(*sizes)
         small, large = side_by_side(usual, larger)
-        yield Finding(f"evaluate's time with 10× the {what}", large / small)
+        yield Finding(f"evaluate's time with 10× the {what}", large / small, "≤", 16)
         memory = _allocated(larger) / _allocated(usual)
         yield Finding(f"evaluate's memory with 10× the {what}", memory, "≤", _LINEAR)
-    small, large = side_by_side(evaluation(10**5, 3, 3), evaluation(10**6, 3, 3))
-    yield Finding("evaluate's time with 10× the layouts, from 100,000", large / small)
     yield Finding(
         "a million layouts, MB for the whole process", in_a_process(_MILLION)[1], "≤", 1000
     )
@@ -159,4 +157,4 @@ def run() -> Iterator[Finding]:
 
     one, two = (_comparing(["sca"], 2000, jobs, False)[0] for jobs in (1, 2))
     detail = f"{one:.0f} s and {two:.0f} s for 2000 layouts, start-up included"
-    yield Finding("two workers' rate over one's, on sca", one / two, detail=detail)
+    yield Finding("two workers' rate over one's, on sca", one / two, "≥", 1.3, detail)

@@ -14,7 +14,7 @@ from pinch_env.checks import Floats
 
 LAYOUTS, SCA_LAYOUTS = 500, 25
 SEARCH_TARGETS = {2: (0.999, 10), 3: (0.999, 25), 4: (0.997, 15)}  # of the optimum; times faster
-LARGE = {8: 100, 16: 20}  # M = N, and the number of layouts
+LARGE = {8: (100, 1.03), 16: (20, 1.1)}  # by M = N: layouts, and the most for bound over search
 AGENT_TARGETS = {2: 0.99, 3: 0.975, 4: 0.96}
 
 
@@ -76,14 +76,17 @@ def _small(size: int) -> Iterator[Finding]:
 
 
 def _large(size: int) -> Finding:
-    scenario, count = Scenario(size, size), LARGE[size]
+    scenario = Scenario(size, size)
+    count, target = LARGE[size]
     layouts = unseen_layouts(scenario, count)
     rates, seconds = timed(lambda d: solve("search", scenario, d).score, layouts)
     ratio = upper_bound(scenario, layouts).mean() / rates.mean()
     return Finding(
         f"bound over search, M = N = {size}",
         ratio,
-        detail=f"search takes {seconds * 1e3:.0f} ms",
+        "≤",
+        target,
+        f"search takes {seconds * 1e3:.0f} ms",
     )
 
 

@@ -16,14 +16,14 @@ _TESTS = {"≥": operator.ge, "≤": operator.le, ">": operator.gt}
 class Finding(NamedTuple):
     what: str
     value: float
-    relation: str = ""
-    """Empty for a figure that is only reported: too noisy to judge, or a fact and no aim."""
-    target: float = 0.0
+    relation: str
+    """One of "≥", "≤" and ">". The targets of noisy figures are wide, to catch only slowdowns."""
+    target: float
     detail: str = ""
 
     @property
     def met(self) -> bool:
-        return not self.relation or bool(_TESTS[self.relation](self.value, self.target))
+        return bool(_TESTS[self.relation](self.value, self.target))
 
 
 def side_by_side(*work: Callable[[], Any], calls: int = 1, rounds: int = 9) -> list[float]:
