@@ -78,7 +78,13 @@ def test_no_ctrl_c_is_lost_in_a_compiled_search(tmp_path):
     for run in range(4):
         out = tmp_path / str(run)
         line = f"compare --preset large --policy search --jobs 1 --out {out}"
-        with subprocess.Popen([*PINCH, *line.split()], stderr=subprocess.PIPE, text=True) as child:
+        with subprocess.Popen(
+            [*PINCH, *line.split()],
+            stderr=subprocess.PIPE,
+            text=True,
+            # A job in the background inherits an ignored SIGINT.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as child:
             while not list(out.glob("chunks/*.npz")) and child.poll() is None:
                 time.sleep(0.05)
             time.sleep(0.13 * run)
