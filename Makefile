@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test test-slow lint test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
+.PHONY: install test test-slow lint docs test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
 
 install: .venv/installed
 
@@ -36,6 +36,14 @@ test-clients: .venv/clients
 notebook: .venv/clients
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute --timeout 900 examples/tour.ipynb
 
+.venv/docs: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,docs]"
+	touch $@
+
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fresh-env --nitpicky --fail-on-warning --conf-dir docs . build/manual
+	@echo "The manual is build/manual/docs/index.html"
+
 check-install: install
 	bash .ci/check-install
 	bash .ci/check-python-3.13
@@ -64,11 +72,12 @@ study: install
 study-traffic: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/traffic.sh $(RUNS)/traffic
 
-# The README's pictures.
+# The pictures of the README and the tutorials.
 pictures: install
 	$(PINCH) paper --out $(RUNS)/paper
 	cp $(RUNS)/paper/figures/fig2.png docs/fig2.png
 	$(BIN)/python scripts/make_animation.py docs/tracking.gif
+	$(BIN)/python scripts/tutorial_pictures.py
 
 # The agents that ship.
 GRAPH := --network graph

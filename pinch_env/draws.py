@@ -84,7 +84,7 @@ def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST
         split: The use of the seed. Test, validation and training episodes never coincide.
 
     Returns:
-        One uint64 for each episode, for `reset(options={"keys": key})`.
+        One uint64 for each episode. An environment's `reset` takes it as the option "keys".
 
     Example:
         >>> import gymnasium as gym, pinch_env

@@ -257,17 +257,17 @@ class Scenario:
 
     @cached_property
     def spacing(self) -> float:
-        """Δ in metres: `min_spacing`, or λ/2 where that is None."""
+        """Δ in metres, which is `min_spacing`, or λ/2 where that is None."""
         return self.wavelength / 2 if self.min_spacing is None else self.min_spacing
 
     @property
     def guide_slope(self) -> float:
-        """∓n_e: the path, in free-space metres, that a metre of waveguide adds to a phase."""
+        """∓n_e, the path in free-space metres that a metre of waveguide adds to a phase."""
         return self.refractive_index * (-1 if self.phase_convention == "paper" else 1)
 
     @property
     def guide_decay(self) -> float:
-        """α in nepers a metre: the amplitude at x is exp(−α x) of that at the feed."""
+        """α in nepers a metre. The amplitude at x is exp(−α x) of that at the feed."""
         return self.waveguide_loss_db_per_m * math.log(10) / 20
 
     @property
@@ -320,7 +320,7 @@ class Scenario:
 
     @cached_property
     def n_positions(self) -> int:
-        """The size of a placement: K·N, or K·S with slots."""
+        """The size of a placement, which is K·N, or K·S with slots."""
         return self.n_waveguides * (self.n_slots or self.n_antennas)
 
     @cached_property

@@ -100,7 +100,7 @@ def upper_bound(
         progress: Called with the layouts that are done, and their total.
 
     Returns:
-        The bound: a float, or an array for a batch. With `with_gap`, the pair of bound and gap.
+        The bound, as a float or an array for a batch. With `with_gap`, the pair of bound and gap.
 
     Raises:
         ValueError: If there is no bound, as under coupling or fading, or for a model of your own.

@@ -89,7 +89,7 @@ def of_rows(rows: Sequence[Row], order: Sequence[str]) -> dict[str, Any]:
 
 
 def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
-    """Give each policy a marker of its own, for figures in which dash and fill mean other things."""
+    """Give each policy its own marker, for figures in which dash and fill mean other things."""
     free = list("osD^v<>PX*hpdH8")
     found = {}
     for name, own in line_styles.items():
@@ -100,7 +100,7 @@ def with_own_markers(line_styles: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def overlaid(line_style: Mapping[str, Any], index: int) -> dict[str, Any]:
-    """Return the style of a curve of an overlaid field. A policy keeps its colour and marker."""
+    """Return a curve's style for an overlaid field. A policy keeps its colour and marker."""
     fill = ("full", "full", "left", "bottom", "right", "top", "none", "full")[index]
     return {
         **line_style,

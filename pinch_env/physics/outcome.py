@@ -70,7 +70,7 @@ class Outcome:
 
     @property
     def score(self) -> Any:
-        """The reward, which solvers raise: the value, or its negative where lower is better."""
+        """The reward, which solvers raise. It is minus the value where lower is better."""
         return 0.0 - self.value if self.lower_is_better else self.value
 
 

@@ -1,7 +1,6 @@
 """The documents and examples run."""
 
 import dataclasses
-import importlib
 import re
 import shlex
 import shutil
@@ -15,15 +14,21 @@ from conftest import ROOT
 from pinch_bench.cli import app
 from pinch_env import Scenario
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING")]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_documented_python_runs(page, tmp_path, monkeypatch):
+def case(page):
+    name = page.relative_to(ROOT).as_posix()
+    return pytest.param(page, id=name, marks=[pytest.mark.slow] if "tutorials" in name else [])
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if blocks(page, "python")])
+def test_documented_python_runs(page, registered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
@@ -51,13 +56,8 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
-def test_every_public_name_and_scenario_field_is_documented():
-    names, fields = (
-        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("python", "scenario")
-    )
-    for package in ("pinch_env", "baselines", "agents", "pinch_bench"):
-        for name in importlib.import_module(package).__all__:
-            assert re.search(rf"`{name}\b", names), name
+def test_every_scenario_field_is_documented():
+    fields = (ROOT / "docs/scenario.md").read_text(encoding="utf-8")
     for field in dataclasses.fields(Scenario):
         section = fields.split(f"## {field.metadata['group']}\n")[1].split("\n## ")[0]
         assert f"`{field.name}`" in section, field.name

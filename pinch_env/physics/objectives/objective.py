@@ -113,7 +113,7 @@ class Objective:
 
     @property
     def shares_for(self) -> str:
-        """The rate that an access scheme is told to raise with its shares: "min" or "sum"."""
+        """The rate, "min" or "sum", that an access scheme is told to raise with its shares."""
         return "sum" if self.allocation == "sum" else "min"
 
     def refuses(self, scenario: Scenario, feeds: int) -> str:
