@@ -7,10 +7,12 @@ from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access
 from pinch_env.physics.allocation import optimal_shares, share_for_rate
 from pinch_env.physics.factors.users import register_channel
-from pinch_env.physics.objectives import Objective
+from pinch_env.physics.objectives import Objective, Problem
 from pinch_env.physics.objectives.users import register_objective
 from pinch_env.physics.outcome import Outcome, evaluate, evaluate_slots
 from pinch_env.physics.placement import project
+from pinch_env.physics.state import State
+from pinch_env.physics.variables import Beams, Interval, Simplex
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
 from pinch_env.version import __version__ as __version__
@@ -19,12 +21,17 @@ from pinch_env.wrappers import LinkEstimates, PhaseTrim, VectorPhaseTrim
 __all__ = [
     "PRESETS",
     "Access",
+    "Beams",
     "GroupBaseline",
+    "Interval",
     "LinkEstimates",
     "Objective",
     "Outcome",
     "PhaseTrim",
+    "Problem",
     "Scenario",
+    "Simplex",
+    "State",
     "VectorPhaseTrim",
     "episode_keys",
     "evaluate",

@@ -29,8 +29,9 @@ def is_set(field: str) -> Condition:
     return Condition(field, lambda scenario: bool(getattr(scenario, field)))
 
 
-def has_objective(name: str) -> Condition:
-    return Condition(f"objective={name!r}", lambda scenario: scenario.objective == name)
+def has_objective(*names: str) -> Condition:
+    text = "objective=" + " or ".join(map(repr, names))
+    return Condition(text, lambda scenario: scenario.objective in names)
 
 
 def _hides_links(scenario: Any) -> bool:
@@ -86,7 +87,9 @@ def idle_fields(scenarios: Sequence[Any], met: Collection[Condition] = ()) -> di
             continue
         if all(getattr(each, name) == field.default for each in scenarios):
             continue
-        if not any(condition.holds(each) or each.kind.switch == name for each in scenarios):
+        if any(condition.holds(each) or each.kind.switch == name for each in scenarios):
+            continue
+        if not any(each.goal.notices(each, name) for each in scenarios):
             found[name] = idle_message(name, condition)
             if any(each.channel for each in scenarios):
                 found[name] += " Only your own channel can read it."

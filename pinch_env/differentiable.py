@@ -6,8 +6,11 @@ no formula to differentiate, so their slopes come from the envelope theorem.
 
 import math
 import warnings
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
@@ -17,7 +20,9 @@ from pinch_env.physics import channel, factors, links
 from pinch_env.physics.access import oma
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import checked_positions
+from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario, checked_devices
+from pinch_env.users_functions import called
 
 __all__ = ["score"]
 _COARSE_RADIANS = 1e-3
@@ -41,10 +46,71 @@ class _MaxMinRate(torch.autograd.Function):
         return upstream[:, None] * ctx.slopes
 
 
+def _rates(scenario: Scenario, found: Any, allocation: str) -> Tensor:
+    """Return the rates (B, M) of a channel or of gains, under the objective's shares."""
+    goal = scenario.goal
+    allocation = "equal" if goal.allocation == "equal" else allocation
+    if (scenario.access, goal.shares_for, allocation) == ("oma", "min", "optimal"):
+        return _MaxMinRate.apply(found)[:, None].expand_as(found)  # all rates are equal
+    return scenario.scheme.share(found, goal.shares_for, allocation)[1]
+
+
+class _TensorState(State):
+    @cached_property
+    def rates(self) -> Tensor:
+        found = self.channel
+        if self.scenario.scheme.takes_gains:
+            found = (found.real**2 + found.imag**2).sum(1)
+        return _rates(self.scenario, found, self.allocation)
+
+
+def _problems_score(state: State) -> Tensor:
+    """Return a problem's scores (B,). One that is infeasible has no gradient."""
+    problem = state.scenario.goal
+    name = f"objective={state.scenario.objective!r}"
+    count = len(state.devices)
+
+    def call(what: str, function: Any, most_dimensions: int) -> Tensor:
+        hint = "for a differentiable score, write it with array_api_compat"
+        try:
+            result = called(what, function, state)
+        except ValueError as error:
+            raise ValueError(f"{error}; {hint}") from error
+        if not isinstance(result, Tensor):
+            raise ValueError(f"{what} returned no tensor; {hint}")
+        if result.shape[:1] != (count,) or result.ndim > most_dimensions:
+            raise ValueError(f"{what} must return shape ({count},), got {tuple(result.shape)}")
+        return result
+
+    values = call(name, problem.value, 1)
+    for key, constraint in problem.constraints.items():
+        what = f"the constraint {key!r} of {name}"
+        margins = call(what, constraint, 2).reshape(count, -1)
+        if not (margins.is_meta or margins.isfinite().all()):
+            raise ValueError(f"{what} returned a margin that is not finite")
+        values = values.where((margins >= 0).all(1), problem.worst)
+    if not (values.is_meta or values.isfinite().all()):
+        raise ValueError(f"{name} returned a value that is not finite")
+    return problem.quantity.signed(values)
+
+
+def _checked_variables(scenario: Scenario, given: Any) -> dict[str, Tensor]:
+    """Return the variables as tensors, or raise a ValueError as `evaluate` would."""
+    sets = scenario.goal.variables_in(scenario)
+    sets.check_names({} if given is None else given)
+    tensors = {
+        name: value if isinstance(value, Tensor) else torch.tensor(np.array(value))
+        for name, value in (given or {}).items()
+    }
+    if not any(each.is_meta for each in tensors.values()):
+        sets.checked({name: each.numpy(force=True) for name, each in tensors.items()})
+    return tensors
+
+
 def _check_model(scenario: Scenario) -> None:
     """Raise a ValueError if the scenario has a part with no differentiable formula."""
-    unserved = [table.field for table in scenario.users_tables]
-    if scenario.objective not in ("min", "sum"):
+    unserved = [table.field for table in scenario.users_tables if table.field != "objective"]
+    if not (scenario.objective in ("min", "sum") or scenario.goal.sees_state):
         unserved.append("objective")
     if scenario.kind.needs_switch:
         unserved.append(scenario.kind.switch)
@@ -52,7 +118,7 @@ def _check_model(scenario: Scenario) -> None:
         name = unserved[0]
         raise ValueError(
             f"differentiable.score does not serve {name}={getattr(scenario, name)!r}. It takes "
-            'sliding antennas with a built-in access, under the objective "min" or "sum"'
+            'sliding antennas with a built-in access, under "min", "sum" or a Problem'
         )
 
 
@@ -98,22 +164,26 @@ def _check_tensors(scenario: Scenario, devices: Tensor, positions: Tensor) -> No
 
 
 def score(
-    scenario: Scenario, devices: Tensor, positions: Tensor, allocation: str = "optimal"
+    scenario: Scenario,
+    devices: Tensor,
+    positions: Tensor,
+    allocation: str = "optimal",
+    *,
+    variables: Mapping[str, Tensor] | None = None,
 ) -> Tensor:
     """Compute `evaluate(...).score` as a torch tensor, with exact gradients.
 
-    It has loss and coupling, and like `evaluate` nothing random. An infeasible placement is scored
-    as
-    it stands, with a warning, so that a penalty can push it back. The max-min rate of `oma` has
-    first
-    derivatives only.
+    It has loss and coupling, and like `evaluate` nothing random. Antennas that are too close or off
+    their guides are scored as they stand, with a warning, so that a penalty can push them back. The
+    max-min rate of `oma` has first derivatives only.
 
     Args:
-        scenario: Sliding antennas with a built-in access scheme, under the objective "min" or
-            "sum".
+        scenario: Sliding antennas with a built-in access scheme. The objective is "min", "sum", or
+            a `Problem` that is written with `array_api_compat`, as those that ship are.
         devices: Their x and y in metres, shape (..., M, 2). Use float64, since phases need it.
         positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
         allocation: "optimal" shares for the objective, or "equal" ones.
+        variables: For a `Problem` that has variables, a tensor for each by its name.
 
     Returns:
         The scores, shape (...), on the inputs' device.
@@ -135,15 +205,22 @@ def score(
     if not (isinstance(devices, Tensor) and isinstance(positions, Tensor)):
         raise ValueError("devices and positions must be torch tensors; for arrays, use evaluate")
     _check_tensors(scenario, devices, positions)
-    batch = torch.broadcast_shapes(devices.shape[:-2], positions.shape[:-1])
+    sets = scenario.goal.variables_in(scenario)
+    values = _checked_variables(scenario, variables)
+    leading = devices.shape[:-2], positions.shape[:-1], *sets.batch_shapes(values).values()
+    batch = torch.broadcast_shapes(*leading)
     kind = torch.promote_types(devices.dtype, positions.dtype)
     rooms: Any = devices.to(kind).expand(*batch, -1, -1).reshape(-1, scenario.n_devices, 2)
     x: Any = positions.to(kind).expand(*batch, -1).reshape(-1, scenario.n_positions)
-    terms = channel.terms(scenario, rooms, x)
+    terms: Any = channel.terms(scenario, rooms, x)
     if (factor := factors.product(scenario, rooms, x, None)) is not None:
         terms = terms * factor
-    found: Any = links.of_terms(scenario, terms)
-    if (scenario.access, scenario.objective, allocation) == ("oma", "min", "optimal"):
-        return _MaxMinRate.apply(found).reshape(batch)
-    rates = scenario.scheme.share(found, scenario.objective, allocation)[1]
+    if scenario.goal.sees_state:
+        for name, each in sets.sets.items():
+            value = values[name].to(terms if each.is_complex else x)
+            values[name] = value.expand(batch + each.shape).reshape(-1, *each.shape)
+        state = state_of(scenario, rooms, x, terms, values)
+        state = _TensorState(scenario, rooms, state.antennas, state.links, values, allocation)
+        return _problems_score(state).reshape(batch)
+    rates = _rates(scenario, links.of_terms(scenario, terms), allocation)
     return (rates.amin(-1) if scenario.objective == "min" else rates.sum(-1)).reshape(batch)

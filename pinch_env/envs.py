@@ -123,7 +123,7 @@ class PinchingUplinkEnv(_SingleEnv, gym.Env):
     | n | position of an antenna | its guide's feed | its guide's far end |
 
     Actions are clipped, sorted within each guide and moved to the nearest placement that keeps the
-    spacing.
+    spacing. If the objective is a `Problem` with variables, their numbers follow the positions.
 
     ## Observation
     `Box(-1, 1, (2M,), float32)`
@@ -141,7 +141,9 @@ class PinchingUplinkEnv(_SingleEnv, gym.Env):
     Devices are uniform on the area, or `reset(options={"devices": ...})`. The step terminates.
     `info` has the true `devices`, `positions`, `shares`, `rates`, `min_rate`, `sum_rate` and
     `score`. Objectives other than "min" and "sum" add their `value`, and those of power add
-    `powers_mw`. After `reset` nothing is placed yet, and all but `devices` are zero.
+    `powers_mw`. A `Problem` adds its `cost` and a `variable_<name>` for each variable, and has the
+    shares and rates only if it asks for them. After `reset` nothing is placed yet, and all but
+    `devices` are zero.
 
     ## Arguments
     `scenario` or `preset`; any `Scenario` field; `allocation` ("optimal", or "equal" for the
@@ -159,7 +161,8 @@ class PinchingUplinkControlEnv(_SingleEnv, gym.Env):
 
     ## Action
     `Box(-1, 1, (K·N,), float32)`. Antenna n, counted from its guide's feed, moves by
-    (λ/4) sinh(a · asinh 1024). Antennas that meet push each other and never pass.
+    (λ/4) sinh(a · asinh 1024). Antennas that meet push each other and never pass. Any variables
+    of a `Problem` follow, as absolute values.
 
     | a | 0.02 | 0.1 | 0.19 | 0.45 | 0.7 | 1 |
     |---|---|---|---|---|---|---|

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, setting_of
 
 MAX_POINTS = 10**4
 
@@ -36,4 +36,4 @@ def grid(
             scenarios.append(make_scenario(base, **changes))
         except ValueError as error:
             raise type(error)(f"at {changes} of the grid: {error}") from None
-    return [{name: getattr(each, name) for name in names} for each in scenarios], scenarios
+    return [{name: setting_of(each, name) for name in names} for each in scenarios], scenarios

@@ -117,7 +117,7 @@ class Policy:
             notes: A list for each episode, to which anything unusual is appended.
 
         Returns:
-            Positions in metres (B, K·N), or which slots are on.
+            Positions in metres (B, K·N) and then any variables' codes, or which slots are on.
         """
         if self.serves_queues:
             raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
@@ -160,8 +160,10 @@ class Policy:
         """
         return self.play(self.task_for(rooms.scenario), rooms.keys, rooms.devices, notes)
 
-    def channel(self, rooms: Rooms, placement: np.ndarray) -> np.ndarray:
-        """Return the true channel of what the policy decided. A fixed array has its own.
+    def channel(self, rooms: Rooms, placement: np.ndarray) -> Any:
+        """Return the true channel, or a problem's state, of what the policy decided.
+
+        A fixed array has its own.
 
         Args:
             rooms: The rooms, at the time of the score.

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import pinch_env.physics.outcome  # noqa: F401  (fills the tables that a scenario names)
+import pinch_env.physics.outcome
+import pinch_env.problems  # noqa: F401  (these two fill the tables that a scenario names)
 from pinch_env.checks import UnknownKeywordError, one_of
-from pinch_env.scenario import Scenario
+from pinch_env.parameters import PREFIX, checked_parameters
+from pinch_env.scenario import SPEED_OF_LIGHT, Scenario
 
 
 class Preset(NamedTuple):
@@ -65,6 +67,22 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             1015,
             2000,
         ),
+        "secrecy": Preset(Scenario(3, 4, access="tdma", objective="secrecy"), 1016),
+        "isac": Preset(
+            Scenario(
+                n_devices=2,
+                n_antennas=1,
+                length=40.0,
+                width=20.0,
+                carrier_hz=SPEED_OF_LIGHT / 0.05,
+                tx_power_dbm=40.0,
+                noise_dbm=-60.0,
+                n_waveguides=4,
+                access="tdma",
+                objective="isac",
+            ),
+            1017,
+        ),
     }
 )
 """Each preset by its name, with its `scenario`, `test_seed` and `test_episodes`.
@@ -81,7 +99,8 @@ def make_scenario(
 ) -> Scenario:
     """A scenario or a preset (the paper's if neither is given), with `fields` changed.
 
-    A mapping stands for the scenario with those fields, which is what JSON makes of one.
+    A mapping stands for the scenario with those fields, which is what JSON makes of one. A
+    field "parameters.name" sets that one parameter, and keeps the others.
     """
     if scenario is not None and preset is not None:
         raise ValueError(f"give a scenario or preset={preset!r}, not both")
@@ -94,6 +113,9 @@ def make_scenario(
         scenario = Scenario()
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a pinch_env.Scenario, got {scenario!r:.120}")
+    if single := [name for name in fields if name.startswith(PREFIX)]:
+        others = checked_parameters(fields.get("parameters", scenario.parameters))
+        fields["parameters"] = others | {n.removeprefix(PREFIX): fields.pop(n) for n in single}
     for name in fields:
         if name not in (known := Scenario.__dataclass_fields__):
             # TorchRL looks for Python's own wording.

@@ -22,6 +22,7 @@ _MOST_LABELS = 16
 _PLACES = [(i, j) for j in sorted(range(12, -13, -1), key=abs) for i in range(-8, 9) if i or j]
 _ANTENNA = "#D55E00"
 _DEVICE = "#0072B2"
+_ROLES = (("o", _DEVICE), ("X", "#882255"), ("D", "#009E73"), ("P", "black"), ("*", "#E69F00"))
 
 
 class _Spreader(Artist):
@@ -63,6 +64,16 @@ class _Spreader(Artist):
             label.arrow_patch.set_visible(np.abs(steps[best]).max() > 1)  # type: ignore[union-attr]
             taken = np.vstack([taken, boxes[best]])
             weights = np.append(weights, 100)
+
+
+def marks_of_roles(scenario: Scenario, count: int) -> dict[str, tuple[str, str, list[int]]]:
+    """For each role that a problem gives `count` devices: its marker, colour and devices."""
+    roles = getattr(scenario.goal, "roles", ()) or ("device",)
+    found: dict[str, tuple[str, str, list[int]]] = {}
+    for device in range(count):
+        role = roles[min(device, len(roles) - 1)].replace("$", r"\$").lstrip("_")[:24]  # as text
+        found.setdefault(role, (*_ROLES[len(found) % len(_ROLES)], []))[2].append(device)
+    return found
 
 
 def draw_room(
@@ -108,7 +119,8 @@ def draw_room(
                 axes.plot(*line, "-" if seen else ":", color="0.75", linewidth=0.7, zorder=1)
         marks: dict[str, Any] = {"color": _ANTENNA, "markeredgecolor": "white", "markersize": 10}
         axes.plot(*antennas.T, "v", label="antenna", **marks)
-    axes.plot(*devices.T, "o", color=_DEVICE, markersize=7, label="device")
+    for role, (marker, colour, own) in marks_of_roles(scenario, len(devices)).items():
+        axes.plot(*devices[own].T, marker, color=colour, markersize=7, label=role)
     labels = []
     for m, place in enumerate(devices if len(devices) <= _MOST_LABELS else []):
         parts = [names[m][:24]] if names and names[m] else []

@@ -3,7 +3,7 @@
 import inspect
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env import conditions
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
+from pinch_env.parameters import PREFIX, Parameters, checked_parameters
 from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO_USERS, Table
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -134,7 +135,9 @@ class Scenario:
         None, "The y of each parallel guide, m; evenly spread if unset."
     )
     access: str = _radio("oma", "oma, noma or mmse in the uplink; tdma or zf in the downlink.")
-    objective: str = _goal("min", "min or sum of the rates, least-power or efficiency.")
+    objective: str = _goal(
+        "min", "min or sum of the rates, least-power, efficiency, secrecy, isac or harvest."
+    )
     n_slots: int | None = _guides(
         None, "Fixed pinches on each guide, S, which switch and do not slide.", 1, MAX_SLOTS
     )
@@ -151,10 +154,10 @@ class Scenario:
     )
     target_rate: float = _goal(
         2.0,
-        "What least-power gives each device, bit/s/Hz.",
+        "What least-power gives each device, and harvest its user, bit/s/Hz.",
         1e-3,
         60,
-        acts_with=conditions.has_objective("least-power"),
+        acts_with=conditions.has_objective("least-power", "harvest"),
     )
     circuit_power_dbm: float = _goal(
         20.0,
@@ -189,6 +192,9 @@ class Scenario:
         1 - 1e-6,
         acts_with=conditions.is_set("traffic_load"),
     )
+    parameters: Mapping[str, Any] = _goal(
+        Parameters(), "Values for the parameters of a problem, by name, in place of its defaults."
+    )
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -202,6 +208,7 @@ class Scenario:
         one_of("arrangement", self.arrangement, ("parallel", "segments"))
         for table in OPEN_TO_USERS:
             table.check(getattr(self, table.field))
+        object.__setattr__(self, "parameters", self._checked_parameters())
         if self.waveguide_y_m is not None:
             if self.arrangement != "parallel":
                 raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
@@ -239,6 +246,19 @@ class Scenario:
         for table in (each for each in OPEN_TO_USERS if each.field in own):
             table.adopt(state[table.field], own[table.field])
         vars(self).update({k: v for k, v in state.items() if k in self.__dataclass_fields__})
+
+    def _checked_parameters(self) -> Parameters:
+        given = checked_parameters(self.parameters)
+        defaults = getattr(self.goal, "parameters", {})
+        for name, value in given.items():
+            if name not in defaults:
+                raise ValueError(
+                    f"unknown parameter {name!r}; objective={self.objective!r} has "
+                    f"{', '.join(defaults) or 'none'}"
+                )
+            if isinstance(defaults[name], int | float) and not isinstance(value, int | float):
+                raise ValueError(f"the parameter {name} must be a number, got {value!r:.80}")
+        return given
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = finite_array("tx_power_dbm", self.tx_power_dbm)
@@ -353,6 +373,11 @@ class Scenario:
         return self.kind.antennas
 
     @property
+    def n_actions(self) -> int:
+        """The size of an action on sliding antennas, which is K·N and any variables' numbers."""
+        return self.n_positions + self.goal.variables_in(self).size
+
+    @property
     def runs_in_time(self) -> bool:
         """Whether devices walk or queues fill, so that every step of an episode counts."""
         return self.kind.runs_in_time
@@ -380,7 +405,7 @@ def _fields_as_arguments() -> str:
     entries = []
     for name, spec in Scenario.__dataclass_fields__.items():
         text = f"{name}: {spec.metadata['help']}"
-        if spec.default is not None:
+        if spec.default not in (None, {}):
             text += f" The default is {spec.default!r}."
         entries += textwrap.wrap(text, 88, subsequent_indent="    ")
     return "\n".join(entries)
@@ -412,14 +437,35 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
     return array
 
 
-def as_stored(fields: dict[str, Any]) -> Scenario:
-    """Rebuild the scenario of stored results, which may name entries that nobody has registered."""
-    if all(each.knows(fields[each.field]) for each in OPEN_TO_USERS if each.field in fields):
-        return Scenario(**fields)
-    scenario = Scenario()  # it was checked when it was made
-    vars(scenario).clear()
-    vars(scenario).update({k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+def unchecked(fields: Mapping[str, Any]) -> Scenario:
+    """Make a scenario of fields as they are, which no check has to pass. JSON's lists may stay."""
+
+    def frozen(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return checked_parameters(value)
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    scenario = Scenario.__new__(Scenario)
+    vars(scenario).update({name: frozen(value) for name, value in fields.items()})
     return scenario
+
+
+def as_stored(fields: dict[str, Any]) -> Scenario:
+    """Rebuild the scenario of stored results. It was checked when it was made.
+
+    It may name entries that nobody has registered, or that mean something else in this process.
+    """
+    named = [table for table in OPEN_TO_USERS if table.field in fields]
+    if all(fields[table.field] in table.built_in for table in named):
+        return Scenario(**fields)
+    return unchecked(fields)
+
+
+def setting_of(scenario: Scenario, name: str) -> Any:
+    """Return the value of a field, or of a "parameters.name" that the scenario sets."""
+    if name.startswith(PREFIX):
+        return scenario.parameters[name.removeprefix(PREFIX)]
+    return getattr(scenario, name)
 
 
 def changed_fields(scenario: Scenario, base: Scenario | None = None) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[st
         old = stored.get(name)
         if name not in stored:
             found.append(f"{name} was not set")
-        elif isinstance(value, dict) and isinstance(old, dict):
+        elif isinstance(value, dict) and isinstance(old, dict) and name != "parameters":
             found += differences(old, value)
         elif old != value:
             found.append(f"{name} was {old!r:.100} and is now {value!r:.100}")

@@ -21,6 +21,7 @@ class Table(dict[str, Any]):
         self.field = field
         self.kind = kind
         self.built_in = frozenset[Any]([None] if may_be_unset else [])
+        self._shipped: dict[str, Any] = {}
 
     def knows(self, name: Any) -> bool:
         """Whether a scenario may give this name for the table's field."""
@@ -42,6 +43,15 @@ class Table(dict[str, Any]):
         self.update(entries)
         self.built_in |= entries.keys()
 
+    def ship(self, entries: dict[str, Any]) -> None:
+        """Add our own entries as a user would. Earlier releases let users take their names."""
+        self.update(entries)
+        self._shipped |= entries
+
+    def is_shipped(self, name: str) -> bool:
+        """Whether the name still means what `ship` gave it."""
+        return name in self._shipped and self[name] == self._shipped[name]
+
     def register(self, name: str, entry: Any) -> None:
         if not (isinstance(name, str) and name):
             raise ValueError(f"the name must be a text, got {name!r:.80}")
@@ -50,8 +60,8 @@ class Table(dict[str, Any]):
         self[name] = entry
 
     def adopt(self, name: str, entry: Any) -> None:
-        """Register an entry that came with a pickled scenario. Only a worker replaces one."""
-        if IN_A_WORKER.get() or name not in self:
+        """Register the entry of a pickled scenario. Only a worker replaces a user's."""
+        if IN_A_WORKER.get() or name not in self or self.is_shipped(name):
             self[name] = entry
 
 

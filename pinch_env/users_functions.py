@@ -8,8 +8,17 @@ import numpy as np
 from pinch_env.faults import raise_if_fault
 
 
-def checked_result(what: str, result: Any, shape: tuple[int, ...], kinds: str = "fiub") -> Any:
-    """`result` as a finite array of this shape. `kinds` are the NumPy kinds that it may have."""
+def checked_result(
+    what: str,
+    result: Any,
+    shape: tuple[int, ...],
+    kinds: str = "fiub",
+    needed: Any = True,
+) -> Any:
+    """Return `result` as an array of this shape, which is finite wherever it is `needed`.
+
+    `kinds` are the NumPy kinds that it may have.
+    """
     try:
         array = np.asarray(result)
     except ValueError:
@@ -21,8 +30,8 @@ def checked_result(what: str, result: Any, shape: tuple[int, ...], kinds: str = 
         raise ValueError(
             f"{what} must return shape {shape} here, with the batch first, got shape {array.shape}"
         )
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
+    if not np.isfinite(array).all() and (faulty := ~np.isfinite(array) & needed).any():
+        index = np.argwhere(faulty)[0].tolist()
         raise ValueError(f"{what} returned {array[tuple(index)]} at index {index}")
     return array
 

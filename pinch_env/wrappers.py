@@ -21,12 +21,18 @@ def trim_actions(
     wavelengths: float,
     allocation: str = "optimal",
 ) -> encoding.Singles:
-    """Trim one-step actions (B, K·N) within ±`wavelengths`, for devices (B, M, 2)."""
-    positions = encoding.decode_positions(scenario, actions)
-    return encoding.encode_positions(
+    """Trim the positions in one-step actions within ±`wavelengths`, for devices (B, M, 2)."""
+    placement = encoding.decode_placement(scenario, actions)
+    count = scenario.n_positions
+    placement[:, :count] = trim(
         scenario,
-        trim(scenario, devices, positions, wavelengths, allocation=judged_by(scenario, allocation)),
+        devices,
+        placement[:, :count].copy(),
+        wavelengths,
+        allocation=judged_by(scenario, allocation),
+        codes=placement[:, count:],
     )
+    return encoding.encode_placement(scenario, placement)
 
 
 class _Trimmer:
@@ -43,8 +49,8 @@ class _Trimmer:
         scenario = self._task.scenario
         if not hasattr(self._task, "rooms"):
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        shape = (*batch, scenario.n_positions)
-        actions = encoding.shaped_actions(action, shape)
+        shape = (*batch, scenario.n_actions)
+        actions = encoding.shaped_actions(scenario, action, shape)
         # The layout as the agent observed it, so that trimming outside the wrapper agrees.
         observed = encoding.encode_devices(scenario, self._task.rooms.seen)
         devices = encoding.decode_devices(scenario, observed)

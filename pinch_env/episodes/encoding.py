@@ -22,12 +22,14 @@ _MOVE_KNEE_WAVELENGTHS = 0.25  # moves are linear in the action below this, geom
 _MOVE_RATE = math.asinh(MAX_MOVE_WAVELENGTHS / _MOVE_KNEE_WAVELENGTHS)
 
 
-def shaped_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """Actions of exactly this shape, as rows (B, N)."""
+def shaped_actions(scenario: Scenario, actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Check that actions have exactly this shape, and return them as rows."""
     array = real_array("action", actions)
     if array.shape != shape:
+        sets = scenario.goal.variables_in(scenario).sets
+        more = "".join(f", then {each.size} for {name!r}" for name, each in sets.items())
         raise ValueError(
-            f"action must have shape {shape}, one value in [-1, 1] for each antenna, "
+            f"action must have shape {shape}, one value in [-1, 1] for each antenna{more}, "
             f"got shape {array.shape}"
         )
     return array[None] if array.ndim == 1 else array.reshape(-1, shape[-1])
@@ -59,6 +61,20 @@ def encode_positions(scenario: Scenario, positions: Floats) -> Singles:
     """The one-step action that asks for `positions`."""
     along = from_feeds(scenario, positions).reshape(positions.shape)
     return np.clip(2 * along / scenario.guide_length - 1, -1, 1).astype(np.float32)
+
+
+def encode_placement(scenario: Scenario, placement: Floats) -> Singles:
+    """The one-step actions for rows of positions that any variables' codes follow."""
+    positions, codes = np.split(placement, [scenario.n_positions], axis=-1)
+    return np.concatenate([encode_positions(scenario, positions), codes], -1, dtype=np.float32)
+
+
+def decode_placement(scenario: Scenario, actions: Floats) -> Floats:
+    """The rows of positions and codes that one-step actions (B, `n_actions`) ask for."""
+    positions, codes = np.split(finite_array("action", actions), [scenario.n_positions], axis=-1)
+    return np.hstack(
+        [decode_positions(scenario, np.ascontiguousarray(positions)), within(codes, 1)]
+    )
 
 
 def decode_positions(scenario: Scenario, actions: Floats) -> Floats:

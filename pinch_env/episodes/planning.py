@@ -20,11 +20,11 @@ def as_observed(scenario: Scenario, devices: Floats) -> Floats:
 
 
 def as_acted(scenario: Scenario, positions: Floats) -> Floats:
-    """Positions (B, N) as the one-step environment would realise them."""
+    """Placements (B, ...) as the one-step environment would realise them."""
     if not scenario.antennas.slide:
         return positions
-    actions = encoding.encode_positions(scenario, positions)
-    return encoding.decode_positions(scenario, actions.astype(np.float64))
+    actions = encoding.encode_placement(scenario, positions)
+    return encoding.decode_placement(scenario, actions.astype(np.float64))
 
 
 class PlanFollower:
@@ -43,7 +43,7 @@ class PlanFollower:
         scenario = self._task.scenario
         layouts = encoding.decode_devices(scenario, observations)
         if self._task.terminates:
-            return encoding.encode_positions(scenario, self._plan(layouts))
+            return encoding.encode_placement(scenario, self._plan(layouts))
         if not np.array_equal(layouts, self._layouts):
             self._targets = as_acted(scenario, self._plan(layouts))
             self._layouts = layouts

@@ -121,7 +121,8 @@ class Recording:
         if positions is None or self.stopped:
             return
         if self.positions:
-            self.teleported |= not np.array_equal(positions, self.positions[-1])
+            last = self.positions[-1][:, : positions.shape[1]]  # without any variables' codes
+            self.teleported |= not np.array_equal(positions, last)
         else:
             self.start = positions.copy()
 

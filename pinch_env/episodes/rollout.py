@@ -36,10 +36,10 @@ def play(
     observations, _ = task.reset(keys, options)
     placements: list[Floats] = []
     while task.steps_left:
-        observations, _, info = task.step(task.shaped(act(observations), (len(keys),)))
+        observations = task.step(task.shaped(act(observations), (len(keys),)))[0]
         if not task.moving:
             placements.clear()
-        placements.append(info[task.placement_name])
+        placements.append(task.placement.copy())
     return np.stack(placements, axis=1)
 
 
@@ -53,19 +53,26 @@ def measures(
 
     The measures are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as
     it would in the environment. The rates are those of every step, or of evenly spaced steps where
-    an episode has more than `MOST_RATES` of them.
+    an episode has more than `MOST_RATES` of them. A problem adds the share of its steps that were
+    `infeasible`, and has NaN for all rates unless it asks for them.
     """
     total = np.zeros((len(MEASURES), len(placements)))
     scorer = rooms.scenario.kind.scorer(rooms, allocation)
     rates = []
+    broken = []
+    unknown = np.full(rooms.devices.shape[:2], np.nan)
     stride = math.ceil(placements.shape[1] / max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.shape[1]):
         info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
-        total += [info[name] for name in MEASURES]
+        total += [info.get(name, unknown[:, 0]) for name in MEASURES]
         if step % stride == 0:
-            rates.append(info["rates"])
+            rates.append(info.get("rates", unknown))
+        if "cost" in info:
+            broken.append(info["cost"] > 0)
         rooms.advance()
     means = dict(zip(MEASURES, total / placements.shape[1], strict=True))
+    if broken:
+        means["infeasible"] = np.mean(broken, axis=0)
     return means | {"rates": np.stack(rates, axis=1)} | scorer.summary()
 
 

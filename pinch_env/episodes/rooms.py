@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,13 +112,13 @@ class Rooms:
         devices = self.later if devices is None else devices
         return links.terms(self.scenario, devices, positions, self.keys)
 
-    def channel(self, placement: np.ndarray) -> np.ndarray:
-        """Return the true channel of placements (B, ...), in the form that `scored` takes."""
-        return self.scenario.antennas.channel(self.scenario, self.later, placement, self.keys)
+    def channel(self, placement: np.ndarray) -> Any:
+        """Return what `scored` takes of placements (B, ...): their true channel, or their state."""
+        return self.scenario.goal.judged(self.scenario, self.later, placement, self.keys)
 
     def gains(self, positions: Floats) -> Floats:
         """The true gains, shape (B, M)."""
-        found = self.channel(positions)
+        found = self.scenario.antennas.channel(self.scenario, self.later, positions, self.keys)
         return found if found.ndim == 2 else gains_of(found)
 
     def feedback(self, positions: Floats) -> Complexes:

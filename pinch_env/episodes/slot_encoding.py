@@ -13,6 +13,7 @@ from pinch_env.physics import slots
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.outcome import scored
 from pinch_env.physics.scan import with_rows
+from pinch_env.physics.state import state_of
 from pinch_env.scenario import Scenario
 
 _LINKS = 2**15  # at a time, which suits the cache
@@ -80,13 +81,32 @@ def _changes(
     )
 
 
+def _changes_of_states(
+    scenario: Scenario, seen: Floats, active: slots.Bools, terms: Complexes, allocation: str
+) -> Floats:
+    """`_changes` for a problem, which judges each choice of slots whole."""
+    count = scenario.n_positions
+    scores = np.empty((len(active), count + 1))
+    allowed = np.pad(slots.may_switch(scenario, active), ((0, 0), (0, 1)))
+    step = max(1, _LINKS // terms[0].size)
+    for first in range(0, scores.size, step):
+        rooms, switched = np.divmod(np.arange(first, min(first + step, scores.size)), count + 1)
+        flips = (switched[:, None] == np.arange(count)) & allowed[rooms, switched, None]
+        state = state_of(scenario, seen[rooms], active[rooms] ^ flips, terms[rooms], {})
+        scores[rooms, switched] = scored(scenario, state, allocation).score
+    return scores[:, :-1] - scores[:, -1:]  # the last column switches nothing
+
+
 def encode(
     scenario: Scenario, seen: Floats, active: slots.Bools, terms: Complexes, allocation: str
 ) -> encoding.Singles:
     """Make the observations, from the devices as `seen` and the links as measured (`terms`)."""
     sums = slots.totals(scenario, terms, active)
     matrix = slots.matrix_of_totals(scenario, sums, active)
-    change = _changes(scenario, active, terms, sums, allocation).astype(np.float32)
+    if scenario.goal.sees_state:
+        change = _changes_of_states(scenario, seen, active, terms, allocation).astype(np.float32)
+    else:
+        change = _changes(scenario, active, terms, sums, allocation).astype(np.float32)
     out = np.empty((len(seen), size(scenario)), np.float32)
     first = sum(_sizes(scenario)[:4])
     shown = parts(scenario, out)

@@ -1,5 +1,6 @@
 """Scoring a placement: `evaluate`, and the `Outcome` that it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from pinch_env.physics import links, slots
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.objectives import OBJECTIVES, Scored
 from pinch_env.physics.placement import checked_positions
+from pinch_env.physics.state import State, shares_and_rates, state_of
 from pinch_env.scenario import Scenario, checked_devices
 
 NOTHING_SHARED = "this access and objective leave no shares to choose"
@@ -36,6 +38,9 @@ class Outcome:
         powers_mw: Under "least-power" and "efficiency", each device's power in mW, shape (M,).
         lower_is_better: Whether that holds for `value`.
         given_value: The `value`, where the objective is neither the min nor the sum of the rates.
+        feasible: Whether a problem's constraints are met, or the target of "least-power".
+        cost: The summed violation of a problem's constraints.
+        variables: What was chosen beside the positions, by name.
 
     Example:
         >>> from pinch_env import Scenario, evaluate
@@ -54,6 +59,9 @@ class Outcome:
     powers_mw: Floats | None = None
     lower_is_better: bool = False
     given_value: Any = field(default=None, repr=False)
+    feasible: Any = True
+    cost: Any = 0.0
+    variables: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def sum_rate(self) -> Any:
@@ -74,16 +82,16 @@ class Outcome:
         return 0.0 - self.value if self.lower_is_better else self.value
 
 
-def scored(scenario: Scenario, channel: np.ndarray, allocation: str = "optimal") -> Scored:
-    """Score channels H (B, K, M), or gains (B, M), under the scenario's access and objective."""
-    if channel.ndim == 3 and scenario.scheme.takes_gains:
+def scored(scenario: Scenario, channel: np.ndarray | State, allocation: str = "optimal") -> Scored:
+    """Score channels H (B, K, M), gains (B, M) or a problem's `State`, as the scenario asks."""
+    if not isinstance(channel, State) and channel.ndim == 3 and scenario.scheme.takes_gains:
         channel = gains_of(channel)
     return scenario.goal.scored(scenario, channel, allocation)
 
 
 def outcome_of(
     scenario: Scenario,
-    channel: np.ndarray,
+    channel: np.ndarray | State,
     placement: np.ndarray,
     batch: tuple[int, ...],
     allocation: str,
@@ -91,6 +99,15 @@ def outcome_of(
 ) -> Outcome:
     """Score placements (B, ...) on their `channel`, and give the result the dimensions `batch`."""
     found = scored(scenario, channel, one_of("allocation", allocation, ALLOCATIONS))
+    variables = []
+    if isinstance(channel, State):
+        placement = placement[:, : channel.antennas.shape[1]]
+        variables = list(channel.variables)
+        if found.rates is None:
+            shares, rates = shares_and_rates(replace(channel, allocation=allocation))
+            found = found._replace(shares=shares, rates=rates, min_rate=rates.min(axis=-1))
+    cost = found.more.get("cost", np.zeros(len(placement)))
+    feasible = (cost == 0) & ~scenario.goal.capped(scenario, found.min_rate)
     placed: np.ndarray = placement.reshape(*batch, *placement.shape[1:])
     active: Any = None
     if placed.dtype == bool:
@@ -110,19 +127,26 @@ def outcome_of(
         powers_mw=more.get("powers_mw"),
         lower_is_better=scenario.goal.lower_is_better,
         given_value=more.get("value"),
+        feasible=feasible.reshape(batch) if batch else bool(feasible[0]),
+        cost=cost.reshape(batch) if batch else float(cost[0]),
+        variables={name: more[f"variable_{name}"] for name in variables},
     )
 
 
 def joined(parts: list[Outcome], batch: tuple[int, ...]) -> Outcome:
     """The outcomes of successive batches as one, with the leading dimensions `batch`."""
 
-    def whole(name: str) -> Any:
-        array = np.concatenate([getattr(part, name) for part in parts])
+    def whole(arrays: list[np.ndarray]) -> Any:
+        array = np.concatenate(arrays)
         return array.reshape(*batch, *array.shape[1:])
 
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
     names = (name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray))
-    return replace(parts[0], notes=notes, **{name: whole(name) for name in names})
+    fields = {name: whole([getattr(part, name) for part in parts]) for name in names}
+    variables = {
+        name: whole([part.variables[name] for part in parts]) for name in parts[0].variables
+    }
+    return replace(parts[0], notes=notes, variables=variables, **fields)
 
 
 def outcome_of_gains(gains: Floats, positions: Floats, allocation: str = "optimal") -> Outcome:
@@ -138,15 +162,19 @@ def outcome_of_gains(gains: Floats, positions: Floats, allocation: str = "optima
 
 
 def _in_step(
-    layouts: Floats, placed: np.ndarray, name: str
+    layouts: Floats, placed: np.ndarray, name: str, more: Mapping[str, tuple[int, ...]]
 ) -> tuple[Floats, np.ndarray, tuple[int, ...]]:
-    """Broadcast layouts and placements to one flat batch. Also return that batch's old shape."""
+    """Broadcast layouts and placements to one flat batch. Also return that batch's old shape.
+
+    `more` has the leading dimensions of each variable.
+    """
     try:
-        batch = np.broadcast_shapes(layouts.shape[:-2], placed.shape[:-1])
+        batch = np.broadcast_shapes(layouts.shape[:-2], placed.shape[:-1], *more.values())
     except ValueError:
+        others = "".join(f", the variable {key!r} with {shape}" for key, shape in more.items())
         raise ValueError(
-            f"devices of shape {layouts.shape} and {name} of shape {placed.shape} must have "
-            "leading dimensions that broadcast"
+            f"devices of shape {layouts.shape}{others} and {name} of shape {placed.shape} must "
+            "have leading dimensions that broadcast"
         ) from None
     if layouts.shape[:-2] != batch:
         layouts = np.broadcast_to(layouts, batch + layouts.shape[-2:])
@@ -157,7 +185,12 @@ def _in_step(
 
 
 def evaluate(
-    scenario: Scenario, devices: ArrayLike, positions: ArrayLike, allocation: str = "optimal"
+    scenario: Scenario,
+    devices: ArrayLike,
+    positions: ArrayLike,
+    allocation: str = "optimal",
+    *,
+    variables: Mapping[str, ArrayLike] | None = None,
 ) -> Outcome:
     """Score a placement of the antennas, by equation (5) of the paper.
 
@@ -169,13 +202,15 @@ def evaluate(
         devices: Their x and y in metres, shape (..., M, 2).
         positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
         allocation: "optimal" shares for the objective, or "equal" ones.
+        variables: For a `Problem` that has variables, the value of each by its name.
 
     Returns:
         The shares, the rates and the objective's value.
 
     Raises:
         ValueError: If a device is outside the room, or an antenna is off its guide or too near
-            another. `project` repairs the antennas.
+            another. `project` repairs the antennas. Also if a variable is missing or outside
+            its set.
 
     Example:
         >>> from pinch_env import Scenario, evaluate
@@ -183,10 +218,18 @@ def evaluate(
         2.938
     """
     checked = checked_devices(scenario, devices), checked_positions(scenario, positions)
-    layouts, placed, batch = _in_step(*checked, "positions")
-    return outcome_of(
-        scenario, links.of_positions(scenario, layouts, placed), placed, batch, allocation
-    )
+    sets = scenario.goal.variables_in(scenario)
+    values = sets.checked(variables)
+    layouts, placed, batch = _in_step(*checked, "positions", sets.batch_shapes(values))
+    if not values:
+        judged = scenario.goal.judged(scenario, layouts, placed)
+    else:  # the values as they were given, with no detour through their codes
+        for name, each in sets.sets.items():
+            values[name] = np.broadcast_to(values[name], batch + each.shape).reshape(
+                -1, *each.shape
+            )
+        judged = state_of(scenario, layouts, placed, links.terms(scenario, layouts, placed), values)
+    return outcome_of(scenario, judged, placed, batch, allocation)
 
 
 def evaluate_slots(
@@ -213,7 +256,11 @@ def evaluate_slots(
         9.658
     """
     checked = checked_devices(scenario, devices), slots.checked_active(scenario, active)
-    layouts, on, batch = _in_step(*checked, "active")
+    layouts, on, batch = _in_step(*checked, "active", {})
+    if scenario.goal.sees_state:
+        return outcome_of(
+            scenario, scenario.goal.judged(scenario, layouts, on), on, batch, allocation
+        )
     channel = np.empty((len(on), scenario.n_waveguides, scenario.n_devices), complex)
     step = max(1, 2**18 // (scenario.n_devices * scenario.n_positions))  # keeps memory flat
     for part in (slice(first, first + step) for first in range(0, len(on), step)):
@@ -221,11 +268,19 @@ def evaluate_slots(
     return outcome_of(scenario, channel, on, batch, allocation)
 
 
+def with_middle_codes(scenario: Scenario, placed: np.ndarray) -> np.ndarray:
+    """Append to positions (B, K·N) the codes with which a problem's variables start, if any."""
+    middle = scenario.goal.variables_in(scenario).middle
+    return np.hstack([placed, np.tile(middle, (len(placed), 1))]) if len(middle) else placed
+
+
 def allocation_acts(scenario: Scenario) -> bool:
     """Whether equal shares give another score than optimal ones, tried on a few rooms."""
     keys = draws.episode_keys(0, 4, split=draws.Split.SAMPLING)
     devices = draws.layouts(scenario, keys)
-    antennas = scenario.antennas
-    channel = antennas.channel(scenario, devices, antennas.above(scenario, devices), None)
+    if not scenario.goal.has_rates(scenario):
+        return False
+    above = with_middle_codes(scenario, scenario.antennas.above(scenario, devices))
+    channel = scenario.goal.judged(scenario, devices, above)
     optimal, equal = (scored(scenario, channel, name).score for name in ("optimal", "equal"))
     return not np.allclose(optimal, equal, rtol=1e-12, atol=0) or np.ptp(optimal) == 0

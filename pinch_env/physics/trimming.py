@@ -7,7 +7,9 @@ import numpy as np
 from pinch_env.checks import Floats, real_number
 from pinch_env.kernels import channel, scan
 from pinch_env.physics.channel import Complexes
+from pinch_env.physics.outcome import with_middle_codes
 from pinch_env.physics.scan import Scan, score_merit
+from pinch_env.physics.state_scan import StateScan
 from pinch_env.scenario import Scenario
 
 DEFAULT_WAVELENGTHS = 4.0
@@ -23,7 +25,7 @@ def judged_by(scenario: Scenario, allocation: str) -> str:
     return "optimal" if scenario.is_papers_system else allocation
 
 
-def _trimmed(state: Scan, centres: Floats, offsets: Floats, reach: float) -> Floats:
+def _trimmed(state: Scan | StateScan, centres: Floats, offsets: Floats, reach: float) -> Floats:
     """Move each antenna in turn to its best offset from its centre, never passing another."""
     x = state.positions
     count = state.scenario.n_antennas
@@ -49,28 +51,34 @@ def trim(
     reach: float = math.inf,
     allocation: str = "optimal",
     softness: float = 0.0,
+    codes: Floats | None = None,
 ) -> Floats:
     """Sorted `positions` (B, K·N), each moved in turn by up to `wavelengths`, on a λ/32 grid.
 
     An antenna goes where the score under this `allocation` is highest. The links come from
     `devices` (B, M, 2), unless measured `terms` are given. `centres` shifts the windows, and
-    `reach` caps the moves, in metres. `softness` is that of `score_merit`.
+    `reach` caps the moves, in metres. `softness` is that of `score_merit`. A problem's
+    variables are held at their `codes`, or else in the middle of their sets.
     """
     steps = math.floor(checked_window(wavelengths) * _STEPS_A_WAVELENGTH)
     offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
     centres = positions if centres is None else centres
     if not (scenario.fits_papers_kernels and allocation == "optimal"):
         merit = score_merit(scenario, allocation, softness)
+        whole = (
+            with_middle_codes(scenario, positions)
+            if codes is None
+            else np.hstack([positions, codes])
+        )
         out = np.empty_like(positions)
         step = max(1, 2**17 // (len(offsets) * scenario.n_devices))  # keeps memory flat
         for part in (slice(first, first + step) for first in range(0, len(out), step)):
-            state = Scan(
-                scenario,
-                devices[part],
-                positions[part],
-                merit,
-                None if terms is None else terms[part],
-            )
+            known = None if terms is None else terms[part]
+            state: Scan | StateScan
+            if scenario.goal.sees_state:
+                state = StateScan(scenario, devices[part], whole[part], allocation, known)
+            else:
+                state = Scan(scenario, devices[part], positions[part], merit, known)
             out[part] = _trimmed(state, centres[part], offsets, reach)
         return out
     return scan.trim(

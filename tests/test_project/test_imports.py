@@ -13,14 +13,16 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """version checks faults moved tables users_functions storage processes packing
-        conditions kernels scenario draws physics.arrays physics.channel physics.factors
+    "pinch_env": """version checks parameters faults moved tables users_functions storage processes
+        packing conditions kernels scenario draws physics.arrays physics.channel physics.factors
         physics.links physics.placement physics.slots physics.antennas physics.access
-        physics.objectives physics presets grids episodes.effects episodes.rooms episodes.encoding
+        physics.variables physics.state physics.objectives physics problems presets grids
+        episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
         episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
         rendering env_base envs vector""",
-    "baselines": "kernels coherent batches solver traffic planners paper controls bounds table api",
+    "baselines": """kernels coherent evolution batches solver traffic planners paper controls bounds
+        table api""",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.table

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pinch_env import draws
-from pinch_env.checks import Floats, one_of, whole_number
+from pinch_env.checks import Floats, finite_array, one_of, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.recording import Recording, replaced_keys
 from pinch_env.episodes.rooms import Rooms, with_rows
@@ -92,6 +92,8 @@ class Task:
     recording: Recording | None = None
     observed: encoding.Singles | None = None
     """The last observations."""
+    codes: Any = None
+    """If the problem has variables, the numbers (B, ...) in [−1, 1] that now stand for them."""
 
     def __init__(self, scenario: Scenario, allocation: str) -> None:
         link = scenario.scheme.link
@@ -115,6 +117,9 @@ class Task:
         """The placement's key in `info` and in the options of `reset`."""
         self.positions: Any = None
         self.steps_left = 0
+        self._action_size = scenario.n_actions
+        self._has_variables = self._action_size > scenario.n_positions
+        scenario.goal.has_rates(scenario)  # this tries a user's problem, so a mistake shows at once
 
     def _scenario_of(
         self, scenario: Scenario | None, preset: str | None, fields: dict[str, Any]
@@ -149,7 +154,12 @@ class Task:
         return math.inf
 
     def action_space(self) -> spaces.Space[Any]:
-        return spaces.Box(-1.0, 1.0, (self.scenario.n_positions,), np.float32)
+        return spaces.Box(-1.0, 1.0, (self._action_size,), np.float32)
+
+    @property
+    def placement(self) -> np.ndarray:
+        """All that has been chosen, a row for each episode: `positions`, and then any `codes`."""
+        return np.hstack([self.positions, self.codes]) if self._has_variables else self.positions
 
     @property
     def is_discrete(self) -> bool:
@@ -162,7 +172,9 @@ class Task:
 
     def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The actions that head for the placements `targets` as fast as the task allows."""
-        return self.actions_for(targets - encoding.observed_positions(self.scenario, observations))
+        positions, codes = np.split(targets, [self.scenario.n_positions], axis=1)
+        moves = positions - encoding.observed_positions(self.scenario, observations)
+        return np.hstack([self.actions_for(moves), codes], dtype=np.float32)
 
     def action_masks(self) -> np.ndarray | None:
         """Which actions do something, shape (B, actions), or None if all always do."""
@@ -178,7 +190,7 @@ class Task:
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
         """Check that `actions` have the leading dimensions `batch`, and return them as rows."""
-        return encoding.shaped_actions(actions, (*batch, self.scenario.n_positions))
+        return encoding.shaped_actions(self.scenario, actions, (*batch, self._action_size))
 
     def reset(
         self, keys: draws.Keys, options: Mapping[str, Any] | None = None
@@ -218,6 +230,9 @@ class Task:
         self.positions = positions
         self.steps = 0
         self.steps_left = self.horizon
+        if self._has_variables:
+            middle = self.scenario.goal.variables_in(self.scenario).middle
+            self.codes = np.tile(middle, (len(rooms.keys), 1))
 
     def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         self.enter(rooms if self.recording is None else self.recording.rooms(rooms), positions)
@@ -252,19 +267,26 @@ class Task:
         self.rooms = self.rooms.replaced(rows, new.rooms)
         self.steps_left = self.horizon
         self.scorer = self.scorer.replaced(rows, new.scorer)
+        if self._has_variables:
+            self.codes = with_rows(self.codes, rows, new.codes)
         first = new.positions
         self.positions = None if first is None else with_rows(self.positions, rows, first)
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
         """Apply actions (B, N); returns observations, rewards and info."""
+        of_antennas = actions
+        if self._has_variables:
+            count = self.scenario.n_positions
+            of_antennas = finite_array("action", actions)[:, :count].copy()
+            self.codes = encoding.within(actions[:, count:], 1)
         if (recording := self.recording) is None:
-            rewards, info = self._apply(actions)
+            rewards, info = self._apply(of_antennas)
             self.observed = self._observe()
             return self.observed, rewards, info
         running = ~self.ended | self.terminates  # one step may be tried again
         recording.before_step(self.positions)
-        rewards, info = self._apply(actions)
-        recording.on_step(running, actions, self.positions, info["score"])
+        rewards, info = self._apply(of_antennas)
+        recording.on_step(running, actions, self.placement, info["score"])
         return self._show(info, rewards), rewards, info
 
     def _show(self, info: Info, *rewards: Floats) -> encoding.Singles:
@@ -312,34 +334,40 @@ class Task:
         """Rebuild the rooms as they were at the last score, and score them again."""
         rooms = Rooms(self.scenario, self.rooms.keys, self.scored_devices)
         rooms.later = rooms.devices
-        return rooms, scored(self.scenario, rooms.channel(self.positions), self.allocation)
+        return rooms, scored(self.scenario, rooms.channel(self.placement), self.allocation)
 
     def caption(self, room: int) -> str:
         """The value behind the last reward, for drawing."""
         quantity = self.scenario.goal.quantity
-        value = quantity.signed(self._as_scored()[1].score[room])
+        found = self._as_scored()[1]
+        if "cost" in found.more and found.more["cost"][room]:
+            return "infeasible"
+        value = quantity.signed(found.score[room])
         return f"{quantity.label.lower()} {quantity.text(value, '.2f')}"
 
     def queues(self, room: int) -> tuple[Floats, np.ndarray] | None:
         """Each device's backlog, and whether its source is on, for drawing."""
         return None
 
-    def last_scored(self) -> tuple[Floats, Floats, Floats, np.ndarray] | None:
+    def last_scored(self) -> tuple[Floats, Floats, Any, np.ndarray] | None:
         """Devices, positions, rates and clear links behind the last reward, for drawing.
 
-        A slot that is off has the position NaN.
+        A slot that is off has the position NaN. A problem without rates has None for each room.
         """
         if self.positions is None:
             return None
         scenario = self.scenario
         rooms, found = self._as_scored()
-        rates = found.rates
+        count = len(rooms.keys)
+        rates = [None] * count if found.rates is None else found.rates
         places = scenario.antennas.places(scenario, self.positions)
-        clear = np.broadcast_to(rooms.clear(places), (*rates.shape, scenario.n_positions))
+        clear = np.broadcast_to(
+            rooms.clear(places), (count, scenario.n_devices, scenario.n_positions)
+        )
         return rooms.devices, slots.shown(scenario, self.positions), rates, clear
 
-    def _channel(self) -> np.ndarray:
-        return self.rooms.channel(self.positions)
+    def _channel(self) -> Any:
+        return self.rooms.channel(self.placement if self._has_variables else self.positions)
 
     def _info(self, earned: Info) -> Info:
         """Add the devices and the placement to what the scorer reported."""

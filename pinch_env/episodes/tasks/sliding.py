@@ -48,20 +48,13 @@ class PlacementTask(Task):
 
     def _start(self) -> Info:
         # Nothing is placed yet, but recorders such as Minari need the keys that `step` has.
-        devices = self.rooms.devices
+        scenario = self.scenario
         count = len(self.rooms.devices)
-        info = {
-            "devices": devices.copy(),
-            "positions": np.zeros((count, self.scenario.n_positions)),
-            "shares": np.zeros(devices.shape[:2]),
-            "rates": np.zeros(devices.shape[:2]),
-            "min_rate": np.zeros(count),
-            "sum_rate": np.zeros(count),
-            "score": np.zeros(count),
+        return {
+            "devices": self.rooms.devices.copy(),
+            "positions": np.zeros((count, scenario.n_positions)),
+            **scenario.goal.first_info(scenario, count),
         }
-        for name in self.scenario.goal.info_keys:
-            info[name] = np.zeros(count if name == "value" else devices.shape[:2])
-        return info
 
     def _observe(self) -> encoding.Singles:
         rooms = self.rooms

@@ -13,6 +13,7 @@ from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks.base import Info, Task, per_room
 from pinch_env.physics import slots
+from pinch_env.physics.state import state_of
 from pinch_env.scenario import Scenario
 
 STARTS = ("none", "above")
@@ -95,7 +96,9 @@ class SlotsTask(Task):
     def terminated(self) -> np.ndarray:
         return self.stopped.copy()
 
-    def _channel(self) -> np.ndarray:
+    def _channel(self) -> Any:
+        if self.scenario.goal.sees_state:
+            return state_of(self.scenario, self.rooms.later, self.positions, self._terms, {})
         return slots.matrix(self.scenario, self._terms, self.positions)
 
     def _info(self, earned: Info) -> Info:

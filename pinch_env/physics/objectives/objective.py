@@ -8,9 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pinch_env.checks import Floats
+from pinch_env.draws import Keys
 from pinch_env.kernels.allocation import totals
 from pinch_env.physics.access.scheme import Pieces
 from pinch_env.physics.access.users import users_share
+from pinch_env.physics.variables import NO_VARIABLES, Variables
 from pinch_env.scenario import Scenario
 from pinch_env.tables import ACCESS
 
@@ -18,7 +20,10 @@ RATE_UNIT = "bit/s/Hz"
 
 
 class Scored(NamedTuple):
-    """What a batch of channels earns. `shares` and `rates` are (B, M), and the rest (B,)."""
+    """What a batch of channels earns. `shares` and `rates` are (B, M), and the rest (B,).
+
+    The first four are None for a problem that does not ask for the rates.
+    """
 
     shares: Floats
     rates: Floats
@@ -31,6 +36,8 @@ class Scored(NamedTuple):
     def info(self) -> dict[str, Any]:
         """Return the fields as an environment's `info` has them."""
         shares, rates, min_rate, sum_rate, score, more = self
+        if rates is None:
+            return {"score": score, **more}
         info = {
             "shares": shares,
             "rates": rates,
@@ -71,6 +78,8 @@ class Quantity:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def text(self, value: float, style: str = ".3f") -> str:
+        if style.endswith("f") and 0 < abs(value) < 0.01:
+            style = ".3g"
         return f"{value:{style}} {self.unit}".rstrip()
 
     def signed(self, numbers: Any) -> Any:
@@ -99,7 +108,7 @@ class Objective:
         'Upload time (s)'
     """
 
-    value: Callable[[Floats], Floats]
+    value: Callable[[Any], Any]
     label: str = "Value"
     unit: str = ""
     lower_is_better: bool = False
@@ -110,11 +119,18 @@ class Objective:
     """No placement scores lower, and a failed episode gets it. None where it is not known."""
     info_keys: ClassVar[tuple[str, ...]] = ("value",)
     """The keys that the objective adds to an environment's `info`."""
+    sees_state: ClassVar[bool] = False
+    """Whether it is a `Problem`, which judges a `State` and not a channel."""
 
     @property
     def shares_for(self) -> str:
         """The rate, "min" or "sum", that an access scheme is told to raise with its shares."""
         return "sum" if self.allocation == "sum" else "min"
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether a placement can be infeasible, which only a `Problem` allows."""
+        return False
 
     def refuses(self, scenario: Scenario, feeds: int) -> str:
         """Say why the objective has no value in a scenario, or return "" if it has one.
@@ -124,6 +140,56 @@ class Objective:
             feeds: The number of radio chains.
         """
         return ""
+
+    def variables_in(self, scenario: Scenario) -> Variables:
+        """Return what a policy chooses beside the positions. Only a `Problem` has any.
+
+        Args:
+            scenario: The scenario, which may set their sizes.
+        """
+        return NO_VARIABLES
+
+    def has_rates(self, scenario: Scenario) -> bool:
+        """Tell whether it looks at the devices' rates, so that `info` and reports show them.
+
+        Args:
+            scenario: The scenario in which to try it.
+        """
+        return True
+
+    def notices(self, scenario: Scenario, name: str) -> bool:
+        """Tell whether it reads a field that otherwise would not act, as a `Problem` may.
+
+        Args:
+            scenario: A scenario in which the field is not at its default.
+            name: The field's name.
+        """
+        return False
+
+    def first_info(self, scenario: Scenario, count: int) -> dict[str, np.ndarray]:
+        """Return zeros under the keys that its scores put in `info`, for before any placement.
+
+        Args:
+            scenario: The scenario, for its number of devices.
+            count: The number of episodes.
+        """
+        names = ("shares", "rates", "min_rate", "sum_rate", "score", *self.info_keys)
+        by_device = ("shares", "rates", "powers_mw")
+        shape = count, scenario.n_devices
+        return {name: np.zeros(shape if name in by_device else count) for name in names}
+
+    def judged(
+        self, scenario: Scenario, devices: Floats, placement: np.ndarray, keys: Keys | None = None
+    ) -> Any:
+        """Return what `scored` takes of placements. That is their channel, or a problem's `State`.
+
+        Args:
+            scenario: The room and the radio.
+            devices: Their x and y in metres, shape (B, M, 2).
+            placement: Rows of positions and then the variables' codes, or rows of slots.
+            keys: The episodes, for what is random in their links. None leaves that out.
+        """
+        return scenario.antennas.channel(scenario, devices, placement, keys)
 
     def score_of_silence(self, scenario: Scenario) -> float:
         """Return the score when every device has the rate 0.

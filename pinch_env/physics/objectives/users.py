@@ -1,6 +1,7 @@
 """An objective that a user registers."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -42,7 +43,7 @@ def register_objective(name: str, objective: Objective, allocation: str | None =
 
     Args:
         name: Any text but a built-in objective's name. Registering it again replaces the objective.
-        objective: The `Objective`.
+        objective: The `Objective`, or a `Problem`.
         allocation: How the access scheme shares time, band or power before the objective sees the
             rates: for the best "min" rate, for the best "sum", or in "equal" parts. The default is
             the objective's own.
@@ -59,7 +60,9 @@ def register_objective(name: str, objective: Objective, allocation: str | None =
         3.233
     """
     if not (isinstance(objective, Objective) and callable(objective.value)):
-        raise ValueError(f"expected a pinch_env.Objective of a function, got {objective!r:.120}")
+        raise ValueError(
+            f"expected a pinch_env.Objective or Problem of a function, got {objective!r:.120}"
+        )
     if not (
         isinstance(objective.label, str) and objective.label and isinstance(objective.unit, str)
     ):
@@ -70,8 +73,14 @@ def register_objective(name: str, objective: Objective, allocation: str | None =
     allocation = objective.allocation if allocation is None else allocation
     checked = dataclasses.replace(
         objective,
-        value=_Checked(name, objective.value),
+        value=objective.value if objective.sees_state else _Checked(name, objective.value),
         lower_is_better=bool(objective.lower_is_better),
         allocation=one_of("allocation", allocation, ("min", "sum", "equal")),
     )
+    if isinstance(name, str) and OBJECTIVES.is_shipped(name):
+        warnings.warn(
+            f"your objective replaces the {name!r} that ships, also in its preset and on the "
+            "leaderboard; another name would keep both",
+            stacklevel=2,
+        )
     OBJECTIVES.register(name, checked)

@@ -1,0 +1,281 @@
+"""An objective that sees the whole state, and may have constraints and variables."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env import draws
+from pinch_env.checks import Floats, real_number
+from pinch_env.kernels.allocation import totals
+from pinch_env.parameters import checked_parameters
+from pinch_env.physics import links
+from pinch_env.physics.objectives.objective import Objective, Scored
+from pinch_env.physics.state import State, shares_and_rates, state_of
+from pinch_env.physics.variables import Variables, VariableSet
+from pinch_env.scenario import Scenario
+from pinch_env.users_functions import called, checked_result, flaw
+
+_MOST_REMEMBERED = 256
+
+
+class Verdict(NamedTuple):
+    """What a problem's functions say of B states."""
+
+    values: Floats
+    """Shape (B,), with the problem's `worst` where a constraint is broken."""
+    margins: Floats
+    """Those of all constraints side by side, shape (B, C)."""
+
+    @property
+    def cost(self) -> Floats:
+        """The summed violation, shape (B,)."""
+        return np.maximum(0.0 - self.margins, 0).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Problem(Objective):
+    """An objective that sees the whole `State`. `register_objective` gives it a name.
+
+    Nodes that are not served, such as eavesdroppers and targets, are ordinary devices. Its methods
+    are what solvers and reports ask of it, and one of your own needs none of them.
+
+    Args:
+        value: A function from a `State` of B placements to their values, shape (B,).
+        label: What tables and axes call the value.
+        unit: The value's unit. Values in a unit with "dB" compare by difference, not by ratio.
+        lower_is_better: If true, the score and the reward are minus the value.
+        allocation: The shares behind `State.rates`: for the best "min" rate, for the best "sum",
+            or "equal" ones.
+        roles: A word for each device, by which figures mark it. The last one is repeated.
+        parameters: Names and their defaults. `Scenario.parameters` sets others.
+        constraints: Names and functions from a `State` to margins of shape (B,) or (B, C). A
+            constraint is met where its margins are at least 0.
+        worst: The value of a placement that breaks a constraint, which no other should be worse
+            than. It is 0 if unset, and has to be given where lower is better.
+        variables: A function from a scenario to the names and sets of what a policy chooses beside
+            the positions. Each set is an `Interval`, a `Simplex` or `Beams`.
+        n_devices: The number of devices that it is written for, if it takes no other.
+
+    Raises:
+        ValueError: If an argument is of the wrong kind.
+
+    Example:
+        >>> import numpy as np, pinch_env
+        >>> def rate(state):
+        ...     return np.log2(1 + abs(state.channel[:, 0, 0]) ** 2)
+        >>> def quiet(state):
+        ...     return state.parameters["limit"] - abs(state.channel[:, 0, 1]) ** 2
+        >>> covert = pinch_env.Problem(
+        ...     rate, "Rate", "bit/s/Hz", roles=("user", "warden"),
+        ...     parameters={"limit": 30.0}, constraints={"quiet": quiet},
+        ... )
+        >>> pinch_env.register_objective("covert", covert)
+        >>> room = pinch_env.Scenario(n_devices=2, n_antennas=1, objective="covert")
+        >>> outcome = pinch_env.evaluate(room, [[4, 0], [25, 0]], [[4], [20]])
+        >>> outcome.feasible.tolist(), outcome.value.round(2).tolist()
+        ([True, False], [9.66, 0.0])
+    """
+
+    roles: Sequence[str] = ()
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    constraints: Mapping[str, Callable[[State], Any]] = field(default_factory=dict)
+    worst: float | None = None
+    variables: Callable[[Scenario], Mapping[str, VariableSet]] | None = None
+    n_devices: int | None = None
+    sees_state = True
+
+    def __post_init__(self) -> None:
+        roles = (self.roles,) if isinstance(self.roles, str) else tuple(self.roles)
+        if not all(isinstance(role, str) and role for role in roles):
+            raise ValueError(f"roles must be words, got {self.roles!r:.80}")
+        constraints = self.constraints
+        if not (isinstance(constraints, Mapping) and all(map(callable, constraints.values()))):
+            raise ValueError(f"constraints must map names to functions, got {constraints!r:.80}")
+        if not (self.variables is None or callable(self.variables)):
+            raise ValueError(
+                "variables must be a function of the scenario, such as lambda scenario: "
+                f'{{"shares": Simplex(scenario.n_devices)}}; got {self.variables!r:.80}'
+            )
+        worst = self.worst
+        if worst is None and constraints:
+            if self.lower_is_better:
+                raise ValueError(
+                    "lower is better, so give worst: the value of a placement that breaks a "
+                    "constraint"
+                )
+            worst = 0.0
+        checked = {
+            "roles": roles,
+            "parameters": checked_parameters(self.parameters),
+            "constraints": dict(constraints),
+            "worst": None if worst is None else real_number("worst", worst, -1e100, 1e100),
+            "_remembered": {},
+        }
+        vars(self).update(checked)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": {}}
+
+    def _once(self, find: Callable[[Scenario], Any], scenario: Scenario) -> Any:
+        """Return `find(scenario)`, which is called only the first time."""
+        remembered = vars(self)["_remembered"]
+        key = find.__name__, scenario
+        if (found := remembered.get(key)) is None:
+            if len(remembered) > _MOST_REMEMBERED:
+                remembered.clear()
+            remembered[key] = found = find(scenario)
+        return found
+
+    @property
+    def worst_score(self) -> float | None:  # type: ignore[override]
+        """The score of `worst`, or None if that is unset."""
+        return None if self.worst is None else self.quantity.signed(self.worst)
+
+    @property
+    def has_constraints(self) -> bool:
+        return bool(self.constraints)
+
+    def refuses(self, scenario: Scenario, feeds: int) -> str:
+        what = f"objective={scenario.objective!r}"
+        if self.n_devices not in (None, scenario.n_devices):
+            roles = f" ({', '.join(self.roles)})" if self.roles else ""
+            return f"{what} takes n_devices={self.n_devices}{roles}, got {scenario.n_devices}"
+        if self.variables is not None and not scenario.antennas.slide:
+            return f"{what} has variables, and an action that switches slots has no room for them"
+        return ""
+
+    def score_of_silence(self, scenario: Scenario) -> float:
+        return math.inf  # it is not known, so it lowers nothing
+
+    def _sets(self, scenario: Scenario) -> Variables:
+        what = f"the variables of objective={scenario.objective!r}"
+        sets = {} if self.variables is None else called(what, self.variables, scenario)
+        if not isinstance(sets, Mapping) or not all(
+            isinstance(name, str) and name.isidentifier() and isinstance(each, VariableSet)
+            for name, each in sets.items()
+        ):
+            raise ValueError(
+                f"{what} must map one-word names to an Interval, a Simplex or Beams, "
+                f"got {sets!r:.80}"
+            )
+        return Variables(sets)
+
+    def variables_in(self, scenario: Scenario) -> Variables:
+        return self._once(self._sets, scenario)
+
+    def judged(
+        self,
+        scenario: Scenario,
+        devices: Floats,
+        placement: np.ndarray,
+        keys: draws.Keys | None = None,
+    ) -> State:
+        placed = np.ascontiguousarray(placement[:, : scenario.n_positions])
+        variables = self.variables_in(scenario).decoded(placement[:, scenario.n_positions :])
+        terms = links.terms(scenario, devices, scenario.antennas.places(scenario, placed), keys)
+        return state_of(scenario, devices, placed, terms, variables)
+
+    def verdict(self, state: State) -> Verdict:
+        """Call the value and the constraints, and raise a ValueError that names a faulty one.
+
+        Args:
+            state: The placements to judge.
+        """
+        what = f"objective={state.scenario.objective!r}"
+        count = len(state.devices)
+        columns = [np.empty((count, 0))]
+        for name, constraint in self.constraints.items():
+            which = f"the constraint {name!r} of {what}"
+            result = called(which, constraint, state)
+            shape = (count, *np.shape(result)[1:2]) if isinstance(result, np.ndarray) else (count,)
+            columns.append(checked_result(which, result, shape, "fiu").reshape(count, -1))
+        margins = np.hstack(columns)
+        if not self.constraints:
+            values = checked_result(what, called(what, self.value, state), (count,))
+            return Verdict(values.astype(np.float64), margins)
+        is_met = (margins >= 0).all(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):  # an infeasible state needs no value
+            values = checked_result(what, called(what, self.value, state), (count,), needed=is_met)
+        return Verdict(np.where(is_met, values.astype(np.float64), self.worst or 0.0), margins)
+
+    def _samples(self, scenario: Scenario, rows: slice = slice(None)) -> State:
+        """Make a few fixed states at random, in a batch whose size is no other dimension's."""
+        sizes = scenario.n_devices, scenario.n_waveguides, scenario.n_antennas, scenario.n_positions
+        count = min({5, 7, 11, 13, 17} - set(sizes))
+        keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)[rows]
+        size = scenario.n_positions + self.variables_in(scenario).size
+        unit = draws.uniform(keys, draws.Stream.START, (size,))
+        placed = scenario.antennas.spread(scenario, unit[:, : scenario.n_positions])
+        if size > scenario.n_positions:
+            placed = np.hstack([placed, 2 * unit[:, scenario.n_positions :] - 1])
+        return self.judged(scenario, draws.layouts(scenario, keys), placed)
+
+    def _tried(self, scenario: Scenario) -> bool:
+        """Refuse functions whose rows are not repeatable, and tell whether they read the rates."""
+
+        def of_rows(rows: slice) -> Floats:
+            return np.column_stack(self.verdict(self._samples(scenario, rows)))
+
+        state = self._samples(scenario)
+        self.verdict(state)
+        if reason := flaw(of_rows):
+            raise ValueError(
+                f"objective={scenario.objective!r} {reason}; a value and a margin must follow "
+                "from their own state alone"
+            )
+        return "rates" in vars(state)
+
+    def has_rates(self, scenario: Scenario) -> bool:
+        return self._once(self._tried, scenario)
+
+    def notices(self, scenario: Scenario, name: str) -> bool:
+        default: Any = {name: scenario.__dataclass_fields__[name].default}
+        try:
+            both = scenario, dataclasses.replace(scenario, **default)
+            own, usual = (np.column_stack(self.verdict(self._samples(each))) for each in both)
+        except ValueError:
+            return True
+        return own.shape != usual.shape or not np.allclose(own, usual, rtol=1e-6, atol=0)
+
+    def first_info(self, scenario: Scenario, count: int) -> dict[str, np.ndarray]:
+        info = super().first_info(scenario, count)
+        if not self.has_rates(scenario):
+            info = {name: info[name] for name in ("score", "value")}
+        info["cost"] = np.zeros(count)
+        for name, each in self.variables_in(scenario).sets.items():
+            kind = complex if each.is_complex else float
+            info[f"variable_{name}"] = np.zeros((count, *each.shape), kind)
+        return info
+
+    def scored(self, scenario: Scenario, channel: Any, allocation: str) -> Scored:
+        if not isinstance(channel, State):
+            raise ValueError(
+                f"objective={scenario.objective!r} needs the whole state of a placement, and "
+                "this method knows only its channel; search serves every problem"
+            )
+        has_rates = self.has_rates(scenario)
+        state = channel
+        if allocation != state.allocation:
+            state = dataclasses.replace(state, allocation=allocation)
+        verdict = self.verdict(state)
+        score = np.array(self.quantity.signed(verdict.values))
+        if self.constraints and (score < self.worst_score).any():
+            warnings.warn(self.worst_is_better(), RuntimeWarning, stacklevel=1)
+        more = {"value": verdict.values, "cost": verdict.cost}
+        more |= {f"variable_{name}": values.copy() for name, values in state.variables.items()}
+        if not has_rates:
+            return Scored(None, None, None, None, score, more)  # type: ignore[arg-type]
+        shares, rates = shares_and_rates(state)
+        return Scored(shares, rates, *totals(rates), score, more)
+
+    def worst_is_better(self) -> str:
+        """Return what to tell the user where a feasible value is worse than `worst`."""
+        return (
+            f"A feasible placement has a worse value than worst={self.worst:g}, so breaking a "
+            "constraint pays; give the Problem a worst that no value is worse than."
+        )

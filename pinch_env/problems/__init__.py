@@ -1,0 +1,8 @@
+"""The problems that ship. Each is a file that a user could have written."""
+
+from pinch_env.problems.harvest import HARVEST
+from pinch_env.problems.isac import ISAC
+from pinch_env.problems.secrecy import SECRECY
+from pinch_env.tables import OBJECTIVES
+
+OBJECTIVES.ship({"secrecy": SECRECY, "isac": ISAC, "harvest": HARVEST})
