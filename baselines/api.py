@@ -10,16 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
+from baselines.planners import fixed_arrays, polish
 from baselines.solver import Placement, Solver
 from baselines.table import SOLVERS
 from pinch_env import conditions
 from pinch_env.checks import Floats, one_of, real_array
+from pinch_env.draws import no_episodes
 from pinch_env.episodes import encoding
-from pinch_env.episodes.rooms import Rooms, hides_truth
+from pinch_env.episodes.rooms import Rooms, hides_truth, without_chance
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
+from pinch_env.physics.placement import pushed
+from pinch_env.physics.state_scan import judge_of
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.wrappers import trim_window
@@ -31,9 +35,12 @@ class _Mover:
     A room that looks as it did a step ago gets the same action again, with no new work.
     """
 
-    def __init__(self, task: Task, move: Callable[..., Floats]) -> None:
+    def __init__(
+        self, task: Task, move: Callable[..., Floats], completed: Callable[..., Floats]
+    ) -> None:
         self._task = task
         self._move = move
+        self._completed = completed
         self._sensor = task.new_sensor()
         self._last: Any = np.empty(0)
         self._actions: Any = None
@@ -43,10 +50,16 @@ class _Mover:
         known = self._sensor.know(observations)
         if self._last.shape != observations.shape or self._task.hides_state:
             self._last = observations * np.nan
-            self._actions = np.empty(known.positions.shape, np.float32)
+            self._actions = np.empty((len(observations), scenario.n_actions), np.float32)
         if (new := np.any(observations != self._last, axis=1)).any():
             moves = self._move(scenario, *(each[new] for each in known), self._task.reach)
-            self._actions[new] = encoding.encode_moves(moves / scenario.wavelength)
+            count = scenario.n_positions
+            self._actions[new, :count] = encoding.encode_moves(moves / scenario.wavelength)
+            if self._actions.shape[1] > count:
+                moves = encoding.within(moves, self._task.reach)
+                positions = pushed(scenario, known.positions[new] + moves)
+                chosen = self._completed(scenario, known.devices[new], positions)
+                self._actions[new, count:] = chosen[:, count:]
         self._last = observations.copy()
         return self._actions.copy()
 
@@ -61,7 +74,7 @@ class Baseline(Policy):
         self.name = name
         self.options = options or {}
         solver = SOLVERS[one_of("baseline", name, SOLVERS)]
-        self.is_placement = solver.gains is None
+        self.is_placement = not solver.not_a_placement
         env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
@@ -77,7 +90,34 @@ class Baseline(Policy):
         return SOLVERS[self.name]
 
     def check_fits(self, scenario: Scenario) -> None:
-        self.solver.check(self.name, scenario)
+        self.solver.check(self.name, scenario, self.options)
+        if reason := polish.refusal(self._as_posed(scenario)):
+            raise ValueError(f"{self.name} {reason}")
+
+    def elements(self, scenario: Scenario) -> Floats | None:
+        """For a fixed array, its elements' x and y (E, 2). For any other baseline, None."""
+        return self.solver.elements(scenario, **self.options) if self.solver.elements else None
+
+    def _as_posed(self, scenario: Scenario) -> Scenario:
+        """The scenario as a problem sees it, which for a fixed array has a guide an element."""
+        elements = self.elements(scenario)
+        return scenario if elements is None else fixed_arrays.as_guides(scenario, elements)
+
+    def _completed(self, scenario: Scenario, layouts: Floats, placements: Floats) -> Floats:
+        """Where placements leave a problem's variables open, append the best that can be found."""
+        if not scenario.goal.sees_state:
+            return placements
+        posed = self._as_posed(scenario)
+        if not posed.n_actions > posed.n_positions == placements.shape[1]:
+            return placements
+        known = without_chance(scenario)
+
+        def state(devices: Floats, rows: Floats) -> Any:
+            return self.channel(Rooms(known, no_episodes(len(rows)), devices), rows)
+
+        judge = judge_of(posed, self.rules.allocation, state)
+        sets = scenario.goal.variables_in(posed)
+        return polish.with_best_variables(posed, sets, judge, layouts, placements)
 
     def _moves_in(self, scenario: Scenario) -> bool:
         """Whether it reaches its placements by a task's moves.
@@ -118,11 +158,16 @@ class Baseline(Policy):
         )
 
     def remarks(self, scenario: Scenario) -> list[str]:
-        if self.solver.remarks:
-            return self.solver.remarks(scenario)
-        if self.trim_wavelengths is None:
-            return []
-        return ["Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."]
+        found = []
+        if (elements := self.elements(scenario)) is not None:
+            found += fixed_arrays.remarks(scenario, elements)
+        if self.trim_wavelengths is not None:
+            found.append(
+                "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
+            )
+        if scenario.n_actions > scenario.n_positions and self.name not in ("search", "best-known"):
+            found.append("It chooses only positions, and gets the best variables found for them.")
+        return found
 
     def knows_truth(self, scenario: Scenario) -> bool:
         return self.solver.informed is not None and (hides_truth(scenario) or scenario.runs_in_time)
@@ -140,7 +185,7 @@ class Baseline(Policy):
                     warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=4)
                 else:
                     notes[index].append(note)
-        return np.array([one.positions for one in found])
+        return self._completed(scenario, layouts, np.array([one.positions for one in found]))
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
         """Return the solver as a function of observations, or refuse if it cannot be one."""
@@ -152,9 +197,8 @@ class Baseline(Policy):
         if self.knows_truth(task.scenario):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
         if self.solver.move and task.has_sensor:
-            return _Mover(
-                task, functools.partial(self.solver.move, **self._arguments(task.allocation))
-            )
+            move = functools.partial(self.solver.move, **self._arguments(task.allocation))
+            return _Mover(task, move, self._completed)
         if self.solver.follow and task.shows_estimates:
             raise ValueError(f"{self.name} reads the measurements that LinkEstimates replaces")
         if self.solver.follow and not task.terminates:
@@ -172,7 +216,9 @@ class Baseline(Policy):
             rooms.advance()
         return np.stack(placements, axis=1)
 
-    def channel(self, rooms: Rooms, placement: np.ndarray) -> np.ndarray:
+    def channel(self, rooms: Rooms, placement: np.ndarray) -> Any:
+        if (elements := self.elements(rooms.scenario)) is not None:
+            return fixed_arrays.judged(rooms, elements, placement)
         return (self.solver.gains or Rooms.channel)(rooms, placement)
 
 

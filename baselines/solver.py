@@ -13,6 +13,7 @@ from pinch_env.conditions import Condition
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, Kind
+from pinch_env.physics import access
 from pinch_env.policy import Actor
 from pinch_env.scenario import MAX_ANTENNAS, MAX_DEVICES, MAX_GUIDES, Scenario, changed_fields
 
@@ -111,8 +112,8 @@ class Solver:
     ignores_power: bool = False
     """The placement stays the same when all powers change by the same number of dB."""
     gains: Callable[[Rooms, Floats], np.ndarray] | None = None
-    """For a reference scheme that is no placement: the gains (B, M) or the channel H of what
-    `place` returned."""
+    """For a reference scheme that is no placement and no array: the gains (B, M) of what `place`
+    returned."""
     not_a_placement: str = ""
     """Why such a scheme cannot act in an environment."""
     follow: Callable[..., Actor] | None = None
@@ -120,12 +121,13 @@ class Solver:
     needs: tuple[Need, ...] = ()
     informed: Callable[..., np.ndarray] | None = None
     """For a yardstick that is told the truth: (rooms, task) to the placements that count."""
-    remarks: Callable[[Scenario], list[str]] | None = None
-    """What a reader of its results in a scenario has to know."""
     made_for: str | None = None
     """The kind of episode that it is for. Left unset, a planner serves every kind, and `move` and
     `follow` take the feedback of Control."""
-
+    serves_problems: bool = False
+    """Whether it can work for a `Problem`. Variables that it leaves open are then searched for."""
+    elements: Callable[..., Floats] | None = None
+    """For a fixed array: the scenario and the options to each element's x and y, shape (E, 2)."""
     options_act_with: Mapping[str, Condition] = field(default_factory=dict)
     """For each option that does not always act, what has to be on."""
 
@@ -139,13 +141,24 @@ class Solver:
         """The parameters of its function. The keyword-only ones are its options."""
         return dict(inspect.signature(self.place or self.move or self.follow).parameters)  # type: ignore[arg-type]
 
-    def check(self, name: str, scenario: Scenario) -> None:
+    def check(
+        self, name: str, scenario: Scenario, options: Mapping[str, Any] | None = None
+    ) -> None:
         """Raise a ValueError, with the solver's `name`, unless it serves the scenario."""
+        if self.elements:
+            feeds = len(self.elements(scenario, **(options or {})))
+            if reason := access.refusal(scenario, feeds):
+                raise ValueError(f"{name} has a feed for each element, and {reason}")
         if self.made_for and (reason := KINDS[self.made_for].refusal(scenario)):
             raise ValueError(f"{name} is for {self.made_for}: it {reason}")
         for need in self.needs:
             if reason := need(scenario):
                 raise ValueError(f"{name} {reason}")
+        if scenario.goal.sees_state and not self.serves_problems:
+            raise ValueError(
+                f"{name} judges by the channel alone, and objective={scenario.objective!r} needs "
+                "the whole state; try search or feedback"
+            )
         kind = scenario.kind
         if kind.switch and not self.place and kind.base is not self.kind:
             instead = kind.controls[-1] if kind.controls else "search"

@@ -1,6 +1,7 @@
 """The one table of baselines. A new solver is a file and a line here."""
 
 import dataclasses
+from collections.abc import Callable
 
 from baselines.controls import above_trim, feature_sum, feedback, gradient, greedy
 from baselines.controls.explorer import Explorer
@@ -27,29 +28,34 @@ from baselines.solver import (
     still_shadows,
 )
 from baselines.traffic import mpc, rules
+from pinch_env.checks import Floats
 from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, is_set
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
     sca.place, max_devices=32, max_antennas=32, ignores_power=True, needs=(papers_system,)
 )
-_ARRAY = Solver(
-    gains=fixed_arrays.matrix,
-    not_a_placement="it is a fixed array with a receiver for each antenna, not antennas "
-    "on the waveguide",
-    needs=(fixed_arrays.refusal,),
-    remarks=fixed_arrays.remarks,
-)
+
+
+def _array(elements: Callable[..., Floats]) -> Solver:
+    return Solver(
+        fixed_arrays.placing(elements),
+        elements=elements,
+        not_a_placement="it is a fixed array with a receiver for each antenna, not antennas "
+        "on the waveguide",
+        serves_problems=True,
+    )
+
 
 SOLVERS: dict[str, Solver] = {
     "sca": _SCA,
     "sca-equal": dataclasses.replace(_SCA, allocation="equal"),
-    "conventional": dataclasses.replace(_ARRAY, place=fixed_arrays.conventional),
-    "centred": dataclasses.replace(_ARRAY, place=fixed_arrays.centred),
-    "above": Solver(heuristics.above),
-    "uniform": Solver(heuristics.uniform),
-    "random": Solver(heuristics.random),
-    "search": Solver(search.place, max_devices=256, max_antennas=64),
+    "conventional": _array(fixed_arrays.conventional),
+    "centred": _array(fixed_arrays.centred),
+    "above": Solver(heuristics.above, serves_problems=True),
+    "uniform": Solver(heuristics.uniform, serves_problems=True),
+    "random": Solver(heuristics.random, serves_problems=True),
+    "search": Solver(search.place, max_devices=256, max_antennas=64, serves_problems=True),
     "per-slot": Solver(
         per_device.place,
         max_devices=256,
@@ -66,11 +72,12 @@ SOLVERS: dict[str, Solver] = {
         needs=(papers_system, plain_links),
         options_act_with={"samples": HIDDEN_LINKS},
     ),
-    "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,)),
+    "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,), serves_problems=True),
     "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
     "feedback": Solver(
         move=feedback.move,
         needs=(sliding, link_phases),
+        serves_problems=True,
         options_act_with={
             **dict.fromkeys(("dark", "leash", "hop"), is_set("blockage_per_m2")),
             "softness": INTERFERENCE,
@@ -84,19 +91,20 @@ SOLVERS: dict[str, Solver] = {
         needs=(power_sensing,),
         options_act_with=dict.fromkeys(("samples", "particles", "blur"), HIDDEN_LINKS),
     ),
-    "greedy": Solver(follow=greedy.follow, made_for="slots"),
+    "greedy": Solver(follow=greedy.follow, made_for="slots", serves_problems=True),
     "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots"),
     "mapper": Solver(
         follow=Mapper, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_shadows)
     ),
-    "feature-sum": Solver(move=feature_sum.move, needs=(sliding,)),
-    "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,)),
+    "feature-sum": Solver(move=feature_sum.move, needs=(sliding,), serves_problems=True),
+    "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,), serves_problems=True),
     "best-known": Solver(
         best_known.place,
         max_devices=32,
         max_antennas=32,
         needs=(best_known.refusal,),
         informed=best_known.informed,
+        serves_problems=True,
     ),
     "explorer": Solver(
         follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)

@@ -217,7 +217,7 @@ def place(
 ) -> np.ndarray:
     """Plan for a layout where nothing is hidden: `search`, with more starts or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
-    if scenario.fits_papers_kernels or not scenario.antennas.slide:
+    if scenario.fits_papers_kernels or scenario.goal.sees_state or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
     return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
@@ -247,6 +247,8 @@ _REFUSALS = {"traffic": mpc.foresight_refusal}
 def refusal(scenario: Scenario) -> str:
     """Why `best-known` does not serve the scenario, or "" if it does."""
     name = scenario.kind.name
+    if scenario.goal.sees_state and (scenario.runs_in_time or factors.are_random(scenario)):
+        return f"plans objective={scenario.objective!r} only for still devices and known links"
     if scenario.runs_in_time and name not in _WITH_FORESIGHT:
         return f"knows no best for {name}"
     return _REFUSALS[name](scenario) if name in _REFUSALS else ""

@@ -4,12 +4,23 @@ import numpy as np
 
 from pinch_env.checks import Floats, whole_number
 from pinch_env.draws import MAX_SEED
+from pinch_env.physics import placement, slots
 from pinch_env.scenario import Scenario
 
 
-def above(scenario: Scenario, devices: Floats) -> np.ndarray:
-    """An antenna above each of the devices (M, 2), or the slot nearest to each."""
-    return scenario.antennas.above(scenario, devices[None])[0]
+def above(scenario: Scenario, devices: Floats, *, device: int | None = None) -> np.ndarray:
+    """An antenna above each of the devices (M, 2), or the slot nearest to each.
+
+    With `device`, counted from 0, all antennas gather above that one.
+    """
+    if device is None:
+        return scenario.antennas.above(scenario, devices[None])[0]
+    x = devices[whole_number("device", device, 0, len(devices) - 1), 0]
+    if not scenario.antennas.slide:
+        return slots.nearest(scenario, np.full((1, scenario.n_waveguides), x))[0]
+    steps = np.arange(scenario.n_antennas) - (scenario.n_antennas - 1) / 2
+    in_phase = x + steps * placement.in_phase_spacing(scenario)
+    return placement.project(scenario, np.tile(in_phase, scenario.n_waveguides))
 
 
 def uniform(scenario: Scenario, devices: Floats) -> np.ndarray:

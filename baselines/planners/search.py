@@ -1,11 +1,27 @@
-"""`search`, the best placement that we can find quickly. It picks one of three searches."""
+"""`search`, the best placement that we can find quickly. It picks one of four searches."""
+
+import dataclasses
 
 import numpy as np
 
-from baselines.planners import search_any_system, search_papers_system, search_slots
+from baselines.planners import search_any_system, search_papers_system, search_problem, search_slots
 from pinch_env.checks import Floats, real_number
 from pinch_env.physics import factors
 from pinch_env.scenario import Scenario
+
+
+def _for_problem(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> np.ndarray:
+    """Search for a problem, from `above` and from the best placement for the min rate.
+
+    The second is left out where it would take longer than the rest, unless the problem may well be
+    about rates or powers for all: when it gives the devices no roles.
+    """
+    known = [scenario.antennas.above(scenario, devices[None])[0]]
+    if scenario.has_one_guide or len(set(scenario.goal.roles)) < 2:
+        fair = dataclasses.replace(scenario, objective="min", parameters={}, access="oma")
+        known.append(place(fair, devices, effort=effort))
+    search = search_problem.place if scenario.antennas.slide else search_problem.switch
+    return search(scenario, devices, allocation, effort, known)
 
 
 def place(
@@ -15,9 +31,11 @@ def place(
 
     Time grows in proportion to `effort`, which scales the number of starts. Where a factor on the
     links is known, it also starts from the placement that ignores the factor, and so never does
-    worse.
+    worse. For a problem with variables, their codes follow the positions.
     """
     effort = real_number("effort", effort, 0.01, 1000)
+    if scenario.goal.sees_state:
+        return _for_problem(scenario, devices, allocation, effort)
     start = None
     if factors.are_known(scenario):
         start = place(factors.without_known(scenario), devices, allocation, effort=effort)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.api import Baseline
-from baselines.planners import fixed_arrays
 from pinch_bench.paper.setup import POWERS_DBM, SIZES, VARY
 from pinch_bench.report.rankings import CONTROL_NOTE, label, with_interval
 from pinch_bench.report.table import Table
@@ -49,8 +48,8 @@ class Measurements:
         if point not in self._curves:
             experiment = self._store.experiment
             rooms = experiment.episodes.rooms(experiment.scenarios[point[0]])
-            positions = Baseline(array).plan(rooms.scenario, rooms.devices)
-            matrix = fixed_arrays.matrix(rooms, positions)
+            fixed = Baseline(array)
+            matrix = fixed.channel(rooms, fixed.plan(rooms.scenario, rooms.devices))
             rates = (scored(rooms.scenario, matrix * 10 ** (db / 20)).score for db in _EXTRA_DB)
             self._curves[point] = np.array([leave_one_out(each) for each in rates]).T
         pairs = zip(self.mean(policy, size, height), self._curves[point], strict=True)

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from baselines.planners import fixed_arrays
 from baselines.table import SOLVERS
 from pinch_bench.report import words
 from pinch_bench.report.table import Table
@@ -20,6 +19,10 @@ CONTROL_NOTE = (
     "† No learning, with the help that an agent here gets: its start, its moves or trimming."
 )
 TRUTH_NOTE = "‡ Knows more than an observation shows, so it is no fair rival to the others."
+INFEASIBLE_NOTE = (
+    "An episode is infeasible if a scored placement broke a constraint. Such a placement counts "
+    "with the problem's worst value."
+)
 QUANTITY_FIELDS = ("label", "unit", "lower_is_better")
 _NONE = "–"
 
@@ -105,7 +108,7 @@ def is_unbound(row: Row) -> bool:
 
 
 def is_array(row: Row) -> bool:
-    return is_unbound(row) and SOLVERS[row.solver or row.policy].gains is fixed_arrays.matrix
+    return is_unbound(row) and SOLVERS[row.solver or row.policy].elements is not None
 
 
 def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
@@ -117,7 +120,7 @@ def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
 
 def flaws(row: Row) -> dict[str, int]:
     """How many of a row's episodes have a stand-in for a value, by the word for the cause."""
-    counts = {"failed": row.failures, "capped": row.capped}
+    counts = {"failed": row.failures, "capped": row.capped, "infeasible": row.infeasible}
     return {word: count for word, count in counts.items() if count}
 
 
@@ -160,6 +163,8 @@ def _notes(
     for quantity in dict.fromkeys(each.quantity for each in rankings):
         lower = f"{quantity.label}: lower is better." if quantity.lower_is_better else ""
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
+    if any(row.infeasible for *_, row in rows):
+        notes.append(INFEASIBLE_NOTE)
     caveats = [each.interval_caveat for each in rankings]
     if len(set(caveats)) > 1:
         pairs = zip(points, caveats, strict=True)
@@ -209,6 +214,8 @@ def readable(
         columns["Failed"] = lambda row: str(row.failures)
     if any(row.capped for row in rows):
         columns["Capped"] = lambda row: str(row.capped)
+    if any(row.infeasible_share is not None for row in rows):
+        columns["Infeasible"] = lambda row: percent(row.infeasible_share)
     body = [
         [*map(value_text, point.values()), *(cell(row) for cell in columns.values())]
         for point, ranking in zip(points, rankings, strict=True)
@@ -247,7 +254,11 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     values |= {name: getattr(ranking.quantity, name) for name in QUANTITY_FIELDS}
     messages = (f"{episodes(count)}: {text}." for text, count in row.messages.items())
     notes = filter(None, [*messages, *row.remarks, ranking.interval_caveat])
-    return values | {"capped": row.capped, "notes": " ".join(notes)}
+    return values | {
+        "capped": row.capped,
+        "infeasible_share": row.infeasible_share,
+        "notes": " ".join(notes),
+    }
 
 
 def records(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
@@ -288,6 +299,7 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
             for point, ranking in zip(points, rankings, strict=True)
             for row in ranking.rows
             for word, count in flaws(row).items()
+            if word != "infeasible"  # its rates are real
         ],
         point_columns=varied,
         titles=titles,
