@@ -96,9 +96,11 @@ TRAIN_pretrained-delayed := --preset delayed --imitate feedback --imitation-epis
 	--set lookahead=10 --steps 100000 --validation-episodes 128
 TRAIN_pretrained-traffic := --preset traffic --set backprop_updates=800 --set rounds=2 --steps 1 \
 	--set learning_rate=1e-6
+TRAIN_pretrained-secrecy := --preset secrecy
+TRAIN_pretrained-isac := --preset isac
 
 pretrained: $(addprefix weights-,generalist pretrained $(addprefix pretrained-,uncertain blocked \
-	mobile multi slots delayed traffic))
+	mobile multi slots delayed traffic secrecy isac))
 
 # These two names share others' weights.
 weights-pretrained-downlink: weights-pretrained-multi ;

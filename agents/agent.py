@@ -44,9 +44,9 @@ def _sizes(scenario: Scenario) -> str:
         "n_antennas",
         *changed_fields(scenario).keys() & {"n_waveguides", "n_slots", "sensing"},
     )
-    return ", ".join(
-        f"{name}={getattr(scenario, name)!r}" for name in (*names[:2], *sorted(names[2:]))
-    )
+    sizes = [f"{name}={getattr(scenario, name)!r}" for name in (*names[:2], *sorted(names[2:]))]
+    variables = scenario.goal.variables_in(scenario).sets
+    return ", ".join([*sizes, *(f"{name} of shape {variables[name].shape}" for name in variables)])
 
 
 def _system(scenario: Scenario) -> str:

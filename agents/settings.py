@@ -149,6 +149,9 @@ class Settings:
         if self.vary and not design.needs_room:
             able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
             raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
+        is_problem = any(each.goal.sees_state for each in self.scenarios)
+        if design.imitates_by == "distilling" and self.imitate and is_problem:
+            raise ValueError(f"network {network!r} cannot imitate on a problem; use network 'mlp'")
         if design.imitates_by == "distilling" and self.imitate not in (None, "feedback"):
             raise ValueError(
                 f"network {network!r} can imitate only feedback; for {self.imitate}, use "

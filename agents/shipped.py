@@ -8,6 +8,7 @@ from pinch_env.scenario import Scenario
 _OWN = (
     "pretrained", "pretrained-uncertain", "pretrained-blocked", "pretrained-mobile", "generalist",
     "pretrained-multi", "pretrained-slots", "pretrained-delayed", "pretrained-traffic",
+    "pretrained-secrecy", "pretrained-isac",
 )  # fmt: skip
 _SHARED = {"pretrained-downlink": "pretrained-multi", "pretrained-power": "generalist"}
 SHIPPED = {
@@ -23,7 +24,7 @@ BEST_ON_VALIDATION = {
     **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
     "least-power": "pretrained-multi",
     "fading": "pretrained",
-    "traffic": "pretrained-traffic",
+    **{name: f"pretrained-{name}" for name in ("traffic", "secrecy", "isac")},
 }
 
 

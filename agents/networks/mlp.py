@@ -17,14 +17,15 @@ SHORT_MOVES = 0.06  # λ/8: a critic cannot fit the fringes that longer moves cr
 def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
     """Return the tuned hyperparameters of SAC or TD3."""
     one_step = settings.one_step
+    only_moves = not one_step and settings.scenario.n_actions == settings.scenario.n_positions
     shared = {
         "n_envs": 16, "learning_rate": 2e-3, "gamma": 0.3, "batch_size": 256,
         "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,
         "hidden": [128, 128],
-        "max_action": 1.0 if one_step else SHORT_MOVES,
+        "max_action": SHORT_MOVES if only_moves else 1.0,
     }  # fmt: skip
     if settings.algo == "sac":
-        entropy = -1.5 * settings.scenario.n_positions if one_step else 0.0
+        entropy = -1.5 * settings.scenario.n_actions if one_step else 0.0
         return shared | {"ent_coef": "auto_0.02", "target_entropy": entropy}
     if one_step:  # an actor that outruns its critic saturates at one end of the waveguide
         return shared | {"learning_rate": 1e-3, "policy_delay": 4, "exploration_noise": 0.3}

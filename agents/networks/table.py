@@ -52,11 +52,13 @@ class Network:
 def default_network(settings: Any) -> str:
     """The first network of the settings' kind of episode that suits them.
 
-    Other algorithms than PPO, and some settings, only make sense for an MLP.
+    Other algorithms than PPO, problems and some settings only make sense for an MLP.
     """
     is_tuned = bool({"hidden", "log_std_init"} & set(settings.hyperparameters))
     is_helped = settings.trim_wavelengths is not None or settings.imitate not in (None, "feedback")
-    if settings.algo != "ppo" or is_tuned or (settings.one_step and is_helped):
+    # The networks for sliding antennas treat all devices alike, whatever their roles.
+    is_problem = settings.scenario.goal.sees_state and settings.scenario.antennas.slide
+    if settings.algo != "ppo" or is_tuned or is_problem or (settings.one_step and is_helped):
         return "mlp"
     return next(name for name in settings.kind.networks if NETWORKS[name].suits(settings))
 
@@ -68,6 +70,8 @@ def _is_papers_feedback(settings: Any) -> bool:
 
 
 def _sliding(scenario: Scenario) -> str:
+    if scenario.n_actions > scenario.n_positions:
+        return f"only moves antennas, and objective={scenario.objective!r} has variables; use 'mlp'"
     return "" if scenario.antennas.slide else "slides antennas, and these are fixed slots"
 
 

@@ -27,7 +27,8 @@ def _tuned_defaults(settings: Settings) -> dict[str, Any]:
     values = dict(settings.design.code.defaults(settings))
     if settings.kind.training_aid == "group_size":
         values["group_size"] = 4 if settings.algo == "ppo" else 1
-    if settings.kind.training_aid == "path_loss_bonus":
+    # The bonus scores aligned phases, and a problem is only ever shown real placements.
+    if settings.kind.training_aid == "path_loss_bonus" and not settings.scenario.goal.sees_state:
         values["path_loss_bonus"] = settings.design.path_loss_bonus
     return values
 
@@ -70,7 +71,7 @@ def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
     if "log_std_init" in values:
         arguments["log_std_init"] = values.pop("log_std_init")
     if "exploration_noise" in values:
-        zeros = np.zeros(settings.scenario.n_positions)
+        zeros = np.zeros(settings.scenario.n_actions)
         values["action_noise"] = NormalActionNoise(zeros, zeros + values.pop("exploration_noise"))
     try:
         model = CLASSES[settings.algo](

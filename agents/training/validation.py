@@ -97,7 +97,7 @@ class Validator:
         if ceiling is not None and whole > ceiling + 1e-6 * abs(ceiling):
             warnings.warn("the agent is ABOVE THE BOUND, which does not hold here", stacklevel=2)
         return {
-            "min_rate": least,
+            "min_rate": None if math.isnan(least) else least,  # a problem may have no rates
             "ratio_to_sca": early_mean / sca if sca else None,
             "ratio_to_bound": None if ceiling is None else quantity.share_of(ceiling, whole),
             "score": whole,
