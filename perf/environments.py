@@ -28,6 +28,8 @@ SYSTEMS = {  # a preset's id, the paper's id to set it beside, and the target
     "delayed": ("PinchingUplinkTracking-v0", CONTROL, 0.1),
     "slots": ("PinchingUplinkSlots-v0", CONTROL, 0.05),
     "fading": (ONE_STEP, ONE_STEP, 0.02),
+    "secrecy": ("PinchingDownlink-v0", ONE_STEP, 0.1),
+    "isac": ("PinchingDownlink-v0", ONE_STEP, 0.1),
     "traffic": ("PinchingUplinkTraffic-v0", CONTROL, 0.25),
 }
 MODELS = {"coupling": 0.5, "objective": "least-power"}  # each in the paper's room

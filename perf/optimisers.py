@@ -19,7 +19,7 @@ from perf.timing import Finding, unseen_layouts
 from pinch_env import PRESETS, Scenario
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
-from pinch_env.physics import links, placement
+from pinch_env.physics import placement
 from pinch_env.physics.outcome import scored
 
 
@@ -32,11 +32,12 @@ class _Objective:
         scenario = self._scenario
         x = encoding.decode_positions(scenario, np.ascontiguousarray(actions))
         devices = np.tile(self._devices, (len(x), 1, 1))
-        rates = scored(scenario, links.of_positions(scenario, devices, x)).score
+        found = scored(scenario, scenario.goal.judged(scenario, devices, x))
+        rates = found.score
         self.best = max(self.best, rates.max())
         if time.perf_counter() > self._deadline:
             raise TimeoutError
-        return -rates
+        return found.more.get("cost", 0) - rates  # a violation shows the way out
 
 
 def _evolution(objective: _Objective, start: Floats, seed: int) -> None:
@@ -86,6 +87,16 @@ def _against(
             yield Finding(what, rates.mean() / theirs, ">", 1, detail)
 
 
+def _on_problem(preset: str) -> Finding:
+    scenario = PRESETS[preset].scenario
+    layouts = unseen_layouts(scenario, 30)
+    values, seconds = timed(lambda devices: solve("search", scenario, devices).score, layouts)
+    theirs = np.mean([_best(_evolution, scenario, devices, 5 * seconds) for devices in layouts])
+    detail = f"{values.mean():.3f} in {1e3 * seconds:.0f} ms, and {theirs:.3f}"
+    what = f"search over differential evolution with 5× the time, {preset}"
+    return Finding(what, values.mean() / theirs, "≥", 0.995, detail)
+
+
 def run() -> Iterator[Finding]:
     evolution: dict[str, Callable[..., None]] = {"differential evolution": _evolution}
     for size, count in ((3, 50), (4, 50), (8, 20)):
@@ -95,3 +106,4 @@ def run() -> Iterator[Finding]:
     for at, (scenario, _) in MMSE.items():
         yield from _against(scenario, at, 30, evolution)
     yield from _against(PRESETS["least-power"].scenario, "least-power", 20, evolution)
+    yield from map(_on_problem, ("secrecy", "isac"))

@@ -53,7 +53,9 @@ def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
     has_slots = {not each.antennas.slide for each in scenarios}
     names = ["search", "above", *(["centred"] if has_slots == {False} else [])]
     names = [name for name in names if all(serves(name, each) for each in scenarios)]
-    return names + ([suited_to(scenarios[-1])] if len(has_slots) == 1 else [])
+    if len(has_slots) > 1 or any(each.goal.sees_state for each in scenarios):
+        return names  # no shipped agent suits them all
+    return [*names, suited_to(scenarios[-1])]
 
 
 def episodes_and_seed(

@@ -73,6 +73,8 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
         notes += ("the score is ABOVE THE BOUND, so the access scheme's ceiling does not hold",)
     if caveat := scenario.goal.caveat(scenario, np.array([outcome.min_rate])):
         notes += (caveat,)
+    if scenario.goal.has_constraints and not outcome.feasible:
+        notes += ("the placement is INFEASIBLE, so it has the problem's worst value",)
     room = scenario if contender.policy.is_placement else along_the_middle(scenario)
     placement = outcome.positions if outcome.active is None else outcome.active
     snr = (

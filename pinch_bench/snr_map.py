@@ -5,7 +5,7 @@ are not there. A pixel therefore shows the mean power over a Gaussian spot about
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,10 @@ def of_placement(
     if placement.ndim != 1:
         raise ValueError("a heat map is of one placement, and this policy has one for each device")
     power = float(np.mean(scenario.tx_power_dbm))
-    room = dataclasses.replace(without_chance(scenario), tx_power_dbm=power)
+    fields: Any = {"tx_power_dbm": power}
+    if scenario.goal.sees_state:  # an SNR needs no objective
+        fields |= {"objective": "min", "parameters": {}, "access": "oma"}
+    room = dataclasses.replace(without_chance(scenario), **fields)
     count = scenario.n_devices
 
     def gains(points: Floats) -> Floats:

@@ -12,6 +12,8 @@ import typer
 
 from pinch_bench.layouts import Layout
 from pinch_bench.policies import files
+from pinch_bench.policies.names import literal
+from pinch_env.parameters import PREFIX
 from pinch_env.presets import PRESETS, make_scenario
 from pinch_env.scenario import GROUPS, Scenario
 
@@ -101,6 +103,10 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     for field in sorted(
         dataclasses.fields(Scenario), key=lambda f: GROUPS.index(f.metadata["group"])
     ):
+        if field.name == "parameters":
+            meaning = "A parameter of the problem, as NAME=VALUE. Repeatable."
+            flags.append(_flag("parameter", list[str], meaning, field.metadata["group"]))
+            continue
         kind = str if field.name in _LISTS else field.type
         default = "" if field.default is None else f"  [default: {field.default}]"
         flags.append(
@@ -111,6 +117,8 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     def run(load: Any, **given: Any) -> None:
         fields = {flag.name: value for flag in flags if (value := given.pop(flag.name)) is not None}
         fields |= {name: _numbers(name, fields[name]) for name in fields.keys() & _LISTS}
+        for name, text in assignments("--parameter", fields.pop("parameter", ())).items():
+            fields[PREFIX + name] = literal(text)
         command(ScenarioFlags(fields.pop("preset", None), fields), **given)
 
     load = inspect.Parameter("load", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Load)

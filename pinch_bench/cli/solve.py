@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -93,7 +93,10 @@ def _plot_snr(
         figure.savefig(scratch, dpi=300)
 
 
-def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | None) -> None:
+def _print(
+    scenario: Scenario, posed: Scenario, layout: Layout, outcome: Outcome, bound: float | None
+) -> None:
+    """Print a solution. `scenario` has its guides, and `posed` its objective."""
     guides = scenario.n_waveguides
     shown = _in_use(outcome)
     for k, placement in enumerate(shown.reshape(-1, shown.shape[-1] // guides)):
@@ -101,22 +104,35 @@ def _print(scenario: Scenario, layout: Layout, outcome: Outcome, bound: float | 
         where = f" of guide {k + 1}" if guides > 1 else ""
         print(f"{what}{where} at (m):", "  ".join(f"{x:.6f}" for x in placement if x == x))
     names = layout.names or [""] * len(layout.devices)
-    rows = [
-        [
-            name or str(m + 1),
-            f"{x:.10g}",
-            f"{y:.10g}",
-            f"{outcome.shares[m]:.4f}",
-            f"{outcome.rates[m]:.4f}",
-        ]
-        for m, (name, (x, y)) in enumerate(zip(names, layout.devices, strict=True))
-    ]
-    header = ["Device", "x (m)", "y (m)", "Share", f"Rate ({RATE_UNIT})"]
+    columns = {"Device": [name or str(m + 1) for m, name in enumerate(names)]}
+    if roles := getattr(posed.goal, "roles", ()):
+        columns["Role"] = [roles[min(m, len(roles) - 1)] for m in range(len(names))]
+    columns["x (m)"] = [f"{x:.10g}" for x in layout.devices[:, 0]]
+    columns["y (m)"] = [f"{y:.10g}" for y in layout.devices[:, 1]]
+    if posed.goal.has_rates(posed):
+        columns["Share"] = [f"{share:.4f}" for share in outcome.shares]
+        columns[f"Rate ({RATE_UNIT})"] = [f"{rate:.4f}" for rate in outcome.rates]
     if outcome.powers_mw is not None:
-        header.append("Power (mW)")
-        rows = [[*row, f"{power:.5g}"] for row, power in zip(rows, outcome.powers_mw, strict=True)]
-    show(Table(header, rows))
+        columns["Power (mW)"] = [f"{power:.5g}" for power in outcome.powers_mw]
+    show(Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)]))
+    for name, values in outcome.variables.items():
+        print(f"{name}: {np.array2string(values, precision=4)}")
     print(one_line(f"{_value(outcome, '.4f')}{_against(outcome, bound)}."))
+
+
+def _with_problem(record: dict[str, Any], scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
+    """Add to the JSON what a problem has, and drop rates that it did not ask for."""
+    of_rates = (
+        () if scenario.goal.has_rates(scenario) else ("shares", "rates", "min_rate", "sum_rate")
+    )
+    variables = {
+        name: {"real": each.real.tolist(), "imag": each.imag.tolist()}
+        if np.iscomplexobj(each)
+        else each.tolist()
+        for name, each in outcome.variables.items()
+    }
+    kept = {name: value for name, value in record.items() if name not in of_rates}
+    return kept | {"feasible": outcome.feasible, "cost": outcome.cost, "variables": variables}
 
 
 def solve(
@@ -175,6 +191,7 @@ def solve(
             "value": outcome.value,
         }
         what = {name: getattr(base.goal.quantity, name) for name in QUANTITY_FIELDS}
-        print(json.dumps(arrays | numbers | what))
+        record = arrays | numbers | what
+        print(json.dumps(_with_problem(record, base, outcome) if base.goal.sees_state else record))
     else:
-        _print(drawn, room, outcome, bound)
+        _print(drawn, base, room, outcome, bound)

@@ -14,6 +14,7 @@ from pinch_bench.policies.names import literal
 from pinch_bench.report.words import value_text
 from pinch_env.checks import one_of
 from pinch_env.grids import MAX_POINTS, grid
+from pinch_env.parameters import PREFIX
 from pinch_env.scenario import Scenario
 
 _KINDS: dict[str, Any] = {
@@ -85,9 +86,12 @@ def values(text: str) -> list[Any]:
 
 
 def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    """Put a table's keys in lower case, and its parameters under keys "parameters.name"."""
     plain = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
     if len(plain) < len(table):
         raise ValueError(f"two of {', '.join(table)} name the same setting")
+    if isinstance(plain.get("parameters"), dict):
+        plain |= {PREFIX + name: value for name, value in plain.pop("parameters").items()}
     return plain
 
 

@@ -58,7 +58,7 @@ class Contender:
             return self.name, scenario
         solver = policy.solver
         rules = policy.rules
-        if not (solver.follow or "allocation" in solver.parameters):
+        if not (solver.follow or "allocation" in solver.parameters or scenario.goal.sees_state):
             rules = dataclasses.replace(rules, allocation="optimal")
         if solver.ignores_power and isinstance(scenario.tx_power_dbm, float):
             scenario = dataclasses.replace(scenario, tx_power_dbm=0.0, noise_dbm=0.0)

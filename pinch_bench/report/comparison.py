@@ -10,6 +10,7 @@ from pinch_bench.report import figures, line_styles, rankings, style, words
 from pinch_bench.report.page import Page
 from pinch_bench.results import Results
 from pinch_bench.running.stored_episodes import StoredEpisodes
+from pinch_env.tables import OBJECTIVES
 
 
 def _learning_caption(record: dict[str, Any]) -> str:
@@ -31,7 +32,8 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
     paths = sorted((source / "figures").glob("worst-?.png"))
     if paths:
         text = f"Where a policy {'fell furthest short of the bound' if has_bound else 'did worst'}"
-        text += ", with all rates shown." if scenario.kind.scores_placements else "."
+        has_rates = results.rankings[0].objective in OBJECTIVES.built_in
+        text += ", with all rates shown." if has_rates else "."
         page.section(
             "Worst layouts", text + (" The last step is drawn." if scenario.runs_in_time else "")
         )

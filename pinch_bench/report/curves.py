@@ -31,7 +31,7 @@ _FLAWS: dict[str, dict[str, Any]] = {
         "color": "black",
         "linestyle": "none",
     }
-    for word, marker in (("failed", "x"), ("capped", "o"))
+    for word, marker in (("failed", "x"), ("capped", "o"), ("infeasible", "s"))
 }
 
 
@@ -42,7 +42,7 @@ class Family(NamedTuple):
     policies: Mapping[str, list[Estimate]]
     bounds: list[float | None]
     flaws: Mapping[str, list[Collection[str]]]
-    """By policy: whether some of a point's episodes "failed", or were "capped"."""
+    """By policy: whether some of a point's episodes "failed", or were "capped" or "infeasible"."""
 
 
 def _set_axis(axes: Axes, fields: Sequence[str], values: Sequence[Any]) -> tuple[np.ndarray, bool]:

@@ -37,6 +37,7 @@ _COLUMNS = (
     "worst_device",
     "rates",
     "capped",
+    "infeasible",
 )
 
 
@@ -71,7 +72,8 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                     for i, layout in enumerate(labels):
                         positions = " ".join(repr(x) for x in got["positions"][i] if x == x)
                         bound = "" if np.isnan(bounds[i]) else bounds[i]
-                        numbers = got["min_rate"][i], bound, f"{got['seconds'][i]:.3g}", positions
+                        least = "" if np.isnan(got["min_rate"][i]) else got["min_rate"][i]
+                        numbers = least, bound, f"{got['seconds'][i]:.3g}", positions
                         total = got["sum_rate"][i]
                         texts = (spreadsheet_text(got[kind][i]) for kind in ("error", "note"))
                         writer.writerow(
@@ -88,6 +90,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 got["worst_device"][i] if "worst_device" in got else "",
                                 " ".join(repr(rate) for rate in got["rates"][i] if rate == rate),
                                 got["capped"][i],
+                                got["infeasible"][i] > 0,
                                 CSV_VERSION,
                             ]
                         )
@@ -134,7 +137,7 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
     policies = range(len(experiment.contenders))
     rates = {name: np.empty((count, len(policies), len(points)), order="F") for name in MEASURES}
     failed = np.empty_like(rates["score"], bool)
-    capped = np.empty_like(failed)
+    marks = {name: np.empty_like(failed) for name in ("capped", "infeasible")}
     bounds = np.empty((count, len(points)), order="F")
     for point in range(len(points)):
         bounds[:, point] = store.column(Cell(point, BOUND), "score")
@@ -143,13 +146,14 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
             for name in MEASURES:
                 rates[name][:, index, point] = store.column(cell, name)
             failed[:, index, point] = np.concatenate([c["error"] != "" for c in store.chunks(cell)])
-            capped[:, index, point] = store.column(cell, "capped")
+            for name, marked in marks.items():
+                marked[:, index, point] = store.column(cell, name) > 0
     variables: dict[str, Any] = {
         "format_version": MAT_VERSION,
         "policies": np.array([each.name for each in experiment.contenders], object),
         **rates,
         "failed": failed,
-        "capped": capped,
+        **marks,
         "upper_bound": bounds,
     }
     quantities = [goal_of(each).quantity for each in experiment.scenarios]
@@ -183,7 +187,7 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
     for name in points[0]:
         values = [point[name] for point in points]
         plain = all(isinstance(value, int | float) for value in values)
-        variables[name] = (
+        variables[name.replace(".", "_")[:31]] = (  # as MATLAB allows a name
             np.array(values, float) if plain else np.array(list(map(value_text, values)), object)
         )
     with replacing(path) as scratch:

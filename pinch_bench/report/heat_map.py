@@ -11,6 +11,7 @@ from pinch_bench.report import style
 from pinch_bench.snr_map import SnrMap
 from pinch_env.checks import Floats
 from pinch_env.physics.channel import feeds
+from pinch_env.rendering import marks_of_roles
 from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 8
@@ -51,7 +52,11 @@ def figure_of(
         markeredgecolor="white",
         **marks,
     )
-    (dots,) = axes.plot(*devices.T, "o", color="white", markeredgecolor="black", **marks)
+    roles = marks_of_roles(room, len(devices))
+    dots = [
+        axes.plot(*devices[own].T, marker, color="white", markeredgecolor="black", **marks)[0]
+        for marker, _, own in roles.values()
+    ]
     is_labelled = len(devices) <= _MOST_LABELS
     for m, (x, y) in enumerate(devices if is_labelled else ()):
         side = 1 if x < 0.8 * room.length else -1
@@ -75,6 +80,6 @@ def figure_of(
     figure.colorbar(image, location="top", aspect=40, pad=0.04).set_label(
         style.label(heading, 56), fontsize=7
     )
-    device = "device, with its own SNR" if is_labelled else "device"
-    figure.legend([antennas, dots], ["antenna", device], loc="outside lower center", ncols=2)
+    keys = [f"{role}, with its own SNR" if is_labelled else role for role in roles]
+    figure.legend([antennas, *dots], ["antenna", *keys], loc="outside lower center", ncols=2)
     return figure

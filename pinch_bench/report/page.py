@@ -14,6 +14,7 @@ from pinch_bench.report.rankings import episodes, numeric_outages
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import value_text
 from pinch_bench.results import Results
+from pinch_env.parameters import PREFIX
 from pinch_env.storage import write_text
 
 _UNSET = {
@@ -76,6 +77,9 @@ class Page:
             name: _UNSET.get(name, "none") if v is None else value_text(v)
             for name, v in fields.items()
         }
+        if any(name.startswith(PREFIX) for name in results.points[0]):
+            del scenario["parameters"]
+            scenario |= {PREFIX + k: value_text(v) for k, v in fields["parameters"].items()}
         for name in results.points[0]:
             scenario[name] = ", ".join(dict.fromkeys(value_text(p[name]) for p in results.points))
         if results.from_file:

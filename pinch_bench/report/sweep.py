@@ -75,7 +75,7 @@ class _Figures:
         for number, (figure, indices) in enumerate(zip(drawn, self.all, strict=False), 1):
             point = self._results.points[indices[0][0]]
             rest = words.point({name: value for name, value in point.items() if name not in shown})
-            caption = f"Against the {words.NAMES[shown[0]].words.lower()}"
+            caption = f"Against the {words.name_of(shown[0]).words.lower()}"
             self._page.figure(
                 f"{stem}{self._suffix}-{number}",
                 figure,

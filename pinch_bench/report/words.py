@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pinch_env.parameters import PREFIX
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT, Quantity
 from pinch_env.presets import PRESETS
-from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario import Scenario, changed_fields, setting_of
 
 
 class Name(NamedTuple):
@@ -52,12 +53,26 @@ NAMES = {
     "traffic_load": Name("Traffic load", RATE_UNIT),
     "burst_seconds": Name("Mean burst", "s"),
     "duty_cycle": Name("Duty cycle"),
+    "parameters": Name("Parameters"),
 }
+_UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "uw": "µW", "hz": "Hz"}
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
 _ALWAYS = ("n_devices", "n_antennas", "height", "tx_power_dbm")
 
 
+def name_of(field: str) -> Name:
+    """Return the words for a field, or for a "parameters.name", whose name may end in its unit."""
+    if not field.startswith(PREFIX):
+        return NAMES[field]
+    *parts, last = field.removeprefix(PREFIX).split("_")
+    unit = _UNITS.get(last, "") if parts else ""
+    text = " ".join(parts if unit else [*parts, last])
+    return Name(text[:1].upper() + text[1:], unit)
+
+
 def value_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return " ".join(f"{name}={value_text(each)}" for name, each in value.items()) or "none"
     if isinstance(value, list | tuple):
         return " ".join(map(value_text, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -83,14 +98,16 @@ def heading(quantities: Iterable[Quantity]) -> str:
 
 def axis(fields: Sequence[str]) -> str:
     """Label an axis, as "Transmit power (dBm)", or "Number of devices and antennas" if tied."""
-    first, *others = (NAMES[name] for name in fields)
+    first, *others = map(name_of, fields)
     more = [each.words.removeprefix("Number of ").lower() for each in others]
     return " and ".join([first.words, *more]) + (f" ({first.unit})" if first.unit else "")
 
 
 def setting(name: str, value: Any) -> str:
     """Return a field and its value in words, such as "d = 3 m"."""
-    words, unit, symbol = NAMES[name]
+    words, unit, symbol = name_of(name)
+    if name == "parameters" and value:
+        return point({PREFIX + key: each for key, each in value.items()})
     if name == "objective":  # stored results may name one that is not registered here
         return (
             OBJECTIVES[value].label.lower()
@@ -122,9 +139,10 @@ def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str
         always = (*_ALWAYS[:-1], "target_rate")
     usual = PRESETS[room.kind.preset].scenario  # the timing of a kind's own preset goes unsaid
     timing = {"step_seconds", "tracking_steps"} - changed_fields(room, usual).keys() - set(also)
-    without = {*without, *timing}
+    without = {*without, *timing, "parameters"}
     names = dict.fromkeys([*always, *also, *changed_fields(room)])
-    return point({name: getattr(room, name) for name in names if name not in without})
+    names |= dict.fromkeys(PREFIX + name for name in room.parameters)
+    return point({name: setting_of(room, name) for name in names if name not in without})
 
 
 def listed(names: list[str], last: str) -> str:

@@ -8,7 +8,7 @@ from pinch_bench.running.experiment import BOUND, Cell
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import row_members
 from pinch_env.episodes.scorers import goal_of
-from pinch_env.physics.outcome import outcome_of
+from pinch_env.physics.outcome import outcome_of, with_middle_codes
 
 _WORST_LAYOUTS = 3
 _MOST_DRAWN = 4
@@ -42,13 +42,16 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
         else:
             scenario = rooms.scenario
             placed = positions if scenario.antennas.slide else np.isfinite(positions)
+            whole = with_middle_codes(scenario, placed)  # only its positions are drawn
             outcome = outcome_of(
-                scenario, rooms.channel(placed), placed, (), policy.task_for(scenario).allocation
+                scenario, rooms.channel(whole), whole, (), policy.task_for(scenario).allocation
             )
             clear = np.broadcast_to(
                 rooms.clear(outcome.positions[None]), (1, scenario.n_devices, placed.size)
             )[0]  # type: ignore[assignment]
             title += quantity.text(values[0, episode], ".2f")
+            if store.get(cell, chunk)["infeasible"][row]:
+                title += ", infeasible"
             if by_ratio:
                 title += f", {100 * shares[episode]:.0f} % of the bound"
             elif has_bound:

@@ -19,6 +19,7 @@ from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.grids import MAX_POINTS
+from pinch_env.physics.outcome import with_middle_codes
 from pinch_env.scenario import Scenario
 
 MAX_EPISODES = 10**7
@@ -82,7 +83,8 @@ def _try_users_code(scenario: Scenario) -> None:
     """A mistake in a user's scheme, objective or channel is an error, and no policy's failure."""
     if scenario.users_tables:
         rooms = Rooms(scenario, draws.episode_keys(0, 4, split=draws.Split.SAMPLING))
-        measure(rooms, scenario.antennas.above(scenario, rooms.seen)[:, None])
+        above = with_middle_codes(scenario, scenario.antennas.above(scenario, rooms.seen))
+        measure(rooms, above[:, None])
 
 
 class Experiment:

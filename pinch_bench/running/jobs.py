@@ -20,7 +20,7 @@ from pinch_env.physics.slots import shown
 from pinch_env.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
-BY_CELL = (*MEASURES, "rates", "worst_device")  # the cells come first, then the episodes
+BY_CELL = (*MEASURES, "rates", "worst_device", "infeasible")  # cells first, then episodes
 _MESSAGE_LENGTH = 300
 _rehearsed: set[Hashable] = set()
 
@@ -94,9 +94,13 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
         names = list(MEASURES)
         if scenario.kind.scorer.has_worst_device:
             names.append("worst_device")
+        if scenario.goal.sees_state:
+            names.append("infeasible")
+        rate = 0.0 if scenario.goal.has_rates(scenario) else np.nan
         return {
             **{name: np.zeros((len(job.cells), 1)) for name in names},
-            "rates": np.zeros((len(job.cells), 1, 1, scenario.n_devices)),
+            **{name: np.full((len(job.cells), 1), rate) for name in ("min_rate", "sum_rate")},
+            "rates": np.full((len(job.cells), 1, 1, scenario.n_devices), rate),
             "seconds": np.array([time.perf_counter() - began]),
             "positions": np.full((1, job.cells[0][0].n_positions), np.nan),
             "error": np.array([message[:_MESSAGE_LENGTH]]),
@@ -136,6 +140,8 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         for each, allocation in job.cells
     ]
     last = shown(scenario, placements[:, -1])
+    if policy.is_placement:
+        last = last[:, : scenario.n_positions]  # without any variables' codes
     return {
         **{name: np.array([cell[name] for cell in found]) for name in found[0]},
         "seconds": np.full(len(batch), seconds),

@@ -131,6 +131,7 @@ class Store:
         if cell.contender != BOUND:
             scenario = self.experiment.scenarios[cell.point]
             arrays["capped"] = goal_of(scenario).capped(scenario, arrays["min_rate"]) & ~failed
+            arrays.setdefault("infeasible", np.zeros(len(failed)))
         return arrays
 
     def failure_score(self, point: int) -> float:
@@ -145,7 +146,7 @@ class Store:
                     group, slot = self._homes[Cell(point, index)]
                     arrays = self.read(group, chunk)
                     worst = arrays["score"][slot][arrays["error"] == ""].min(initial=worst)
-            self._failure_scores[point] = float(worst)
+            self._failure_scores[point] = float(worst) if np.isfinite(worst) else 0.0
         return self._failure_scores[point]
 
     def discard(self, group: int) -> None:

@@ -10,6 +10,9 @@ from pinch_bench.statistics.intervals import Interval, share_interval
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import real_number
 from pinch_env.scenario import Scenario
+from pinch_env.tables import OBJECTIVES
+
+_NO_RATES = "objective={!r} does not ask for the devices' rates, so there is no outage"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,9 @@ def checked_rates(
             raise ValueError(
                 f"under {kind.name} a rate depends on what went before, so there is no outage"
             )
+    for each in scenarios if listed else ():
+        if each.objective in OBJECTIVES and not each.goal.has_rates(each):
+            raise ValueError(_NO_RATES.format(each.objective))
     return list(dict.fromkeys(real_number("outage", rate, 1e-9, 1e4) for rate in listed))
 
 
@@ -52,6 +58,10 @@ def _of_row(
     for member in members:
         parts = []
         for rates in stored.rates(point, member):
+            if np.isnan(rates).all():
+                raise ValueError(
+                    _NO_RATES.format(stored.settings["scenarios"][str(point)]["objective"])
+                )
             below = rates < rate * (1 - 1e-12)
             exists = np.isfinite(rates)
             hits = below.sum(axis=(1, 2)), below.any(axis=2).sum(axis=1)

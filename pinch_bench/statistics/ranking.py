@@ -75,7 +75,11 @@ class Row:
     solver: str = ""
     """The name of the baseline behind it, whatever the row is called."""
     capped: int = 0
-    """Episodes in which the problem was infeasible, so that their value is a cap."""
+    """Episodes in which a target was out of reach, so that their value is a cap."""
+    infeasible: int = 0
+    """Episodes in which a scored placement broke a problem's constraint."""
+    infeasible_share: float | None = None
+    """Their share of the episodes, where the problem has constraints."""
 
 
 @dataclass(frozen=True)
@@ -187,6 +191,9 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
         *first.policy.remarks(scenario),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
     ]
+    goal = scenario.goal
+    if goal.has_constraints and (rates_of(store, point, members) < goal.worst_score).any():
+        remarks.append(goal.worst_is_better())
     if first.name in experiment.uncontrolled:
         remarks.append(NO_CONTROL)
     if (errors != "").all() and first.hint():
@@ -212,6 +219,13 @@ def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any
         return {}
     delays = np.mean([store.column(Cell(point, i), "worst_device") for i in members], axis=0)
     return {"worst_device": float(delays.mean()), "worst_device_interval": mean_interval(delays, 0)}
+
+
+def _infeasible(store: Store, point: int, members: list[int]) -> dict[str, Any]:
+    if not store.experiment.scenarios[point].goal.has_constraints:
+        return {}
+    broken = np.array([store.column(Cell(point, i), "infeasible") > 0 for i in members])
+    return {"infeasible": int(broken.sum()), "infeasible_share": float(broken.mean())}
 
 
 def _interval_caveat(scenario: Scenario, values: dict[str, Floats]) -> str:
@@ -270,6 +284,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 fifth_percentile=quantity.signed(float(np.percentile(scores, 5))),
                 seconds=seconds / scores.size,
                 **_worst_device(store, point, members),
+                **_infeasible(store, point, members),
                 solver=_solver(experiment.contenders[members[0]]),
                 seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,

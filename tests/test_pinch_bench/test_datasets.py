@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 import agents
 import baselines
 from pinch_bench import Trained, datasets
-from pinch_env import Scenario
+from pinch_env import Beams, Problem, Scenario, register_objective
 
 MINE = """
 import gymnasium as gym, pinch_bench, pinch_env
@@ -94,3 +94,19 @@ def test_actions_after_the_first_stop_are_left_out(batched, tmp_path, monkeypatc
     assert len(set(map(len, stops))) > 1
     assert all(each[-1] or len(each) == 17 for each in stops)
     assert not any(any(each[:-1]) for each in stops)
+
+
+def test_a_dataset_of_a_problem_keeps_its_variables(registered, tmp_path, monkeypatch):
+    problem = Problem(
+        lambda state: abs((state.channel[..., 0] * state.variables["w"]).sum(1)),
+        parameters={"unused": 1},
+        variables=lambda scenario: {"w": Beams(2)},
+    )
+    register_objective("beamed", problem)
+    room = Scenario(1, 1, n_waveguides=2, objective="beamed", parameters={"unused": 2})
+    datasets.write("above", room, 2, dataset_id="lab/one-v0", out=tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = minari.load_dataset("lab/one-v0")
+    assert dataset.recover_environment().unwrapped.scenario == room
+    assert dataset[0].actions.shape == (1, 6)
+    assert np.linalg.norm(dataset[0].infos["variable_w"][1]) == pytest.approx(1, abs=1e-3)

@@ -24,7 +24,8 @@ def blocks(page, language):
 
 def case(page):
     name = page.relative_to(ROOT).as_posix()
-    return pytest.param(page, id=name, marks=[pytest.mark.slow] if "tutorials" in name else [])
+    trains = "tutorials" in name or page.stem == "problems"
+    return pytest.param(page, id=name, marks=[pytest.mark.slow] if trains else [])
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if blocks(page, "python")])
