@@ -24,7 +24,6 @@ from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.users_functions import called
 
-__all__ = ["score"]
 _COARSE_RADIANS = 1e-3
 
 
