@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pinch_env.checks import Floats, whole_number
+from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.kernels import draws as kernel
 from pinch_env.kernels.draws import Keys
 from pinch_env.scenario import Scenario
@@ -71,7 +71,7 @@ def another_future(key: np.uint64, step: int) -> Iterator[None]:
         FORK.reset(token)
 
 
-def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST) -> Keys:
+def episode_keys(seed: int, stop: int, start: int = 0, split: Split | str = "test") -> Keys:
     """Name the episodes of a comparison, so that an environment can play them again.
 
     All that is random in an episode follows from its key. An environment's `reset(seed=...)` meets
@@ -81,7 +81,7 @@ def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST
         seed: The comparison's seed, from 0 to 2³² − 1.
         stop: The number of the episode after the last, so the count if `start` is 0.
         start: The number of the first episode.
-        split: The use of the seed. Test, validation and training episodes never coincide.
+        split: "test", "validation" or "training". Two of these never share an episode.
 
     Returns:
         One uint64 for each episode. An environment's `reset` takes it as the option "keys".
@@ -93,6 +93,8 @@ def episode_keys(seed: int, stop: int, start: int = 0, split: Split = Split.TEST
         >>> info["devices"].shape
         (3, 2)
     """
+    if isinstance(split, str):
+        split = Split[one_of("split", split, ("test", "validation", "training")).upper()]
     sequence = np.random.SeedSequence(whole_number("seed", seed, 0, MAX_SEED), spawn_key=(split,))
     return kernel.family(sequence.generate_state(1, np.uint64)[0], start, stop)
 

@@ -1,5 +1,6 @@
 """Scores as torch tensors with exact gradients. Importing this loads torch."""
 
 from pinch_env.differentiable.placements import score
+from pinch_env.differentiable.queues import delay
 
-__all__ = ["score"]
+__all__ = ["delay", "score"]

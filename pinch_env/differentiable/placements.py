@@ -1,4 +1,4 @@
-"""The score as a torch tensor with exact gradients. Importing this loads torch.
+"""The score of placements as a torch tensor.
 
 It runs the plain formulas of `pinch_env.physics` on tensors. Only the paper's max-min shares have
 no formula to differentiate, so their slopes come from the envelope theorem.

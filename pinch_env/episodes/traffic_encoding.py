@@ -24,11 +24,15 @@ def size(scenario: Scenario) -> int:
     return 4 * scenario.n_devices + scenario.n_positions
 
 
+def scaled(scenario: Scenario, positions: Floats, backlogs: Floats) -> tuple[Floats, Floats]:
+    """Return the positions and the backlogs as an observation has them. Tensors work too."""
+    return (positions * (2 / scenario.length) - 1).clip(-1, 1), backlogs / (1 + backlogs)
+
+
 def encode(scenario: Scenario, queues: Queues) -> encoding.Singles:
     parts: list[np.ndarray] = [
         encoding.encode_devices(scenario, queues.devices),
-        np.clip(queues.positions * (2 / scenario.length) - 1, -1, 1),
-        queues.backlogs / (1 + queues.backlogs),
+        *scaled(scenario, queues.positions, queues.backlogs),
         queues.sending,
     ]
     return np.concatenate(parts, axis=1, dtype=np.float32)

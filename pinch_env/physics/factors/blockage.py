@@ -38,4 +38,5 @@ BLOCKAGE = LinkFactor(
     lambda scenario, devices, positions, keys: clear_links(scenario, keys, devices, positions),
     keeps_bound=True,
     is_local=True,
+    is_stepwise=True,
 )

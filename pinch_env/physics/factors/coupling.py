@@ -57,5 +57,6 @@ COUPLING = LinkFactor(
     is_random=lambda scenario: False,
     on_arrays=False,
     strongest=_first,
+    is_stepwise=True,
     of_slots=of_slots,
 )
