@@ -30,12 +30,14 @@ SYSTEMS = {  # a preset's id, the paper's id to set it beside, and the target
     "fading": (ONE_STEP, ONE_STEP, 0.02),
     "secrecy": ("PinchingDownlink-v0", ONE_STEP, 0.1),
     "isac": ("PinchingDownlink-v0", ONE_STEP, 0.1),
+    "warehouse": (ONE_STEP, ONE_STEP, 0.2),
+    "noisy": ("PinchingUplinkTracking-v0", CONTROL, 0.1),
     "traffic": ("PinchingUplinkTraffic-v0", CONTROL, 0.25),
 }
 MODELS = {"coupling": 0.5, "objective": "least-power"}  # each in the paper's room
 
 
-def _stepper(env: Any, reset: bool = False) -> Callable[[], Any]:
+def stepper(env: Any, reset: bool = False) -> Callable[[], Any]:
     env.reset(seed=0)
     env.action_space.seed(0)
     action = env.action_space.sample()
@@ -88,15 +90,15 @@ def _share_of_training(env_name: str) -> Finding:
 
 def run() -> Iterator[Finding]:
     single, pendulum = gym.make(ONE_STEP), gym.make("Pendulum-v1")
-    ours, theirs = side_by_side(_stepper(single, True), _stepper(pendulum), calls=3000)
+    ours, theirs = side_by_side(stepper(single, True), stepper(pendulum), calls=3000)
     detail = f"{ours * 1e6:.0f} µs and {theirs * 1e6:.0f} µs"
     yield Finding("rate of reset + step over a Pendulum step's", theirs / ours, "≥", 0.6, detail)
 
     def vector(env_id: str, preset: str, **fields: Any) -> Callable[[], Any]:
         mode = "same-step"
-        return _stepper(gym.make_vec(env_id, WIDTH, autoreset_mode=mode, preset=preset, **fields))
+        return stepper(gym.make_vec(env_id, WIDTH, autoreset_mode=mode, preset=preset, **fields))
 
-    cartpole = _stepper(gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point"))
+    cartpole = stepper(gym.make_vec("CartPole-v1", WIDTH, "vector_entry_point"))
     # NumPy's speed against compiled loops depends on the processor, so these floors are wide.
     for env_id, floor in ((ONE_STEP, 0.25), (CONTROL, 0.1)):
         ours, theirs = side_by_side(vector(env_id, "paper"), cartpole, calls=160)

@@ -15,6 +15,7 @@ from pinch_env.physics.state import State
 from pinch_env.physics.variables import Beams, Interval, Simplex
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
+from pinch_env.users_layouts import register_layout
 from pinch_env.version import __version__ as __version__
 from pinch_env.wrappers import LinkEstimates, PhaseTrim, VectorPhaseTrim
 
@@ -40,6 +41,7 @@ __all__ = [
     "project",
     "register_access",
     "register_channel",
+    "register_layout",
     "register_objective",
     "share_for_rate",
 ]

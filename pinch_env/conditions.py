@@ -35,7 +35,7 @@ def has_objective(*names: str) -> Condition:
 
 
 def _hides_links(scenario: Any) -> bool:
-    return bool(scenario.position_error_m) or any(
+    return bool(scenario.position_error_m or scenario.position_noise_m) or any(
         each.is_random(scenario) for each in scenario.factors
     )
 
@@ -56,9 +56,12 @@ NEIGHBOURS = Condition(
     "n_antennas above 1, without n_slots",
     lambda scenario: scenario.n_antennas > 1 and scenario.antennas.slide,
 )
-HIDDEN_LINKS = Condition("position_error_m, blockage_per_m2 or rician_factor_db", _hides_links)
+HIDDEN_LINKS = Condition(
+    "position_error_m, position_noise_m, blockage_per_m2 or rician_factor_db", _hides_links
+)
 MEASUREMENTS = Condition(
-    "position_error_m, blockage_per_m2, rician_factor_db or sensing='power', without traffic_load",
+    "position_error_m, position_noise_m, blockage_per_m2, rician_factor_db or sensing='power', "
+    "without traffic_load",
     _measures_links,
 )
 GIVEN_POWER = Condition(

@@ -18,7 +18,9 @@ from numpy.typing import NDArray
 from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.kernels import draws as kernel
 from pinch_env.kernels.draws import Keys
+from pinch_env.kernels.obstacles import layouts_outside
 from pinch_env.scenario import Scenario
+from pinch_env.tables import LAYOUTS
 
 MAX_SEED = 2**32 - 1
 
@@ -37,6 +39,7 @@ class Stream:
     LAYOUT, POSITION_ERROR, SHADOW_OFFSET, BLOCKAGE, WAYPOINT, PILOT, START, POWER = range(8)
     FADING = 8
     TRAFFIC = 9
+    POSITION_NOISE = 10
 
 
 class Split(enum.IntEnum):
@@ -159,8 +162,11 @@ def first_keys(seeds: Sequence[int]) -> Keys:
 
 
 def layouts(scenario: Scenario, keys: Keys) -> Floats:
-    """The devices of each episode, uniform on the area, shape (B, M, 2)."""
-    return kernel.layouts(keys, Stream.LAYOUT, scenario.n_devices, scenario.length, scenario.width)
+    """The devices (B, M, 2) of each episode: uniform on the free floor, or by a user's layout."""
+    if scenario.layout is not None:
+        return LAYOUTS[scenario.layout](scenario, keys)
+    room = keys, Stream.LAYOUT, scenario.n_devices, scenario.length, scenario.width
+    return layouts_outside(*room, scenario.boxes) if scenario.obstacles else kernel.layouts(*room)
 
 
 def uniform_at(keys: Keys, stream: int, indices: NDArray[np.int64]) -> Floats:

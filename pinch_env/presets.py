@@ -21,6 +21,9 @@ class Preset(NamedTuple):
     test_episodes: int = 500
 
 
+# Five rows across the room, each in two halves beside an aisle that runs below the guide.
+_SHELVES = [(x - 0.5, x + 0.5, *y, 2.5, 20) for x in range(5, 30, 5) for y in ((-5, -1), (1, 5))]
+
 PRESETS: Mapping[str, Preset] = MappingProxyType(
     {
         "paper": Preset(Scenario(), 1001),
@@ -82,6 +85,13 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
                 objective="isac",
             ),
             1017,
+        ),
+        "warehouse": Preset(Scenario(obstacles=_SHELVES), 1018),
+        "noisy": Preset(
+            Scenario(
+                position_error_m=0.02, device_speed_mps=1.0, latency_s=0.02, position_noise_m=0.005
+            ),
+            1019,
         ),
     }
 )

@@ -66,6 +66,26 @@ class _Spreader(Artist):
             weights = np.append(weights, 100)
 
 
+def guides_to_draw(scenario: Scenario) -> Floats:
+    """The feeds (K, 2), or none where the scenario stands for a fixed array."""
+    return scenario.guides[:0] if scenario.arrangement == "array" else scenario.guides
+
+
+def draw_obstacles(axes: Axes, scenario: Scenario, **look: Any) -> list[Rectangle]:
+    """Draw the part of each box that is in the room. The first has the label for a legend."""
+    half = scenario.width / 2
+    floors = np.clip(
+        scenario.boxes[:, :4], [0, 0, -half, -half], [*[scenario.length] * 2, half, half]
+    )
+    patches = [
+        Rectangle((x, y), x_to - x, y_to - y, label="_" if number else "obstacle", **look)
+        for number, (x, x_to, y, y_to) in enumerate(floors)
+    ]
+    for patch in patches:
+        axes.add_patch(patch)
+    return patches
+
+
 def marks_of_roles(scenario: Scenario, count: int) -> dict[str, tuple[str, str, list[int]]]:
     """For each role that a problem gives `count` devices: its marker, colour and devices."""
     roles = getattr(scenario.goal, "roles", ()) or ("device",)
@@ -92,7 +112,9 @@ def draw_room(
     length = scenario.length
     half = scenario.width / 2
     axes.add_patch(Rectangle((0, -half), length, 2 * half, facecolor="0.97", edgecolor="0.6"))
-    for k, (x, y) in enumerate(scenario.guides):
+    draw_obstacles(axes, scenario, facecolor="0.6", alpha=0.55, linewidth=0)
+    guides = guides_to_draw(scenario)
+    for k, (x, y) in enumerate(guides):
         ends = [x, x + scenario.guide_length]
         name = "_" if k else "waveguide"
         axes.plot(
@@ -106,7 +128,8 @@ def draw_room(
         on_a_guide = scenario.n_positions // scenario.n_waveguides
         every = scenario.slot_positions, np.repeat(scenario.guides[:, 1], on_a_guide)
         axes.plot(*every, "|", color="0.35", markersize=5, markeredgewidth=0.6)
-    axes.plot(*scenario.guides.T, "s", color="0.2", markersize=6, label="feed")
+    if len(guides):
+        axes.plot(*guides.T, "s", color="0.2", markersize=6, label="feed")
     antennas = np.empty((0, 2))
     if positions is not None:
         xs = positions.ravel()
@@ -155,7 +178,7 @@ def draw_room(
         _Spreader(
             labels,
             np.array([*devices, *antennas]) if labels else devices[:0],
-            scenario.guides[:, 1],
+            guides[:, 1],
         )
     )
     axes.set(xlim=(-0.04 * length, 1.04 * length), ylim=(-1.5 * half, 1.5 * half))
@@ -182,7 +205,7 @@ def add_key(axes: Axes) -> None:
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=6,
+        ncols=8,
         frameon=False,
         fontsize=8,
         borderaxespad=0.1,

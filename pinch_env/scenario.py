@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import conditions
+from pinch_env.boxes import checked_boxes
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
 from pinch_env.parameters import PREFIX, Parameters, checked_parameters
 from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO_USERS, Table
@@ -195,6 +196,13 @@ class Scenario:
     parameters: Mapping[str, Any] = _goal(
         Parameters(), "Values for the parameters of a problem, by name, in place of its defaults."
     )
+    obstacles: Sequence[Sequence[float]] = _channel(
+        (), "Boxes on the floor, each (x from, x to, y from, y to, height, loss), in m and dB."
+    )
+    position_noise_m: float = _sensing(
+        0.0, "Deviation of a further error in the seen positions, fresh at each step, m.", 0, 1e4
+    )
+    layout: str | None = _room(None, "The name of a distribution of devices of your own.")
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -209,6 +217,9 @@ class Scenario:
         for table in OPEN_TO_USERS:
             table.check(getattr(self, table.field))
         object.__setattr__(self, "parameters", self._checked_parameters())
+        object.__setattr__(
+            self, "obstacles", checked_boxes(self.obstacles, self.length, self.width)
+        )
         if self.waveguide_y_m is not None:
             if self.arrangement != "parallel":
                 raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
@@ -310,7 +321,7 @@ class Scenario:
 
     @property
     def users_tables(self) -> list[Table]:
-        """The tables (access, objective, channel) from which it uses a user's entry."""
+        """The tables (access, objective, channel, layout) from which it uses a user's entry."""
         return [each for each in OPEN_TO_USERS if getattr(self, each.field) not in each.built_in]
 
     @property
@@ -329,6 +340,11 @@ class Scenario:
             even = (k + 0.5) * self.width / self.n_waveguides - self.width / 2
             feeds[:, 1] = even if self.waveguide_y_m is None else self.waveguide_y_m
         return feeds
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """The `obstacles` as an array of shape (boxes, 6)."""
+        return np.array(self.obstacles, float).reshape(-1, 6)
 
     @cached_property
     def slot_positions(self) -> Floats:
@@ -405,7 +421,7 @@ def _fields_as_arguments() -> str:
     entries = []
     for name, spec in Scenario.__dataclass_fields__.items():
         text = f"{name}: {spec.metadata['help']}"
-        if spec.default not in (None, {}):
+        if spec.default not in (None, {}, ()):
             text += f" The default is {spec.default!r}."
         entries += textwrap.wrap(text, 88, subsequent_indent="    ")
     return "\n".join(entries)

@@ -68,7 +68,8 @@ class Table(dict[str, Any]):
 ACCESS = Table("access", "access scheme")
 OBJECTIVES = Table("objective", "objective")
 CHANNELS = Table("channel", "channel", may_be_unset=True)
-OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS)
+LAYOUTS = Table("layout", "layout", may_be_unset=True)
+OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS, LAYOUTS)
 FACTORS: dict[str, Any] = {}  # by the field that switches each on
 KINDS: dict[str, Any] = {}  # the kinds of episode by name; the first is the paper's one step
 CHECKS: list[Callable[[Any], None]] = []

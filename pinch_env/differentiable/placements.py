@@ -108,7 +108,9 @@ def _checked_variables(scenario: Scenario, given: Any) -> dict[str, Tensor]:
 
 def _check_model(scenario: Scenario) -> None:
     """Raise a ValueError if the scenario has a part with no differentiable formula."""
-    unserved = [table.field for table in scenario.users_tables if table.field != "objective"]
+    unserved = [
+        table.field for table in scenario.users_tables if table.field in ("access", "channel")
+    ]
     if not (scenario.objective in ("min", "sum") or scenario.goal.sees_state):
         unserved.append("objective")
     if scenario.kind.needs_switch:
@@ -172,9 +174,9 @@ def score(
 ) -> Tensor:
     """Compute `evaluate(...).score` as a torch tensor, with exact gradients.
 
-    It has loss and coupling, and like `evaluate` nothing random. Antennas that are too close or off
-    their guides are scored as they stand, with a warning, so that a penalty can push them back. The
-    max-min rate of `oma` has first derivatives only.
+    It has loss, coupling and obstacles, and like `evaluate` nothing random. Antennas that are too
+    close or off their guides are scored as they stand, with a warning, so that a penalty can push
+    them back. The max-min rate of `oma` has first derivatives only.
 
     Args:
         scenario: Sliding antennas with a built-in access scheme. The objective is "min", "sum", or
@@ -212,8 +214,10 @@ def score(
     rooms: Any = devices.to(kind).expand(*batch, -1, -1).reshape(-1, scenario.n_devices, 2)
     x: Any = positions.to(kind).expand(*batch, -1).reshape(-1, scenario.n_positions)
     terms: Any = channel.terms(scenario, rooms, x)
-    if (factor := factors.product(scenario, rooms, x, None)) is not None:
-        terms = terms * factor
+    if factors.are_known(scenario) and not x.is_meta:  # those that are served have no slope
+        seen, placed = (np.ascontiguousarray(each.numpy(force=True), float) for each in (rooms, x))
+        factor: Any = factors.product(scenario, seen, placed, None)
+        terms = terms * torch.from_numpy(factor).to(x)
     if scenario.goal.sees_state:
         for name, each in sets.sets.items():
             value = values[name].to(terms if each.is_complex else x)

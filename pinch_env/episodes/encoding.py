@@ -52,9 +52,13 @@ def encode_devices(scenario: Scenario, devices: Floats) -> Singles:
 
 def decode_devices(scenario: Scenario, observations: Floats | Singles) -> Floats:
     """The devices (B, M, 2) at the head of any environment's observations."""
-    scaled = observations[:, : 2 * scenario.n_devices].astype(np.float64)
-    pairs = np.clip(scaled, -1, 1).reshape(-1, scenario.n_devices, 2)
-    return (pairs + np.array([1, 0])) * [scenario.length / 2, scenario.width / 2]
+    devices = observations[:, : 2 * scenario.n_devices].astype(np.float64, "C")
+    np.clip(devices, -1, 1, out=devices)
+    x, y = devices.reshape(-1, 2).T  # NumPy is slow on a last axis of length 2
+    x += 1
+    x *= scenario.length / 2
+    y *= scenario.width / 2
+    return devices.reshape(-1, scenario.n_devices, 2)
 
 
 def encode_positions(scenario: Scenario, positions: Floats) -> Singles:

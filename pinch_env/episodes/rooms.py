@@ -20,8 +20,8 @@ from pinch_env.scenario import Scenario
 def without_chance(scenario: Scenario) -> Scenario:
     """The scenario with its devices still and exactly known, no hidden factor and no traffic."""
     changes = factors.switched_off(each for each in scenario.factors if not each.is_known)
-    if scenario.position_error_m:
-        changes["position_error_m"] = 0.0
+    if position_error.deviation(scenario):
+        changes |= {"position_error_m": 0.0, "position_noise_m": 0.0}
     if scenario.runs_in_time:
         switch = scenario.kind.switch
         changes[switch] = scenario.__dataclass_fields__[switch].default
@@ -76,8 +76,10 @@ class Rooms:
         self.step = self.step + 1
         if self._walks is not None:
             self.devices = self._walks.walk(self.devices)
-            self.seen = position_error.displaced(self.scenario, self.keys, self.devices)
             self.later = self._foresee()
+        elif not self.scenario.position_noise_m:
+            return
+        self.seen = position_error.displaced(self.scenario, self.keys, self.devices, self.step)
 
     def one_by_one(self) -> Iterator["Rooms"]:
         """Each of these new rooms as a batch of one. Their devices must stand still."""

@@ -136,7 +136,7 @@ class Scan:
             self._terms = computed if terms is None else terms.copy()
         self.matrix = channel.matrix(scenario, self._terms)
         self.value = merit(self.matrix)
-        self._is_whole = factors.are_known(scenario)
+        self._is_whole = any(each.is_known and not each.is_local for each in scenario.factors)
 
     def _whole_merits(self, antennas: range, places: Floats) -> Floats:
         """Compute `merits` from whole placements, where a factor ties one antenna to the others."""
@@ -160,9 +160,13 @@ class Scan:
 
     def _table(self, antenna: int, places: Floats) -> Complexes:
         """Return an antenna's terms (B, M, C) at each of its candidate `places` (B, C)."""
-        table = links.guide_terms(
-            self.scenario, antenna // self.scenario.n_antennas, self.devices, places
-        )
+        scenario = self.scenario
+        guide = antenna // scenario.n_antennas
+        table = links.guide_terms(scenario, guide, self.devices, places)
+        if factors.are_known(scenario):
+            on_each = np.tile(places, scenario.n_waveguides)
+            factor: Any = factors.product(scenario, self.devices, on_each, None)
+            table *= channel.by_guide(scenario, factor)[:, :, guide]
         if self._correction is not None:
             table *= self._correction[..., antenna, None]
         return np.sqrt(table.real**2 + table.imag**2) + 0j if self._coherent else table

@@ -3,13 +3,14 @@
 import numpy as np
 
 from pinch_env import draws
+from pinch_env.episodes.effects import position_error
 from pinch_env.physics import factors
 from pinch_env.physics.channel import Complexes
 from pinch_env.scenario import Scenario
 
 
 def are_needed(scenario: Scenario) -> bool:
-    return bool(scenario.position_error_m or factors.are_random(scenario))
+    return bool(position_error.deviation(scenario) or factors.are_random(scenario))
 
 
 def measured(

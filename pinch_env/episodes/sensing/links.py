@@ -12,12 +12,12 @@ from pinch_env.scenario import Scenario
 
 
 class LinkSensing(Sensor):
-    """Feedback on every link. With `predicts`, `know` allows for a walk during the latency."""
+    """Feedback on every link. With `predicts`, `know` allows for noise and for latency."""
 
     def __init__(self, scenario: Scenario, horizon: int, predicts: bool = True) -> None:
         super().__init__(scenario, horizon)
         self.size = encoding.layout_of(scenario).size
-        self.has_memory = predicts and mobility.is_late(scenario)
+        self.has_memory = predicts and (mobility.is_late(scenario) or scenario.position_noise_m > 0)
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
         return encoding.encode_feedback(
@@ -30,6 +30,7 @@ class LinkSensing(Sensor):
         seen, positions, terms = encoding.decode_feedback(scenario, observations.astype(np.float64))
         if not self.has_memory:
             return Known(seen, positions, terms)
-        ahead = seen + self.lead(seen)
+        seen, lead = self.follow(seen)
+        ahead = seen + lead
         now, then = (links.terms(scenario, each, positions) for each in (seen, ahead))
         return Known(ahead, positions, terms * then / np.where(now == 0, 1, now))

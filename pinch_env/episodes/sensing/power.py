@@ -10,7 +10,7 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
-from pinch_env.episodes.effects import pilots
+from pinch_env.episodes.effects import pilots, position_error
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.kernels.observation import SNR_RANGE_DB
@@ -82,7 +82,9 @@ class PowerSensing(Sensor):
             errors = draws.complex_normal(
                 self._keys, draws.Stream.POSITION_ERROR, (scenario.n_devices,)
             )
-            self._errors = scenario.position_error_m * np.stack([errors.real, errors.imag], axis=-1)
+            self._errors = position_error.deviation(scenario) * np.stack(
+                [errors.real, errors.imag], axis=-1
+            )
             self._evidence = np.zeros((len(observations), count, scenario.n_devices))
             self._last = np.zeros_like(observations)
         # An observation that is given twice must not count twice.
@@ -92,7 +94,7 @@ class PowerSensing(Sensor):
         self._last = observations.copy()
         seen = encoding.decode_devices(scenario, observations)
         measured = self.amplitudes(observations)
-        lead = self.lead(seen)
+        seen, lead = self.follow(seen)
         for b, positions in enumerate(encoding.observed_positions(scenario, observations)):
             devices = seen[b] + self._errors
             evidence = self._evidence[b]

@@ -8,6 +8,7 @@ from pinch_env.checks import Floats
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.sensing.kalman import KalmanTracker
 from pinch_env.physics.channel import Complexes
 from pinch_env.scenario import Scenario
 
@@ -36,6 +37,7 @@ class Sensor:
         self.scenario = scenario
         self.horizon = horizon
         self._before = self._lead = np.empty(0)
+        self._tracker = KalmanTracker(scenario) if scenario.position_noise_m else None
 
     def observe(self, rooms: Rooms, positions: Floats) -> Singles:
         """Return what is measured in the true rooms, with the antennas at `positions` (B, K·N)."""
@@ -47,10 +49,19 @@ class Sensor:
 
     def forget(self, rows: np.ndarray) -> None:
         """Clear the memory of these rows of the batch, in which new episodes begin."""
+        if self._tracker is not None:
+            self._tracker.forget(rows)
         if len(self._before) == len(rows):
             self._before = np.where(rows[:, None, None], np.nan, self._before)
 
-    def lead(self, seen: Floats) -> Floats:
+    def follow(self, seen: Floats) -> tuple[Floats, Floats]:
+        """Return where the devices (B, M, 2) are, and how far they will walk during the latency."""
+        if self._tracker is None:
+            return seen, self._last_stride(seen)
+        devices, strides = self._tracker.follow(seen)
+        return devices, strides * (self.scenario.latency_s / self.scenario.step_seconds)
+
+    def _last_stride(self, seen: Floats) -> Floats:
         """How far the devices (B, M, 2) will walk during the latency, at their last velocity.
 
         A device that is further than a stride from where it was shows a new episode.

@@ -198,7 +198,7 @@ class Task:
         """Start the episodes with these keys; returns observations and info."""
         if self.recording is not None:
             options = self.recording.on_reset(options)
-        return self._begin(*self._asked(keys, options))
+        return self.begin(*self._asked(keys, options))
 
     def _asked(
         self, keys: draws.Keys, options: Mapping[str, Any] | None
@@ -234,7 +234,8 @@ class Task:
             middle = self.scenario.goal.variables_in(self.scenario).middle
             self.codes = np.tile(middle, (len(rooms.keys), 1))
 
-    def _begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
+    def begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
+        """Start episodes in new `rooms` from these placements. Returns observations and info."""
         self.enter(rooms if self.recording is None else self.recording.rooms(rooms), positions)
         scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
         self.scorer = scorer_type(self.rooms, self.allocation)
@@ -253,7 +254,7 @@ class Task:
         if options:
             rooms, first = self._asked(with_rows(self.rooms.keys, rows, keys), options)
             rooms = Rooms(self.scenario, rooms.keys[rows], rooms.devices[rows])
-            observations, info = new._begin(rooms, None if first is None else first[rows])
+            observations, info = new.begin(rooms, None if first is None else first[rows])
         else:
             observations, info = new.reset(keys)
         if self.recording is None:  # one keeps its episodes until the last has ended

@@ -86,7 +86,8 @@ class Kind:
     def refusal(self, scenario: Scenario) -> str:
         """Why something made for this kind cannot serve the scenario, or "" if it can."""
         if self.needs_switch and scenario.kind is not self:
-            return f"{self.does}; set {self.switch}, or try the preset {self.preset}"
+            preset = self.preset
+            return f"{self.does}; set {self.switch}, or try the preset {preset} (--preset {preset})"
         return ""
 
 

@@ -67,6 +67,7 @@ class TrafficTask(Task):
         self.positions = placement.pushed(self.scenario, self.positions + moves)
         self.steps = self.steps + 1
         self.steps_left = self.steps_left - 1
+        self.rooms.advance()
         return self._score()
 
     def caption(self, room: int) -> str:

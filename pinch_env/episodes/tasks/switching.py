@@ -137,5 +137,6 @@ class SlotsTask(Task):
         )
         self.stopped |= running & (actions == self.scenario.n_positions)
         self.steps += running
+        self.rooms.advance()
         self.steps_left = int((self.horizon - self.steps[~self.ended]).max(initial=0))
         return self._score()

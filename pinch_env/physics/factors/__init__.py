@@ -11,11 +11,12 @@ from pinch_env.draws import Keys
 from pinch_env.physics.factors.blockage import BLOCKAGE
 from pinch_env.physics.factors.coupling import COUPLING
 from pinch_env.physics.factors.fading import FADING
+from pinch_env.physics.factors.obstacles import OBSTACLES
 from pinch_env.physics.factors.users import USERS
 from pinch_env.scenario import Scenario
 from pinch_env.tables import FACTORS
 
-FACTORS.update({each.field: each for each in (BLOCKAGE, COUPLING, FADING, USERS)})
+FACTORS.update({each.field: each for each in (BLOCKAGE, COUPLING, FADING, USERS, OBSTACLES)})
 
 
 def product(

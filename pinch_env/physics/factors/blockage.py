@@ -38,5 +38,6 @@ BLOCKAGE = LinkFactor(
     lambda scenario, devices, positions, keys: clear_links(scenario, keys, devices, positions),
     keeps_bound=True,
     is_local=True,
+    is_drawn_along_a_line=True,
     is_stepwise=True,
 )

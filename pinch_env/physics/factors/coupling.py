@@ -11,7 +11,6 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
-from pinch_env.physics.arrays import functions_for, like
 from pinch_env.physics.channel import by_guide
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
@@ -33,9 +32,8 @@ def of_antennas(scenario: Scenario, devices: Floats, positions: Floats, keys: Ke
     if scenario.n_slots:
         return np.ones((len(positions), 1, positions.shape[1]))
     x = by_guide(scenario, positions)
-    xp = functions_for(positions)
-    ranks = xp.argsort(xp.argsort(x, axis=-1, stable=True), axis=-1)
-    return like(positions, by_rank(scenario))[ranks].reshape(len(x), 1, -1)
+    ranks = x.argsort(axis=-1, kind="stable").argsort(axis=-1)
+    return by_rank(scenario)[ranks].reshape(len(x), 1, -1)
 
 
 def of_slots(scenario: Scenario, on: np.ndarray) -> Floats:
@@ -55,7 +53,7 @@ COUPLING = LinkFactor(
     of_antennas,
     is_known=True,
     is_random=lambda scenario: False,
-    on_arrays=False,
+    on_arrays=lambda scenario: False,
     strongest=_first,
     is_stepwise=True,
     of_slots=of_slots,

@@ -25,8 +25,11 @@ class LinkFactor:
     """Whether the factor depends on the keys, so that the links have to be measured."""
     keeps_bound: bool = False
     """Whether the factor never makes a link stronger, so that the coherent bound holds."""
-    on_arrays: bool = True
-    """Whether the factor also acts on a fixed array, which has no waveguide."""
+    on_arrays: Callable[[Scenario], bool | None] = lambda scenario: True
+    """Whether it also acts on a fixed array, which has no waveguide. None if nobody has said."""
+    is_drawn_along_a_line: bool = False
+    """Neighbours on a guide have like draws. A fixed array then counts as one guide, and else as
+    a guide for each element."""
     strongest: Callable[[Scenario], float] = lambda scenario: 1.0
     """The size that it hardly ever exceeds. Observations leave that much room for a link."""
     is_local: bool = False

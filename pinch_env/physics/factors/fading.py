@@ -37,4 +37,6 @@ def _strongest(scenario: Scenario) -> float:
     return direct_share(scenario) + 2.5 / math.sqrt(_kappa(scenario) + 1)
 
 
-FADING = LinkFactor(("rician_factor_db",), rician, strongest=_strongest, is_local=True)
+FADING = LinkFactor(
+    ("rician_factor_db",), rician, strongest=_strongest, is_local=True, is_drawn_along_a_line=True
+)

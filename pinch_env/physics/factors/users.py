@@ -28,7 +28,10 @@ class _Trial(NamedTuple):
 class _Checked:
     """The user's function, which is tried once in each scenario and checked at every call."""
 
-    def __init__(self, name: str, function: Channel) -> None:
+    on_arrays: bool | None = None  # an entry that an earlier release pickled has none
+
+    def __init__(self, name: str, function: Channel, on_arrays: bool | None) -> None:
+        self.on_arrays = on_arrays
         self._what = f"channel={name!r}"
         self._function = function
         self._trials: dict[Scenario, _Trial] = {}
@@ -88,7 +91,7 @@ class _Checked:
         return np.take_along_axis(by_guide(scenario, found), ranks, -1).reshape(found.shape)
 
 
-def register_channel(name: str, factor: Channel) -> None:
+def register_channel(name: str, factor: Channel, on_arrays: bool | None = None) -> None:
     """Make `Scenario(channel=name)` multiply each link's term by a factor of your own.
 
     Args:
@@ -98,6 +101,9 @@ def register_channel(name: str, factor: Channel) -> None:
             (B, K·N), in metres and sorted within each guide. In an episode, `keys` holds a seed for
             each row. For `evaluate` and for planners it is None, and the function should then leave
             out what is random.
+        on_arrays: Whether the factor also acts on fixed arrays, as blockage should and a model of
+            the waveguide should not. It is then called as if each element were the one antenna of
+            a guide at its y. Left unset, arrays go without it, with a warning.
 
     Raises:
         ValueError: If `factor` cannot be called.
@@ -116,7 +122,9 @@ def register_channel(name: str, factor: Channel) -> None:
         raise ValueError(
             f"expected a function (scenario, devices, positions, keys), got {factor!r:.120}"
         )
-    CHANNELS.register(name, _Checked(name, factor))
+    if not (on_arrays is None or isinstance(on_arrays, bool | np.bool_)):
+        raise ValueError(f"on_arrays must be True or False, got {on_arrays!r:.80}")
+    CHANNELS.register(name, _Checked(name, factor, None if on_arrays is None else bool(on_arrays)))
 
 
 def _of(scenario: Scenario) -> _Checked:
@@ -129,5 +137,5 @@ USERS = LinkFactor(
     is_known=True,
     is_random=lambda scenario: _of(scenario).trial(scenario).is_random,
     strongest=lambda scenario: _of(scenario).trial(scenario).strongest,
-    on_arrays=False,
+    on_arrays=lambda scenario: _of(scenario).on_arrays,
 )
