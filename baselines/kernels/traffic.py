@@ -8,38 +8,13 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, inlined, jit
+from pinch_env.kernels import Link, jit
 from pinch_env.kernels.channel import decay
-from pinch_env.kernels.elementary import LN2
+from pinch_env.kernels.elementary import LN2, logarithm
 from pinch_env.kernels.queues import drain
 
+_BLOCK = 64  # rooms at a time
 Radio = tuple[Link, Floats, Floats]  # a scenario's `link`, `gain_scale` and `guides`
-
-
-@inlined
-def _rates(
-    radio: Radio, devices: Floats, factors: Floats, x: Floats, rates: Floats, slopes: Floats
-) -> None:
-    """Fill `rates` (M,) with log2(1 + g), and `slopes` (M, K·N) with their derivatives by x."""
-    link, scale, guides = radio
-    count = len(x) // len(guides)
-    for m in range(len(devices)):
-        gain = 0.0
-        for k in range(len(guides)):
-            total = 0.0
-            across = (devices[m, 1] - guides[k, 1]) ** 2 + link[2]
-            for n in range(k * count, (k + 1) * count):
-                along = devices[m, 0] - x[n]
-                inverse = 1 / (along * along + across)
-                size = factors[m, n] * decay(link, x[n] - guides[k, 0]) * math.sqrt(inverse)
-                total = total + size
-                slopes[m, n] = size * (along * inverse - link[3])
-            for n in range(k * count, (k + 1) * count):
-                slopes[m, n] *= 2 * scale[m] * total
-            gain += scale[m] * total * total
-        rates[m] = math.log(1 + gain) / LN2
-        for n in range(len(x)):
-            slopes[m, n] /= (1 + gain) * LN2
 
 
 @jit
@@ -47,11 +22,87 @@ def rates_and_slopes(
     radio: Radio, devices: Floats, factors: Floats, positions: Floats
 ) -> tuple[Floats, Floats]:
     """Return each device's log2(1 + g) (B, M), and its derivatives by x (B, M, K·N)."""
-    rates = np.empty(devices.shape[:2])
+    link, scale, guides = radio
+    batch, n_devices, size = factors.shape
+    count = size // len(guides)
+    rates = np.empty((batch, n_devices))
     slopes = np.empty(factors.shape)
-    for b in range(len(devices)):
-        _rates(radio, devices[b], factors[b], positions[b], rates[b], slopes[b])
+    # The rooms are the innermost loop, so that they share SIMD lanes.
+    lanes = np.empty((3 * size + 4, _BLOCK))
+    x = lanes[-1]
+    y = lanes[-2]
+    total = lanes[-3]
+    gain = lanes[-4]
+    for first in range(0, batch, _BLOCK):
+        rooms = min(_BLOCK, batch - first)
+        for n in range(size):
+            for i in range(rooms):
+                lanes[n, i] = positions[first + i, n]
+                lanes[size + n, i] = decay(link, lanes[n, i] - guides[n // count, 0])
+        for m in range(n_devices):
+            for i in range(rooms):
+                x[i] = devices[first + i, m, 0]
+                y[i] = devices[first + i, m, 1]
+                gain[i] = 0.0
+            for k in range(len(guides)):
+                total[:] = 0.0
+                for n in range(k * count, (k + 1) * count):
+                    place = lanes[n]
+                    left = lanes[size + n]
+                    slope = lanes[2 * size + n]
+                    for i in range(rooms):
+                        slope[i] = factors[first + i, m, n] * left[i]
+                    for i in range(rooms):
+                        along = x[i] - place[i]
+                        inverse = 1 / (along * along + ((y[i] - guides[k, 1]) ** 2 + link[2]))
+                        amplitude = slope[i] * math.sqrt(inverse)
+                        total[i] += amplitude
+                        slope[i] = amplitude * (along * inverse - link[3])
+                for n in range(k * count, (k + 1) * count):
+                    slope = lanes[2 * size + n]
+                    for i in range(rooms):
+                        slope[i] *= 2 * scale[m] * total[i]
+                for i in range(rooms):
+                    gain[i] += scale[m] * total[i] * total[i]
+            for i in range(rooms):
+                rates[first + i, m] = math.log(1 + gain[i]) / LN2
+            for n in range(size):
+                slope = lanes[2 * size + n]
+                for i in range(rooms):
+                    slope[i] /= (1 + gain[i]) * LN2
+                for i in range(rooms):
+                    slopes[first + i, m, n] = slope[i]
     return rates, slopes
+
+
+@jit
+def log_weights(amounts: Floats, rates: Floats, exponent: float, fairness: float) -> Floats:
+    """The logarithm of amounts^exponent / rates^fairness, for flat arrays. A power is slower."""
+    out = np.empty_like(amounts)
+    for i in range(len(out)):
+        own = exponent * logarithm(max(amounts[i], 1e-300))
+        own = own if amounts[i] > 0 or exponent == 0 else -np.inf
+        out[i] = own - fairness * logarithm(max(rates[i], 1e-12))
+    return out
+
+
+@jit
+def up_the_slope(weights: Floats, slopes: Floats, softness: float) -> Floats:
+    """Each antenna's move (B, K·N), in [−1, 1], up Σ_m of `weights` (B, M) times `slopes`.
+
+    It is shorter than 1 where the devices' pulls cancel to within the share `softness`.
+    """
+    out = np.empty((len(slopes), slopes.shape[2]))
+    for b in range(len(slopes)):
+        for n in range(slopes.shape[2]):
+            total = 0.0
+            spread = 0.0
+            for m in range(slopes.shape[1]):
+                pull = weights[b, m] * slopes[b, m, n]
+                total += pull
+                spread += abs(pull)
+            out[b, n] = min(max(total / (softness * spread + 1e-300), -1.0), 1.0)
+    return out
 
 
 @jit
@@ -105,9 +156,13 @@ def improve(
     guides = radio[2]
     steps, count = plan.shape
     devices, factors, start, backlogs = room
-    rates = np.empty((steps, len(devices)))
-    slopes = np.empty((steps, len(devices), count))
-    pulls = np.empty_like(rates)
+    layouts = np.empty((steps, len(devices), 2))  # each step of the plan counts as a room
+    sizes_of_links = np.empty((steps, len(devices), count))
+    for t in range(steps):
+        layouts[t] = devices
+        sizes_of_links[t] = factors
+    path = np.empty((steps, count))
+    pulls = np.empty((steps, len(devices)))
     for turn in range(len(sizes)):
         x = start.copy()
         futures = arrivals[turn % len(arrivals)]
@@ -117,7 +172,8 @@ def improve(
                 moved = min(max(x[n] + reach * plan[t, n], feed), feed + length)
                 plan[t, n] = (moved - x[n]) / reach
                 x[n] = moved
-            _rates(radio, devices, factors, x, rates[t], slopes[t])
+                path[t, n] = moved
+        rates, slopes = rates_and_slopes(radio, layouts, sizes_of_links, path)
         pulls[:] = 0.0
         for future in futures:
             backlog_and_pulls(rates, backlogs, future, worth, seconds, pulls)

@@ -21,9 +21,8 @@ def radio(scenario: Scenario) -> kernel.Radio:
 def known_factors(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
     """Return the size of the factors that a planner may know, shape (B, M, K·N)."""
     found = factors.product(scenario, devices, positions, None)
-    return np.ones((*devices.shape[:2], scenario.n_positions)) * (
-        1 if found is None else abs(found)
-    )
+    ones = np.ones((*devices.shape[:2], scenario.n_positions))
+    return ones if found is None else ones * abs(found)
 
 
 def rates_and_slopes(

@@ -8,7 +8,7 @@ from baselines.kernels import traffic as kernel
 from baselines.traffic import model, rules
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes import encoding, rollout, traffic_encoding
-from pinch_env.episodes.effects import traffic
+from pinch_env.episodes.effects import position_error, traffic
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import TrafficTask
 from pinch_env.physics import placement
@@ -73,7 +73,10 @@ class Mpc:
         task = self._task
         scenario = self._task.scenario
         devices, positions, backlogs, sending = traffic_encoding.decode(scenario, observations)
-        if not np.array_equal(devices, self._devices) or self._done == task.horizon:
+        if (
+            not position_error.are_the_same(self._task.scenario, devices, self._devices)
+            or self._done == task.horizon
+        ):
             self._devices = devices
             self._done = 0
             self._plans = np.zeros((len(devices), self._steps, scenario.n_positions))

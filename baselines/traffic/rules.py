@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from baselines import coherent
+from baselines.kernels import traffic as kernel
 from baselines.traffic import model
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes import encoding, traffic_encoding
@@ -73,11 +74,10 @@ def _up_the_slope(
     seen = traffic_encoding.decode(task.scenario, observations)
     rates, slopes = model.rates_and_slopes(scenario, seen.devices, seen.positions)
     coming = options["lookahead"] * burst_rate(scenario) * seen.sending
-    weights = (seen.backlogs + coming + options["floor"]) ** options["exponent"]
-    weights *= np.maximum(rates, 1e-12) ** -options["fairness"]
-    pulls = weights[..., None] * slopes
-    soft = options["softness"] * np.abs(pulls).sum(axis=1)
-    moves = task.reach * np.clip(pulls.sum(axis=1) / (soft + 1e-300), -1, 1)
+    amounts = (seen.backlogs + coming + options["floor"]).ravel()
+    logs = kernel.log_weights(amounts, rates.ravel(), options["exponent"], options["fairness"])
+    weights = np.exp(logs).reshape(rates.shape)
+    moves = task.reach * kernel.up_the_slope(weights, slopes, options["softness"])
     return task.actions_for(
         model.aligned(
             scenario, seen.devices, seen.positions, moves=moves, weights=weights, reach=task.reach
