@@ -4,10 +4,11 @@ from types import ModuleType
 
 from baselines.api import make_policy, solve
 from baselines.bounds import upper_bound
+from baselines.regret import Regret
 from baselines.table import SOLVERS
 from pinch_env.moved import old_module
 
-__all__ = ["SOLVERS", "make_policy", "solve", "upper_bound"]
+__all__ = ["SOLVERS", "Regret", "make_policy", "solve", "upper_bound"]
 
 
 def __getattr__(name: str) -> ModuleType:

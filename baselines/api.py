@@ -93,6 +93,8 @@ class Baseline(Policy):
         self.solver.check(self.name, scenario, self.options)
         if reason := polish.refusal(self._as_posed(scenario)):
             raise ValueError(f"{self.name} {reason}")
+        if self.solver.elements and (reason := fixed_arrays.unsaid(scenario)):
+            warnings.warn(reason, stacklevel=1)
 
     def elements(self, scenario: Scenario) -> Floats | None:
         """For a fixed array, its elements' x and y (E, 2). For any other baseline, None."""
@@ -270,6 +272,15 @@ def solve(
     return joined(parts, layouts.shape[:-2])
 
 
+def rules_in(policy: Baseline, task: Task) -> Rules:
+    """Return the rules by which a new baseline acts in a task.
+
+    In one step, a solver that follows feedback makes its moves in episodes of its own.
+    """
+    rules = Rules.of(task)
+    return dataclasses.replace(rules, env=policy.rules.env) if rules.one_step else rules
+
+
 def make_policy(name: str, env: Any, **options: Any) -> Baseline:
     """Let a baseline act in an environment.
 
@@ -304,8 +315,7 @@ def make_policy(name: str, env: Any, **options: Any) -> Baseline:
     policy.check_fits(scenario := task_of(env).scenario)
     idle = policy.idle_options(scenario)
     conditions.warn_of(idle[option] for option in options if option in idle)
-    # In one step, a solver that follows feedback makes its moves in episodes of its own.
-    policy.rules = dataclasses.replace(rules, env=policy.rules.env) if rules.one_step else rules
+    policy.rules = rules_in(policy, task_of(env))
     policy.env_id = rules.env
     policy.trim_wavelengths = trim_window(env)
     policy.bind(env)

@@ -2,11 +2,31 @@
 
 import sys
 
-from perf import environments, learned, optimisers, reading, release, scaling, solvers, systems
+from perf import (
+    environments,
+    learned,
+    optimisers,
+    reading,
+    regret,
+    release,
+    scaling,
+    solvers,
+    systems,
+)
 
 GROUPS = {
     module.__name__.split(".")[1]: module
-    for module in (environments, solvers, optimisers, systems, learned, scaling, reading, release)
+    for module in (
+        environments,
+        solvers,
+        optimisers,
+        systems,
+        learned,
+        regret,
+        scaling,
+        reading,
+        release,
+    )
 }
 
 
