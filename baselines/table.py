@@ -114,6 +114,7 @@ SOLVERS: dict[str, Solver] = {
     "maxweight": Solver(follow=rules.maxweight, made_for="traffic"),
     "anticipate": Solver(follow=rules.anticipate, made_for="traffic"),
     "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, made_for="traffic"),
+    "array": _array(fixed_arrays.array),
 }
 """Each baseline by the name that `solve`, `make_policy` and `--policy` take.
 

@@ -21,6 +21,7 @@ from pinch_env import PRESETS, episode_keys
 from pinch_env.draws import Split
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.sensing import kalman
 from pinch_env.presets import make_scenario
 
 # The first value of each option is the start.
@@ -42,11 +43,15 @@ MOVING = [
     (make_scenario(preset="mobile", tracking_steps=500), 100),
 ]
 DELAYED = [(make_scenario(preset="delayed"), 300)]
+NOISY = [(make_scenario(preset="noisy"), 300)]
+KALMAN = {"agility": [0.01, 0, 0.003, 0.03, 0.1, 0.3], "gate": [4, 2.5, 3, 3.5, 5, 100]}
 INTERFERING = [(make_scenario(preset=name), 30) for name in ("multi", "downlink")]
 POWER = [(make_scenario(preset="power"), 200)]
 FADING = [(make_scenario(preset="fading"), 1000)]
 LEAST_POWER = [(make_scenario(preset="least-power"), 30)]
 EXPLORER = {"wavelengths": [32, 8, 64, 128], "share": [0.67, 0.33], "apart": [0.4, 0.1, 0.25, 1, 2]}
+WAREHOUSE = [(make_scenario(preset="warehouse"), 4000)]
+ARRAY = {"x": [15, *np.arange(0, 30.1, 0.5).tolist()], "y": [0, *range(-5, 6)], "axis": ["x", "y"]}
 TRAFFIC = [(make_scenario(preset="traffic"), 2000)]
 SOFTNESS = [0, 0.03, 0.1, 0.2, 0.4]
 MAXWEIGHT = {"exponent": [1, 0.1, 0.25, 0.5, 0.75, 1.5], "softness": SOFTNESS}
@@ -95,6 +100,13 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
         LEAST_POWER,
         {"wavelengths": WIDE[::-1], "drift": [100, 0.5], "run": [100]},
     ),
+    "kalman": ("feedback", NOISY, KALMAN),
+    "feedback-noisy": ("feedback", NOISY, {"wavelengths": [16, 1, 2, 4], **DRIFT}),
+    "gradient-noisy": ("gradient", NOISY, STEPS),
+    "feature-sum-noisy": ("feature-sum", NOISY, {"wavelengths": [16, 2, 4]}),
+    "above-trim-noisy": ("above-trim", [(NOISY[0][0], 100)], NARROW),
+    "array-warehouse": ("array", WAREHOUSE, ARRAY),
+    "array-warehouse-spread": ("array", WAREHOUSE, ARRAY | {"spacing": [5, 1, 2.5, 7.5, 10, 12.5]}),
     "explorer": ("explorer", FADING, EXPLORER),
     "feature-sum-fading": ("feature-sum", FADING, {"wavelengths": [4, 1, 2, 16, 48]}),
     "feature-sum-least-power": ("feature-sum", LEAST_POWER, FEATURES),
@@ -132,11 +144,14 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
 
 
 def earned(name: str, options: dict[str, Any], suite: list[Any]) -> float:
+    kalman.TUNED.update({key: options[key] for key in options.keys() & KALMAN})
+    options = {key: options[key] for key in options.keys() - KALMAN}
     means = []
     for scenario, count in (each for each in suite if serves(name, each[0])):
         keys = episode_keys(0, count, split=Split.VALIDATION)
-        placements = Baseline(name, options).decide(Rooms(scenario, keys))
-        means.append(score(Rooms(scenario, keys), placements).mean())
+        policy = Baseline(name, options)
+        placements = policy.decide(Rooms(scenario, keys))
+        means.append(score(Rooms(scenario, keys), placements, gains=policy.channel).mean())
     return float(np.mean(means))
 
 
@@ -151,6 +166,7 @@ def tune(name: str, suite: list[Any], grid: dict[str, Any]) -> tuple[dict[str, A
                     tried[repr(trial)] = earned(name, trial, suite)
                 if tried[repr(trial)] > tried[repr(best)]:
                     best = trial
+    kalman.TUNED.update({key: best[key] for key in best.keys() & KALMAN})  # for the cases after it
     return best, tried[repr(best)]
 
 

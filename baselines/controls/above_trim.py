@@ -12,6 +12,7 @@ TUNED = {
     "shadows": 32,
     "moving": 1,
     "delayed": 6,
+    "noisy": 6,
     "interference": 1000,
     "fading": 256,
     "least-power": 1000,

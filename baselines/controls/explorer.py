@@ -4,6 +4,7 @@ import numpy as np
 
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes import encoding
+from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics import channel, links, placement
 from pinch_env.physics.factors.fading import direct_share
@@ -83,7 +84,10 @@ class Explorer:
         """Remember this step's links, improve the best placement, and send new explorers out."""
         scenario = self._scenario
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
-        if not np.array_equal(devices, self._devices) or len(self._places) == self._task.horizon:
+        if (
+            not position_error.are_the_same(self._task.scenario, devices, self._devices)
+            or len(self._places) == self._task.horizon
+        ):
             self._devices = devices
             self._places = []
             self._terms = []

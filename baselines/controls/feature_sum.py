@@ -19,6 +19,7 @@ TUNED = {
     "shadows": 4,
     "moving": 16,
     "delayed": 16,
+    "noisy": 16,
     "interference": 128,
     "fading": 2,
     "least-power": 128,

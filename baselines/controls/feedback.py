@@ -34,6 +34,7 @@ TUNED = {
     "shadows": Tuning(2.0, 0.2, 0.5, 0.35, 3.0),
     "moving": Tuning(4.0, 0.0, 100.0),
     "delayed": Tuning(16.0, 0.1, 1.0),
+    "noisy": Tuning(16.0, 0.1, 1.0),
     "interference": Tuning(256.0, 100.0, 100.0, softness=0.15),
     "fading": Tuning(2.0, 100.0, 100.0),
     "least-power": Tuning(256.0, 0.5, 100.0),

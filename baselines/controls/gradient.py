@@ -14,6 +14,7 @@ TUNED = {
     "shadows": 1.5,
     "moving": 1.25,
     "delayed": 1.25,
+    "noisy": 1.25,
     "fading": 1.25,
 }
 

@@ -5,6 +5,7 @@ import numpy as np
 from baselines import coherent
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes import encoding
+from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics import channel, links, placement, trimming
 from pinch_env.physics.scan import score_merit, with_rows
@@ -118,7 +119,10 @@ class Mapper:
         scenario = self._scenario
         task = self._task
         devices, positions, terms = encoding.decode_feedback(scenario, observations.astype(float))
-        if not np.array_equal(devices, self._devices) or len(self._places) == task.horizon:
+        if (
+            not position_error.are_the_same(self._task.scenario, devices, self._devices)
+            or len(self._places) == task.horizon
+        ):
             self._devices, self._path = devices, self._route(devices, positions)
             self._places = []
             self._sizes = []
@@ -137,6 +141,8 @@ class Mapper:
         if spare > 0:
             goals = self._best_places(positions, task.reach * spare)
         there = np.abs(goals - positions).max(axis=1) <= self._window * scenario.wavelength
-        known = (terms if scenario.position_error_m else computed) * clear  # pilots are noisy
+        known = (
+            terms if position_error.deviation(scenario) else computed
+        ) * clear  # pilots are noisy
         goals[there] = self._trimmed(there, devices, positions, known)
         return encoding.encode_moves((goals - positions) / scenario.wavelength)

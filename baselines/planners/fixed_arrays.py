@@ -11,27 +11,51 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env.checks import Floats
+from pinch_env.checks import Floats, one_of, real_number, whole_number
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics import channel, factors
+from pinch_env.physics import channel
+from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.physics.state import State
-from pinch_env.scenario import Scenario, changed_fields, unchecked
+from pinch_env.scenario import MAX_ANTENNAS, MAX_GUIDES, Scenario, changed_fields, unchecked
 from pinch_env.tables import OBJECTIVES
-
-
-def _on_the_middle(x: np.ndarray) -> Floats:
-    return np.column_stack([x, np.zeros_like(x)])
 
 
 def conventional(scenario: Scenario) -> Floats:
     """The paper's scheme (c): K·N elements at the feed, the minimum spacing apart."""
-    return _on_the_middle(np.arange(scenario.n_waveguides * scenario.n_antennas) * scenario.spacing)
+    steps = np.arange(scenario.n_waveguides * scenario.n_antennas)
+    return np.outer(steps, [scenario.spacing, 0.0])
 
 
 def centred(scenario: Scenario) -> Floats:
     """The field's usual rival: K·N elements λ/2 apart along x, above the middle of the room."""
-    steps = np.arange(scenario.n_waveguides * scenario.n_antennas)
-    return _on_the_middle(scenario.length / 2 + (steps - steps.mean()) * scenario.wavelength / 2)
+    return array(scenario)
+
+
+def array(
+    scenario: Scenario,
+    *,
+    elements: int | None = None,
+    x: float | None = None,
+    y: float = 0.0,
+    axis: str = "x",
+    spacing: float | None = None,
+) -> Floats:
+    """A line of `elements` along the `axis`, `spacing` metres apart, with its centre at (x, y).
+
+    The defaults are those of `centred`.
+    """
+    count = scenario.n_waveguides * scenario.n_antennas if elements is None else elements
+    steps = np.arange(whole_number("elements", count, 1, MAX_ANTENNAS * MAX_GUIDES))
+    half = scenario.width / 2
+    centre = (
+        real_number("x", scenario.length / 2 if x is None else x, 0, scenario.length),
+        real_number("y", y, -half, half),
+    )
+    apart = (
+        scenario.wavelength / 2 if spacing is None else real_number("spacing", spacing, 1e-9, 1e4)
+    )
+    direction = (1, 0) if one_of("axis", axis, ("x", "y")) == "x" else (0, 1)
+    return centre + np.outer((steps - steps.mean()) * apart, direction)
 
 
 def placing(elements: Callable[..., Floats]) -> Callable[..., Floats]:
@@ -44,10 +68,30 @@ def placing(elements: Callable[..., Floats]) -> Callable[..., Floats]:
     return place
 
 
+def left_out(scenario: Scenario) -> list[str]:
+    """The fields of the link factors that act on the pinching antennas, and not on an array."""
+    return [each.field for each in scenario.factors if not each.on_arrays(scenario)]
+
+
+def unsaid(scenario: Scenario) -> str:
+    """What to tell a user who has not said whether their channel acts on arrays, or ""."""
+    if all(each.on_arrays(scenario) is not None for each in scenario.factors):
+        return ""
+    return (
+        f"channel={scenario.channel!r} does not act on the fixed array, which may flatter it. Say "
+        "whether it should, with register_channel(..., on_arrays=True or False)."
+    )
+
+
 def remarks(scenario: Scenario, elements: Floats) -> list[str]:
     found = []
-    if spared := " and ".join(each.field for each in scenario.factors if not each.on_arrays):
+    if spared := " and ".join(left_out(scenario)):
         found.append(f"It has no waveguide, so its links leave out {spared}.")
+    if reason := unsaid(scenario):
+        found.append(reason)
+    beyond = np.abs(elements - [scenario.length / 2, 0]) - [scenario.length / 2, scenario.width / 2]
+    if beyond.max() > scenario.height / 10:
+        found.append(f"Its elements reach {beyond.max():.3g} m beyond the room.")
     if scenario.goal.sees_state and not OBJECTIVES.is_shipped(scenario.objective):
         found.append(f"The problem sees it as {len(elements)} guides with one antenna each.")
     return found
@@ -71,12 +115,26 @@ def as_guides(scenario: Scenario, elements: Floats) -> Scenario:
     return _as_guides(scenario, tuple(elements[:, 1].tolist()))
 
 
-@functools.lru_cache(maxsize=16)
-def along_the_middle(scenario: Scenario) -> Scenario:
-    """The same room with one line at y = 0, for an array's geometry and factors."""
-    kept = ["n_devices", "length", "width", "height", "carrier_hz"]
-    kept += [name for each in scenario.factors if each.on_arrays for name in each.fields]
-    return Scenario(n_antennas=1, **{name: getattr(scenario, name) for name in kept})
+def for_drawing(scenario: Scenario, elements: Floats) -> Scenario:
+    """`as_guides`, with the arrangement "array", for which figures draw no waveguide."""
+    return unchecked(changed_fields(as_guides(scenario, elements)) | {"arrangement": "array"})
+
+
+def _factor(rooms: Rooms, factor: LinkFactor, elements: Floats) -> np.ndarray:
+    """Return one factor (B, M, E) on the array's links."""
+    scenario = rooms.scenario
+    devices = rooms.later
+    if not factor.is_drawn_along_a_line:
+        x = np.tile(elements[:, 0], (len(devices), 1))
+        return factor.of(as_guides(scenario, elements), devices, x, rooms.keys)
+    # Such a factor has no preferred direction, so turn the room until the array lies along x.
+    if np.ptp(elements[:, 1]):
+        corner = np.array([0, scenario.width / 2])
+        devices = (devices + corner)[..., ::-1]
+        elements = (elements + corner)[:, ::-1]
+    beside = np.ascontiguousarray(devices - [0, elements[0, 1]])
+    x = np.tile(elements[:, 0], (len(devices), 1))
+    return factor.of(_as_guides(scenario, (0.0,)), beside, x, rooms.keys)
 
 
 def judged(rooms: Rooms, elements: Floats, placement: Floats) -> channel.Complexes | State:
@@ -85,16 +143,14 @@ def judged(rooms: Rooms, elements: Floats, placement: Floats) -> channel.Complex
     `placement` has a row of the elements' x for each room, and then any variables' codes.
     """
     scenario = rooms.scenario
-    line = along_the_middle(rooms.scenario)
-    positions = np.ascontiguousarray(placement[:, : len(elements)])
-    distances = channel.distances(line, rooms.later, positions)
+    guides = as_guides(scenario, elements)
+    distances = channel.distances(guides, rooms.later, elements[:, 0])
     links = np.exp(2j * np.pi * distances / scenario.wavelength) / distances
-    factor = factors.product(line, rooms.later, positions, rooms.keys)
-    if factor is not None:
-        links *= factor
+    for factor in scenario.factors:
+        if factor.on_arrays(scenario):
+            links *= _factor(rooms, factor, elements)
     links *= np.sqrt(scenario.gain_scale * scenario.n_antennas)[:, None]
     if not scenario.goal.sees_state:
         return np.ascontiguousarray(links.swapaxes(1, 2))
-    guides = as_guides(scenario, elements)
     variables = scenario.goal.variables_in(guides).decoded(placement[:, len(elements) :])
     return State(guides, rooms.later, np.tile(elements, (len(links), 1, 1)), links, variables)

@@ -9,6 +9,7 @@ from baselines.kernels.ascent import ascend
 from baselines.planners import search, search_papers_system
 from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
+from pinch_env.episodes.effects import position_error
 from pinch_env.kernels.draws import children
 from pinch_env.kernels.placement import project
 from pinch_env.scenario import Scenario
@@ -40,9 +41,9 @@ class Samples:
         half = scenario.width / 2
         # Under a flat prior the truth is as far from the estimate as the estimate from the truth.
         for axis, (low, high) in enumerate([(0, scenario.length), (-half, half)]):
-            self._rooms[axis] = (seen[:, axis, None] + scenario.position_error_m * unit[axis]).clip(
-                low, high
-            )
+            self._rooms[axis] = (
+                seen[:, axis, None] + position_error.deviation(scenario) * unit[axis]
+            ).clip(low, high)
 
     def mean_rates(self, placements: Floats) -> Floats:
         """About the mean min rate of each of `placements` (P, N)."""
@@ -123,7 +124,7 @@ def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
     """
     samples = whole_number("samples", samples, 16, 16384)
     nominal = search.place(scenario, devices)
-    if scenario.position_error_m == 0 and scenario.blockage_per_m2 == 0:
+    if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal
     few, rooms = (Samples(scenario, devices, 0, count) for count in (samples // 16, samples))
     huddles = _huddles(scenario, devices, nominal)

@@ -9,6 +9,14 @@ from pinch_env.checks import Floats, real_number
 from pinch_env.physics import factors
 from pinch_env.scenario import Scenario
 
+_CLEARANCE_M = 2e-5
+
+
+def _with_grown_boxes(scenario: Scenario) -> Scenario:
+    """A best place is often at a shadow's edge, where an action's rounding could push it in."""
+    grown = scenario.boxes + _CLEARANCE_M * np.array([-1, 1, -1, 1, 1, 0])
+    return dataclasses.replace(scenario, obstacles=grown.tolist())
+
 
 def _for_problem(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> np.ndarray:
     """Search for a problem, from `above` and from the best placement for the min rate.
@@ -34,6 +42,8 @@ def place(
     worse. For a problem with variables, their codes follow the positions.
     """
     effort = real_number("effort", effort, 0.01, 1000)
+    if scenario.obstacles and scenario.antennas.slide:
+        scenario = _with_grown_boxes(scenario)
     if scenario.goal.sees_state:
         return _for_problem(scenario, devices, allocation, effort)
     start = None

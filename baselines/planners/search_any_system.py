@@ -71,7 +71,8 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     points = placement.spread(scenario, unit)
     points[0] = placement.above(scenario, devices)
     state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
-    grid = np.tile(coherent.grid(scenario, devices, 4), (starts, 1))[..., None]
+    points_a_height = 32 if scenario.obstacles else 4  # a gap between shadows may be narrow
+    grid = np.tile(coherent.grid(scenario, devices, points_a_height), (starts, 1))[..., None]
     huddle = (np.arange(count) - (count - 1) / 2) * scenario.spacing * (1 + 1e-6)
     for sweep in range(3):
         for k in range(guides):
