@@ -25,7 +25,7 @@ from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.storage import check_version, replacing
 from pinch_env.wrappers import Estimator, trim_actions
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 AGENT_FILE = "agent.npz"
 
 
@@ -91,7 +91,7 @@ class Agent(Policy):
     def check_fits(self, scenario: Scenario) -> None:
         design = self.settings.design
         trained = _sizes(self.settings.scenario)
-        if reason := design.refuses(scenario) or self.settings.kind.refusal(scenario):
+        if reason := self.settings.kind.refusal(scenario) or design.refuses(scenario):
             raise ValueError(f"this agent {reason}")
         if not design.any_size and trained != _sizes(scenario):
             raise ValueError(

@@ -59,6 +59,8 @@ class Settings:
         hyperparameters: Values that replace the tuned defaults, by Stable-Baselines3's names.
         vary: Fields and their values, as in a sweep. Each rollout draws its scenario from that
             grid.
+        against: The name of a baseline. Training then pays the agent's reward less this expert's on
+            the same episode, and the curve has the regret.
 
     Raises:
         ValueError: If the settings do not go together.
@@ -85,6 +87,7 @@ class Settings:
     validation_episodes: int = 256
     hyperparameters: Mapping[str, Any] = field(default_factory=dict)
     vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    against: str | None = None
 
     def __post_init__(self) -> None:
         listed = {k: list(v) if isinstance(v, range) else v for k, v in self.vary.items()}
@@ -212,6 +215,10 @@ class Settings:
             found.append(f"allocation changes nothing here: {NOTHING_SHARED}.")
         if self.imitate is None and self.imitation_episodes != Settings.imitation_episodes:
             found.append("imitation_episodes changes nothing here: it acts only with imitate.")
+        if self.against and self.hyperparameters.get("group_size", 1) > 1:
+            found.append(
+                "against changes only the log here: a group's mean has the expert's in it."
+            )
         for name in self.hyperparameters.keys() & _NEVER_USED:
             found.append(f"{name} changes nothing here: it acts only with {_NEVER_USED[name]}.")
         return found

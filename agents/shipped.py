@@ -20,10 +20,11 @@ SHIPPED = {
 # What `make tune` finds on each preset's validation episodes.
 BEST_ON_VALIDATION = {
     **dict.fromkeys(("paper", "lossy", "large", "segments"), "generalist"),
-    **dict.fromkeys(("uncertain", "mobile", "delayed"), "pretrained-delayed"),
+    **dict.fromkeys(("uncertain", "mobile", "delayed", "noisy"), "pretrained-delayed"),
     **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
     "least-power": "pretrained-multi",
     "fading": "pretrained",
+    "warehouse": "pretrained-uncertain",
     **{name: f"pretrained-{name}" for name in ("traffic", "secrecy", "isac")},
 }
 

@@ -11,7 +11,7 @@ import torch
 from pinch_env.checks import plain
 from pinch_env.storage import check_version, replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 # Release 0.1 let a NumPy learning rate into the optimizer's state.
 _NUMPY_NUMBERS: list[Any] = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.Float64DType]

@@ -25,8 +25,8 @@ _NOT_TUNABLE = {
 
 def _tuned_defaults(settings: Settings) -> dict[str, Any]:
     values = dict(settings.design.code.defaults(settings))
-    if settings.kind.training_aid == "group_size":
-        values["group_size"] = 4 if settings.algo == "ppo" else 1
+    if settings.kind.training_aid == "group_size":  # an expert takes the place of a group's mean
+        values["group_size"] = 4 if settings.algo == "ppo" and not settings.against else 1
     # The bonus scores aligned phases, and a problem is only ever shown real placements.
     if settings.kind.training_aid == "path_loss_bonus" and not settings.scenario.goal.sees_state:
         values["path_loss_bonus"] = settings.design.path_loss_bonus

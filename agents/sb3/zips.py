@@ -19,7 +19,7 @@ from agents.sb3 import short_moves
 from agents.settings import Settings
 from pinch_env.storage import check_version, replacing
 
-FORMAT_VERSION = 2  # of the record that our zips carry
+FORMAT_VERSION = 3  # of the record that our zips carry
 
 
 def save(path: Path, model: Any, settings: Settings) -> None:

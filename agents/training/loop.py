@@ -29,6 +29,7 @@ from agents.training.path_loss_bonus import PathLossBonus
 from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.validation import Validator
 from baselines.api import Baseline
+from baselines.regret import VectorRegret
 from pinch_env import conditions, storage
 from pinch_env.checks import whole_number
 from pinch_env.draws import Split
@@ -75,6 +76,8 @@ def training_env(settings: Settings) -> VecEnvAdapter:
         env = make_vec_env(
             settings.env, n_envs, scenario=settings.scenario, **settings.env_arguments()
         ).env
+    if settings.against is not None:
+        env = VectorRegret(env, settings.against, reward=True, actions=False)
     if settings.trim_wavelengths is not None:
         env = VectorPhaseTrim(env, settings.trim_wavelengths)
     if bonus := settings.hyperparameters.get("path_loss_bonus"):
@@ -227,6 +230,8 @@ def train(
         teacher = Baseline(settings.imitate)
         teacher.check_fits(settings.scenario)
         teacher.actor(settings.task())
+    for scenario in settings.scenarios if settings.against is not None else ():
+        Baseline(str(settings.against)).check_fits(scenario)
     conditions.warn_of(settings.idle_settings())
     stored = run_folder.stored_settings(folder)
     if stored is None and resume:

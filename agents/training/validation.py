@@ -9,7 +9,8 @@ import numpy as np
 from agents.agent import Agent
 from agents.settings import Settings
 from baselines import bounds
-from baselines.api import Baseline
+from baselines.api import Baseline, rules_in
+from baselines.experts_play import can_act
 from baselines.table import serves
 from pinch_env import draws
 from pinch_env.episodes.rollout import measure, score
@@ -38,6 +39,22 @@ class Validator:
         tasks = (settings.at(settings.scenarios[i]).task() for i in chosen)
         self._parts = list(zip(tasks, np.array_split(keys, count), strict=True))
         self.references = references or {"sca": self._sca(), "bound": self._bound()}
+        if settings.against is not None and "expert" not in self.references:
+            self.references["expert"] = self._expert(settings.against)
+
+    def _expert(self, name: str) -> float:
+        """Return the mean score of the baseline that training plays against."""
+        means = []
+        for task, keys in self._parts:
+            expert = Baseline(name)
+            expert.rules = rules_in(expert, task)
+            if can_act(expert, task):
+                placements = expert.play(task, keys, None, [[] for _ in keys])
+            else:
+                placements = expert.decide(Rooms(task.scenario, keys))
+            rooms = Rooms(task.scenario, keys)
+            means.append(score(rooms, placements, task.allocation, expert.channel).mean())
+        return float(np.mean(means))
 
     @staticmethod
     def _beside_sca(task: Task, keys: draws.Keys) -> tuple[draws.Keys, int]:
@@ -96,6 +113,7 @@ class Validator:
         quantity = goal_of(self._parts[0][0].scenario).quantity
         if ceiling is not None and whole > ceiling + 1e-6 * abs(ceiling):
             warnings.warn("the agent is ABOVE THE BOUND, which does not hold here", stacklevel=2)
+        expert = self.references.get("expert")
         return {
             "min_rate": None if math.isnan(least) else least,  # a problem may have no rates
             "ratio_to_sca": early_mean / sca if sca else None,
@@ -103,4 +121,5 @@ class Validator:
             "score": whole,
             "value": quantity.signed(whole),
             "gap_to_bound": None if ceiling is None else ceiling - whole,
+            **({} if expert is None else {"regret": expert - whole}),
         }

@@ -25,6 +25,7 @@ def _standing(settings: Settings, row: dict[str, Any]) -> str:
     quantity = goal_of(settings.scenarios[0]).quantity
     text = one_line(quantity.text(row["value"]))
     text += f", {row['ratio_to_sca']:.3f} of sca" if row["ratio_to_sca"] else ""
+    text += f", regret {row['regret']:.3g}" if "regret" in row else ""
     if row["ratio_to_bound"]:
         return f"{text}, {row['ratio_to_bound']:.3f} of the bound"
     gap = row["gap_to_bound"] and f"{row['gap_to_bound']:.3f} {quantity.difference_unit}".rstrip()
@@ -86,6 +87,10 @@ def train(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")
     ] = False,
+    against: Annotated[
+        str | None,
+        typer.Option(help="A baseline, such as search. Train on the reward less this expert's."),
+    ] = None,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     if phase_trim and trim_wavelengths is None:
@@ -93,7 +98,7 @@ def train(
     given: dict[str, Any] = {
         "algo": algo, "env": env, "steps": steps, "seed": seed, "network": network,
         "allocation": allocation, "horizon": horizon, "start": start,
-        "trim_wavelengths": trim_wavelengths, "imitate": imitate,
+        "trim_wavelengths": trim_wavelengths, "imitate": imitate, "against": against,
         "imitation_episodes": imitation_episodes, "validation_episodes": validation_episodes,
     }  # fmt: skip
     given = {name: value for name, value in given.items() if value is not None}

@@ -12,12 +12,9 @@ from stable_baselines3 import PPO
 
 import agents
 from agents.networks.queue import QueueNetwork
-from agents.training import backpropagation
 from pinch_bench import Trained, compare, load_results
-from pinch_env import PRESETS, episode_keys
-from pinch_env.episodes import rollout, traffic_encoding
-from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.tasks import TrafficTask
+from pinch_env import PRESETS, differentiable, episode_keys
+from pinch_env.episodes import traffic_encoding
 
 TRAFFIC, ROOM = "PinchingUplinkTraffic-v0", PRESETS["traffic"].scenario
 SHORT = dataclasses.replace(ROOM, tracking_steps=40)
@@ -30,13 +27,65 @@ def random_network():
     return network
 
 
-def test_the_differentiable_queues_are_the_environments():
-    network, keys = random_network(), episode_keys(0, 6)
-    with torch.no_grad():
-        path = rollout.play(TrafficTask(SHORT), lambda obs: network.act(SHORT, obs, 0), keys)
-        found = backpropagation.delays(SHORT, network, keys, 40)
-    assert np.ptp(path, axis=1).max() > 1
-    assert_allclose(found, -rollout.score(Rooms(SHORT, keys), path), atol=1e-3)
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"n_antennas": 3, "n_waveguides": 2, "min_spacing": 3, "coupling": 0.4, "length": 14},
+        {"blockage_per_m2": 0.02, "position_noise_m": 0.1, "obstacles": [(8, 12, -2, 1, 2, 9)]},
+        {"arrangement": "segments", "access": "tdma", "waveguide_loss_db_per_m": 0.1},
+    ],
+)
+def test_the_differentiable_queues_are_the_environments(fields):
+    room = dataclasses.replace(SHORT, **fields)
+    keys = episode_keys(0, 6)
+    rng = np.random.default_rng(0)
+    actions = rng.normal(rng.normal(size=(6, room.n_positions)), size=(40, 6, room.n_positions))
+    env = gym.make_vec(room.kind.env_id(room.scheme.link), 6, scenario=room)
+    shown = [env.reset(options={"keys": keys})[0]]
+    steps = [env.step(each) for each in actions]
+    seen = []
+
+    def policy(observations):
+        seen.append(observations)
+        return torch.tensor(actions[len(seen) - 1])
+
+    found = differentiable.delay(room, policy, keys)
+    assert_allclose(found, -np.mean([step[1] for step in steps], axis=0), rtol=1e-9)
+    assert_allclose(torch.stack(seen), shown + [step[0] for step in steps[:-1]], atol=1e-6)
+
+
+@pytest.mark.parametrize("fields", [{}, {"n_antennas": 2, "min_spacing": 4.9, "carrier_hz": 1e8}])
+def test_the_delay_passes_gradcheck(fields):
+    room = dataclasses.replace(ROOM, n_devices=3, tracking_steps=6, traffic_load=9, **fields)
+    torch.manual_seed(0)
+    weights = torch.randn(12 + room.n_positions, room.n_positions).double().requires_grad_()
+
+    def delay(weights):
+        return differentiable.delay(room, lambda obs: (obs @ weights).tanh(), episode_keys(0, 3))
+
+    assert torch.autograd.grad(delay(weights).sum(), weights)[0].abs().max() > 1e-4
+    assert torch.autograd.gradcheck(delay, weights, fast_mode=True)
+
+
+def test_the_delay_takes_a_float32_network_and_names_what_it_cannot_serve():
+    network, keys = torch.nn.Linear(35, 3), episode_keys(0, 2)
+    found = [differentiable.delay(SHORT, each, keys) for each in (network, lambda x: network(x))]
+    assert torch.equal(*found)
+    for room, policy, message in (
+        (dataclasses.replace(SHORT, rician_factor_db=3), network, "rician_factor_db"),
+        (PRESETS["paper"].scenario, network, "traffic_load"),
+        (SHORT, lambda obs: obs, r"shape \(2, 3\)"),
+        (SHORT, lambda obs: obs[:, :3] * np.nan, "not finite"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            differentiable.delay(room, policy, keys)
+
+
+def test_a_traffic_agent_without_its_preset_is_told_the_flag(pinch):
+    PPO("MlpPolicy", gym.make(TRAFFIC), device="cpu").save("mine.zip")
+    for policy in ("pretrained-traffic", "mine.zip"):
+        assert "--preset traffic" in pinch(f"compare --policy {policy}").err
 
 
 def test_the_network_mirrors_its_actions_and_ignores_the_order_of_devices():
