@@ -16,7 +16,7 @@ from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import Policies, resolve
 from pinch_bench.redrawing import write_report
 from pinch_bench.report import exports, sweep_axes
-from pinch_bench.results import Results, export, summarise
+from pinch_bench.results import Results, export, summarise, with_episodes
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
 from pinch_bench.running.store import Store
@@ -124,6 +124,8 @@ def sweep(
     time_limit: float | None = None,
     outage: float | Iterable[float] | None = None,
     overlay: str | Iterable[str] | None = None,
+    split: str = "test",
+    title: str | None = None,
 ) -> Results:
     """`compare` policies at every point of a grid of scenarios.
 
@@ -134,7 +136,7 @@ def sweep(
         scenario: The room, the radio and the objective. The default is the paper's.
         preset: A preset's name, in the place of `scenario`. It brings its frozen episodes and seed.
         episodes: How many to play. The default is 200, or the preset's, or all of `layouts`.
-        seed: The seed of the test episodes. The default is 0, or the preset's.
+        seed: The seed of the episodes. The default is 0, or the preset's.
         layouts: Your own rooms, in the place of random ones: a layout file, what `read_layouts`
             returns, or devices in metres of shape (rooms, M, 2).
         reference: The policy that ratios are taken to. The default is `sca` if it plays, and else
@@ -148,6 +150,8 @@ def sweep(
         outage: Rates in bit/s/Hz. For each, the results get the probability that a device is below
             it.
         overlay: Keys of `vary` whose curves share one plot.
+        split: "test", or "validation" for choosing settings. The two never share an episode.
+        title: The title of the report's figures, or "" for none. The default names the scenario.
 
     Returns:
         The `Results`, with a ranking for each point.
@@ -173,13 +177,14 @@ def sweep(
         if count > len(rooms):
             raise ValueError(f"episodes={count}, but there are only {len(rooms)} layouts")
         rooms = _open_to(points[0], rooms[:count])
-    experiment = Experiment(scenarios, resolve(policies), count, seed, rooms)
+    experiment = Experiment(scenarios, resolve(policies), count, seed, rooms, split)
     reference = reference_of(experiment, reference)
     conditions.warn_of(idle_settings.known_beforehand(experiment).values(), stacklevel=3)
     with completed(
         experiment, out, jobs, scheduler=scheduler, progress=progress, time_limit=time_limit
     ) as store:
         results = summarise(store, points, reference, command_line())
+        results = with_episodes(results, store, is_kept=out is not None)
         stored = StoredEpisodes(store.folder)
         results = dataclasses.replace(
             results, outages=outages.measured(stored, results.rankings, rates)
@@ -187,7 +192,7 @@ def sweep(
         if out is not None:
             results = results if vary else _with_rooms_and_curves(store, results)
             export(store, results)
-            write_report(store.folder, stored, results, axes)
+            write_report(store.folder, stored, results, axes, title)
     return results
 
 
@@ -206,6 +211,8 @@ def compare(
     progress: Progress | None = None,
     time_limit: float | None = None,
     outage: float | Iterable[float] | None = None,
+    split: str = "test",
+    title: str | None = None,
 ) -> Results:
     """Play every policy on the same episodes, and rank them.
 
@@ -215,11 +222,12 @@ def compare(
         policies: A list, or a mapping from names. Each is a baseline's name, perhaps with options
             as in "search:effort=2"; a shipped agent's name; a run folder; an SB3 zip or model;
             "file.py:name"; a function `(scenario, devices)` that returns positions; or a `Trained`.
-            For any other model the environment is assumed, and the table says so.
+            For any other model the environment is assumed, and the table says so. A name may
+            map to a list of policies, which are ranked as the seeds of one method.
         scenario: The room, the radio and the objective. The default is the paper's.
         preset: A preset's name, in the place of `scenario`. It brings its frozen episodes and seed.
         episodes: How many to play. The default is 200, or the preset's, or all of `layouts`.
-        seed: The seed of the test episodes. The default is 0, or the preset's.
+        seed: The seed of the episodes. The default is 0, or the preset's.
         layouts: Your own rooms, in the place of random ones: a layout file, what `read_layouts`
             returns, or devices in metres of shape (rooms, M, 2).
         reference: The policy that ratios are taken to. The default is `sca` if it plays, and else
@@ -232,6 +240,8 @@ def compare(
         time_limit: Seconds after which an episode of a policy of your own counts as failed.
         outage: Rates in bit/s/Hz. For each, the results get the probability that a device is below
             it.
+        split: "test", or "validation" for choosing settings. The two never share an episode.
+        title: The title of the report's figures, or "" for none. The default names the scenario.
 
     Returns:
         The `Results`. Print them for the table.

@@ -15,6 +15,8 @@ def known_beforehand(experiment: Experiment) -> dict[str, str]:
     policies = [each.policy for each in experiment.contenders]
     tracks = any(policy.task_for(scenarios[0]).moving for policy in policies)
     found = conditions.idle_fields(experiment.scenarios, [conditions.IN_TIME] if tracks else [])
+    if experiment.episodes.layouts is not None and any(each.layout for each in scenarios):
+        found["layout"] = "layout changes nothing here: the devices come from the given layouts."
     for contender in experiment.contenders:
         if contender.is_control or not isinstance(contender.policy, Baseline):
             continue

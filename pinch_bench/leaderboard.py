@@ -12,7 +12,7 @@ from baselines.controls import above_trim
 from baselines.controls.tuning_cases import tuning_case
 from baselines.table import SOLVERS, serves
 from pinch_bench.comparison import compare
-from pinch_bench.report.rankings import CONTROL_NOTE, TRUTH_NOTE, percent, with_interval
+from pinch_bench.report.rankings import CONTROL_NOTE, TRUTH_NOTE, is_unbound, percent, with_interval
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import listed
 from pinch_bench.results import Results
@@ -23,14 +23,20 @@ from pinch_env.storage import write_text
 
 _MAIN = ("sca", "centred")
 _QUEUE_RULES = ("anticipate", "mpc", "maxweight", "static", "still")
-_OWN_RULES = {"traffic": _QUEUE_RULES}  # by kind of episode, in the place of the usual baselines
+_OTHER_MPCS = (
+    "long mpc=mpc:steps=70,futures=32,iterations=16,discount=0.98,size=0.7",
+    "quick mpc=mpc:steps=30,futures=4,iterations=2",
+)
+# What scripts/tune_controls.py finds on validation episodes: at λ/2 apart, and at any spacing.
+_BEST_ARRAYS = {"warehouse": ("array (x=15.5, axis=y)", "array (spacing=10)")}
+_OWN_RULES = {"traffic": (*_QUEUE_RULES, *_OTHER_MPCS)}  # by kind, in place of the usual
 _CONTROLS = (
     "feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum", "explorer",
-    *_QUEUE_RULES,
+    *_QUEUE_RULES, "long mpc", "quick mpc",
 )  # fmt: skip
 _RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
 _BEST_KNOWN = "best-known"
-_KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach")
+_KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach", "is infeasible")
 _HEAD = """# Leaderboard
 
 Mean values on each [preset](scenario.md#presets)'s frozen test episodes. They are rates in
@@ -55,6 +61,10 @@ are episodes better than the reference. The bound holds for placements, and so n
 `per-slot`. `above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
 preset's second table sets the agent against each rival, and each agent is one training seed.
 
+The controls of `warehouse`, `secrecy` and `isac` keep the options of an empty room, and no agent
+was trained on `warehouse` or `noisy`. The agents of `secrecy` and `isac` are `pinch train`'s
+default, a plain MLP with no help. [Traffic](traffic.md#controls) explains the two further `mpc`s.
+
 Times are for one core of the busy [reference machine](performance.md), in batches, and are good to
 a factor of two. When devices walk or queue, a decision is one step.
 
@@ -73,7 +83,8 @@ def _agents(preset: str) -> list[str]:
 def _policies(preset: str) -> list[str]:
     """Return the names of the policies to rank on a preset. The first is the reference."""
     scenario = make_scenario(preset=preset)
-    names = [name for name in SOLVERS if serves(name, scenario)]
+    names = [name for name in SOLVERS if name != "array" and serves(name, scenario)]
+    names += _BEST_ARRAYS.get(preset, ())
     if scenario.kind.name in _OWN_RULES:
         return [*_OWN_RULES[scenario.kind.name], _BEST_KNOWN, "search", "centred", *_agents(preset)]
     if not scenario.antennas.slide:  # an array would get a radio chain for each slot
@@ -96,11 +107,9 @@ def _overview_row(preset: str, results: Results) -> list[str]:
     rows = {row.policy: row for row in ranking.rows}  # best first
 
     def named(row: Row) -> str:
-        return f"{row.mean:.3f} {row.policy.partition(' ')[0]}"
+        return f"{row.mean:.3f} {row.policy.partition(' (')[0]}"
 
-    placements = (
-        row for name, row in rows.items() if not (name in SOLVERS and SOLVERS[name].not_a_placement)
-    )
+    placements = (row for row in rows.values() if not is_unbound(row))
     best = next(row for row in placements if row.policy != _BEST_KNOWN)
     quantity = ranking.quantity
     known = max(best.mean, rows[_BEST_KNOWN].mean, key=quantity.signed)
@@ -147,6 +156,7 @@ def _section(preset: str, results: Results) -> str:
     found = {
         name: (results.ratio if by_ratio else results.difference)(agent, name) for name in names
     }
+    arrays = {name: results.ratio("search", name) for name in _BEST_ARRAYS.get(preset, ())}
     rivals = Table(
         ["Ratio of" if by_ratio else "Difference of", *(f"to {name}" for name in names)],
         [[agent, *(with_interval(*each) for each in found.values())]],
@@ -160,6 +170,9 @@ def _section(preset: str, results: Results) -> str:
     }
     if ahead := [name for name in names if np.max(leads[name]) < 0]:
         facts += f" The agent falls short of {listed([f'`{name}`' for name in ahead], 'and')}."
+    if arrays:
+        gains = [f"{with_interval(*each)} times `{name}`" for name, each in arrays.items()]
+        facts += f" `search` earns {listed(gains, 'and')}, the best-placed arrays."
     return f"\n## {preset}\n\n{facts}\n\n{ranking.markdown()}\n{rivals.markdown()}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines import bounds
 from baselines.api import Baseline
-from baselines.planners.fixed_arrays import along_the_middle
+from baselines.planners import fixed_arrays
 from pinch_bench import snr_map
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
@@ -75,7 +75,14 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
         notes += (caveat,)
     if scenario.goal.has_constraints and not outcome.feasible:
         notes += ("the placement is INFEASIBLE, so it has the problem's worst value",)
-    room = scenario if contender.policy.is_placement else along_the_middle(scenario)
+    room = scenario
+    if (
+        isinstance(contender.policy, Baseline)
+        and (elements := contender.policy.elements(scenario)) is not None
+    ):
+        room = fixed_arrays.for_drawing(scenario, elements)
+    if scenario.layout is not None:
+        notes += ("layout changes nothing here: the devices come from the file.",)
     placement = outcome.positions if outcome.active is None else outcome.active
     snr = (
         snr_map.of_placement(contender.policy, scenario, layout.devices, placement)

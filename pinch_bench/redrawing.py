@@ -13,14 +13,19 @@ from pinch_env import storage
 
 
 def write_report(
-    folder: Path, stored: StoredEpisodes, results: Results, axes: sweep_axes.SweepAxes
+    folder: Path,
+    stored: StoredEpisodes,
+    results: Results,
+    axes: sweep_axes.SweepAxes,
+    title: str | None,
 ) -> None:
     from pinch_bench.report import comparison, sweep  # these load matplotlib
+    from pinch_bench.report.page import Page
 
     if axes.along:
-        sweep.write(folder, stored, results, axes)
+        sweep.write(Page(folder, "Sweep", results, title), results, axes)
     else:
-        comparison.write(folder, stored, results)
+        comparison.write(Page(folder, "Comparison of policies", results, title), stored, results)
 
 
 def redraw(
@@ -30,6 +35,7 @@ def redraw(
     overlay: str | Iterable[str] | None = None,
     outage: float | Iterable[float] | None = None,
     out: str | os.PathLike[str] | None = None,
+    title: str | None = None,
 ) -> Results:
     """Draw the report of a finished `compare` or `sweep` again, without playing.
 
@@ -41,6 +47,7 @@ def redraw(
         overlay: Varied fields whose curves share one plot.
         outage: Rates in bit/s/Hz, at which to add the outage probability.
         out: A new folder for the report. The default is `folder`.
+        title: The title of the figures, or "" for none. The default names the scenario.
 
     Returns:
         The `Results`, with those outage probabilities.
@@ -58,6 +65,7 @@ def redraw(
     source = Path(folder)
     axes = sweep_axes.chosen(results.points, along, overlay)
     stored = StoredEpisodes(source)
+    results = dataclasses.replace(results, policies=stored.settings["policies"])
     if rates := outages.checked_rates(outage, results.scenarios):
         found = outages.measured(stored, results.rankings, rates)
         results = dataclasses.replace(results, outages=found)
@@ -66,5 +74,5 @@ def redraw(
     with storage.sole_writer(target := Path(folder if out is None else out)):
         if not (target.samefile(source) or storage.is_empty(target)):
             raise ValueError(f"{target} is not empty; choose a new folder")
-        write_report(target, stored, results, axes)
+        write_report(target, stored, results, axes, title)
     return results

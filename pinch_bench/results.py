@@ -3,13 +3,13 @@
 import dataclasses
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pinch_bench import idle_settings
-from pinch_bench.report import exports, rankings, words
+from pinch_bench.report import episode_table, exports, rankings, words
 from pinch_bench.report.table import Table
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval
@@ -21,8 +21,12 @@ from pinch_env.storage import library_versions, read_json, write_json
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 4
+_MOST_IN_MEMORY = 10**6  # episodes of all policies and points, where a folder has them too
+VALIDATION_NOTE = "These are validation episodes, for choosing settings. Report the test split."
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ class Results:
         learning: In a comparison with a report, the learning curves.
         worst_drawn: The policies whose worst layouts the report shows.
         idle_fields: The varied fields that changed nothing.
+        split: Whether the episodes were the "test" or the "validation" ones.
+        policies: The name of every policy and of every seed, in the order given.
+        by_episode: Each episode's numbers or their folder, which `to_pandas` reads.
 
     Example:
         >>> import pinch_bench
@@ -71,6 +78,9 @@ class Results:
     learning: list[dict[str, Any]] = field(default_factory=list)
     worst_drawn: list[str] = field(default_factory=list)
     idle_fields: list[str] = field(default_factory=list)
+    split: str = "test"
+    policies: list[str] = field(default_factory=list)
+    by_episode: Any = field(default=None, compare=False, repr=False)
 
     def __getitem__(self, policy: str) -> Row:
         if len(self.rankings) > 1:
@@ -134,29 +144,76 @@ class Results:
         varied = self.points[point]
         unknown = {"n_devices", "tx_power_dbm"} - varied.keys() if self.from_file else set()
         text = words.scenario(self.scenarios[point], {*without, *unknown}, varied)
+        if self.split != "test":
+            text += f", {self.split} episodes"
         return f"Layouts from a file, {text}" if self.from_file else text
 
     def table(self) -> Table:
         """Return the ranking with its notes, which has `markdown()`, `latex()` and `html()`."""
         table = rankings.readable(self.points, self.rankings, self.scenarios)
-        return dataclasses.replace(table, notes=table.notes + self.notes)
+        return dataclasses.replace(table, notes=table.notes + self.notes + self._of_split())
+
+    def _of_split(self) -> list[str]:
+        return [] if self.split == "test" else [VALIDATION_NOTE]
 
     def outage_table(self) -> Table:
         """Return the outage probabilities as a table like that of `table`."""
-        return rankings.outages(self.points, self.rankings, self.outages)
+        table = rankings.outages(self.points, self.rankings, self.outages)
+        return dataclasses.replace(table, notes=table.notes + self._of_split())
 
     def _repr_html_(self) -> str:
         return self.table().html()
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a row for each policy at each point, with the columns of `tables/ranking.csv`."""
+    def figure(
+        self,
+        along: str | None = None,
+        *,
+        overlay: str | Iterable[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        outage: float | None = None,
+        title: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw a sweep's curves, or a comparison's ranking, as a Matplotlib figure to restyle.
+
+        Its labels, title and legend belong to `figure.axes[0]`.
+
+        Args:
+            along: The varied field on the x axis. The default is the first.
+            overlay: Varied fields that are not to be on the x axis. Every field that is neither
+                there nor in `at` has its curves overlaid.
+            at: Varied fields to hold at one value, such as `{"height": 3}`.
+            outage: Draw the outage probability at this rate, which the sweep must have measured.
+            title: The title, or "" for none. The default names the scenario.
+            ax: Axes of your own to draw on, in your own style.
+
+        Returns:
+            The figure, or that of `ax`.
+
+        Raises:
+            ValueError: If a field was not varied, or over eight curves a policy are left.
+        """
+        from pinch_bench.report import of_results  # this loads matplotlib
+
+        return of_results.figure(self, along, overlay, at or {}, outage, title, ax)
+
+    def to_pandas(self, episodes: bool = False) -> "pandas.DataFrame":
+        """Return a row for each policy at each point, with the columns of `tables/ranking.csv`.
+
+        Args:
+            episodes: Return a row for each episode as well, with its `value`, `score` and rates,
+                and whether it `failed`, was `capped` or was `infeasible`. The column `member`
+                tells apart the seeds of one `policy`.
+        """
         import pandas
 
-        return pandas.DataFrame(rankings.records(self.points, self.rankings))
+        if episodes:
+            return episode_table.frame(self, self.by_episode)
+        return pandas.DataFrame(rankings.records(self.points, self.rankings, self.split))
 
     def numbers(self) -> Table:
         """Return the ranking as a table of plain numbers, as in `tables/ranking.csv`."""
-        return rankings.numeric(self.points, self.rankings)
+        return rankings.numeric(self.points, self.rankings, self.split)
 
 
 def summarise(
@@ -185,16 +242,26 @@ def summarise(
         reused=store.reused,
         notes=notes,
         idle_fields=[name for name in idle if name in points[0]],
+        split=experiment.episodes.split,
+        policies=[each.name for each in experiment.contenders],
     )
+
+
+def with_episodes(results: Results, store: Store, is_kept: bool) -> Results:
+    """Give results each episode's numbers, or their folder if they are many and it `is_kept`."""
+    is_large = results.episodes * len(results.policies) * len(results.points) > _MOST_IN_MEMORY
+    source = store.folder.resolve() if is_large and is_kept else exports.by_episode(store)
+    return dataclasses.replace(results, by_episode=source)
 
 
 def export(store: Store, results: Results) -> None:
     """Write the data files that every kind of run has."""
     folder: Path = store.folder
-    record = {"format_version": FORMAT_VERSION, **dataclasses.asdict(results)}
-    write_json(folder / "summary.json", record)
-    exports.write_results_csv(store, results.points, folder / "results.csv")
-    exports.write_results_mat(store, results.points, folder / "results.mat")
+    record = dataclasses.asdict(dataclasses.replace(results, by_episode=None))
+    del record["by_episode"]
+    write_json(folder / "summary.json", {"format_version": FORMAT_VERSION, **record})
+    exports.write_results_csv(store, results.points, results.rankings, folder / "results.csv")
+    exports.write_results_mat(store, results.points, results.rankings, folder / "results.mat")
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
@@ -224,7 +291,9 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     record["rankings"] = list(map(_ranking_of, record["rankings"]))
     outages = record.get("outages", ())
     record["outages"] = [Outage(**_with_intervals(each)) for each in outages]
-    return Results(**record)
+    members = [name for row in record["rankings"][0].rows for name in row.members]
+    record.setdefault("policies", members)
+    return Results(**record, by_episode=Path(folder).resolve())
 
 
 def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:

@@ -16,16 +16,19 @@ from pinch_bench.cli.flags import (
     Episodes,
     Jobs,
     Load,
+    NoTitle,
     Out,
     ScenarioFlags,
     Scheduler,
     Seed,
     assignments,
+    chosen_title,
 )
 from pinch_bench.policies import files
 from pinch_bench.redrawing import redraw
 from pinch_bench.report.table import one_line
 from pinch_bench.results import Results, load_results
+from pinch_env import conditions
 from pinch_env.grids import grid
 from pinch_env.presets import PRESETS
 
@@ -60,13 +63,21 @@ Overlay = Annotated[
     list[str] | None,
     typer.Option(help="A varied field whose curves share one plot. Repeatable."),
 ]
-_RUNNING = ("reference", "out", "jobs", "scheduler", "time_limit", "outage", "overlay")
+Split = Annotated[
+    str | None,
+    typer.Option(help="test, or validation for choosing settings.  [default: test]"),
+]
+Title = Annotated[
+    str | None, typer.Option(help="The figures' title.  [default: the scenario in words]")
+]
+_RUNNING = ("reference", "out", "jobs", "scheduler", "time_limit", "outage", "overlay", "title")
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments that a command was given, under the names of a settings file."""
     named = {**arguments, "policies": arguments["policy"]}
-    names = ("policies", "episodes", "seed", "layouts", *_RUNNING, *reading.OPTIONS)
+    named["title"] = chosen_title(arguments["title"], arguments["no_title"])
+    names = ("policies", "episodes", "seed", "split", "layouts", *_RUNNING, *reading.OPTIONS)
     return {name: named[name] for name in names if named.get(name) is not None}
 
 
@@ -96,6 +107,8 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
     varied_sides = sorted(varied & {"length", "width"})
     if varied_sides and settings.get("origin", "feed") != "feed":
         raise ValueError(f"--origin needs one room, so {varied_sides[0]} cannot be varied")
+    if "title" in settings and not settings.get("out"):
+        conditions.warn_of(["title changes nothing here: it acts only with --out."])
     scenario = flags.scenario_for(layouts)
     if vary:
         sweep_settings.show_grid(flags, scenario, vary)
@@ -111,6 +124,7 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
             seed=seed,
             layouts=layouts,
             progress=update,
+            split=settings.get("split", "test"),
             **{name: settings.get(name) for name in _RUNNING},
         )
     _show(results)
@@ -137,6 +151,9 @@ def compare(
     decimal: reading.Decimal = None,
     subtract_z: reading.SubtractZ = None,
     outage: OutageRates = None,
+    split: Split = None,
+    title: Title = None,
+    no_title: NoTitle = False,
 ) -> None:
     """Rank policies on the same layouts, and write a report."""
     _run(flags, {}, _given(locals()))
@@ -170,6 +187,9 @@ def sweep(
     subtract_z: reading.SubtractZ = None,
     outage: OutageRates = None,
     overlay: Overlay = None,
+    split: Split = None,
+    title: Title = None,
+    no_title: NoTitle = False,
 ) -> None:
     """Compare policies while scenario fields vary."""
     given = _given(locals())
@@ -198,10 +218,19 @@ def report(
         Path | None, typer.Option(help="A new folder for the report.  [default: the same]")
     ] = None,
     load: Load = None,
+    title: Title = None,
+    no_title: NoTitle = False,
 ) -> None:
     """Draw a report again from stored results, without playing."""
     with progress_bar("Drawing", ""):
-        results = redraw(folder, along=along, overlay=overlay, outage=outage, out=out)
+        results = redraw(
+            folder,
+            along=along,
+            overlay=overlay,
+            outage=outage,
+            out=out,
+            title=chosen_title(title, no_title),
+        )
     _show(results)
     print(f"Report: {(out or folder) / 'report.html'}")
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from pinch_bench.layouts import Layout
+from pinch_bench.layouts.obstacles import read_obstacles
 from pinch_bench.policies import files
 from pinch_bench.policies.names import literal
 from pinch_env.parameters import PREFIX
@@ -19,7 +21,8 @@ from pinch_env.scenario import GROUPS, Scenario
 
 POLICY_HELP = (
     "A baseline, perhaps with options (search:effort=2), 'pretrained', a run folder, an SB3 .zip "
-    "file, or file.py:name. NAME=POLICY gives it a name for tables and figures."
+    "file, or file.py:name. NAME=POLICY gives it a name for tables and figures, and policies "
+    "of one NAME are ranked as the seeds of one method."
 )
 Out = Annotated[Path, typer.Option(help="Folder for the results. Running again resumes it.")]
 Jobs = Annotated[int | None, typer.Option(help="Local processes.  [default: all cores]")]
@@ -30,6 +33,14 @@ Episodes = Annotated[
 Seed = Annotated[
     int | None, typer.Option(help="Seed of the test episodes.  [default: 0, or the preset's]")
 ]
+NoTitle = Annotated[bool, typer.Option("--no-title", help="Leave the figures' title out.")]
+
+
+def chosen_title(title: str | None, no_title: bool) -> str | None:
+    """Return the title that the two flags ask for: "" for none, and None for the usual one."""
+    if title and no_title:
+        raise ValueError("give --title or --no-title, not both")
+    return "" if no_title else title
 
 
 def _register(sources: list[str] | None) -> list[str]:
@@ -82,6 +93,31 @@ _LISTS = {
 }
 
 
+_REPEATABLE = {
+    "parameters": ("parameter", "A parameter of the problem, as NAME=VALUE. Repeatable."),
+    "obstacles": (
+        "obstacles",
+        "A box as X_FROM,X_TO,Y_FROM,Y_TO,HEIGHT,LOSS in m and dB, a file of boxes, or none. "
+        "Repeatable.",
+    ),
+}
+
+
+def boxes_of(given: str) -> list[Any]:
+    """Return the boxes of one --obstacles: a file's, six numbers for each, or none."""
+    if given.strip().lower() == "none":
+        return []
+    if Path(given[:255]).is_file() or not re.fullmatch(r"[\d\s.,;+eE()[\]-]+", given):
+        return read_obstacles(given)
+    boxes = [re.findall(r"[^\s,()[\]]+", part) for part in re.split(r";|[)\]]\s*,", given)]
+    try:
+        if all(len(box) == 6 for box in boxes if box):
+            return [list(map(float, box)) for box in boxes if box]
+    except ValueError:
+        pass
+    raise ValueError(f"--obstacles takes X_FROM,X_TO,Y_FROM,Y_TO,HEIGHT,LOSS; got {given!r:.120}")
+
+
 def _numbers(name: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
@@ -103,10 +139,12 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     for field in sorted(
         dataclasses.fields(Scenario), key=lambda f: GROUPS.index(f.metadata["group"])
     ):
-        if field.name == "parameters":
-            meaning = "A parameter of the problem, as NAME=VALUE. Repeatable."
-            flags.append(_flag("parameter", list[str], meaning, field.metadata["group"]))
+        if field.name in _REPEATABLE:
+            name, meaning = _REPEATABLE[field.name]
+            flags.append(_flag(name, list[str], meaning, field.metadata["group"]))
             continue
+        if field.name in inspect.signature(command).parameters:
+            continue  # `pinch solve --layout` picks a room of its file
         kind = str if field.name in _LISTS else field.type
         default = "" if field.default is None else f"  [default: {field.default}]"
         flags.append(
@@ -119,6 +157,10 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
         fields |= {name: _numbers(name, fields[name]) for name in fields.keys() & _LISTS}
         for name, text in assignments("--parameter", fields.pop("parameter", ())).items():
             fields[PREFIX + name] = literal(text)
+        if "obstacles" in fields:
+            fields["obstacles"] = [box for each in fields["obstacles"] for box in boxes_of(each)]
+        if fields.get("layout") and Path(fields["layout"]).is_file():
+            raise ValueError("--layout names a registered distribution; for a file, use --layouts")
         command(ScenarioFlags(fields.pop("preset", None), fields), **given)
 
     load = inspect.Parameter("load", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Load)

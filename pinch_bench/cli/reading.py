@@ -1,6 +1,7 @@
 """Reading a layout file for a command, and saying what it held."""
 
 import sys
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,6 +46,10 @@ def read(file: Path | str, flags: ScenarioFlags, settings: Mapping[str, Any]) ->
     room = {
         name: flags.fields[name] for name in flags.fields.keys() & {"length", "width", "height"}
     }
+    if flags.fields.get("obstacles") and options.get("origin", "feed") != "feed":
+        warnings.warn(
+            "--origin moves the devices only; obstacles count from the feed", stacklevel=1
+        )
     with progress_bar("Reading", "") as update:
         layouts = read_layouts(
             file, make_scenario(preset=flags.preset, **room), progress=update, **options

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from baselines.planners import fixed_arrays
 from pinch_bench import one_room
 from pinch_bench.cli import reading
 from pinch_bench.cli.console import progress_bar, show
-from pinch_bench.cli.flags import POLICY_HELP, ScenarioFlags
+from pinch_bench.cli.flags import POLICY_HELP, NoTitle, ScenarioFlags, chosen_title
 from pinch_bench.layouts import Layout
 from pinch_bench.report.rankings import QUANTITY_FIELDS
 from pinch_bench.report.table import Table, one_line
@@ -67,10 +68,19 @@ def _against(outcome: Outcome, bound: float | None) -> str:
     return f", {gap} short of the bound {quantity.signed(bound):.4f}"
 
 
-def _plot(path: Path, scenario: Scenario, layout: Layout, outcome: Outcome) -> None:
+def _left_out(scenario: Scenario) -> str:
+    """For the figure of a fixed array, name the link factors that it goes without."""
+    fields = fixed_arrays.left_out(scenario) if scenario.arrangement == "array" else []
+    return f", without {' or '.join(fields)}" if fields else ""
+
+
+def _plot(
+    path: Path, scenario: Scenario, layout: Layout, outcome: Outcome, title: str | None
+) -> None:
     from pinch_bench.report import figures, style  # these load matplotlib
 
-    title = _value(outcome, ".3f")
+    if title is None:
+        title = _value(outcome, ".3f") + _left_out(scenario)
     path.parent.mkdir(parents=True, exist_ok=True)
     with style.journal(), replacing(path) as scratch:
         drawing = title, scenario, layout.devices, outcome, layout.names, True
@@ -90,6 +100,8 @@ def _plot_snr(
     path.parent.mkdir(parents=True, exist_ok=True)
     with style.journal(), replacing(path) as scratch:
         figure = heat_map.figure_of(snr, scenario, layout.devices, _in_use(outcome), layout.names)
+        if text := _left_out(scenario):
+            style.set_title(figure, f"The array{text}")
         figure.savefig(scratch, dpi=300)
 
 
@@ -97,12 +109,15 @@ def _print(
     scenario: Scenario, posed: Scenario, layout: Layout, outcome: Outcome, bound: float | None
 ) -> None:
     """Print a solution. `scenario` has its guides, and `posed` its objective."""
-    guides = scenario.n_waveguides
+    is_array = scenario.arrangement == "array"
+    guides = 1 if is_array else scenario.n_waveguides
     shown = _in_use(outcome)
     for k, placement in enumerate(shown.reshape(-1, shown.shape[-1] // guides)):
         what = "Antennas" if outcome.active is None else "Slots on"
         where = f" of guide {k + 1}" if guides > 1 else ""
         print(f"{what}{where} at (m):", "  ".join(f"{x:.6f}" for x in placement if x == x))
+    if is_array and scenario.guides.any():
+        print("Their y (m):", "  ".join(f"{y:.6f}" for y in scenario.guides[:, 1]))
     names = layout.names or [""] * len(layout.devices)
     columns = {"Device": [name or str(m + 1) for m, name in enumerate(names)]}
     if roles := getattr(posed.goal, "roles", ()):
@@ -158,6 +173,10 @@ def solve(
     heatmap: Annotated[
         Path | None, typer.Option(help="Draw the SNR over the floor to a .png, .pdf or .svg file.")
     ] = None,
+    title: Annotated[
+        str | None, typer.Option(help="The plot's title.  [default: its value]")
+    ] = None,
+    no_title: NoTitle = False,
 ) -> None:
     """Place the antennas for one room.
 
@@ -176,7 +195,7 @@ def solve(
     for note in outcome.notes:
         print(f"note: {note}", file=sys.stderr)
     if plot is not None:
-        _plot(plot, drawn, room, outcome)
+        _plot(plot, drawn, room, outcome, chosen_title(title, no_title))
     if heatmap is not None and snr is not None:
         _plot_snr(heatmap, snr, drawn, room, outcome)
     if as_json:

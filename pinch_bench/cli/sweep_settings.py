@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pinch_bench.cli.flags import ScenarioFlags
+from pinch_bench.cli.flags import ScenarioFlags, boxes_of
 from pinch_bench.layouts.text import decode
 from pinch_bench.policies.names import literal
 from pinch_bench.report.words import value_text
@@ -22,7 +22,7 @@ _KINDS: dict[str, Any] = {
     "reference": str, "out": str, "jobs": int, "scheduler": str, "scenario": dict, "vary": dict,
     "time_limit": int | float, "origin": str, "sheet": str, "variable": str, "axes": str,
     "decimal": str, "subtract_z": bool, "load": list, "overlay": str | list,
-    "outage": int | float | list,
+    "outage": int | float | list, "split": str, "title": str,
 }  # fmt: skip
 _WORDS = {
     bool: "true or false",
@@ -108,6 +108,8 @@ def read(path: Path) -> dict[str, Any]:
         if not all(isinstance(policy, str) for policy in settings.get("policies", ())):
             raise ValueError(f"policies must be strings, got {settings['policies']!r}")
         settings["scenario"] = _plain_keys(settings.get("scenario", {}))
+        if isinstance(boxes := settings["scenario"].get("obstacles"), str):
+            settings["scenario"]["obstacles"] = boxes_of(boxes)
         vary = _plain_keys(settings.get("vary", {}))
         settings["vary"] = {k: values(v) if isinstance(v, str) else v for k, v in vary.items()}
     except ValueError as error:

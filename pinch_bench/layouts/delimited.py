@@ -12,7 +12,7 @@ from pinch_bench.layouts.options import Options, check_rows
 from pinch_bench.layouts.rows import Rows
 
 # The comma comes after the separators that go with decimal commas.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+SEPARATORS = ("\t", ";", "|", ",", " ")
 _BLOCK = 2**18  # bytes
 _LARGE = 2**23  # bytes, from which a file shows its progress
 
@@ -36,7 +36,7 @@ def _lines(file: Path, encoding: str, separator: str, options: Options | None) -
                 options.progress(raw.tell(), size)
 
 
-def _rows(
+def rows_of(
     file: Path, encoding: str, separator: str, options: Options | None = None
 ) -> Iterator[sheets.Row]:
     """Yield each row that is not empty, with its line number, as cut at `separator`."""
@@ -58,10 +58,10 @@ def read(file: Path, options: Options) -> Iterator[Rows]:
         check_rows(lines - sheets.HEAD_ROWS)
         opened.seek(0)
         encoding = text.encoding_of(opened)
-    heads = {each: sheets.head_of(_rows(file, encoding, each), options) for each in _SEPARATORS}
+    heads = {each: sheets.head_of(rows_of(file, encoding, each), options) for each in SEPARATORS}
     finders = (sheets.header_in, sheets.turned_in, headerless.numbers_in)
     fitting = (
         each for find in finders for each, head in heads.items() if find(head, each) is not None
     )
     separator = next(fitting, ",")
-    return sheets.read(_rows(file, encoding, separator, options), separator, options)
+    return sheets.read(rows_of(file, encoding, separator, options), separator, options)

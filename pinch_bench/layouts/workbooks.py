@@ -88,16 +88,25 @@ def _chosen(found: dict[str, Any], options: Options) -> str:
     return name
 
 
-def read(file: Path, options: Options) -> Iterator[Rows]:
+def _sheets(file: Path, options: Options) -> dict[str, Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     _check_cells(file, options)
     try:
         with file.open("rb") as opened:
             book = CalamineWorkbook.from_filelike(opened)
-        found = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        return {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except CalamineError as error:
         raise ValueError(
             f"it is not a readable workbook ({error}); save the sheet as CSV"
         ) from None
+
+
+def tables(file: Path, options: Options) -> dict[str, Iterator[sheets.Row]]:
+    """Return each sheet's filled rows, by its name."""
+    return {name: _rows(sheet) for name, sheet in _sheets(file, options).items()}
+
+
+def read(file: Path, options: Options) -> Iterator[Rows]:
+    found = _sheets(file, options)
     return sheets.read(_rows(found[_chosen(found, options)]), "", options)

@@ -33,6 +33,18 @@ def _first_layer(model: Any) -> int | None:
     return next(filter(None, sizes), None)
 
 
+def _preset_hint(observes: tuple[int, ...] | None, scenario: Scenario) -> str:
+    """Name the presets whose own kind of episode has observations of this shape, if any."""
+    names = [
+        kind.preset
+        for kind in KINDS.values()
+        if kind.needs_switch
+        and kind is not scenario.kind
+        and observes == (kind.task().observation_size,)
+    ]
+    return "".join(f". Its sizes are those of {name}: add --preset {name}" for name in names)
+
+
 @dataclass
 class PlainEnv:
     """A `make_env` with no wrappers but those that the fields name."""
@@ -65,7 +77,7 @@ class PlainEnv:
                 f"this model takes observations of shape {observes} and gives actions of shape "
                 f"{acts}, but n_devices={scenario.n_devices}, n_antennas={scenario.n_antennas} "
                 f"needs observations {sizes} and actions {tasks[0].action_space().shape}; if "
-                f"wrappers explain that, {FIX}"
+                f"wrappers explain that, {FIX}{_preset_hint(observes, scenario)}"
             )
         rules = choices[shown.index(task)]
         return rules.task(still if rules.one_step else scenario)

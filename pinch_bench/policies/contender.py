@@ -35,6 +35,10 @@ class Contender:
     agent: "Agent | None" = None
     """The policy again, if `pinch train` made it."""
     is_control: bool = False
+    method: str = ""
+    """The name that it shares with the other seeds of its row, if it was given one."""
+    is_listed: bool = False
+    """Whether it came in a list under that name, which is then the row's as it stands."""
 
     @classmethod
     def of_baseline(

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.shipped import SHIPPED
 from baselines.api import Baseline
@@ -182,29 +182,54 @@ def _given_name(policy: Any) -> tuple[str, Any]:
     return match[1].strip(), match[2].strip()
 
 
-def _named(policies: Policies) -> list[tuple[str, Any]]:
+class _Named(NamedTuple):
+    name: str
+    policy: Any
+    method: str = ""
+
+
+def _named_by_mapping(policies: Mapping[str, Any]) -> list[_Named]:
+    named = []
+    for name, given in policies.items():
+        if not isinstance(given, list | tuple):
+            named.append(_Named(str(name), given))
+        elif given:
+            named += [_Named(f"{name} {n}", each, str(name)) for n, each in enumerate(given, 1)]
+        else:
+            raise ValueError(f"the list of {name!r} has no policy")
+    return named
+
+
+def _named(policies: Policies) -> list[_Named]:
     if isinstance(policies, Mapping):
-        return [(str(name), policy) for name, policy in policies.items()]
+        return _named_by_mapping(policies)
     pairs = list(map(_given_name, [policies] if isinstance(policies, str) else policies))
     given = [name for name, _ in pairs]
-    listed = [policy for _, policy in pairs]
-    full = [_default_name(policy) for policy in listed]
+    full = [_default_name(policy) for _, policy in pairs]
     short = [Path(name).name or name if os.path.exists(name) else name for name in full]
     taken = [*short, *SOLVERS]
-    names = [s if taken.count(s) == 1 else f for s, f in zip(short, full, strict=True)]
-    for index, name in enumerate(given):  # the seeds of one agent may share a name, and then a row
-        number = f" {given[: index + 1].count(name)}" if given.count(name) > 1 else ""
-        names[index] = name + number if name else names[index]
-    return list(zip(names, listed, strict=True))
+    named = []
+    for index, (name, policy) in enumerate(pairs):
+        if name and given.count(name) > 1:  # the seeds of one method
+            named.append(_Named(f"{name} {given[: index + 1].count(name)}", policy, name))
+        else:
+            usual = short[index] if taken.count(short[index]) == 1 else full[index]
+            named.append(_Named(name or usual, policy))
+    return named
 
 
 def resolve(policies: Policies) -> list[Contender]:
-    """Contenders for a list of policies, or for a mapping from names to policies."""
+    """Contenders for a list of policies, or for a mapping from names to policies or their lists."""
     named = _named(policies)
     if not named:
         raise ValueError("give at least one policy")
-    names = [name for name, _ in named]
+    names = [each.name for each in named] + list({each.method for each in named} - {""})
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"the policy {name!r} is given twice; each needs a name of its own")
-    return [_contender(name, policy) for name, policy in named]
+    contenders = []
+    for name, policy, method in named:
+        contenders.append(_contender(name, policy))
+        contenders[-1].method = method
+        contenders[-1].is_listed = isinstance(policies, Mapping)
+    return contenders

@@ -42,13 +42,12 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
         page.picture(path.stem, path.read_bytes(), f"The worst layouts of {name}.")
 
 
-def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
+def write(page: Page, stored: StoredEpisodes, results: Results) -> None:
     """Write a comparison's figures, tables and page."""
     ranking = results.rankings[0]
-    page = Page(folder, "Comparison of policies", results)
     quantity = ranking.quantity
     levels = np.linspace(0, 1, 201)
-    line_style = line_styles.of_rows(ranking.rows, stored.settings["policies"])
+    line_style = line_styles.of_rows(ranking.rows, results.policies)
     drawn = (
         ranking,
         line_style,
@@ -60,8 +59,7 @@ def write(folder: Path, stored: StoredEpisodes, results: Results) -> None:
     }
 
     def titled(figure: Figure) -> Figure:
-        style.set_title(figure, results.setting())
-        return figure
+        return page.titled(figure, results.setting())
 
     bound = (
         ""

@@ -1,14 +1,14 @@
 """Means and intervals against one axis of a sweep, with the curves of another overlaid."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from pinch_bench.report import line_styles, style, words
 from pinch_bench.statistics.intervals import Interval
@@ -22,6 +22,7 @@ _ARROW: dict[str, Any] = {
     "markersize": 7,
     "markeredgewidth": 0.6,
 }
+_ARROWS_APART = 6  # points
 _FLAWS: dict[str, dict[str, Any]] = {
     word: {
         "marker": marker,
@@ -70,29 +71,34 @@ def _between_decades(axes: Axes, value: float, place: int) -> str:
     return f"{value:g}" if high < 30 * low and f"{value:.0e}"[0] in "25" else ""
 
 
+def _draw_none_seen(axes: Axes, found: list[tuple[float, float, Mapping[str, Any]]]) -> None:
+    """Hang an arrow from each (x, upper end, line style). Those at one x stand side by side.
+
+    A logarithmic axis has no place for a mean of 0, so the arrow takes it.
+    """
+    for x in {each[0] for each in found}:
+        here = [each for each in found if each[0] == x]
+        for index, (_, high, own) in enumerate(here):
+            aside = (index - (len(here) - 1) / 2) * _ARROWS_APART
+            for look, below in ((_ARROW | {"color": own["color"]}, 5.5), (own, 0)):
+                moved = offset_copy(axes.transData, axes.get_figure(True), aside, -below, "points")
+                marks: dict[str, Any] = {"linestyle": "none", "transform": moved, "clip_on": False}
+                axes.plot(x, high, **{**look, **marks})
+            axes.update_datalim([(x, high), (x, high / 1.8)])
+    if found:
+        axes.set_xmargin(0.05 + 0.012 * max(Counter(each[0] for each in found).values()))
+        axes.autoscale_view()
+
+
 def _draw(
     axes: Axes, x: np.ndarray, estimates: list[Estimate], own: Mapping[str, Any], apart: bool
 ) -> None:
-    """Draw one policy's means and intervals.
-
-    A logarithmic axis has no place for a mean of 0, so there an arrow hangs from its interval.
-    """
+    """Draw one policy's means and intervals."""
     order = np.argsort(x)
     x = x[order]
     means = np.array([mean for mean, _ in estimates])[order]
     low, high = np.array([ends or (mean, mean) for mean, ends in estimates])[order].T
     if axes.get_yscale() == "log":
-        (zeros,) = np.nonzero(means == 0)
-        axes.errorbar(
-            x[zeros],
-            high[zeros],
-            high[zeros] / 4,
-            uplims=True,
-            fmt="none",
-            color=own["color"],
-            linewidth=0.6,
-            capsize=1.5,
-        )
         means, low, high = (np.where(means > 0, each, np.nan) for each in (means, low, high))
     if apart or np.isfinite(means).sum() == 1:
         axes.vlines(x, low, high, color=own["color"], linewidth=0.8)
@@ -101,7 +107,8 @@ def _draw(
     axes.plot(x, means, **{**own, **({"linestyle": "none", "markersize": 5} if apart else {})})
 
 
-def figure_of(
+def draw(
+    axes: Axes,
     fields: Sequence[str],
     values: Sequence[Any],
     families: Sequence[Family],
@@ -110,12 +117,11 @@ def figure_of(
     heading: str,
     bound_name: str = "",
     logarithmic: bool = False,
-) -> Figure:
-    """Draw the families of curves along one axis.
+) -> dict[str, dict[str, Any]]:
+    """Draw the families of curves along one axis. Return the legend's line styles by name.
 
     `names` and `line_style` are by policy. Categories get marks side by side, and no lines.
     """
-    figure, axes = style.new_axes(2.4)
     x, apart = _set_axis(axes, fields, values)
     axes.set(ylabel=style.label(heading, 34), yscale="log" if logarithmic else "linear")
     if logarithmic:  # matplotlib's own labels need mathtext, which is off
@@ -131,13 +137,17 @@ def figure_of(
     )
     has_bound = False
     flaw_keys = {}
+    none_seen: list[Any] = []
     for index, family in enumerate(families):
         for shift, (name, own) in zip(shifts[index], line_style.items(), strict=True):
             own = line_styles.overlaid(own, index) if is_overlaid else own
-            _draw(axes, x + shift, family.policies[name], own, apart)
-            for place, (mean, _), flaws in zip(
+            named = {} if is_overlaid else {"label": style.short_lines(names[name], 44)}
+            _draw(axes, x + shift, family.policies[name], {**own, **named}, apart)
+            for place, (mean, ends), flaws in zip(
                 x + shift, family.policies[name], family.flaws[name], strict=True
             ):
+                if logarithmic and mean == 0 and ends:
+                    none_seen.append((place, ends[1], own))
                 for word in flaws:
                     axes.plot(place, mean, **_FLAWS[word])
                     flaw_keys[f"some episodes {word}"] = _FLAWS[word]
@@ -159,8 +169,6 @@ def figure_of(
         keys[family.name] = line_styles.overlaid({"color": "0.25", "marker": "o"}, index)
         keys[family.name] |= {"linestyle": "none"} if apart else {}
     keys |= {bound_name: _BOUND} if has_bound else {}
-    means = (mean for family in families for own in family.policies.values() for mean, _ in own)
-    keys |= {"none seen: the interval's upper end": _ARROW} if logarithmic and 0 in means else {}
-    keys |= flaw_keys
-    style.legend_below(figure, [Line2D([], [], **own) for own in keys.values()], list(keys))
-    return figure
+    _draw_none_seen(axes, none_seen)
+    keys |= {"none seen: the interval's upper end": _ARROW} if none_seen else {}
+    return keys | flaw_keys

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.report.rankings import QUANTITY_FIELDS, Point
+from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
 from pinch_bench.running.jobs import MEASURES, Arrays
 from pinch_bench.running.store import Store
+from pinch_bench.statistics.ranking import Ranking
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
@@ -38,6 +39,8 @@ _COLUMNS = (
     "rates",
     "capped",
     "infeasible",
+    "split",
+    "remarks",
 )
 
 
@@ -52,12 +55,20 @@ def _rates(arrays: Arrays) -> np.ndarray:
     return np.nansum(rates, axis=1) / np.where(counts, counts, np.nan)
 
 
-def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None:
+def _left_out(ranking: Ranking, policy: str) -> str:
+    """Return the remark that a fixed array goes without a link factor, or ""."""
+    return " ".join(text for text in ranking[policy].remarks if left_out([text]))
+
+
+def write_results_csv(
+    store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
+) -> None:
     """Write a row for each point, policy and episode."""
     experiment = store.experiment
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*points[0], *_COLUMNS, "format_version"])
+        varied = [f"scenario_{name}" if name in _COLUMNS else name for name in points[0]]
+        writer.writerow([*varied, *_COLUMNS, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
             quantity = goal_of(experiment.scenarios[point]).quantity
@@ -69,6 +80,7 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                     arrays = store.get(Cell(point, index), chunk)
                     got = {k: v.tolist() for k, v in (arrays | {"rates": _rates(arrays)}).items()}
                     name = spreadsheet_text(contender.name)
+                    remarks = spreadsheet_text(_left_out(rankings[point], contender.name))
                     for i, layout in enumerate(labels):
                         positions = " ".join(repr(x) for x in got["positions"][i] if x == x)
                         bound = "" if np.isnan(bounds[i]) else bounds[i]
@@ -91,6 +103,8 @@ def write_results_csv(store: Store, points: Sequence[Point], path: Path) -> None
                                 " ".join(repr(rate) for rate in got["rates"][i] if rate == rate),
                                 got["capped"][i],
                                 got["infeasible"][i] > 0,
+                                experiment.episodes.split,
+                                remarks,
                                 CSV_VERSION,
                             ]
                         )
@@ -128,12 +142,11 @@ def _stacked(store: Store, size: int, of_chunk: Callable[[Arrays], np.ndarray]) 
     return stacked
 
 
-def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None:
-    """Write a MAT-file whose arrays have the size episodes × policies × points."""
-    from scipy.io import savemat
-
+def by_episode(store: Store) -> dict[str, Any]:
+    """Return each episode's numbers as `results.mat` has them: episodes × policies × points."""
     experiment = store.experiment
     count = len(experiment.episodes)
+    points = experiment.scenarios
     policies = range(len(experiment.contenders))
     rates = {name: np.empty((count, len(policies), len(points)), order="F") for name in MEASURES}
     failed = np.empty_like(rates["score"], bool)
@@ -149,7 +162,6 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
             for name, marked in marks.items():
                 marked[:, index, point] = store.column(cell, name) > 0
     variables: dict[str, Any] = {
-        "format_version": MAT_VERSION,
         "policies": np.array([each.name for each in experiment.contenders], object),
         **rates,
         "failed": failed,
@@ -167,6 +179,22 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
         for index, point in np.ndindex(delays.shape[1:]):
             if has_worst_device[point]:
                 delays[:, index, point] = store.column(Cell(point, index), "worst_device")
+    if experiment.episodes.layouts is not None:
+        variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
+    return variables
+
+
+def write_results_mat(
+    store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
+) -> None:
+    """Write a MAT-file whose arrays have the size episodes × policies × points."""
+    from scipy.io import savemat
+
+    experiment = store.experiment
+    variables = {"format_version": MAT_VERSION, **by_episode(store)}
+    variables["split"] = experiment.episodes.split
+    remarks = [[_left_out(each, name) for each in rankings] for name in variables["policies"]]
+    variables["remarks"] = np.array(remarks, object)
     rooms = experiment.episodes.layouts
     devices = (
         [len(each.devices) for each in rooms]
@@ -178,12 +206,10 @@ def write_results_mat(store: Store, points: Sequence[Point], path: Path) -> None
         ("positions", antennas, itemgetter("positions")),
         ("rates", max(devices), _rates),
     ):
-        if failed.size * size <= _MOST_ENTRIES:
+        if variables["score"].size * size <= _MOST_ENTRIES:
             variables[name] = _stacked(store, size, of_chunk)
         else:
             warnings.warn(f"the {name} are too many for results.mat; see results.csv", stacklevel=1)
-    if experiment.episodes.layouts is not None:
-        variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
     for name in points[0]:
         values = [point[name] for point in points]
         plain = all(isinstance(value, int | float) for value in values)

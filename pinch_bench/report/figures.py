@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
@@ -18,10 +19,22 @@ from pinch_env.scenario import Scenario
 LineStyles = Mapping[str, Any]  # for each row, from `line_styles`
 
 
+def ranking_height(ranking: Ranking) -> float:
+    """Return the inches that a ranking's figure needs."""
+    return max(1.6, 0.7 + 0.2 * len(ranking.rows))
+
+
 def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]) -> Figure:
+    figure, axes = style.new_axes(ranking_height(ranking))
+    draw_ranking(axes, ranking, line_style, names)
+    return figure
+
+
+def draw_ranking(
+    axes: Axes, ranking: Ranking, line_style: LineStyles, names: Mapping[str, str]
+) -> None:
     """Draw each row's mean with its interval, best first."""
     rows = ranking.rows[::-1]
-    figure, axes = style.new_axes(max(1.6, 0.7 + 0.2 * len(rows)))
     quantity = ranking.quantity
     reference = ranking[ranking.reference].mean
     by_ratio = ranking.by_ratio and reference != 0
@@ -53,7 +66,7 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str,
             fontsize=7,
             transform=above,
         )
-    axes.set_yticks(range(len(rows)), [style.short(names[row.policy]) for row in rows])
+    axes.set_yticks(range(len(rows)), [style.short_lines(names[row.policy]) for row in rows])
     axes.set_ylim(-0.6, len(rows) - 0.4)
     name = style.short(ranking.reference, 18)
     text = (
@@ -62,7 +75,6 @@ def ranking_figure(ranking: Ranking, line_style: LineStyles, names: Mapping[str,
         else Quantity(f"Difference to {name}", quantity.difference_unit).heading
     )
     axes.set_xlabel(style.label(text + (", lower is better" if quantity.lower_is_better else "")))
-    return figure
 
 
 def cdf_figure(

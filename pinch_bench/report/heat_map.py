@@ -11,7 +11,7 @@ from pinch_bench.report import style
 from pinch_bench.snr_map import SnrMap
 from pinch_env.checks import Floats
 from pinch_env.physics.channel import feeds
-from pinch_env.rendering import marks_of_roles
+from pinch_env.rendering import draw_obstacles, guides_to_draw, marks_of_roles
 from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 8
@@ -36,13 +36,9 @@ def figure_of(
         aspect=ratio * room.length / room.width,
         interpolation="nearest",
     )
-    axes.hlines(
-        room.guides[:, 1],
-        room.guides[:, 0],
-        room.guides[:, 0] + room.guide_length,
-        "white",
-        linewidth=0.5,
-    )
+    x, y = guides_to_draw(room).T
+    axes.hlines(y, x, x + room.guide_length, "white", linewidth=0.5)
+    boxes = draw_obstacles(axes, room, facecolor="0.8", edgecolor="black", linewidth=0.4)[:1]
     marks: dict[str, Any] = {"markersize": 5, "markeredgewidth": 0.6, "clip_on": False}
     (antennas,) = axes.plot(
         positions,
@@ -81,5 +77,8 @@ def figure_of(
         style.label(heading, 56), fontsize=7
     )
     keys = [f"{role}, with its own SNR" if is_labelled else role for role in roles]
-    figure.legend([antennas, *dots], ["antenna", *keys], loc="outside lower center", ncols=2)
+    keys += [str(box.get_label()) for box in boxes]
+    figure.legend(
+        [antennas, *dots, *boxes], ["antenna", *keys], loc="outside lower center", ncols=2
+    )
     return figure

@@ -17,6 +17,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "per-slot": ("#56B4E9", "s", False, ":"),
     "conventional": ("#E69F00", "^", True, ":"),
     "centred": ("#E69F00", "o", False, "-."),
+    "array": ("#E69F00", "s", False, "--"),
     "exact": ("#000000", "s", False, "-"),
     "greedy": ("#CC79A7", "v", True, "-."),
     "probe": ("#56B4E9", "^", True, "--"),
@@ -48,6 +49,8 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "pretrained-power": ("#D55E00", "<", True, "-"),
     "pretrained-delayed": ("#D55E00", ">", True, "-"),
     "pretrained-traffic": ("#D55E00", "D", False, "-"),
+    "pretrained-secrecy": ("#D55E00", "v", False, "-"),
+    "pretrained-isac": ("#D55E00", "<", False, "-"),
 }
 # Other names get colours and markers that ours never have.
 _COLOURS = ("#882255", "#332288", "#117733", "#999933", "#AA4499", "#44AA99", "#661100", "#CC6677")

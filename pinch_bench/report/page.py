@@ -35,7 +35,11 @@ class Section:
 class Page:
     """Collects sections. Figures and tables are saved as they are added, to the last section."""
 
-    def __init__(self, folder: Path, title: str, results: Results) -> None:
+    def __init__(
+        self, folder: Path, title: str, results: Results, figure_title: str | None = None
+    ) -> None:
+        """`figure_title` replaces each figure's own title, and "" leaves it out."""
+        self._figure_title = figure_title
         self._folder = folder
         self._title = title
         self._results = results
@@ -47,6 +51,11 @@ class Page:
     def table(self, name: str, table: Table, numbers: Table | None = None) -> None:
         table.save(self._folder / "tables", name, numbers)
         self._sections[-1].tables.append(table)
+
+    def titled(self, figure: Figure, usual: str) -> Figure:
+        """Give a figure its `usual` title, unless the user chose another or none."""
+        style.set_title(figure, usual if self._figure_title is None else self._figure_title)
+        return figure
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         self.picture(name, style.save(figure, self._folder / "figures", name), caption)

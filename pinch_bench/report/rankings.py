@@ -1,12 +1,13 @@
 """Rankings as tables: one for reading, one of plain numbers."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from baselines.table import SOLVERS
 from pinch_bench.report import words
-from pinch_bench.report.table import Table
+from pinch_bench.report.table import Table, one_line
 from pinch_bench.report.words import value_text
 from pinch_bench.statistics.intervals import Interval
 from pinch_bench.statistics.outage import Outage
@@ -52,7 +53,8 @@ def label(row: Row) -> str:
 
 
 def _seeds(row: Row) -> str:
-    return f"{min(row.seed_means):.3f} to {max(row.seed_means):.3f}" if len(row.members) > 1 else ""
+    means = (with_interval(mean, None) for mean in row.seed_means)
+    return ", ".join(means) if len(row.members) > 1 else ""
 
 
 def _worst_device(row: Row) -> str:
@@ -111,10 +113,12 @@ def is_array(row: Row) -> bool:
     return is_unbound(row) and SOLVERS[row.solver or row.policy].elements is not None
 
 
-def radio_chains(scenarios: Sequence[Scenario], of_array: bool) -> str:
-    """Return such as "16 radio chains". An array has one for each element, and a guide has one."""
-    counts = {each.n_waveguides * (each.n_antennas if of_array else 1) for each in scenarios}
-    count = str(counts.pop()) if len(counts) == 1 else "K·N" if of_array else "K"
+def radio_chains(scenarios: Sequence[Scenario], array: Row | None = None) -> str:
+    """Return such as "16 radio chains": an `array`'s, one an element, or else one a guide."""
+    counts = {each.n_waveguides * (each.n_antennas if array else 1) for each in scenarios}
+    if array and array.elements:
+        counts = {array.elements}
+    count = str(counts.pop()) if len(counts) == 1 else "K·N" if array else "K"
     return f"{count} radio chain" + ("s" if count != "1" else "")
 
 
@@ -124,16 +128,31 @@ def flaws(row: Row) -> dict[str, int]:
     return {word: count for word, count in counts.items() if count}
 
 
+def left_out(remarks: Sequence[str]) -> str:
+    """Return the link factors that a fixed array's remarks say it goes without, or ""."""
+    found = re.search(r"its links leave out ([\w ]+)\.", " ".join(remarks))
+    return found[1] if found else ""
+
+
+def _of_left_out(rankings: Sequence[Ranking]) -> list[str]:
+    """Return those remarks as notes, for a table that does not have all remarks."""
+    rows = (row for ranking in rankings for row in ranking.rows)
+    notes = (f"{row.policy}: {text}" for row in rows for text in row.remarks if left_out([text]))
+    return list(dict.fromkeys(notes))
+
+
 def legend_names(
     rows: Sequence[Row], scenarios: Sequence[Scenario], with_flaws: bool = False
 ) -> dict[str, str]:
     """Return each row's name for a figure, with an array's radio chains and perhaps its `flaws`."""
     names = {}
     for row in rows:
-        details = [radio_chains(scenarios, of_array=True)] if is_array(row) else []
+        details = [radio_chains(scenarios, row)] if is_array(row) else []
         if with_flaws:
             details += [f"{count} {word}" for word, count in flaws(row).items()]
-        names[row.policy] = label(row) + (f" ({', '.join(details)})" if details else "")
+        names[row.policy] = one_line(label(row)) + (f" ({', '.join(details)})" if details else "")
+        if fields := left_out(row.remarks):
+            names[row.policy] += f"\nwithout {fields.replace('channel', 'the custom channel')}"
     return names
 
 
@@ -157,12 +176,18 @@ def _notes(
     if unbound and any(each.upper_bound is not None for each in rankings):
         names = words.listed(unbound, "or")
         notes.append(f"The bound holds for placements, and so not for {names}.")
-    if any(is_array(row) for *_, row in rows) and any(each.n_antennas > 1 for each in scenarios):
-        theirs, ours = (radio_chains(scenarios, of_array) for of_array in (True, False))
-        notes.append(f"A fixed array has {theirs}, and the pinching antennas have {ours}.")
+    ours = radio_chains(scenarios)
+    arrays = {row.policy: radio_chains(scenarios, row) for *_, row in rows if is_array(row)}
+    if set(arrays.values()) - {ours}:
+        theirs = [f"{name} has {chains}" for name, chains in arrays.items()]
+        if len(set(arrays.values())) == 1:
+            theirs = [f"A fixed array has {next(iter(arrays.values()))}"]
+        notes.append(f"{', '.join(theirs)}, and the pinching antennas have {ours}.")
     for quantity in dict.fromkeys(each.quantity for each in rankings):
         lower = f"{quantity.label}: lower is better." if quantity.lower_is_better else ""
         notes += filter(None, [f"{lower} {quantity.note}".strip()])
+    if any(len(row.members) > 1 for *_, row in rows) and rankings[0].covers_seeds:
+        notes.append("A row of several seeds has intervals over both its seeds and the episodes.")
     if any(row.infeasible for *_, row in rows):
         notes.append(INFEASIBLE_NOTE)
     caveats = [each.interval_caveat for each in rankings]
@@ -257,20 +282,23 @@ def _numbers(row: Row, ranking: Ranking) -> dict[str, Any]:
     return values | {
         "capped": row.capped,
         "infeasible_share": row.infeasible_share,
+        "seed_means": " ".join(map(repr, row.seed_means)),
         "notes": " ".join(notes),
     }
 
 
-def records(points: Sequence[Point], rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
+def records(
+    points: Sequence[Point], rankings: Sequence[Ranking], split: str
+) -> list[dict[str, Any]]:
     return [
-        {**point, **_numbers(row, ranking)}
+        {**point, **_numbers(row, ranking), "split": split}
         for point, ranking in zip(points, rankings, strict=True)
         for row in ranking.rows
     ]
 
 
-def numeric(points: Sequence[Point], rankings: Sequence[Ranking]) -> Table:
-    rows = records(points, rankings)
+def numeric(points: Sequence[Point], rankings: Sequence[Ranking], split: str) -> Table:
+    rows = records(points, rankings, split)
     cells = [["" if v is None else value_text(v) for v in record.values()] for record in rows]
     return Table(list(rows[0]), cells)
 
@@ -300,7 +328,8 @@ def outages(points: Sequence[Point], rankings: Sequence[Ranking], found: Sequenc
             for row in ranking.rows
             for word, count in flaws(row).items()
             if word != "infeasible"  # its rates are real
-        ],
+        ]
+        + _of_left_out(rankings),
         point_columns=varied,
         titles=titles,
     )
@@ -312,7 +341,7 @@ def numeric_outages(
     """Return the outage probabilities as a table of plain numbers."""
     header = [*points[0], "policy", "rate"]
     header += [name + end for name in ("outage", "any_device") for end in ("", "_low", "_high")]
-    header += ["failures", "capped"]
+    header += ["failures", "capped", "notes"]
     rows = (
         (
             *points[o.point].values(),
@@ -324,6 +353,7 @@ def numeric_outages(
             *o.of_any_device_interval,
             rankings[o.point][o.policy].failures,
             rankings[o.point][o.policy].capped,
+            " ".join(rankings[o.point][o.policy].remarks),
         )
         for o in found
     )

@@ -29,18 +29,26 @@ _SETTINGS: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def journal() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS):
+def journal(with_formulas: bool = False) -> Iterator[None]:
+    """Draw in our style. `with_formulas` is for figures whose labels a user may yet change."""
+    with matplotlib.rc_context(_SETTINGS | {"text.parse_math": with_formulas}):
         yield
+
+
+def title_lines(title: str) -> list[str]:
+    """Break a title to a column's width: between its settings, and not inside one."""
+    joined = " ".join(
+        part.replace(" ", "\u00a0") if len(part) < 58 else part
+        for part in re.split(r"(?<=,) ", drawable(title))
+    )
+    return [line.replace("\u00a0", " ") for line in textwrap.wrap(joined, 58)]
 
 
 def set_title(figure: Figure, title: str) -> None:
     """Say which setting the figure shows. It grows to make room."""
-    # Lines break between settings, and not inside one.
-    joined = " ".join(part.replace(" ", "\u00a0") for part in re.split(r"(?<=,) ", title))
-    lines = textwrap.wrap(joined, 58, break_long_words=True)
-    figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
-    figure.suptitle("\n".join(lines).replace("\u00a0", " "), fontsize=7.5)
+    if lines := title_lines(title):
+        figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
+        figure.suptitle("\n".join(lines), fontsize=7.5)
 
 
 def new_axes(height: float) -> tuple[Figure, Axes]:
@@ -58,7 +66,12 @@ def share_scale(panels: Sequence[Axes]) -> None:
 
 
 def drawable(text: str) -> str:
-    """Replace each character that the fonts lack by its code, with a warning."""
+    """Replace each character that the fonts lack by its code, with a warning.
+
+    Where matplotlib would read a dollar sign as a formula, it is escaped.
+    """
+    if matplotlib.rcParams["text.parse_math"]:
+        text = re.sub(r"(?<!\\)\$", r"\\$", text)
     if text.isascii():
         return text
     families = matplotlib.rcParams["font.family"]
@@ -79,6 +92,11 @@ def short(name: str, most: int = 34) -> str:
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
+def short_lines(name: str, most: int = 34) -> str:
+    """Shorten each line of one of `legend_names`."""
+    return "\n".join(short(line, most) for line in name.split("\n"))
+
+
 def label(text: str, width: int = 52) -> str:
     """Break an axis label into as many lines as it takes."""
     return "\n".join(textwrap.wrap(drawable(one_line(text)), width))
@@ -86,10 +104,17 @@ def label(text: str, width: int = 52) -> str:
 
 def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     """Put the legend below the figure, which grows to make room. Long names get a line each."""
-    columns = 2 if max(map(len, names)) <= 19 else 1
-    figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(names) / columns))
-    labels = [short(name, 44) for name in names]
+    labels = [short_lines(name, 44) for name in names]
+    columns = room_for_legend(figure, names)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
+
+
+def room_for_legend(figure: Figure, names: Sequence[str]) -> int:
+    """Make the figure taller by a legend of these names, and return its number of columns."""
+    columns = 2 if max(map(len, names)) <= 19 else 1
+    lines = sum(1 + name.count("\n") for name in names)
+    figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(lines / columns))
+    return columns
 
 
 def save(figure: Figure, folder: Path, name: str) -> bytes:

@@ -54,6 +54,9 @@ NAMES = {
     "burst_seconds": Name("Mean burst", "s"),
     "duty_cycle": Name("Duty cycle"),
     "parameters": Name("Parameters"),
+    "obstacles": Name("Obstacles"),
+    "position_noise_m": Name("Position noise", "m"),
+    "layout": Name("Layout"),
 }
 _UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "uw": "µW", "hz": "Hz"}
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
@@ -74,7 +77,8 @@ def value_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return " ".join(f"{name}={value_text(each)}" for name, each in value.items()) or "none"
     if isinstance(value, list | tuple):
-        return " ".join(map(value_text, value))
+        has_rows = any(isinstance(each, list | tuple) for each in value)
+        return ("; " if has_rows else " ").join(map(value_text, value)) or "none"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -114,6 +118,8 @@ def setting(name: str, value: Any) -> str:
             if value in OBJECTIVES.built_in
             else f"objective {value}"
         )
+    if name == "obstacles":
+        return "1 obstacle" if len(value) == 1 else f"{len(value) or 'no'} obstacles"
     if value is None:
         return f"{words.lower()} unset"
     if name in _SHORT:

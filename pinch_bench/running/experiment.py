@@ -14,7 +14,7 @@ import numpy as np
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.contender import Contender
 from pinch_env import draws
-from pinch_env.checks import whole_number
+from pinch_env.checks import one_of, whole_number
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
@@ -37,12 +37,13 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Episodes:
-    """A stretch of the test episodes: drawn from the seed, or with layouts from a file."""
+    """A stretch of the episodes: drawn from the seed, or with layouts from a file."""
 
     seed: int
     start: int
     stop: int
     layouts: Sequence[Layout] | None = None
+    split: str = "test"
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -50,7 +51,7 @@ class Episodes:
     def part(self, start: int, stop: int) -> "Episodes":
         stop = min(stop, len(self))
         layouts = None if self.layouts is None else self.layouts[start:stop]
-        return Episodes(self.seed, self.start + start, self.start + stop, layouts)
+        return Episodes(self.seed, self.start + start, self.start + stop, layouts, self.split)
 
     def batches(self) -> Iterator["Episodes"]:
         """Parts in which every room has the same number of devices, powers and z."""
@@ -67,7 +68,7 @@ class Episodes:
 
     def rooms(self, scenario: Scenario) -> Rooms:
         """New rooms for one of the `batches`."""
-        keys = draws.episode_keys(self.seed, self.stop, self.start)
+        keys = draws.episode_keys(self.seed, self.stop, self.start, self.split)
         if self.layouts is None:
             return Rooms(scenario, keys)
         devices = np.array([layout.devices for layout in self.layouts])
@@ -97,13 +98,19 @@ class Experiment:
         episodes: int,
         seed: int,
         layouts: Sequence[Layout] | None = None,
+        split: str = "test",
     ) -> None:
+        if one_of("split", split, ("test", "validation")) != "test" and layouts is not None:
+            raise ValueError(
+                "your own layouts would be the same in both splits; keep a file for each, and "
+                "leave out split"
+            )
         whole_number("the number of scenarios", len(scenarios), 1, MAX_POINTS)
         episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
         self.scenarios = list(scenarios)
         self.contenders = list(contenders)
         self.episodes = Episodes(
-            whole_number("seed", seed, 0, draws.MAX_SEED), 0, episodes, layouts
+            whole_number("seed", seed, 0, draws.MAX_SEED), 0, episodes, layouts, split
         )
         for scenario in scenarios:
             if layouts is not None:
@@ -135,9 +142,13 @@ class Experiment:
         except ValueError as error:
             warnings.warn(f"a control is left out of the grid: {error}", stacklevel=3)
             return False
-        same = [each for each in self.contenders if each.identity == control.identity]
+        same = [
+            each
+            for each in self.contenders
+            if each.identity == control.identity and not each.method
+        ]
         if not same:
-            if any(each.name == control.name for each in self.contenders):
+            if any(control.name in (each.name, each.method) for each in self.contenders):
                 control.name += " (built in)"
             self.contenders.append(control)
         if control.is_control:
@@ -184,6 +195,7 @@ class Experiment:
             "results revision": RESULTS_REVISION,
             "episodes": len(self.episodes),
             "seed": self.episodes.seed,
+            "split": self.episodes.split,
             "layouts": digest,
             "policies": [each.name for each in self.contenders],
             "policy contents": [each.identity for each in self.contenders],

@@ -16,8 +16,8 @@ from pinch_env import storage
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 
-FORMAT_VERSION = 3
-CHUNK_VERSION = 3
+FORMAT_VERSION = 4
+CHUNK_VERSION = 4
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 
@@ -27,7 +27,7 @@ def _upgraded(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     scenarios = {k: dataclasses.asdict(make_scenario(v)) for k, v in stored["scenarios"].items()}
     if stored["format_version"] == 1:  # its digests were of other things; replaying decides
         stored = stored | {"policy contents": wanted["policy contents"]}
-    return stored | {"scenarios": scenarios}
+    return {"split": "test"} | stored | {"scenarios": scenarios}
 
 
 def read_chunk(path: Path) -> Arrays:

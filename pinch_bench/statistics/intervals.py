@@ -24,10 +24,10 @@ def fewest_episodes(scenario: Scenario) -> int:
     """How many episodes an interval needs in this scenario, to cover the true mean as it claims.
 
     A sample that misses a long tail does not show that it did, so this is known beforehand. Only
-    the min rate without blockage is tame enough for a handful.
+    the min rate without shadows is tame enough for a handful.
     """
     is_tame = scenario.objective == "min" and not (
-        scenario.blockage_per_m2 or scenario.users_tables
+        scenario.blockage_per_m2 or scenario.obstacles or scenario.users_tables
     )
     return max(scenario.kind.fewest_episodes, 3 if is_tame else FEW_EPISODES)
 

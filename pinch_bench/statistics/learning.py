@@ -1,5 +1,6 @@
 """Learning curves over seeds, and the levels of the controls on the same validation episodes."""
 
+from dataclasses import replace
 from typing import Any
 
 from pinch_bench.referee import episode
@@ -44,8 +45,8 @@ def curves(experiment: Experiment, ranking: Ranking) -> list[dict[str, Any]]:
         agents = [
             agent for i in members if (agent := experiment.contenders[i].agent) and agent.history
         ]
-        if not agents:
-            continue
+        if not agents or len({repr(replace(each.settings, seed=0)) for each in agents}) > 1:
+            continue  # curves of different settings have no mean
         settings = agents[0].settings
         task = agents[0].settings.task()
         fields = sorted({*changed_fields(settings.scenario, compared), *settings.vary})

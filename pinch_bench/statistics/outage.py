@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinch_bench.running.stored_episodes import StoredEpisodes
+from pinch_bench.statistics import seeds
 from pinch_bench.statistics.intervals import Interval, share_interval
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import real_number
@@ -52,7 +53,7 @@ def _of_row(
 ) -> tuple[np.ndarray, ...]:
     """Return each episode's share of events in outage, and its number of events.
 
-    Both have shape (2, episodes): first for one device, and then for any device.
+    Both have shape (2, seeds, episodes): first for one device, and then for any device.
     """
     by_seed = []
     for member in members:
@@ -68,7 +69,14 @@ def _of_row(
             events = exists.sum(axis=(1, 2)), exists.any(axis=2).sum(axis=1)
             parts.append([np.divide(hits, events), events])
         by_seed.append(np.concatenate(parts, axis=-1))
-    return tuple(np.mean(by_seed, axis=0))
+    return tuple(np.stack(by_seed, axis=2))
+
+
+def _interval(shares: np.ndarray, events: np.ndarray) -> Interval:
+    """Return a probability's interval, from shares of events of shape (seeds, episodes)."""
+    ends = share_interval(shares.mean(axis=0), float(events.mean()))
+    low, high = seeds.widened(ends, float(shares.mean()), seeds.half_width(shares), 0.0) or ends
+    return low, min(high, 1.0)
 
 
 def measured(
@@ -80,10 +88,8 @@ def measured(
         for point, ranking in enumerate(rankings):
             for row in ranking.rows:
                 shares, events = _of_row(stored, point, row.members, rate)
-                one, some = (
-                    share_interval(*each) for each in zip(shares, events.mean(axis=1), strict=True)
-                )
-                means = shares.mean(axis=1).tolist()
+                one, some = map(_interval, shares, events)
+                means = shares.mean(axis=1).mean(axis=1).tolist()
                 found.append(
                     Outage(
                         rate,

@@ -18,9 +18,8 @@ from pinch_bench.statistics.intervals import (
     Interval,
     fewest_episodes,
     is_too_skewed,
-    mean_interval,
-    ratio_interval,
 )
+from pinch_bench.statistics.seeds import difference_of_seeds, of_seeds, ratio_of_seeds
 from pinch_env.checks import Floats, one_of
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
@@ -32,7 +31,7 @@ _MOST_MESSAGES = 5
 
 @dataclass(frozen=True)
 class Row:
-    """One policy, or several seeds of one agent, in one scenario.
+    """One policy, or several seeds of one method, in one scenario.
 
     Its numbers are values of the objective, in its unit. Intervals are 95 %. A failed episode
     counts as its ranking's `failure_value`. None marks what is undefined.
@@ -80,6 +79,8 @@ class Row:
     """Episodes in which a scored placement broke a problem's constraint."""
     infeasible_share: float | None = None
     """Their share of the episodes, where the problem has constraints."""
+    elements: int | None = None
+    """The size of a fixed array that was given one."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ class Ranking:
     """The objective has no worst value, so a failure might hide a worse one than it counts as."""
     interval_caveat: str = ""
     """Why its intervals may cover the true means in less than 95 % of runs, if they may."""
+    covers_seeds: bool = False
+    """Whether the intervals of a row of seeds allow for the seeds. Earlier releases' did not."""
 
     @property
     def bound(self) -> float | None:
@@ -113,30 +116,51 @@ class Ranking:
         for row in self.rows:
             if policy == row.policy or policy in row.members:
                 return row
+        for row in self.rows:
+            if row.policy == f"{policy} ({len(row.members)} seeds)":
+                return row
         raise KeyError(policy)
 
 
+def _differ_in_seed_alone(contenders: list[Contender]) -> bool:
+    settings = [each.agent.settings for each in contenders if each.agent]
+    alike = {json.dumps(each.record() | {"seed": 0}, sort_keys=True) for each in settings}
+    return len({each.seed for each in settings}) == len(contenders) and len(alike) == 1
+
+
+def _row_name(contenders: list[Contender]) -> str:
+    first = contenders[0]
+    if len(contenders) == 1:
+        return first.method or first.name
+    if first.method and (first.is_listed or not _differ_in_seed_alone(contenders)):
+        return first.method
+    shared = os.path.commonprefix([each.name for each in contenders])  # noqa: RUF071  (no paths)
+    stem = shared.removesuffix("seed").rstrip("-_ /=") or first.name
+    return f"{stem} ({len(contenders)} seeds)"
+
+
 def row_members(experiment: Experiment) -> dict[str, list[int]]:
-    """The contenders behind each row. Runs that differ in nothing but their seed share one."""
-    groups: dict[str, dict[int, int]] = {}
-    for index, contender in enumerate(experiment.contenders):
-        key = str(index)
-        seed = 0
-        if contender.agent:
-            settings = contender.agent.settings
-            seed = settings.seed
-            alike = json.dumps(settings.record() | {"seed": 0}, sort_keys=True)
-            key = key if seed in groups.get(alike, ()) else alike
-        groups.setdefault(key, {})[seed] = index
+    """The contenders behind each row.
+
+    Policies that were given one name share a row, and so do runs that differ only in their seed.
+    """
+    contenders = experiment.contenders
+    groups: list[list[int]] = []
+    for index, contender in enumerate(contenders):
+        for group in groups if contender.method or contender.agent else ():
+            members = [contenders[i] for i in group]
+            if members[0].method == contender.method and (
+                contender.method or _differ_in_seed_alone([*members, contender])
+            ):
+                group.append(index)
+                break
+        else:
+            groups.append([index])
     rows: dict[str, list[int]] = {}
-    for group in groups.values():
-        names = [experiment.contenders[index].name for index in group.values()]
-        name = names[0]
-        if len(names) > 1:
-            shared = os.path.commonprefix(names)  # noqa: RUF071  (names, not paths)
-            stem = shared.removesuffix("seed").rstrip("-_ /=") or names[0]
-            name = f"{stem} ({len(names)} seeds)"
-        rows[name if name not in rows else ", ".join(names)] = list(group.values())
+    for group in groups:
+        members = [contenders[index] for index in group]
+        name = _row_name(members)
+        rows[name if name not in rows else ", ".join(each.name for each in members)] = group
     return rows
 
 
@@ -145,6 +169,8 @@ def reference_of(experiment: Experiment, asked: str | None) -> str:
     rows = row_members(experiment)
     contenders = experiment.contenders
     row_of = {contenders[index].name: name for name, members in rows.items() for index in members}
+    row_of |= {contenders[members[0]].method or name: name for name, members in rows.items()}
+    row_of |= {name: name for name in rows}
     if asked is not None:
         return row_of[one_of("reference", asked, row_of)]
     return row_of[next((each for each in contenders if each.identity == "sca"), contenders[0]).name]
@@ -172,7 +198,7 @@ def _tally(store: Store, point: int, members: list[int]) -> tuple[float, int, di
 
 def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -> int:
     """On how many episodes a policy beat the bound. A reference scheme is not bound by it."""
-    if not store.experiment.contenders[members[0]].policy.is_placement:
+    if not all(store.experiment.contenders[index].policy.is_placement for index in members):
         return 0
     failed = np.array([store.column(Cell(point, index), "error") != "" for index in members])
     return int(((rates_of(store, point, members) > bounds + _TIE * np.abs(bounds)) & ~failed).sum())
@@ -181,24 +207,25 @@ def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -
 def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     """Return what a reader must know about a row: assumptions, caps and missing controls."""
     experiment = store.experiment
-    first = experiment.contenders[members[0]]
+    contenders = [experiment.contenders[index] for index in members]
+    first = contenders[0]
     scenario = experiment.sized(experiment.scenarios[point])
     errors, least = (
         np.concatenate([store.column(Cell(point, index), name) for index in members])
         for name in ("error", "min_rate")
     )
     remarks = [
-        *first.policy.remarks(scenario),
+        *(text for each in contenders for text in each.policy.remarks(scenario)),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
     ]
     goal = scenario.goal
     if goal.has_constraints and (rates_of(store, point, members) < goal.worst_score).any():
         remarks.append(goal.worst_is_better())
-    if first.name in experiment.uncontrolled:
+    if any(each.name in experiment.uncontrolled for each in contenders):
         remarks.append(NO_CONTROL)
     if (errors != "").all() and first.hint():
         remarks.append(f"It failed on every episode. {first.hint()}")
-    return list(filter(None, remarks))
+    return list(dict.fromkeys(filter(None, remarks)))
 
 
 def _win_rate(quantity: Quantity, scores: Floats, to_beat: Floats) -> float:
@@ -210,15 +237,19 @@ def _win_rate(quantity: Quantity, scores: Floats, to_beat: Floats) -> float:
     return float(np.mean([scores > to_beat + margin, scores >= to_beat - margin]))
 
 
-def _solver(contender: Contender) -> str:
-    return contender.policy.name if isinstance(contender.policy, Baseline) else ""
+def _baseline(contenders: list[Contender]) -> dict[str, Any]:
+    """Return a row's `solver` and `elements`, if one baseline is behind all its members."""
+    policies = [each.policy for each in contenders if isinstance(each.policy, Baseline)]
+    if len(policies) < len(contenders) or len({each.name for each in policies}) > 1:
+        return {}
+    return {"solver": policies[0].name, "elements": policies[0].options.get("elements")}
 
 
 def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any]:
     if not store.experiment.scenarios[point].kind.scorer.has_worst_device:
         return {}
-    delays = np.mean([store.column(Cell(point, i), "worst_device") for i in members], axis=0)
-    return {"worst_device": float(delays.mean()), "worst_device_interval": mean_interval(delays, 0)}
+    delays = np.array([store.column(Cell(point, i), "worst_device") for i in members])
+    return {"worst_device": float(delays.mean()), "worst_device_interval": of_seeds(delays, 0)}
 
 
 def _infeasible(store: Store, point: int, members: list[int]) -> dict[str, Any]:
@@ -252,16 +283,18 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
     quantity = goal_of(scenario).quantity
     bounds = store.column(Cell(point, BOUND), "score")
     bound = None if np.isnan(bounds).any() else float(bounds.mean())
-    values = {  # by episode
-        name: quantity.signed(rates_of(store, point, members).mean(axis=0))
+    by_seed = {  # each (seeds, episodes)
+        name: quantity.signed(rates_of(store, point, members))
         for name, members in members_of.items()
     }
+    values = {name: each.mean(axis=0) for name, each in by_seed.items()}
     by_ratio = all(map(quantity.are_amounts, values.values()))
     expert = values[reference]
     rows = []
     for name, members in members_of.items():
-        scores = rates_of(store, point, members)
-        own = values[name]
+        own = by_seed[name]
+        scores = quantity.signed(own)
+        contenders = [experiment.contenders[index] for index in members]
         to_beat = quantity.signed(expert)
         mean = quantity.signed(float(scores.mean()))
         seconds, failures, messages = _tally(store, point, members)
@@ -269,14 +302,14 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         rows.append(
             Row(
                 policy=name,
-                members=[experiment.contenders[index].name for index in members],
+                members=[each.name for each in contenders],
                 is_control=name in experiment.controls,
                 mean=mean,
-                mean_interval=mean_interval(own, least=0.0 if by_ratio else -np.inf),
+                mean_interval=of_seeds(own, least=0.0 if by_ratio else -np.inf),
                 ratio=mean / float(expert.mean()) if by_ratio and expert.any() else None,
-                ratio_interval=ratio_interval(own, expert) if by_ratio else None,
+                ratio_interval=ratio_of_seeds(own, by_seed[reference]) if by_ratio else None,
                 difference=mean - float(expert.mean()),
-                difference_interval=mean_interval(own - expert),
+                difference_interval=difference_of_seeds(own, by_seed[reference]),
                 win_rate=_win_rate(quantity, scores, to_beat),
                 share_of_bound=share,
                 gap_to_bound=None if bound is None else bound - float(scores.mean()),
@@ -285,13 +318,13 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
                 seconds=seconds / scores.size,
                 **_worst_device(store, point, members),
                 **_infeasible(store, point, members),
-                solver=_solver(experiment.contenders[members[0]]),
+                **_baseline(contenders),
                 seed_means=quantity.signed(scores.mean(axis=1)).tolist(),
                 failures=failures,
                 capped=sum(int(store.column(Cell(point, i), "capped").sum()) for i in members),
                 messages=messages,
                 remarks=_remarks(store, point, members),
-                knows_truth=experiment.contenders[members[0]].policy.knows_truth(scenario),
+                knows_truth=any(each.policy.knows_truth(scenario) for each in contenders),
             )
         )
     has_failures = any(row.failures for row in rows)
@@ -301,19 +334,20 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         rows.sort(key=lambda row: row.failures / len(row.members))
 
     def pairs(interval: Callable[[Floats, Floats], Interval | None]) -> Any:
-        return {a: {b: interval(values[a], values[b]) for b in values} for a in values}
+        return {a: {b: interval(by_seed[a], by_seed[b]) for b in values} for a in values}
 
     return Ranking(
         rows,
         reference,
         upper_bound=bound,
-        ratio_intervals=pairs(ratio_interval if by_ratio else lambda above, below: None),
+        ratio_intervals=pairs(ratio_of_seeds if by_ratio else lambda above, below: None),
         objective=scenario.kind.scorer.goal_name or scenario.objective,
         quantity=quantity,
         by_ratio=by_ratio,
-        difference_intervals=pairs(lambda one, other: mean_interval(one - other)),
+        difference_intervals=pairs(difference_of_seeds),
         failure_value=quantity.signed(store.failure_score(point)) if has_failures else 0.0,
         failures_rank_last=rank_last,
+        covers_seeds=True,
         interval_caveat=_interval_caveat(
             scenario,
             {row.policy: values[row.policy] for row in rows if not (row.failures or row.capped)},

@@ -32,6 +32,8 @@ CHANGES = {
     "n_slots": 7, "slot_offsets_m": [2, 4], "sensing": "power", "latency_s": 0.03, "target_rate": 1,
     "circuit_power_dbm": 10, "coupling": 0.3, "rician_factor_db": 0, "channel": "unregistered",
     "traffic_load": 3, "burst_seconds": 1, "duty_cycle": 0.6,
+    "parameters": {"illumination_dbm": -30},
+    "obstacles": [(3, 27, -1, 1, 2, 10)], "position_noise_m": 0.1, "layout": "unregistered",
 }  # fmt: skip
 
 

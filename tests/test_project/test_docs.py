@@ -92,6 +92,7 @@ def test_documented_flags_and_links_exist():
         ("score_a_wrapped_model.py", ["1"], "rebuilt"),
         ("own_model.py", ["2"], "above-trim"),
         ("train_unsupervised.py", ["20"], "unsupervised"),
+        ("train_on_traffic.py", ["2", "3"], "mine"),
         ("own_access_scheme.py", [], "centred"),
         ("benchmark_your_policy.py", [], "best\\_of"),
     ],

@@ -13,7 +13,9 @@ from conftest import ROOT
 from pinch_env import Scenario, differentiable
 
 PACKAGES = ("pinch_env", "baselines", "agents", "pinch_bench")
-PUBLIC = {"differentiable.score": differentiable.score}
+PUBLIC = {
+    f"differentiable.{name}": getattr(differentiable, name) for name in differentiable.__all__
+}
 for package in map(importlib.import_module, PACKAGES):
     PUBLIC |= {name: getattr(package, name) for name in package.__all__}
 CONSTANTS = {"PRESETS": "pinch_env/presets.py", "SOLVERS": "baselines/table.py"}

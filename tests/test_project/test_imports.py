@@ -13,8 +13,9 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """version checks parameters faults moved tables users_functions storage processes
-        packing conditions kernels scenario draws physics.arrays physics.channel physics.factors
+    "pinch_env": """version checks parameters boxes faults moved tables users_functions storage
+        processes packing conditions kernels scenario draws users_layouts
+        physics.arrays physics.channel physics.factors
         physics.links physics.placement physics.slots physics.antennas physics.access
         physics.variables physics.state physics.objectives physics problems presets grids
         episodes.effects episodes.rooms episodes.encoding
@@ -22,11 +23,13 @@ PARTS = {
         episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
         rendering env_base envs vector""",
     "baselines": """kernels coherent evolution batches solver traffic planners paper controls bounds
-        table api""",
+        table api experts_play regret""",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.table
-        report.rankings report.exports report.sweep_axes results snr_map report redrawing
+        report.episode_table report.rankings report.exports
+        report.sweep_axes report.style report.line_styles
+        report.curves report.figures report.of_results results snr_map report redrawing
         comparison one_room datasets leaderboard paper cli __main__""",
 }
 

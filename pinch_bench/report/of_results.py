@@ -1,0 +1,147 @@
+"""The main figure of some `Results`: on a report's page, or handed to a user to restyle."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pinch_bench.report import curves, figures, line_styles, rankings, style, sweep_axes, words
+from pinch_bench.report.sweep_axes import SweepAxes
+from pinch_env.physics.objectives import RATE_UNIT
+
+CURVES_INCHES = 2.4
+
+
+def draw_curves(
+    axes: Axes,
+    results: Any,
+    chosen: SweepAxes,
+    indices: list[list[int]],
+    line_style: Mapping[str, Any],
+    outage: float | None,
+) -> dict[str, dict[str, Any]]:
+    """Draw one figure of a sweep, and return its legend's line styles by name.
+
+    `indices` has its points: for each overlaid value, those along the axis. It shows the values and
+    the bound, or else the probability of an `outage` at that rate.
+    """
+    outages = {(o.point, o.policy): o for o in results.outages if o.rate == outage}
+
+    def estimate(index: int, name: str) -> curves.Estimate:
+        if outage is None:
+            return results.rankings[index][name].mean, results.rankings[index][name].mean_interval
+        return outages[index, name].probability, outages[index, name].interval
+
+    families = [
+        curves.Family(
+            words.point({name: results.points[own[0]][name] for name in chosen.overlaid}),
+            {name: [estimate(index, name) for index in own] for name in line_style},
+            [None if outage else results.rankings[index].bound for index in own],
+            {name: [rankings.flaws(results.rankings[i][name]) for i in own] for name in line_style},
+        )
+        for own in indices
+    ]
+    every = [index for own in indices for index in own]
+    # The last remark on a policy wins, so the rows that have left something out come last.
+    rows = [row for index in every for row in results.rankings[index].rows]
+    rows.sort(key=lambda row: bool(rankings.left_out(row.remarks)))
+    rooms = [results.scenarios[index] for index in every]
+    bound_name = "bound"
+    if any(map(rankings.is_unbound, rows)):
+        bound_name += f" on pinching, {rankings.radio_chains(rooms)}"
+    heading = words.heading(results.rankings[index].quantity for index in every)
+    keys = curves.draw(
+        axes,
+        fields=chosen.along,
+        values=[results.points[index][chosen.along[0]] for index in indices[0]],
+        families=families,
+        line_style=line_style,
+        names=rankings.legend_names(rows, rooms),
+        heading=f"Outage probability at {outage:g} {RATE_UNIT}" if outage else heading,
+        bound_name=bound_name,
+        logarithmic=bool(outage),
+    )
+    if chosen.along[0] in results.idle_fields:
+        axes.set_xlabel(f"{axes.get_xlabel()}, which has no effect here")
+    return keys
+
+
+def _one_figure(
+    results: Any, along: str | None, overlay: str | Iterable[str] | None, at: Mapping[str, Any]
+) -> tuple[SweepAxes, list[list[int]]]:
+    """Choose the axes and the points of a sweep's one figure. What is left open is overlaid."""
+    points = results.points
+    for name, value in at.items():
+        if not any(name in point and point[name] == value for point in points):
+            raise ValueError(f"at names {name}={value!r}, which is no point of this sweep")
+    kept = [i for i, point in enumerate(points) if all(point[name] == at[name] for name in at)]
+    if not kept:
+        raise ValueError(f"no point of this sweep has all of {dict(at)}")
+    free = [
+        name for name in points[0] if any(points[i][name] != points[kept[0]][name] for i in kept)
+    ]
+    listed = [overlay] if isinstance(overlay, str) else list(overlay or ())
+    along = along or next((name for name in [*free, *points[0]] if name not in listed), None)
+    own = [points[index] for index in kept]
+    rest = [name for name in free if name not in sweep_axes.chosen(own, along, listed).along]
+    try:
+        chosen = sweep_axes.chosen(own, along, rest)
+    except ValueError as error:
+        raise ValueError(f"{error}; fix a field with at={{{rest[0]!r}: ...}}") from None
+    return chosen, [[kept[index] for index in curve] for curve in chosen.figures(own)[0]]
+
+
+def _legend_below(figure: Figure, axes: Axes) -> None:
+    """Give the axes a legend below their label, for which the figure grows."""
+    columns = style.room_for_legend(figure, axes.get_legend_handles_labels()[1])
+    axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=columns, handlelength=3)
+
+
+def figure(
+    results: Any,
+    along: str | None,
+    overlay: str | Iterable[str] | None,
+    at: Mapping[str, Any],
+    outage: float | None,
+    title: str | None,
+    axes: Axes | None,
+) -> Figure:
+    """Carry out `Results.figure`. The title and the legend belong to the axes, as users expect."""
+    is_ours = axes is None
+    is_sweep = bool(results.points[0])
+    ranking = results.rankings[0]
+    if outage is not None and not (is_sweep and any(o.rate == outage for o in results.outages)):
+        raise ValueError(f"there is no outage curve at {outage}; give sweep outage={outage}")
+    if not is_sweep and (along or overlay or at):
+        raise ValueError("along, overlay and at are for a sweep; this comparison varies nothing")
+    line_style = line_styles.of_rows(ranking.rows, results.policies)
+    with style.journal(with_formulas=True) if is_ours else contextlib.nullcontext():
+        if axes is None:
+            axes = style.new_axes(CURVES_INCHES if is_sweep else figures.ranking_height(ranking))[1]
+            axes.tick_params(labelsize=7)  # also for the ticks that appear later
+        whole: Any = axes.get_figure(root=True)
+        if is_sweep:
+            chosen, indices = _one_figure(results, along, overlay, at)
+            usual = results.setting(indices[0][0], without=[*chosen.along, *chosen.overlaid])
+            keys = draw_curves(axes, results, chosen, indices, line_style, outage)
+            labelled = axes.get_legend_handles_labels()[1]
+            for name, look in keys.items():
+                if (label := style.short_lines(name, 44)) not in labelled:
+                    axes.plot([], [], label=label, **look)
+            if is_ours:
+                _legend_below(whole, axes)
+            else:
+                axes.legend()
+        else:
+            usual = results.setting()
+            names = rankings.legend_names(ranking.rows, results.scenarios, with_flaws=True)
+            figures.draw_ranking(axes, ranking, line_style, names)
+        if lines := style.title_lines(usual if title is None else title):
+            has_text_above = not is_sweep and ranking.bound is not None
+            axes.set_title("\n".join(lines), pad=14 if has_text_above else None)
+            if is_ours:
+                axes.title.set_fontsize(7)
+                whole.set_figheight(whole.get_figheight() + 0.14 * len(lines))
+    return whole
