@@ -38,7 +38,6 @@ _TABLE = {
         "trimming": ".physics.trimming .wrappers",
     },
     "baselines": {
-        "arrays": ".planners.fixed_arrays",
         "bound": ".bounds .bounds.amplitudes",
         "feedback": ".controls.feedback",
         "general_bound": ".bounds.any_system",

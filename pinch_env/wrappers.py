@@ -50,7 +50,7 @@ class _Trimmer:
         if not hasattr(self._task, "rooms"):
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         shape = (*batch, scenario.n_actions)
-        actions = encoding.shaped_actions(scenario, action, shape)
+        actions = encoding.shaped_actions(action, shape, scenario)
         # The layout as the agent observed it, so that trimming outside the wrapper agrees.
         observed = encoding.encode_devices(scenario, self._task.rooms.seen)
         devices = encoding.decode_devices(scenario, observed)

@@ -22,11 +22,16 @@ _MOVE_KNEE_WAVELENGTHS = 0.25  # moves are linear in the action below this, geom
 _MOVE_RATE = math.asinh(MAX_MOVE_WAVELENGTHS / _MOVE_KNEE_WAVELENGTHS)
 
 
-def shaped_actions(scenario: Scenario, actions: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """Check that actions have exactly this shape, and return them as rows."""
+def shaped_actions(
+    actions: ArrayLike, shape: tuple[int, ...], scenario: Scenario | None = None
+) -> Floats:
+    """Check that actions have exactly this shape, and return them as rows.
+
+    With a scenario, the error for another shape also names its problem's variables.
+    """
     array = real_array("action", actions)
     if array.shape != shape:
-        sets = scenario.goal.variables_in(scenario).sets
+        sets = scenario.goal.variables_in(scenario).sets if scenario else {}
         more = "".join(f", then {each.size} for {name!r}" for name, each in sets.items())
         raise ValueError(
             f"action must have shape {shape}, one value in [-1, 1] for each antenna{more}, "

@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from baselines import solve, upper_bound
+from baselines import arrays, solve, upper_bound
 from baselines.api import Baseline
-from baselines.planners import fixed_arrays
 from baselines.table import SOLVERS, serves
 from pinch_env import (
     PRESETS,
@@ -151,8 +150,8 @@ def test_sca_plans_as_the_paper_does_and_what_a_factor_invalidates_refuses(field
 
 def test_the_fixed_arrays_fade_and_say_what_they_leave_out():
     keys, room = episode_keys(0, 4000), Scenario(rician_factor_db=0, coupling=0.5)
-    elements = np.tile(fixed_arrays.centred(room, None), (len(keys), 1))
-    faded, plain = (fixed_arrays.matrix(Rooms(each, keys), elements) for each in (room, Scenario()))
+    elements = np.tile(arrays.centred(room, None), (len(keys), 1))
+    faded, plain = (arrays.matrix(Rooms(each, keys), elements) for each in (room, Scenario()))
     assert_allclose(
         [(faded / plain).mean(), (abs(faded / plain) ** 2).mean()], [0.5**0.5, 1], atol=0.02
     )

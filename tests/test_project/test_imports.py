@@ -23,7 +23,7 @@ PARTS = {
         episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
         rendering env_base envs vector""",
     "baselines": """kernels coherent evolution batches solver traffic planners paper controls bounds
-        table api experts_play regret""",
+        table api arrays experts_play regret""",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.table

@@ -190,7 +190,7 @@ class Task:
 
     def shaped(self, actions: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
         """Check that `actions` have the leading dimensions `batch`, and return them as rows."""
-        return encoding.shaped_actions(self.scenario, actions, (*batch, self._action_size))
+        return encoding.shaped_actions(actions, (*batch, self._action_size), self.scenario)
 
     def reset(
         self, keys: draws.Keys, options: Mapping[str, Any] | None = None
