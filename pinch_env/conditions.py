@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pinch_env.tables import ACCESS
+from pinch_env.tables import ACCESS, OBJECTIVES
 
 
 class IdleSettingWarning(UserWarning):
@@ -45,6 +45,14 @@ def _measures_links(scenario: Any) -> bool:
     return has_feedback and (_hides_links(scenario) or scenario.sensing == "power")
 
 
+def _shares_the_channel(scenario: Any) -> bool:
+    """Whether the access scheme acts. "oma" and "tdma" always do: they say which link it is."""
+    if scenario.access in ("oma", "tdma") or scenario.objective not in OBJECTIVES:
+        return True
+    return bool(scenario.goal.has_rates(scenario))
+
+
+RATES = Condition("an objective that asks for the devices' rates", _shares_the_channel)
 IN_TIME = Condition("device_speed_mps or traffic_load", lambda scenario: scenario.runs_in_time)
 SEVERAL_GUIDES = Condition("n_waveguides above 1", lambda scenario: scenario.n_waveguides > 1)
 # One antenna's phase is common to all devices, and no built-in scheme notices it.

@@ -135,7 +135,11 @@ class Scenario:
     waveguide_y_m: Sequence[float] | None = _guides(
         None, "The y of each parallel guide, m; evenly spread if unset."
     )
-    access: str = _radio("oma", "oma, noma or mmse in the uplink; tdma or zf in the downlink.")
+    access: str = _radio(
+        "oma",
+        "oma, noma or mmse in the uplink; tdma or zf in the downlink.",
+        acts_with=conditions.RATES,
+    )
     objective: str = _goal(
         "min", "min or sum of the rates, least-power, efficiency, secrecy, isac or harvest."
     )

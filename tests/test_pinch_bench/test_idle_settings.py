@@ -84,7 +84,7 @@ def test_the_phase_of_a_guide_with_one_antenna_changes_no_rate(access):
 
 def test_flags_sweeps_and_help_name_what_to_switch_on(pinch):
     ran = pinch("sweep --policy above --vary target_rate=1,2,4 --episodes 2 --jobs 1")
-    told = "target_rate changes nothing here: it acts only with objective='least-power'."
+    told = "target_rate changes nothing here: it acts only with objective='least-power' or"
     assert (ran.code, told in ran.out, told in ran.err) == (0, True, True)
     for command in ("compare --policy above --episodes 2 --jobs 1", "solve room.csv"):
         np.savetxt("room.csv", DEVICES, delimiter=",", header="x,y", comments="")
