@@ -79,7 +79,7 @@ class Results:
     worst_drawn: list[str] = field(default_factory=list)
     idle_fields: list[str] = field(default_factory=list)
     split: str = "test"
-    policies: list[str] = field(default_factory=list)
+    policies: list[str] = field(default_factory=list, compare=False)
     by_episode: Any = field(default=None, compare=False, repr=False)
 
     def __getitem__(self, policy: str) -> Row:

@@ -300,11 +300,23 @@ def test_the_presets_are_frozen():
     queues = {"n_devices": 8, "n_antennas": 1, "n_waveguides": 3, "tx_power_dbm": -10}
     queues |= {"traffic_load": 1.8, "step_seconds": 0.2, "tracking_steps": 120}
     frozen["traffic"] = (queues | {"burst_seconds": 5, "duty_cycle": 0.2}, 1015, 1.27067)
+    secrecy = {"n_antennas": 4, "access": "tdma", "objective": "secrecy"}
+    isac = {"n_devices": 2, "n_antennas": 1, "n_waveguides": 4, "length": 40, "width": 20}
+    isac |= {"carrier_hz": 299_792_458 / 0.05, "tx_power_dbm": 40, "noise_dbm": -60}
+    halves = (-5, -1), (1, 5)
+    shelves = tuple((x - 0.5, x + 0.5, *y, 2.5, 20) for x in (5, 10, 15, 20, 25) for y in halves)
+    frozen |= {
+        "secrecy": (secrecy, 1016, 5.40862),
+        "isac": (isac | {"access": "tdma", "objective": "isac"}, 1017, 10.89062),
+        "warehouse": ({"obstacles": shelves}, 1018, 2.95752),
+        "noisy": (frozen["delayed"][0] | {"position_noise_m": 0.005}, 1019, 2.87891),
+    }
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():
         assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()
         assert PRESETS[name][1:] == (seed, 2000 if name == "traffic" else 500)
-        results = pinch_bench.compare(["above"], preset=name, episodes=5, jobs=1)
+        above = "above:device=0" if name == "secrecy" else "above"  # plain `above` earns 0 there
+        results = pinch_bench.compare({"above": above}, preset=name, episodes=5, jobs=1)
         assert results["above"].mean == pytest.approx(mean, abs=1e-4)
     assert_allclose(
         gym.make("PinchingUplink-v0").reset(seed=0)[0][:2], [-0.041739, 0.318334], atol=1e-6

@@ -35,7 +35,7 @@ class LinkFactor:
     is_local: bool = False
     """An antenna's factor depends on its own place alone, and not on the other antennas."""
     is_stepwise: bool = False
-    """It stays the same between jumps as an antenna slides, so it adds nothing to a gradient."""
+    """Whether it stays the same between jumps as an antenna slides, and so has no gradient."""
     of_slots: Callable[[Scenario, np.ndarray], Floats] | None = None
     """For a factor that depends on which slots are on: (scenario, on (..., S)) to (..., S)."""
 

@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
     values: Floats
     """Shape (B,), with the problem's `worst` where a constraint is broken."""
     margins: Floats
-    """Those of all constraints side by side, shape (B, C)."""
+    """The margins of all constraints side by side, shape (B, C)."""
 
     @property
     def cost(self) -> Floats:

@@ -17,7 +17,6 @@ from scipy.io import loadmat
 import baselines
 import pinch_env
 from pinch_bench import compare, load_results, sweep
-from pinch_bench.report import curves
 from pinch_env import Access, Objective, Scenario
 
 
@@ -152,15 +151,11 @@ def test_a_ranking_does_not_depend_on_the_unit(slots, registered):
     assert found[0][1][0] == 0
 
 
-def test_capped_and_failed_points_are_marked_everywhere(tmp_path, monkeypatch):
+def test_capped_and_failed_points_are_marked_everywhere(tmp_path):
     def fails_when_high(scenario, devices):
         assert scenario.target_rate < 10
         return above(scenario, devices)
 
-    figures, draw = [], curves.figure_of
-    monkeypatch.setattr(
-        curves, "figure_of", lambda *a, **k: figures.append(draw(*a, **k)) or figures[-1]
-    )
     policies = {"above": "above", "mine": fails_when_high}
     room, vary = Scenario(objective="least-power"), {"target_rate": [2, 12]}
     results = sweep(policies, vary, room, episodes=3, jobs=1, out=tmp_path)
@@ -178,7 +173,7 @@ def test_capped_and_failed_points_are_marked_everywhere(tmp_path, monkeypatch):
         assert "capped" in (tmp_path / f"tables/ranking.{form}").read_text().lower()
     marks = [
         (each.get_marker(), *each.get_xydata()[0])
-        for each in figures[0].axes[0].lines
+        for each in results.figure().axes[0].lines
         if len(each.get_xdata()) == 1
     ]
     assert sorted(marks) == [("o", 12, 60), ("x", 12, 60)]
