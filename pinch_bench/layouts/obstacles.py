@@ -7,8 +7,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from pinch_bench.layouts import delimited, text, units, workbooks
+from pinch_bench.layouts import delimited, headerless, text, units, workbooks
 from pinch_bench.layouts.options import Options
+from pinch_bench.layouts.room_labels import SUMMARIES
 from pinch_bench.layouts.sheets import Row
 from pinch_env.boxes import COLUMNS
 from pinch_env.scenario import Scenario
@@ -109,6 +110,8 @@ def _boxes(rows: list[Row]) -> list[tuple[float, ...]]:
             raise ValueError(
                 f"row {line} has {len(cells)} cells, and the table {len(first)} columns"
             )
+        if any(cell.casefold().strip(" .:") in SUMMARIES for cell in cells):
+            raise ValueError(f"row {line} reads like a summary, and no box; delete or rename it")
         padded = cells + [""] * max(index for index, _ in columns.values())
         box = []
         for column in COLUMNS:
@@ -124,7 +127,9 @@ def _boxes(rows: list[Row]) -> list[tuple[float, ...]]:
 
 def _is_note(cells: list[str]) -> bool:
     """Whether a row is a comment, or one cell of words."""
-    return cells[0].startswith(("#", "%")) or (len(cells) == 1 and not re.match(r"\W*\d", cells[0]))
+    if cells[0] in ("#", "%") or headerless.is_comment(cells, ","):
+        return True
+    return len(cells) == 1 and not re.match(r"\W*\d", cells[0])
 
 
 def _json_rows(found: Any) -> list[Row]:

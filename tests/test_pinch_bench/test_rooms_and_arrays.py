@@ -125,6 +125,7 @@ IN_CENTIMETRES = (
         ("a.csv", "8,12,-2,0.5,2.5,20\n20,24,2,3,2.8,30", "utf-8"),
         ("a.txt", "# shelves\n8  12 -2 0.5 2.5 20\n\n20 24 2 3 2.8 30\n", "utf-16"),
         ("a.csv", FROM_A_GERMAN_SHEET, "utf-8-sig"),
+        ("a.csv", "id,x0,x1,y0,y1,h,loss\n#1,8,12,-2,0.5,2.5,20\n#2,20,24,2,3,2.8,30", "utf-8"),
         ("a.tsv", IN_CENTIMETRES, "utf-8"),
         ("a.json", json.dumps({"obstacles": BOXES}), "utf-8"),
         ("a.json", json.dumps([dict(zip(NAMES, box, strict=True)) for box in BOXES]), "utf-8"),
@@ -157,6 +158,8 @@ def test_files_of_boxes_as_people_save_them(name, text, encoding, tmp_path):
         ("8,12,-2,0.5,2.5,20\n20,24,2,3,2,8,30", "row 2 has 7 cells"),
         ("x0,x1,y0,y1,height,loss\n8,12,-2,0,5,2,5,20", "row 2 has 8 cells"),
         ("x0;x1;y0;y1;h (mm);loss\n8;12;0;1;2,500;20", "thousands or decimals"),
+        ("name,x0,x1,y0,y1,h,loss\nA,8,12,0,1,2,20\nTotal,8,12,0,1,2,20", "row 3 reads like a sum"),
+        ("x0,x1,y0,y1,h,loss\n#DIV/0!,12,0,1,2,20\n8,12,0,1,2,20", "row 2: its x from"),
         ("", "it needs the columns"),
     ],
 )
