@@ -214,6 +214,14 @@ def add_key(axes: Axes) -> None:
     )
 
 
+def _keep_key_off(title: Text, axes: Axes) -> None:
+    """Move the legend down into the axes if they are too narrow for it and their title."""
+    axes.apply_aspect()
+    key: Any = axes.get_legend()
+    if title.get_window_extent().x1 > key.get_window_extent().x0:
+        key.set_loc("upper right")
+
+
 class Viewer:
     """A figure that is redrawn for each frame, in a window or in memory."""
 
@@ -250,8 +258,10 @@ class Viewer:
             )
             if queues:
                 draw_queues(axes, task.scenario, devices, *queues)
-            axes.set_title(task.caption(room), loc="left", fontsize=11, parse_math=False)
+        caption = "" if scored is None else task.caption(room)
+        title = axes.set_title(caption, loc="left", fontsize=11, parse_math=False)
         add_key(axes)
+        _keep_key_off(title, axes)
         canvas = self._figure.canvas
         canvas.draw()
         if self._window:

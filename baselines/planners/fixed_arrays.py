@@ -93,7 +93,7 @@ def remarks(scenario: Scenario, elements: Floats) -> list[str]:
     if beyond.max() > scenario.height / 10:
         found.append(f"Its elements reach {beyond.max():.3g} m beyond the room.")
     if scenario.goal.sees_state and not OBJECTIVES.is_shipped(scenario.objective):
-        found.append(f"The problem sees it as {len(elements)} guides with one antenna each.")
+        found.append("The problem sees each element as the one antenna of a guide.")
     return found
 
 

@@ -78,6 +78,7 @@ def figure_of(
     )
     keys = [f"{role}, with its own SNR" if is_labelled else role for role in roles]
     keys += [str(box.get_label()) for box in boxes]
+    figure.set_figheight(figure.get_figheight() + 0.25 * (len(keys) // 2))  # its further rows
     figure.legend(
         [antennas, *dots, *boxes], ["antenna", *keys], loc="outside lower center", ncols=2
     )

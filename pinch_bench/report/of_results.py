@@ -138,7 +138,8 @@ def figure(
             usual = results.setting()
             names = rankings.legend_names(ranking.rows, results.scenarios, with_flaws=True)
             figures.draw_ranking(axes, ranking, line_style, names)
-        if lines := style.title_lines(usual if title is None else title):
+        # The title is centred over the axes, which a ranking's names make narrow.
+        if lines := style.title_lines(usual if title is None else title, 50 if is_sweep else 32):
             has_text_above = not is_sweep and ranking.bound is not None
             axes.set_title("\n".join(lines), pad=14 if has_text_above else None)
             if is_ours:

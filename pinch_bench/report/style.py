@@ -35,13 +35,13 @@ def journal(with_formulas: bool = False) -> Iterator[None]:
         yield
 
 
-def title_lines(title: str) -> list[str]:
-    """Break a title to a column's width: between its settings, and not inside one."""
+def title_lines(title: str, width: int = 58) -> list[str]:
+    """Break a title to `width` letters, a column's by default: between its settings if it can."""
     joined = " ".join(
-        part.replace(" ", "\u00a0") if len(part) < 58 else part
+        part.replace(" ", "\u00a0") if len(part) < width else part
         for part in re.split(r"(?<=,) ", drawable(title))
     )
-    return [line.replace("\u00a0", " ") for line in textwrap.wrap(joined, 58)]
+    return [line.replace("\u00a0", " ") for line in textwrap.wrap(joined, width)]
 
 
 def set_title(figure: Figure, title: str) -> None:
