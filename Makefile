@@ -6,7 +6,7 @@ NOW := $(shell date +%Y%m%d-%H%M%S)
 DEMO ?= runs/demo-$(NOW)
 RUNS ?= runs/$(NOW)
 
-.PHONY: install test test-slow lint docs test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic pretrained pictures
+.PHONY: install test test-slow lint docs test-clients notebook check-install check-lowest demo tune perf leaderboard study study-traffic study-against pretrained pictures
 
 install: .venv/installed
 
@@ -72,12 +72,27 @@ study: install
 study-traffic: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/traffic.sh $(RUNS)/traffic
 
+study-against: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/against.sh $(RUNS)/against
+
+# A row of the README's gaps: a plain MLP, the best shipped agent, and the best policy with no learning.
+GAP_paper := --policy search --policy generalist
+GAP_blocked := --policy mapper --policy pretrained-blocked
+GAP_fading := --policy explorer --policy pretrained
+GAP_traffic := --policy mpc --policy pretrained-traffic
+
+gap-%: install
+	$(PINCH) train --preset $* --network mlp --out $(RUNS)/mlp-$*
+	$(PINCH) compare --preset $* $(GAP_$*) --policy $(RUNS)/mlp-$*
+
 # The pictures of the README and the tutorials.
 pictures: install
 	$(PINCH) paper --out $(RUNS)/paper
 	cp $(RUNS)/paper/figures/fig2.png docs/fig2.png
 	$(BIN)/python scripts/make_animation.py docs/tracking.gif
 	$(BIN)/python scripts/tutorial_pictures.py
+	$(PINCH) solve examples/room.csv --obstacles examples/shelves.csv --policy search \
+		--heatmap docs/shelves.png
 
 # The agents that ship.
 GRAPH := --network graph

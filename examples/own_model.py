@@ -25,7 +25,7 @@ def beam(scenario, devices, positions, keys):
 
 fair = pinch_env.Objective(lambda rates: np.log(rates).sum(-1), label="Sum of log rates")
 pinch_env.register_objective("fair", fair, allocation="equal")
-pinch_env.register_channel("beam", beam)
+pinch_env.register_channel("beam", beam, on_arrays=True)  # a fixed array is shadowed too
 
 if __name__ == "__main__":
     results = pinch_bench.sweep(
