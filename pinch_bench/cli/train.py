@@ -130,7 +130,8 @@ def train(
         from agents.training.loop import train as run  # loads torch
 
         def report(done: int, validation: dict[str, Any] | None) -> None:
-            update(done, settings.steps, _standing(settings, validation) if validation else "")
+            status = _standing(settings, validation) if validation else "In the warm start."
+            update(done, settings.steps, status)
 
         try:
             agent = run(settings, out, resume=resume, threads=threads, report=report)
