@@ -58,9 +58,8 @@ class Agent(Policy):
     """The deterministic policy of a training run. `agents.load` and `agents.train` return one.
 
     Unless it was loaded with `env`, `predict` tells the environment from the observation's size:
-    the
-    one that it was trained in, or any with M = N for a graph or fringe network. An agent that was
-    trained behind `PhaseTrim` gives untrimmed actions, to be used with that wrapper.
+    the one that it was trained in, or any with M = N for a graph or fringe network. An agent that
+    was trained behind `PhaseTrim` gives untrimmed actions, to be used with that wrapper.
 
     Args:
         settings: How it was trained.

@@ -125,8 +125,7 @@ class Baseline(Policy):
         """Whether it reaches its placements by a task's moves.
 
         A reference scheme does not, since no speed limit holds it. Nor does a planner of slots,
-        which
-        switches them all at once.
+        which switches them all at once.
         """
         switches_at_once = self.rules.one_step and not scenario.antennas.slide
         return self.is_placement and not switches_at_once

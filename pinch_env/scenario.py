@@ -52,8 +52,7 @@ class Scenario:
     """The room, its waveguides, the radio and the goal, as one frozen value.
 
     The defaults are the paper's: one guide along the middle, fed at x = 0. Devices stand on the
-    floor
-    in [0, length] × [−width/2, width/2], and antennas sit on the guides. Vary a scenario with
+    floor in [0, length] × [−width/2, width/2], and antennas sit on the guides. Vary a scenario with
     `dataclasses.replace`.
 
     Args:

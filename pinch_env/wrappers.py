@@ -159,8 +159,7 @@ class _ShownEstimator(Estimator):
     """The estimator inside a `LinkEstimates` wrapper, which also records what it has shown.
 
     Our policies look there, so that they do not estimate the links a second time. Each reset makes
-    a
-    new one, since a copy of an environment may have another room.
+    a new one, since a copy of an environment may have another room.
     """
 
     def __init__(self, env: Any) -> None:

@@ -124,8 +124,7 @@ class FringePolicy(RoomPolicy):
     """The fringe network, as a policy for PPO or A2C in one step or with link feedback.
 
     Each antenna in turn samples one of many small moves, so exploration is over fringes. In one
-    step
-    the antennas start above the devices, and the links come from the observed layout.
+    step the antennas start above the devices, and the links come from the observed layout.
 
     Args:
         observation_space: The environment's, which Stable-Baselines3 passes.

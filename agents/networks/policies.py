@@ -55,8 +55,7 @@ class RoomPolicy(ActorCriticPolicy):
     """An SB3 policy whose network is told the scenario.
 
     `policy_kwargs` may set `scenario`, and `network` for the network's arguments. Without a
-    scenario
-    it takes the paper's room at the sizes that the spaces show.
+    scenario it takes the paper's room at the sizes that the spaces show.
     """
 
     network: Any

@@ -87,8 +87,7 @@ def upper_bound(
     """Prove a score that no placement of the antennas exceeds.
 
     It bounds the coherent optimum, in which all phases are aligned, all links are clear and
-    antennas
-    may touch. Where lower is better, the score is minus the value.
+    antennas may touch. Where lower is better, the score is minus the value.
 
     Args:
         scenario: At most 256 devices, and 64 sliding antennas in all.

@@ -17,8 +17,7 @@ class Filter:
     """A control for power-only sensing, which keeps a posterior over each device's position.
 
     Each antenna in turn moves within ±`wavelengths`, to the best mean score over `samples` draws
-    from
-    the posterior. `particles` and `blur` are those of `PowerSensing`.
+    from the posterior. `particles` and `blur` are those of `PowerSensing`.
     """
 
     def __init__(

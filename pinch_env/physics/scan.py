@@ -23,8 +23,7 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
 
     That is the score. Channels that all have the worst score are told apart by the objective's
     `tie_break`. With `softness`, rates that lie up to so many bit/s/Hz above the least count too,
-    so
-    that a search does not stall where two devices tie.
+    so that a search does not stall where two devices tie.
     """
 
     def merit(matrix: Complexes) -> Floats:
@@ -175,8 +174,8 @@ class Scan:
         """Rate candidate `places` (B, C, antennas) for some `antennas` of one guide.
 
         Returns the merits (B, C), that guide's row of H for each candidate, and each antenna's
-        terms. The
-        last two are left empty where a factor makes a move change the other antennas' links too.
+        terms. The last two are left empty where a factor makes a move change the other antennas'
+        links too.
         """
         if self._is_whole:
             return self._whole_merits(antennas, places), None, []

@@ -71,9 +71,8 @@ class PowerSensing(Sensor):
         """Update the particles with a batch of observations, and yield each room's posterior.
 
         That is the particles' devices (P, M, 2), their links (P, M, K·N) and their weights (P, M),
-        at the
-        time when the next placement is scored. A room starts afresh when its steps do not follow
-        on.
+        at the time when the next placement is scored. A room starts afresh when its steps do not
+        follow on.
         """
         scenario = self.scenario
         count = self._count

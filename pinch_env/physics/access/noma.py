@@ -29,8 +29,7 @@ def _common_rate(channel: np.ndarray, gains: Floats) -> Floats:
     """Return the highest rate (B,) that all devices can have at once.
 
     That is the least, over groups S, of log2 det(I + H_SᴴH_S) / |S|. Sharing time among decoding
-    orders
-    reaches it. Silent devices do not count, so that the others are still served.
+    orders reaches it. Silent devices do not count, so that the others are still served.
     """
     count = gains.shape[-1]
     heard = gains > 0
@@ -78,8 +77,7 @@ def ceiling(gains: Floats, objective: str, feeds: int) -> Pieces:
     """Return tangents of bounds on the score, as `Access.ceiling` asks.
 
     A group's determinant has r = min(K, |S|) factors, so it is at most (1 + Σg / r)^r. By
-    Hadamard's
-    inequality it is also at most Π (1 + g_m).
+    Hadamard's inequality it is also at most Π (1 + g_m).
     """
     count = gains.shape[-1]
     slopes = 1 / (LN2 * (1 + gains))

@@ -34,8 +34,7 @@ def _best_rates(
     """Find the common rate R (B,) with the best efficiency, up to `highest`.
 
     `needs(rates, rows)` returns the total power that those rates take in those rows of the batch,
-    and
-    the share of the allowed power that this is.
+    and the share of the allowed power that this is.
     """
     from scipy.optimize.elementwise import find_root  # a slow import
 
