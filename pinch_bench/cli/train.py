@@ -131,7 +131,7 @@ def train(
 
         def report(done: int, validation: dict[str, Any] | None) -> None:
             status = _standing(settings, validation) if validation else "In the warm start."
-            update(done, settings.steps, status)
+            update(min(done, settings.steps), settings.steps, status)  # a rollout may overshoot
 
         try:
             agent = run(settings, out, resume=resume, threads=threads, report=report)
