@@ -80,9 +80,11 @@ GAP_paper := --policy search --policy generalist
 GAP_blocked := --policy mapper --policy pretrained-blocked
 GAP_fading := --policy explorer --policy pretrained
 GAP_traffic := --policy mpc --policy pretrained-traffic
+ENV_blocked := --env control
+ENV_fading := --env control
 
 gap-%: install
-	$(PINCH) train --preset $* --network mlp --out $(RUNS)/mlp-$*
+	$(PINCH) train --preset $* --network mlp $(ENV_$*) --out $(RUNS)/mlp-$*
 	$(PINCH) compare --preset $* $(GAP_$*) --policy $(RUNS)/mlp-$*
 
 # The pictures of the README and the tutorials.
