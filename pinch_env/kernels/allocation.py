@@ -62,9 +62,12 @@ def _headroom(efficiency: float) -> tuple[float, float]:
 
 
 @jit
-def _efficiency(headroom: float) -> tuple[float, float]:
-    """The inverse of φ, and φ' there. φ is convex with φ(s) ≥ s/2, so Newton falls to the root."""
-    s = 2 * headroom
+def _efficiency(headroom: float, guess: float) -> tuple[float, float]:
+    """The inverse of φ, and φ' there. φ is convex with φ(s) ≥ s/2, so Newton falls to the root.
+
+    From a `guess` below the root it first overshoots. A guess of infinity is none.
+    """
+    s = min(guess, 2 * headroom)
     slope = 0.5
     for _ in range(50):
         value, slope = _headroom(s)
@@ -98,16 +101,18 @@ def _bracketed_newton(gains: Floats, shares: Floats) -> float:
     total = 1.0
     for _ in range(100):
         headroom, slope = _headroom(s)
+        last_rate = rate
         rate = weakest * math.exp(-headroom)
         total = sensitivity = 0.0
         for m in range(len(gains)):
+            guess = last_rate / shares[m] if last_rate > 0 and shares[m] > 0 else math.inf
             shares[m] = 0.0
             if gains[m] > SILENT:
                 if gains[m] < 2 * weakest:
                     lead = math.log1p((gains[m] - weakest) / weakest)
                 else:
                     lead = math.log(gains[m]) - math.log(weakest)
-                own, own_slope = _efficiency(headroom + lead)
+                own, own_slope = _efficiency(headroom + lead, guess) if lead else (s, slope)
                 shares[m] = rate / own
                 total += shares[m]
                 sensitivity += shares[m] * slope * (s + s / (own * own_slope))

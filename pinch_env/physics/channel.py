@@ -75,7 +75,8 @@ def matrix(scenario: Scenario, link_terms: Complexes | Floats) -> Complexes:
 
 def combine(scenario: Scenario, link_terms: Complexes | Floats) -> Floats:
     """g_m = Σ_k |h_km|², a device's SNR at q_m = 1, from its links' terms. Shape (..., M)."""
-    total = by_guide(scenario, link_terms).sum(axis=-1)
+    # NumPy's `sum` is slow along a short axis.
+    total = functions_for(link_terms).einsum("...n->...", by_guide(scenario, link_terms))
     return like(total, scenario.gain_scale) * (total.real**2 + total.imag**2).sum(axis=-1)
 
 
