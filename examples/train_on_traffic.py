@@ -1,6 +1,6 @@
 """Train a network on the traffic task by gradients through the queues, and rank it.
 
-Copy this file and edit it. It uses public names only, and takes about five minutes on one core.
+Copy this file and edit it. It uses public names only, and takes about four minutes on one core.
 Usage: python examples/train_on_traffic.py [UPDATES [EPISODES]]
 """
 
