@@ -271,13 +271,20 @@ def solve(
     return joined(parts, layouts.shape[:-2])
 
 
-def rules_in(policy: Baseline, task: Task) -> Rules:
-    """Return the rules by which a new baseline acts in a task.
+def baseline_in(name: str, task: Task, options: dict[str, Any], stacklevel: int = 2) -> Baseline:
+    """Return a baseline that acts by a task's rules, and warn of options that change nothing.
 
-    In one step, a solver that follows feedback makes its moves in episodes of its own.
+    `stacklevel` counts as in `warnings.warn`, from the caller of this function.
     """
+    policy = Baseline(name, options)
+    policy.check_fits(task.scenario)
+    idle = policy.idle_options(task.scenario)
+    conditions.warn_of((idle[option] for option in options if option in idle), stacklevel + 1)
     rules = Rules.of(task)
-    return dataclasses.replace(rules, env=policy.rules.env) if rules.one_step else rules
+    if rules.one_step:  # a solver that follows feedback then moves in episodes of its own
+        rules = dataclasses.replace(rules, env=policy.rules.env)
+    policy.rules = rules
+    return policy
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Baseline:
@@ -303,19 +310,15 @@ def make_policy(name: str, env: Any, **options: Any) -> Baseline:
         >>> action.shape
         (3,)
     """
-    rules = Rules.of(task_of(env))
-    policy = Baseline(name, options)
-    if policy.rules.allocation == "equal" and rules.allocation != "equal":
+    task = task_of(env)
+    policy = baseline_in(name, task, options)
+    if policy.solver.allocation == "equal" and policy.rules.allocation != "equal":
         warnings.warn(
             f"{name} differs only in its shares, which the environment chooses: make the "
             'environment with allocation="equal" to earn what solve reports',
             stacklevel=2,
         )
-    policy.check_fits(scenario := task_of(env).scenario)
-    idle = policy.idle_options(scenario)
-    conditions.warn_of(idle[option] for option in options if option in idle)
-    policy.rules = rules_in(policy, task_of(env))
-    policy.env_id = rules.env
+    policy.env_id = Rules.of(task).env
     policy.trim_wavelengths = trim_window(env)
     policy.bind(env)
     return policy

@@ -6,9 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.api import Baseline, rules_in
+from baselines.api import baseline_in
 from baselines.experts_play import ExpertsPlay, can_act
-from pinch_env import conditions
 from pinch_env.checks import Floats
 from pinch_env.episodes.tasks import task_of
 from pinch_env.group_baseline import GroupBaseline
@@ -52,13 +51,10 @@ class _Expert:
         _check_wrappers(env)
         self._task = task_of(env)
         if isinstance(expert, Policy) and not options:
+            expert.check_fits(self._task.scenario)
             self._policy = copy.copy(expert)
         else:
-            self._policy = Baseline(expert, options)  # type: ignore[arg-type]
-            idle = self._policy.idle_options(self._task.scenario)
-            conditions.warn_of((idle[name] for name in options if name in idle), stacklevel=3)
-            self._policy.rules = rules_in(self._policy, self._task)
-        self._policy.check_fits(self._task.scenario)
+            self._policy = baseline_in(expert, self._task, options, stacklevel=3)  # type: ignore[arg-type]
         self._advises = advises
         self._plays: list[ExpertsPlay] = []
         self._count = getattr(env, "num_envs", 1)

@@ -9,7 +9,7 @@ import numpy as np
 from agents.agent import Agent
 from agents.settings import Settings
 from baselines import bounds
-from baselines.api import Baseline, rules_in
+from baselines.api import Baseline, baseline_in
 from baselines.experts_play import can_act
 from baselines.table import serves
 from pinch_env import draws
@@ -46,8 +46,7 @@ class Validator:
         """Return the mean score of the baseline that training plays against."""
         means = []
         for task, keys in self._parts:
-            expert = Baseline(name)
-            expert.rules = rules_in(expert, task)
+            expert = baseline_in(name, task, {})
             if can_act(expert, task):
                 placements = expert.play(task, keys, None, [[] for _ in keys])
             else:
