@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import warnings
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,13 @@ def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
         zeros = np.zeros(settings.scenario.n_actions)
         values["action_noise"] = NormalActionNoise(zeros, zeros + values.pop("exploration_noise"))
     try:
-        model = CLASSES[settings.algo](
-            policy, env, policy_kwargs=arguments, seed=settings.seed, device="cpu", **values
-        )
+        with warnings.catch_warnings():
+            if values["batch_size"] == _tuned_defaults(settings)["batch_size"]:
+                # A rollout's last batch may be shorter. Only who chose the size needs to hear it.
+                warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            model = CLASSES[settings.algo](
+                policy, env, policy_kwargs=arguments, seed=settings.seed, device="cpu", **values
+            )
     except (TypeError, AssertionError) as error:
         raise ValueError(f"{settings.algo} rejects these hyperparameters: {error}") from None
     model.set_logger(Logger(None, []))

@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 
 import agents
 from agents.networks.queue import QueueNetwork
+from agents.sb3 import hyperparameters
 from pinch_bench import Trained, compare, load_results
 from pinch_env import PRESETS, differentiable, episode_keys
 from pinch_env.episodes import traffic_encoding
@@ -86,6 +87,13 @@ def test_a_traffic_agent_without_its_preset_is_told_the_flag(pinch):
     PPO("MlpPolicy", gym.make(TRAFFIC), device="cpu").save("mine.zip")
     for policy in ("pretrained-traffic", "mine.zip"):
         assert "--preset traffic" in pinch(f"compare --policy {policy}").err
+
+
+@pytest.mark.parametrize(("chosen", "warns"), [({}, False), ({"batch_size": 1000}, True)])
+def test_only_a_chosen_batch_size_gets_sb3s_advice(chosen, warns, recwarn):
+    settings = hyperparameters.resolved(agents.Settings(scenario=ROOM, hyperparameters=chosen))
+    hyperparameters.build_model(settings, agents.make_vec_env(TRAFFIC, 64))
+    assert any("mini-batch" in str(each.message) for each in recwarn) == warns
 
 
 def test_the_network_mirrors_its_actions_and_ignores_the_order_of_devices():
