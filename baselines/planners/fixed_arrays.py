@@ -6,7 +6,7 @@ An array is a function from a scenario and its options to each element's x and y
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.physics.state import State
 from pinch_env.scenario import MAX_ANTENNAS, MAX_GUIDES, Scenario, changed_fields, unchecked
 from pinch_env.tables import OBJECTIVES
+
+_LEAVES_OUT = "It has no waveguide, so its links leave out "  # stored results have these words
 
 
 def conventional(scenario: Scenario) -> Floats:
@@ -83,10 +85,21 @@ def unsaid(scenario: Scenario) -> str:
     )
 
 
+def left_out_in(remarks: Iterable[str]) -> str:
+    """Return the link factors that a fixed array's remarks say it goes without, or "".
+
+    Stored results keep only the remarks, and must open where a user's channel is not registered.
+    """
+    for text in remarks:
+        if text.startswith(_LEAVES_OUT):
+            return text.removeprefix(_LEAVES_OUT).removesuffix(".")
+    return ""
+
+
 def remarks(scenario: Scenario, elements: Floats) -> list[str]:
     found = []
     if spared := " and ".join(left_out(scenario)):
-        found.append(f"It has no waveguide, so its links leave out {spared}.")
+        found.append(f"{_LEAVES_OUT}{spared}.")
     if reason := unsaid(scenario):
         found.append(reason)
     beyond = np.abs(elements - [scenario.length / 2, 0]) - [scenario.length / 2, scenario.width / 2]

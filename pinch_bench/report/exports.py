@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out
+from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out_remark
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
@@ -55,11 +55,6 @@ def _rates(arrays: Arrays) -> np.ndarray:
     return np.nansum(rates, axis=1) / np.where(counts, counts, np.nan)
 
 
-def _left_out(ranking: Ranking, policy: str) -> str:
-    """Return the remark that a fixed array goes without a link factor, or ""."""
-    return " ".join(text for text in ranking[policy].remarks if left_out([text]))
-
-
 def write_results_csv(
     store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
 ) -> None:
@@ -80,7 +75,7 @@ def write_results_csv(
                     arrays = store.get(Cell(point, index), chunk)
                     got = {k: v.tolist() for k, v in (arrays | {"rates": _rates(arrays)}).items()}
                     name = spreadsheet_text(contender.name)
-                    remarks = spreadsheet_text(_left_out(rankings[point], contender.name))
+                    remarks = spreadsheet_text(left_out_remark(rankings[point][contender.name]))
                     for i, layout in enumerate(labels):
                         positions = " ".join(repr(x) for x in got["positions"][i] if x == x)
                         bound = "" if np.isnan(bounds[i]) else bounds[i]
@@ -193,7 +188,7 @@ def write_results_mat(
     experiment = store.experiment
     variables = {"format_version": MAT_VERSION, **by_episode(store)}
     variables["split"] = experiment.episodes.split
-    remarks = [[_left_out(each, name) for each in rankings] for name in variables["policies"]]
+    remarks = [[left_out_remark(each[name]) for each in rankings] for name in variables["policies"]]
     variables["remarks"] = np.array(remarks, object)
     rooms = experiment.episodes.layouts
     devices = (

@@ -46,7 +46,7 @@ def draw_curves(
     every = [index for own in indices for index in own]
     # The last remark on a policy wins, so the rows that have left something out come last.
     rows = [row for index in every for row in results.rankings[index].rows]
-    rows.sort(key=lambda row: bool(rankings.left_out(row.remarks)))
+    rows.sort(key=lambda row: bool(rankings.left_out_remark(row)))
     rooms = [results.scenarios[index] for index in every]
     bound_name = "bound"
     if any(map(rankings.is_unbound, rows)):

@@ -1,10 +1,10 @@
 """Rankings as tables: one for reading, one of plain numbers."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from baselines.planners.fixed_arrays import left_out_in
 from baselines.table import SOLVERS
 from pinch_bench.report import words
 from pinch_bench.report.table import Table, one_line
@@ -128,16 +128,15 @@ def flaws(row: Row) -> dict[str, int]:
     return {word: count for word, count in counts.items() if count}
 
 
-def left_out(remarks: Sequence[str]) -> str:
-    """Return the link factors that a fixed array's remarks say it goes without, or ""."""
-    found = re.search(r"its links leave out ([\w ]+)\.", " ".join(remarks))
-    return found[1] if found else ""
+def left_out_remark(row: Row) -> str:
+    """Return a fixed array's remark that it goes without a link factor, or ""."""
+    return " ".join(text for text in row.remarks if left_out_in([text]))
 
 
 def _of_left_out(rankings: Sequence[Ranking]) -> list[str]:
     """Return those remarks as notes, for a table that does not have all remarks."""
     rows = (row for ranking in rankings for row in ranking.rows)
-    notes = (f"{row.policy}: {text}" for row in rows for text in row.remarks if left_out([text]))
+    notes = (f"{row.policy}: {text}" for row in rows if (text := left_out_remark(row)))
     return list(dict.fromkeys(notes))
 
 
@@ -151,7 +150,7 @@ def legend_names(
         if with_flaws:
             details += [f"{count} {word}" for word, count in flaws(row).items()]
         names[row.policy] = one_line(label(row)) + (f" ({', '.join(details)})" if details else "")
-        if fields := left_out(row.remarks):
+        if fields := left_out_in(row.remarks):
             names[row.policy] += f"\nwithout {fields.replace('channel', 'the custom channel')}"
     return names
 
