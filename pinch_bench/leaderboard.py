@@ -61,9 +61,10 @@ are episodes better than the reference. The bound holds for placements, and so n
 `per-slot`. `above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
 preset's second table sets the agent against each rival, and each agent is one training seed.
 
-The controls of `warehouse`, `secrecy` and `isac` keep the options of an empty room, and no agent
-was trained on `warehouse` or `noisy`. The agents of `secrecy` and `isac` are `pinch train`'s
-default, a plain MLP with no help. [Traffic](traffic.md#controls) explains the two further `mpc`s.
+The controls of `secrecy` and `isac` keep the options of the paper's problem. Those of `warehouse`
+were tuned after a first ranking on its test episodes. No agent was trained on `warehouse` or
+`noisy`. The agents of `secrecy` and `isac` are `pinch train`'s default, a plain MLP with no help.
+[Traffic](traffic.md#controls) explains the two further `mpc`s.
 
 Times are for one core of the busy [reference machine](performance.md), in batches, and are good to
 a factor of two. When devices walk or queue, a decision is one step.

@@ -51,6 +51,7 @@ FADING = [(make_scenario(preset="fading"), 1000)]
 LEAST_POWER = [(make_scenario(preset="least-power"), 30)]
 EXPLORER = {"wavelengths": [32, 8, 64, 128], "share": [0.67, 0.33], "apart": [0.4, 0.1, 0.25, 1, 2]}
 WAREHOUSE = [(make_scenario(preset="warehouse"), 4000)]
+OBSTACLES = [(WAREHOUSE[0][0], 500)]
 ARRAY = {"x": [15, *np.arange(0, 30.1, 0.5).tolist()], "y": [0, *range(-5, 6)], "axis": ["x", "y"]}
 TRAFFIC = [(make_scenario(preset="traffic"), 2000)]
 SOFTNESS = [0, 0.03, 0.1, 0.2, 0.4]
@@ -107,6 +108,10 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
     "above-trim-noisy": ("above-trim", [(NOISY[0][0], 100)], NARROW),
     "array-warehouse": ("array", WAREHOUSE, ARRAY),
     "array-warehouse-spread": ("array", WAREHOUSE, ARRAY | {"spacing": [5, 1, 2.5, 7.5, 10, 12.5]}),
+    "feedback-obstacles": ("feedback", OBSTACLES, {"wavelengths": [*WIDE[::-1], 4], **FREE}),
+    "feature-sum-obstacles": ("feature-sum", OBSTACLES, {"wavelengths": [*WINDOWS, 0.5, 256]}),
+    "gradient-obstacles": ("gradient", OBSTACLES, STEPS),
+    "above-trim-obstacles": ("above-trim", OBSTACLES, ALL_WINDOWS),
     "explorer": ("explorer", FADING, EXPLORER),
     "feature-sum-fading": ("feature-sum", FADING, {"wavelengths": [4, 1, 2, 16, 48]}),
     "feature-sum-least-power": ("feature-sum", LEAST_POWER, FEATURES),

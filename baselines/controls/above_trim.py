@@ -8,6 +8,7 @@ from pinch_env.scenario import Scenario
 # `above-trim` has PhaseTrim's window by default. The leaderboard also plays it with these.
 TUNED = {
     "still": 512,
+    "obstacles": 1000,
     "uncertain": 1000,
     "shadows": 32,
     "moving": 1,

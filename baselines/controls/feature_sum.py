@@ -15,6 +15,7 @@ from pinch_env.scenario import Scenario
 ONE_STEP_WAVELENGTHS = 16  # the longest moves of the network in one step
 TUNED = {
     "still": 256,
+    "obstacles": 2,
     "uncertain": 16,
     "shadows": 4,
     "moving": 16,

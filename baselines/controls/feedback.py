@@ -30,6 +30,7 @@ class Tuning(NamedTuple):
 
 TUNED = {
     "still": Tuning(256.0, 100.0, 100.0),
+    "obstacles": Tuning(256.0, 100.0, 100.0),
     "uncertain": Tuning(16.0, 0.5, 0.5),
     "shadows": Tuning(2.0, 0.2, 0.5, 0.35, 3.0),
     "moving": Tuning(4.0, 0.0, 100.0),

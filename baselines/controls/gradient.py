@@ -10,6 +10,7 @@ from pinch_env.scenario import Scenario
 
 TUNED = {
     "still": 1.25,
+    "obstacles": 1.25,
     "uncertain": 1.5,
     "shadows": 1.5,
     "moving": 1.25,

@@ -20,5 +20,5 @@ def tuning_case(scenario: Scenario) -> str:
     if position_error.deviation(scenario):
         return "uncertain"
     if scenario.scheme.takes_gains or scenario.n_waveguides == 1:
-        return "still"
+        return "obstacles" if scenario.obstacles else "still"
     return "least-power" if scenario.objective == "least-power" else "interference"

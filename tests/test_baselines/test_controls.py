@@ -94,6 +94,12 @@ def test_the_fringe_networks_features_do_its_work(preset):
     assert results.ratio("feature-sum", "generalist")[0] > 0.995
 
 
+def test_feature_sum_is_tuned_for_obstacles():
+    policies = {"for an empty room": "feature-sum:wavelengths=256", "tuned": "feature-sum"}
+    results = compare(policies, preset="warehouse", episodes=100, seed=1, jobs=1)
+    assert results.ratio("tuned", "for an empty room")[1][0] > 1.02
+
+
 def test_an_antennas_view_is_the_plain_geometry():
     room = Scenario(3, 2, n_waveguides=2, access="mmse", waveguide_loss_db_per_m=0.2)
     obs = gym.make_vec(ONE_STEP, 1, scenario=room).reset(seed=0)[0]
