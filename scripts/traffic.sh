@@ -9,8 +9,9 @@ for seed in 0 1 2; do
     pinch train --preset traffic --seed $seed --out ppo-$seed
     pinch train --preset traffic --seed $seed --out backprop-$seed \
         --set backprop_updates=800 --set rounds=2 --steps 1 --set learning_rate=1e-6
-    pinch compare --preset traffic --policy maxweight --policy ppo-$seed
-    pinch compare --preset traffic --policy anticipate --policy backprop-$seed
+    for reference in maxweight anticipate; do
+        pinch compare --preset traffic --policy $reference --policy ppo-$seed --policy backprop-$seed
+    done
 done
 rivals="--policy anticipate --policy pretrained-traffic --episodes 1000 --seed 1"
 pinch sweep --preset traffic --vary traffic_load=1.2,2.4,3 $rivals --out loads
