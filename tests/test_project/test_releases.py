@@ -1,4 +1,4 @@
-"""The two promises, against the records of the releases b1ee725, a080697 and 69092b2."""
+"""The two promises, against the records of each release."""
 
 import dataclasses
 import importlib
@@ -14,6 +14,7 @@ import pytest
 import release
 import release_69092b2
 import release_a080697
+import release_f5cc265
 from conftest import DATA, DEVICES, ROOT
 from numpy.testing import assert_allclose
 from stable_baselines3 import PPO, SAC, TD3
@@ -24,9 +25,9 @@ import pinch_bench
 import pinch_env
 from pinch_env import PRESETS, Scenario
 
-RELEASES = ("b1ee725", "a080697", "69092b2")
-STORED, LATER, THIRD = (DATA / each for each in RELEASES)
-RECORD, LATER_RECORD, THIRD_RECORD = RECORDS = [
+RELEASES = ("b1ee725", "a080697", "69092b2", "f5cc265")
+STORED, LATER, THIRD, FOURTH = (DATA / each for each in RELEASES)
+RECORD, LATER_RECORD, THIRD_RECORD, FOURTH_RECORD = RECORDS = [
     json.loads((DATA / each / "release.json").read_text()) for each in RELEASES
 ]
 every_record = pytest.mark.parametrize("record", RECORDS, ids=RELEASES)
@@ -142,7 +143,11 @@ def test_version_2_folders_open_and_resume(pinch):
 
 @pytest.mark.parametrize(
     ("recorder", "record"),
-    [(release_a080697, LATER_RECORD), (release_69092b2, THIRD_RECORD)],
+    [
+        (release_a080697, LATER_RECORD),
+        (release_69092b2, THIRD_RECORD),
+        (release_f5cc265, FOURTH_RECORD),
+    ],
     ids=RELEASES[1:],
 )
 @pytest.mark.parametrize(
@@ -153,7 +158,9 @@ def test_version_2_folders_open_and_resume(pinch):
         (("compare",), "comparisons", 1e-3),
     ],
 )
-def test_the_results_of_later_releases_are_unchanged(recorder, record, kinds, compute, tolerance):
+def test_the_results_of_later_releases_are_unchanged(
+    recorder, record, kinds, compute, tolerance, registered
+):
     results = getattr(recorder, compute)()
     recorded = {k: v for k, v in record["results"].items() if k.startswith(kinds)}
     assert len(recorded) > 8
@@ -179,7 +186,9 @@ def test_the_other_files_of_a080697_open():
     assert PPO.load(LATER / "plain-ppo.zip").policy.scenario == Scenario(height=4)
 
 
-@pytest.mark.parametrize(("folder", "name"), [(LATER, "greedy"), (THIRD, "maxweight")])
+@pytest.mark.parametrize(
+    ("folder", "name"), [(LATER, "greedy"), (THIRD, "maxweight"), (FOURTH, "above")]
+)
 def test_a_stored_dataset_replays(folder, name, tmp_path, monkeypatch):
     shutil.copytree(folder / "datasets", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
@@ -209,9 +218,10 @@ def test_the_unfinished_work_of_a080697_goes_on(pinch):
         assert (again[row.policy].mean, again[row.policy].seconds) == (row.mean, row.seconds)
 
 
-def test_every_id_preset_baseline_and_agent_of_69092b2_is_there():
+@pytest.mark.parametrize("record", RECORDS[2:], ids=RELEASES[2:])
+def test_every_id_preset_baseline_and_agent_is_there(record):
     for kind, names in release_69092b2.choices().items():
-        assert set(THIRD_RECORD["choices"][kind]) <= set(names)
+        assert set(record["choices"][kind]) <= set(names)
 
 
 @pytest.mark.parametrize("run", ["queue", "traffic-mlp", "least-power"])
@@ -258,6 +268,52 @@ def test_the_unfinished_work_of_69092b2_goes_on(pinch):
     again = pinch_bench.load_results("results")
     for row in stored.rankings[0].rows:
         assert (again[row.policy].mean, again[row.policy].seconds) == (row.mean, row.seconds)
+
+
+@pytest.mark.slow
+def test_search_is_no_worse_than_in_f5cc265():
+    for name, scores in release_f5cc265.searches().items():
+        if old := FOURTH_RECORD["results"].get(name):
+            assert np.mean(scores) > np.mean(old) - 1e-3 * abs(np.mean(old)), name
+
+
+@pytest.mark.parametrize("run", ["secrecy", "posed", "posed-control"])
+def test_the_runs_and_zips_of_f5cc265_step_the_plain_environment(run, registered):
+    exec(release_f5cc265.PROBLEM_FILE, {})
+    agent, file = agents.load(FOURTH / run), FOURTH / run / "model.zip"
+    env = gym.make(agent.settings.env, scenario=agent.settings.scenario)
+    for policy in (agent, PPO.load(file, env=env)):
+        assert np.isfinite(env.step(policy.predict(env.reset(seed=0)[0])[0])[1])
+    results = pinch_bench.compare([agent, file], agent.settings.scenario, episodes=1, jobs=1)
+    assert results.failures == 0
+
+
+def test_the_other_files_of_f5cc265_open():
+    spec = pickle.loads((FOURTH / "spec.pickle").read_bytes())
+    for env in map(gym.make, (spec, type(spec).from_json((FOURTH / "spec.json").read_text()))):
+        assert env.unwrapped.scenario == PRESETS["warehouse"].scenario
+    assert pickle.loads((FOURTH / "preset.pickle").read_bytes()) == PRESETS["isac"]
+    assert pickle.loads((FOURTH / "outcome.pickle").read_bytes()).variables["beams"].shape == (2, 2)
+    sets = pickle.loads((FOURTH / "sets.pickle").read_bytes())
+    assert [each.size for each in sets.values()] == [8, 2, 1]
+    stored = pinch_bench.load_results(FOURTH / "results")
+    frame = stored.to_pandas(episodes=True)
+    assert frame[frame.policy == "above"].value.mean() == pytest.approx(stored["above"].mean)
+
+
+def test_the_unfinished_work_of_f5cc265_goes_on(pinch, registered):
+    shutil.copytree(FOURTH, ".", dirs_exist_ok=True)
+    for run in ("unfinished-posed", "unfinished-posed-control"):
+        assert pinch(f"train --load mine.py --resume --out {run}").code == 0
+        assert agents.load(run).history[-1]["steps"] >= 128
+
+    room = "--load mine.py --objective stored --n-devices 2 --n-antennas 1 --n-waveguides 2"
+    line = f"sweep --policy posed --policy centred --vary parameters.floor=0.01,0.5 {room}"
+    for folder in ("unfinished-sweep", "new"):
+        assert pinch(f"{line} --episodes 30 --jobs 1 --out {folder}").code == 0
+    old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
+    assert old.reused >= 60
+    assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
 
 
 def test_the_presets_are_frozen():
