@@ -93,6 +93,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             ),
             1019,
         ),
+        "sdma": Preset(Scenario(4, 2, n_waveguides=4, access="sdma", objective="sum"), 1020),
     }
 )
 """Each preset by its name, with its `scenario`, `test_seed` and `test_episodes`.

@@ -136,7 +136,7 @@ class Scenario:
     )
     access: str = _radio(
         "oma",
-        "oma, noma or mmse in the uplink; tdma or zf in the downlink.",
+        "oma, noma or mmse in the uplink; tdma, zf or sdma in the downlink.",
         acts_with=conditions.RATES,
     )
     objective: str = _goal(

@@ -115,7 +115,7 @@ EFFECTS = {"waveguide_loss_db_per_m": 0.08, "position_error_m": 0.02, "blockage_
 @st.composite
 def small_systems(draw):
     access, guides = (
-        draw(st.sampled_from(["oma", "noma", "mmse", "tdma", "zf"])),
+        draw(st.sampled_from(["oma", "noma", "mmse", "tdma", "zf", "sdma"])),
         draw(st.integers(1, 2)),
     )
     return Scenario(
@@ -154,7 +154,7 @@ WORKED = {
 }
 
 
-SCHEMES = ["oma", "noma", "mmse", "tdma", "zf"]
+SCHEMES = ["oma", "noma", "mmse", "tdma", "zf", "sdma"]
 
 
 @st.composite

@@ -18,6 +18,16 @@ def _with_grown_boxes(scenario: Scenario) -> Scenario:
     return dataclasses.replace(scenario, obstacles=grown.tolist())
 
 
+def _under_weaker_scheme(scenario: Scenario) -> Scenario | None:
+    """Return the scenario under the scheme that its own improves on, if that one serves it."""
+    if not scenario.scheme.improves_on:
+        return None
+    try:
+        return dataclasses.replace(scenario, access=scenario.scheme.improves_on)
+    except ValueError:
+        return None
+
+
 def _for_problem(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> np.ndarray:
     """Search for a problem, from `above` and from the best placement for the min rate.
 
@@ -46,11 +56,14 @@ def place(
         scenario = _with_grown_boxes(scenario)
     if scenario.goal.sees_state:
         return _for_problem(scenario, devices, allocation, effort)
-    start = None
+    known = []
     if factors.are_known(scenario):
-        start = place(factors.without_known(scenario), devices, allocation, effort=effort)
+        known.append(place(factors.without_known(scenario), devices, allocation, effort=effort))
+    if weaker := _under_weaker_scheme(scenario):
+        known.append(place(weaker, devices, allocation, effort=effort))
+        effort *= 0.4  # that start is nearly the best, and each score takes longer
     if not scenario.antennas.slide:
-        return search_slots.place(scenario, devices, allocation, effort, start)
+        return search_slots.place(scenario, devices, allocation, effort, known)
     if scenario.fits_papers_kernels:
         return search_papers_system.place(scenario, devices, effort)
-    return search_any_system.place(scenario, devices, allocation, effort, start)
+    return search_any_system.place(scenario, devices, allocation, effort, known)

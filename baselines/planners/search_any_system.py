@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines import coherent
+from baselines import coherent, evolution
 from pinch_env.checks import Floats
 from pinch_env.physics import channel, links, placement
 from pinch_env.physics.scan import Merit, Scan, score_merit
@@ -19,47 +19,43 @@ _SWEEPS = (
     (100, 701, 0.2),
     (200, 801, 0.2),
     (60, 701, 0.2),
+    (100, 701, 0.2),
 )
 _POPULATION = 48
 _USUAL_WORK = 8 * 4 * 16  # antennas × feeds × devices², beyond which the effort is thinned
 
 
-def _evolved(
+def _merits(scenario: Scenario, allocation: str, softness: float) -> tuple[Merit, Merit]:
+    """Return the merit that decides in the end, and a softer or quicker one that guides sweeps."""
+    hard = score_merit(scenario, allocation)
+    estimate = scenario.scheme.estimate
+    if estimate and scenario.objective in ("min", "sum") and allocation == "optimal":
+        return hard, lambda matrix: estimate(matrix, scenario.objective)
+    return hard, score_merit(scenario, allocation, softness)
+
+
+def _climbed(
     scenario: Scenario,
     devices: Floats,
     x: Floats,
     merit: Merit,
-    spread: float,
+    step: float,
     rounds: int,
-    phases: bool,
-) -> tuple[Floats, Floats]:
-    """Improve placements `x` (S, K·N) by an evolution strategy, which can move along ridges.
+    phases: bool = True,
+) -> Floats:
+    """Improve placements `x` (S, K·N) by an evolution strategy, and return them, best first.
 
-    Its steps start at `spread` metres and shrink over the `rounds`. Without `phases`, all count as
-    aligned. Returns the best placement from each start, and its merit.
+    Its first steps are `step` metres long. Without `phases`, all count as aligned.
     """
-    count, size = x.shape
-    noise = coherent.scatter(rounds * _POPULATION // 2, size).reshape(rounds, -1, size) - 0.5
-    rows = np.arange(count)
-    layouts = np.tile(devices, (count * (_POPULATION + 1), 1, 1))
-    best = x.copy()
-    values = np.full(count, -np.inf)
-    for turn, steps in enumerate(noise):
-        steps = np.concatenate([np.zeros((1, size)), steps, -steps]) * (
-            spread * 0.05 ** (turn / rounds)
-        )
-        trials = placement.project(scenario, (x[:, None] + steps).reshape(-1, size))
-        terms = links.terms(scenario, layouts, trials)
-        found = merit(channel.matrix(scenario, terms if phases else np.abs(terms))).reshape(
-            count, -1
-        )
-        order = np.argsort(-found, axis=1, kind="stable")
-        trials = trials.reshape(count, -1, size)
-        (better,) = np.nonzero(found[rows, order[:, 0]] > values)
-        best[better] = trials[better, order[better, 0]]
-        values[better] = found[better, order[better, 0]]
-        x = trials[rows[:, None], order[:, :4]].mean(axis=1)
-    return best, values
+
+    def rate(points: Floats) -> Floats:
+        trials = placement.project(scenario, points.reshape(-1, x.shape[1]))
+        terms = links.terms(scenario, np.tile(devices, (len(trials), 1, 1)), trials)
+        found = merit(channel.matrix(scenario, terms if phases else np.abs(terms)))
+        return found.reshape(len(x), -1)
+
+    best, merits = evolution.climbed(rate, x, np.full(x.shape[1], step), rounds, _POPULATION)
+    return placement.project(scenario, best[np.argsort(-merits, kind="stable")])
 
 
 def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: int) -> Floats:
@@ -85,16 +81,7 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     order = np.argsort(-state.value, kind="stable")
     ranked = placement.ordered(scenario, state.positions)[order]
     is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.height / 2
-    found, values = _evolved(
-        scenario,
-        devices,
-        x=ranked[is_new][:3],
-        merit=merit,
-        spread=scenario.height / 2,
-        rounds=8,
-        phases=False,
-    )
-    return found[np.argsort(-values, kind="stable")]
+    return _climbed(scenario, devices, ranked[is_new][:3], merit, scenario.height / 4, 14, False)
 
 
 def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
@@ -104,13 +91,13 @@ def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
 
 
 def place(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, start: Floats | None = None
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: list[Floats]
 ) -> Floats:
     """Place the antennas for one layout: for path loss first, and then on ever finer fringes.
 
-    The result is no worse than a `start`, if there is one.
+    The result is no worse than any of the `known` placements.
     """
-    hard, soft = (score_merit(scenario, allocation, softness) for softness in (0, _SOFTNESS))
+    hard, soft = _merits(scenario, allocation, _SOFTNESS)
     cost = scenario.n_devices if scenario.scheme.takes_gains else scenario.n_devices**2
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
     coherent_merit = coherent.merit_of_sizes(scenario, soft)
@@ -122,7 +109,7 @@ def place(
     centres[3:4] = placement.above(scenario, devices)
     shifts = (coherent.scatter(starts, scenario.n_positions) - 0.5) * 16 * wavelength
     shifts[0] = 0
-    given = np.empty((0, scenario.n_positions)) if start is None else start[None]
+    given = np.reshape(known, (-1, scenario.n_positions))
     first = placement.project(scenario, np.vstack([centres + shifts, given]))
     layouts = np.tile(devices, (len(first), 1, 1))
     state = Scan(scenario, layouts, first, soft)
@@ -136,17 +123,14 @@ def place(
             scenario, layouts[best], placement.ordered(scenario, state.positions[best]), soft
         )
     finalists = np.vstack([state.positions[:2], given])
-    found, values = _evolved(
-        scenario, devices, x=finalists, merit=hard, spread=wavelength / 12, rounds=16, phases=True
-    )
-    return found[values.argmax()]
+    return _climbed(scenario, devices, finalists, hard, wavelength / 32, 24)[0]
 
 
 def improved(
     scenario: Scenario, devices: Floats, x: Floats, allocation: str, rounds: int
 ) -> Floats:
     """Iterated local search from `x`: shake a third of the antennas, and sweep all again."""
-    hard, soft = (score_merit(scenario, allocation, each) for each in (0, _SOFTNESS / 2))
+    hard, soft = _merits(scenario, allocation, _SOFTNESS / 2)
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     wavelength = scenario.wavelength
     elite = x[None]
@@ -161,13 +145,4 @@ def improved(
         elite = np.vstack([elite, placement.ordered(scenario, state.positions)])
         values = Scan(scenario, layouts[: len(elite)], elite, soft).value
         elite = elite[np.argsort(-values, kind="stable")[:3]]
-    found, values = _evolved(
-        scenario,
-        devices,
-        x=np.vstack([x, elite]),
-        merit=hard,
-        spread=wavelength / 12,
-        rounds=32,
-        phases=True,
-    )
-    return found[values.argmax()]
+    return _climbed(scenario, devices, np.vstack([x, elite]), hard, wavelength / 32, 48)[0]

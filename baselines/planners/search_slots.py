@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -113,10 +114,10 @@ def place(
     devices: Floats,
     allocation: str,
     effort: float,
-    start: slots.Bools | None = None,
+    known: Sequence[slots.Bools] = (),
 ) -> slots.Bools:
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
-    return among(scenario, devices, each, allocation=allocation, effort=effort, start=start)
+    return among(scenario, devices, each, allocation=allocation, effort=effort, known=known)
 
 
 def among(
@@ -125,17 +126,16 @@ def among(
     each: Complexes,
     allocation: str,
     effort: float,
-    start: slots.Bools | None = None,
+    known: Sequence[slots.Bools] = (),
 ) -> slots.Bools:
-    """The best slots for these links, as `slots.alone` gives them; no worse than a `start`."""
+    """The best slots for these links, as `slots.alone` gives them; no worse than any `known`."""
     merit = score_merit(scenario, allocation)
     work = scenario.n_positions * min(scenario.n_antennas, each.shape[1]) * scenario.n_devices
     on = _starts(
         scenario, each, 2 + math.ceil(_STARTS * effort * min(1, (_USUAL_WORK / work) ** 0.5))
     )
     on[0], on[1] = False, by_guide(scenario, slots.above(scenario, devices[None]))[0]
-    if start is not None:
-        on = np.vstack([on, by_guide(scenario, start[None])])
+    on = np.vstack([on, *(by_guide(scenario, start[None]) for start in known)])
     values = _improve(scenario, each, on, merit, False)
     if on.sum(axis=-1).max() < scenario.n_antennas:  # else flips were stuck, and ranked nothing
         distinct = np.unique(values.round(9), return_index=True)[1]

@@ -1,7 +1,6 @@
 """The score of placements as a torch tensor.
 
-It runs the plain formulas of `pinch_env.physics` on tensors. Only the paper's max-min shares have
-no formula to differentiate, so their slopes come from the envelope theorem.
+It runs the plain formulas of `pinch_env.physics` on tensors, and `rates.py` for the access schemes.
 """
 
 import math
@@ -13,11 +12,10 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from pinch_env.checks import one_of
+from pinch_env.differentiable.rates import rates_of
 from pinch_env.physics import channel, factors, links
-from pinch_env.physics.access import oma
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import checked_positions
 from pinch_env.physics.state import State, state_of
@@ -27,40 +25,13 @@ from pinch_env.users_functions import called
 _COARSE_RADIANS = 1e-3
 
 
-class _MaxMinRate(torch.autograd.Function):
-    """The min rate of `oma` (B,) from gains (B, M). It is solved on the CPU."""
-
-    @staticmethod
-    def forward(ctx: Any, gains: Tensor) -> Tensor:
-        ctx.slopes = torch.zeros_like(gains)
-        if gains.is_meta:  # it has a shape and no numbers
-            return gains.sum(-1)
-        rates, slopes = oma.ceiling(gains.detach().cpu().double().contiguous().numpy(), "min", 1)
-        ctx.slopes = torch.from_numpy(slopes[:, 0]).to(gains)
-        return torch.from_numpy(rates[:, 0]).to(gains)
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        return upstream[:, None] * ctx.slopes
-
-
-def _rates(scenario: Scenario, found: Any, allocation: str) -> Tensor:
-    """Return the rates (B, M) of a channel or of gains, under the objective's shares."""
-    goal = scenario.goal
-    allocation = "equal" if goal.allocation == "equal" else allocation
-    if (scenario.access, goal.shares_for, allocation) == ("oma", "min", "optimal"):
-        return _MaxMinRate.apply(found)[:, None].expand_as(found)  # all rates are equal
-    return scenario.scheme.share(found, goal.shares_for, allocation)[1]
-
-
 class _TensorState(State):
     @cached_property
     def rates(self) -> Tensor:
         found = self.channel
         if self.scenario.scheme.takes_gains:
             found = (found.real**2 + found.imag**2).sum(1)
-        return _rates(self.scenario, found, self.allocation)
+        return rates_of(self.scenario, found, self.allocation)
 
 
 def _problems_score(state: State) -> Tensor:
@@ -176,7 +147,7 @@ def score(
 
     It has loss, coupling and obstacles, and like `evaluate` nothing random. Antennas that are too
     close or off their guides are scored as they stand, with a warning, so that a penalty can push
-    them back. The max-min rate of `oma` has first derivatives only.
+    them back. The max-min rate of `oma`, and `sdma`, have first derivatives only.
 
     Args:
         scenario: Sliding antennas with a built-in access scheme. The objective is "min", "sum", or
@@ -225,5 +196,5 @@ def score(
         state = state_of(scenario, rooms, x, terms, values)
         state = _TensorState(scenario, rooms, state.antennas, state.links, values, allocation)
         return _problems_score(state).reshape(batch)
-    rates = _rates(scenario, links.of_terms(scenario, terms), allocation)
+    rates = rates_of(scenario, links.of_terms(scenario, terms), allocation)
     return (rates.amin(-1) if scenario.objective == "min" else rates.sum(-1)).reshape(batch)

@@ -59,7 +59,7 @@ def orthogonal(gains: Floats, nats: Floats, optimal: bool) -> tuple[Floats, Floa
 
 
 @inlined
-def _invert(matrix: np.ndarray) -> bool:
+def invert(matrix: np.ndarray) -> bool:
     """Invert a Hermitian matrix that is at least I, in place. False if rounding has spoilt it."""
     count = len(matrix)
     for p in range(count):
@@ -117,7 +117,7 @@ def _settle(
         for i in range(count):
             for j in range(count):
                 errors[i, j] = gram[i, j] * math.sqrt(powers[i] * powers[j]) + (i == j)
-        if not _invert(errors):  # to the covariance of the estimates' errors
+        if not invert(errors):  # to the covariance of the estimates' errors
             return False
         for i in range(count):
             own = errors[i, i].real

@@ -366,6 +366,7 @@ def test_the_presets_are_frozen():
         "isac": (isac | {"access": "tdma", "objective": "isac"}, 1017, 10.89062),
         "warehouse": ({"obstacles": shelves}, 1018, 2.95752),
         "noisy": (frozen["delayed"][0] | {"position_noise_m": 0.005}, 1019, 2.87891),
+        "sdma": (multi | {"access": "sdma", "objective": "sum"}, 1020, 31.57678),
     }
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():

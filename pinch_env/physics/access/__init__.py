@@ -4,12 +4,13 @@ from pinch_env.physics.access.mmse import MMSE
 from pinch_env.physics.access.noma import NOMA
 from pinch_env.physics.access.oma import OMA
 from pinch_env.physics.access.scheme import Access
+from pinch_env.physics.access.sdma import SDMA
 from pinch_env.physics.access.tdma import TDMA
 from pinch_env.physics.access.zf import ZF
 from pinch_env.scenario import Scenario
 from pinch_env.tables import ACCESS, scenario_check
 
-ACCESS.fill({"oma": OMA, "noma": NOMA, "mmse": MMSE, "tdma": TDMA, "zf": ZF})
+ACCESS.fill({"oma": OMA, "noma": NOMA, "mmse": MMSE, "tdma": TDMA, "zf": ZF, "sdma": SDMA})
 BUILT_IN = ACCESS.built_in
 
 

@@ -71,6 +71,10 @@ class Access:
         refuses: A function `(K, M, objective)` that returns why the scheme cannot serve them, or
             "".
         power: What "least-power" and "efficiency" need. They refuse a scheme without it.
+        improves_on: The name of a scheme that is never better on the same channel. `search` then
+            also starts from that scheme's placement, and so never ends below it.
+        estimate: For a scheme whose `share` is slow, a function `(H, objective)` that returns about
+            the best min or sum rate (B,), quickly. It guides `search`, and is never a score.
 
     Example:
         >>> import numpy as np
@@ -88,3 +92,5 @@ class Access:
     ceiling: Callable[[Floats, str, int], Pieces] | None = None
     refuses: Callable[[int, int, str], str] = lambda feeds, devices, objective: ""
     power: PowerControl | None = None
+    improves_on: str | None = None
+    estimate: Callable[[np.ndarray, str], Floats] | None = None

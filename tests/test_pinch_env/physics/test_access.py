@@ -68,6 +68,7 @@ WORKED = {  # min and sum in each of the rooms; the last is the centred array
         (2.6568928, 8.1977241),
     ],
     "zf": [None, (7.0923977, 22.2856442), (6.6581863, 20.1141906), None],
+    "sdma": [(0.5800803,), (7.0971629,), (6.6616629,), (3.0596069,)],  # test_sdma.py has the sums
 }
 
 
