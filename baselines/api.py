@@ -10,20 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.planners import fixed_arrays, polish
+from baselines.planners import completion, fixed_arrays
+from baselines.planners.fixed_arrays import FixedArray
+from baselines.problems import local
+from baselines.problems.hardware import Hardware, hardware_of
+from baselines.problems.space import SearchSpace
 from baselines.solver import Placement, Solver
 from baselines.table import SOLVERS
 from pinch_env import conditions
 from pinch_env.checks import Floats, one_of, real_array
-from pinch_env.draws import no_episodes
 from pinch_env.episodes import encoding
-from pinch_env.episodes.rooms import Rooms, hides_truth, without_chance
+from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import pushed
-from pinch_env.physics.state_scan import judge_of
 from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.wrappers import trim_window
@@ -91,35 +93,46 @@ class Baseline(Policy):
 
     def check_fits(self, scenario: Scenario) -> None:
         self.solver.check(self.name, scenario, self.options)
-        if reason := polish.refusal(self._as_posed(scenario)):
+        if reason := local.refusal(self.hardware(scenario).scenario):
             raise ValueError(f"{self.name} {reason}")
         if self.solver.elements and (reason := fixed_arrays.unsaid(scenario)):
             warnings.warn(reason, stacklevel=1)
 
-    def elements(self, scenario: Scenario) -> Floats | None:
-        """For a fixed array, its elements' x and y (E, 2). For any other baseline, None."""
-        return self.solver.elements(scenario, **self.options) if self.solver.elements else None
+    def array(self, scenario: Scenario) -> FixedArray | None:
+        """Return the fixed array that it is in a scenario, or None for any other baseline."""
+        if self.solver.elements is None:
+            return None
+        elements = self.solver.elements(scenario, **self.options)
+        return FixedArray(scenario, elements, self.options.get("chains"))
 
-    def _as_posed(self, scenario: Scenario) -> Scenario:
-        """The scenario as a problem sees it, which for a fixed array has a guide an element."""
-        elements = self.elements(scenario)
-        return scenario if elements is None else fixed_arrays.as_guides(scenario, elements)
+    def hardware(self, scenario: Scenario) -> Hardware:
+        """Return what it sets: its fixed array, or else the scenario's pinching antennas."""
+        return self.array(scenario) or hardware_of(scenario)
 
-    def _completed(self, scenario: Scenario, layouts: Floats, placements: Floats) -> Floats:
-        """Where placements leave a problem's variables open, append the best that can be found."""
-        if not scenario.goal.sees_state:
+    def _completed(
+        self, scenario: Scenario, layouts: Floats, placements: Floats, notes: Notes = None
+    ) -> Floats:
+        """Append the best variables and phase shifts found, where `placements` leave them open."""
+        hardware = self.hardware(scenario)
+        posed = hardware.scenario
+        has_shifters = isinstance(hardware, FixedArray) and hardware.size
+        if not (has_shifters or posed.n_actions > posed.n_positions == placements.shape[1]):
             return placements
-        posed = self._as_posed(scenario)
-        if not posed.n_actions > posed.n_positions == placements.shape[1]:
-            return placements
-        known = without_chance(scenario)
+        found = [
+            completion.complete(SearchSpace(hardware, devices, self.rules.allocation), placed)
+            for devices, placed in zip(layouts, placements, strict=True)
+        ]
+        return self._reported(found, notes)
 
-        def state(devices: Floats, rows: Floats) -> Any:
-            return self.channel(Rooms(known, no_episodes(len(rows)), devices), rows)
-
-        judge = judge_of(posed, self.rules.allocation, state)
-        sets = scenario.goal.variables_in(posed)
-        return polish.with_best_variables(posed, sets, judge, layouts, placements)
+    def _reported(self, found: list[Placement], notes: Notes) -> Floats:
+        """Stack placements, and put their notes in `notes`. Without that, they become warnings."""
+        for index, one in enumerate(found):
+            for note in one.notes:
+                if notes is None:
+                    warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=5)
+                else:
+                    notes[index].append(note)
+        return np.array([one.positions for one in found])
 
     def _moves_in(self, scenario: Scenario) -> bool:
         """Whether it reaches its placements by a task's moves.
@@ -160,13 +173,13 @@ class Baseline(Policy):
 
     def remarks(self, scenario: Scenario) -> list[str]:
         found = []
-        if (elements := self.elements(scenario)) is not None:
-            found += fixed_arrays.remarks(scenario, elements)
+        if array := self.array(scenario):
+            found += fixed_arrays.remarks(scenario, array)
         if self.trim_wavelengths is not None:
             found.append(
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
             )
-        if scenario.n_actions > scenario.n_positions and self.name not in ("search", "best-known"):
+        if scenario.n_actions > scenario.n_positions and not self.solver.chooses_variables:
             found.append("It chooses only positions, and gets the best variables found for them.")
         return found
 
@@ -180,13 +193,7 @@ class Baseline(Policy):
         arguments = self._arguments(self.rules.allocation)
         results = [self.solver.place(scenario, devices, **arguments) for devices in layouts]
         found = [r if isinstance(r, Placement) else Placement(r, ()) for r in results]
-        for index, one in enumerate(found):
-            for note in one.notes:
-                if notes is None:
-                    warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=4)
-                else:
-                    notes[index].append(note)
-        return self._completed(scenario, layouts, np.array([one.positions for one in found]))
+        return self._completed(scenario, layouts, self._reported(found, notes), notes)
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
         """Return the solver as a function of observations, or refuse if it cannot be one."""
@@ -218,9 +225,16 @@ class Baseline(Policy):
         return np.stack(placements, axis=1)
 
     def channel(self, rooms: Rooms, placement: np.ndarray) -> Any:
-        if (elements := self.elements(rooms.scenario)) is not None:
-            return fixed_arrays.judged(rooms, elements, placement)
+        if array := self.array(rooms.scenario):
+            return array.judged(rooms, placement)
         return (self.solver.gains or Rooms.channel)(rooms, placement)
+
+    def parts_of(
+        self, scenario: Scenario, placement: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        if array := self.array(scenario):
+            return placement[:, : len(array.elements)], array.chosen(placement)
+        return super().parts_of(scenario, placement)
 
 
 def solve(

@@ -30,5 +30,6 @@ def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
     found = np.empty((*positions.shape, rooms.scenario.n_devices), complex)
     for x in np.unique(positions, axis=0):
         rows = (positions == x).all(axis=1)
-        found[rows] = np.asarray(fixed_arrays.judged(rooms, np.outer(x, [1, 0]), positions))[rows]
+        array = fixed_arrays.FixedArray(rooms.scenario, np.outer(x, [1, 0]))
+        found[rows] = array.links(rooms.later, rooms.keys).mT[rows]
     return found

@@ -126,6 +126,8 @@ class Solver:
     `follow` take the feedback of Control."""
     serves_problems: bool = False
     """Whether it can work for a `Problem`. Variables that it leaves open are then searched for."""
+    chooses_variables: bool = False
+    """Whether it searches a problem's variables together with the positions."""
     elements: Callable[..., Floats] | None = None
     """For a fixed array: the scenario and the options to each element's x and y, shape (E, 2)."""
     options_act_with: Mapping[str, Condition] = field(default_factory=dict)
@@ -146,9 +148,11 @@ class Solver:
     ) -> None:
         """Raise a ValueError, with the solver's `name`, unless it serves the scenario."""
         if self.elements:
-            feeds = len(self.elements(scenario, **(options or {})))
-            if reason := access.refusal(scenario, feeds):
-                raise ValueError(f"{name} has a feed for each element, and {reason}")
+            elements = self.elements(scenario, **(options or {}))
+            chains = (options or {}).get("chains")
+            if reason := access.refusal(scenario, chains or len(elements)):
+                fed = "chain" if chains else "element"
+                raise ValueError(f"{name} has a feed for each {fed}, and {reason}")
         if self.made_for and (reason := KINDS[self.made_for].refusal(scenario)):
             raise ValueError(f"{name} is for {self.made_for}: it {reason}")
         for need in self.needs:

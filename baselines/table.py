@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 from baselines.controls import above_trim, feature_sum, feedback, gradient, greedy
 from baselines.controls.explorer import Explorer
@@ -11,9 +12,11 @@ from baselines.controls.probe import Probe
 from baselines.paper import per_device, sca
 from baselines.planners import (
     best_known,
+    element_wise,
     exact,
     fixed_arrays,
     heuristics,
+    particle_swarm,
     robust,
     search,
 )
@@ -21,7 +24,6 @@ from baselines.solver import (
     Solver,
     link_phases,
     papers_system,
-    plain_links,
     power_sensing,
     sliding,
     still_fading,
@@ -29,12 +31,13 @@ from baselines.solver import (
 )
 from baselines.traffic import mpc, rules
 from pinch_env.checks import Floats
-from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, is_set
+from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
     sca.place, max_devices=32, max_antennas=32, ignores_power=True, needs=(papers_system,)
 )
+_JOINT: dict[str, Any] = {"serves_problems": True, "chooses_variables": True}
 
 
 def _array(elements: Callable[..., Floats]) -> Solver:
@@ -55,7 +58,7 @@ SOLVERS: dict[str, Solver] = {
     "above": Solver(heuristics.above, serves_problems=True),
     "uniform": Solver(heuristics.uniform, serves_problems=True),
     "random": Solver(heuristics.random, serves_problems=True),
-    "search": Solver(search.place, max_devices=256, max_antennas=64, serves_problems=True),
+    "search": Solver(search.place, max_devices=256, max_antennas=64, **_JOINT),
     "per-slot": Solver(
         per_device.place,
         max_devices=256,
@@ -63,14 +66,15 @@ SOLVERS: dict[str, Solver] = {
         ignores_power=True,
         gains=per_device.gains,
         not_a_placement="it moves the antennas for each device, and an action is one placement",
-        needs=(papers_system,),
+        needs=(per_device.refusal,),
     ),
     "robust": Solver(
         robust.place,
         max_devices=32,
         max_antennas=32,
-        needs=(papers_system, plain_links),
+        needs=(robust.refusal,),
         options_act_with={"samples": HIDDEN_LINKS},
+        **_JOINT,
     ),
     "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,), serves_problems=True),
     "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
@@ -104,7 +108,7 @@ SOLVERS: dict[str, Solver] = {
         max_antennas=32,
         needs=(best_known.refusal,),
         informed=best_known.informed,
-        serves_problems=True,
+        **_JOINT,
     ),
     "explorer": Solver(
         follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)
@@ -115,6 +119,20 @@ SOLVERS: dict[str, Solver] = {
     "anticipate": Solver(follow=rules.anticipate, made_for="traffic"),
     "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, made_for="traffic"),
     "array": _array(fixed_arrays.array),
+    "element-wise": Solver(
+        element_wise.place,
+        max_devices=256,
+        max_antennas=64,
+        options_act_with={"points": SLIDING, "softness": INTERFERENCE},
+        **_JOINT,
+    ),
+    "pso": Solver(
+        particle_swarm.place,
+        max_devices=256,
+        max_antennas=64,
+        options_act_with={"speed": SLIDING},
+        **_JOINT,
+    ),
 }
 """Each baseline by the name that `solve`, `make_policy` and `--policy` take.
 

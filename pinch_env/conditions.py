@@ -64,6 +64,7 @@ NEIGHBOURS = Condition(
     "n_antennas above 1, without n_slots",
     lambda scenario: scenario.n_antennas > 1 and scenario.antennas.slide,
 )
+SLIDING = Condition("antennas that slide", lambda scenario: scenario.antennas.slide)
 HIDDEN_LINKS = Condition(
     "position_error_m, position_noise_m, blockage_per_m2 or rician_factor_db", _hides_links
 )

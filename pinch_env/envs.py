@@ -328,25 +328,25 @@ class PinchingUplinkTrafficEnv(_SingleEnv, gym.Env):
 
 
 class PinchingDownlinkEnv(PinchingUplinkEnv, gym.Env):
-    """`PinchingDownlink-v0`: as its uplink twin, for "tdma" (the default), "zf" or "sdma"."""
+    """`PinchingDownlink-v0`: as its uplink twin, for "tdma" (default), "zf" or "sdma"."""
 
     _env_id = "PinchingDownlink-v0"
 
 
 class PinchingDownlinkControlEnv(PinchingUplinkControlEnv, gym.Env):
-    """`PinchingDownlinkControl-v0`: as its uplink twin, for "tdma" (the default), "zf" or "sdma"."""
+    """`PinchingDownlinkControl-v0`: as its uplink twin, for "tdma" (default), "zf" or "sdma"."""
 
     _env_id = "PinchingDownlinkControl-v0"
 
 
 class PinchingDownlinkTrackingEnv(PinchingUplinkTrackingEnv, gym.Env):
-    """`PinchingDownlinkTracking-v0`: as its uplink twin, for "tdma" (the default), "zf" or "sdma"."""
+    """`PinchingDownlinkTracking-v0`: as its uplink twin, for "tdma" (default), "zf" or "sdma"."""
 
     _env_id = "PinchingDownlinkTracking-v0"
 
 
 class PinchingDownlinkSlotsEnv(PinchingUplinkSlotsEnv, gym.Env):
-    """`PinchingDownlinkSlots-v0`: as its uplink twin, for "tdma" (the default), "zf" or "sdma"."""
+    """`PinchingDownlinkSlots-v0`: as its uplink twin, for "tdma" (default), "zf" or "sdma"."""
 
     _env_id = "PinchingDownlinkSlots-v0"
 

@@ -1,6 +1,7 @@
 """The one interface behind baselines, agents and users' policies."""
 
 import copy
+import dataclasses
 import functools
 import warnings
 from collections.abc import Callable
@@ -171,6 +172,19 @@ class Policy:
         """
         return rooms.channel(placement)
 
+    def parts_of(
+        self, scenario: Scenario, placement: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Split what the policy decided into the positions or slots, and the variables by name.
+
+        Args:
+            scenario: The scenario that it decided for.
+            placement: One placement for each room.
+        """
+        count = scenario.n_positions
+        sets = scenario.goal.variables_in(scenario)
+        return placement[..., :count], sets.decoded(placement[:, count:])
+
     def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> Floats:
         """`plan`, with the layout and the placement rounded as an observation and an action round
         them.
@@ -206,14 +220,17 @@ class Policy:
         positions = self.answer(scenario, layouts, notes)
         rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
         said = tuple(dict.fromkeys(note for each in notes for note in each))
-        return outcome_of(
+        placed, variables = self.parts_of(scenario, positions)
+        outcome = outcome_of(
             scenario,
             channel=self.channel(rooms, positions),
-            placement=positions,
+            placement=placed,
             batch=batch,
             allocation=self.rules.allocation,
             notes=said,
         )
+        shaped = {name: each.reshape(batch + each.shape[1:]) for name, each in variables.items()}
+        return dataclasses.replace(outcome, variables=shaped)
 
     def bind(self, env: Any) -> None:
         """Make `predict` act in an environment. An observation does not show its room.

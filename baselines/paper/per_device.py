@@ -1,22 +1,34 @@
-"""The paper's Remark 1: in TDMA, move the antennas for each device in turn."""
+"""The paper's Remark 1: where devices take turns, move the antennas for each device in turn."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from baselines.planners import search
+from baselines.solver import sliding
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.scenario import Scenario
 
 
+def refusal(scenario: Scenario) -> str:
+    """Why the antennas cannot move for each device in the scenario, or "" if they can."""
+    if not scenario.scheme.takes_gains:
+        return (
+            f"is for devices that take turns, as under oma or tdma, got access={scenario.access!r}"
+        )
+    return sliding(scenario)
+
+
 def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats:
-    """A placement for each device, shape (M, N): `search`, with that device alone."""
-    alone = dataclasses.replace(scenario, n_devices=1, tx_power_dbm=10.0, noise_dbm=-90.0)
+    """A placement for each device, shape (M, K·N): `search`, with that device alone."""
+    radio: Any = {"tx_power_dbm": 10.0, "noise_dbm": -90.0, "access": "oma", "objective": "min"}
+    alone = dataclasses.replace(scenario, n_devices=1, **radio)
     return np.array([search.place(alone, device[None], effort=effort) for device in devices])
 
 
 def gains(rooms: Rooms, placements: Floats) -> Floats:
-    """Each device's gain under its own placement, from placements (B, M, N)."""
+    """Each device's gain under its own placement, from placements (B, M, K·N)."""
     slots = range(rooms.scenario.n_devices)
     return np.stack([rooms.gains(placements[:, m].copy())[:, m] for m in slots], axis=-1)

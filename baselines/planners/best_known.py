@@ -13,10 +13,11 @@ import numpy as np
 
 from baselines import coherent
 from baselines.planners import search, search_any_system, search_slots
+from baselines.solver import Placement
 from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.effects import mobility
-from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics import channel, factors, placement, slots
 from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
@@ -214,9 +215,10 @@ def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Float
 
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
-) -> np.ndarray:
+) -> Any:
     """Plan for a layout where nothing is hidden: `search`, with more starts or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
+    scenario = without_chance(scenario)  # it is told the truth, and so needs no margin
     if scenario.fits_papers_kernels or scenario.goal.sees_state or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
@@ -263,7 +265,8 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
     if scenario.runs_in_time:
         return _WITH_FORESIGHT[scenario.kind.name](rooms, task, effort)
     if not factors.are_random(scenario):
-        found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
+        placed = (place(scenario, devices, allocation, effort=effort) for devices in rooms.devices)
+        found = [each.positions if isinstance(each, Placement) else each for each in placed]
     elif not scenario.antennas.slide:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
         found = [

@@ -1,4 +1,7 @@
-"""The placement with the best mean min rate over sampled position errors and blockages."""
+"""`robust`: the placement with the best mean score over samples of what is hidden.
+
+The paper's system is compiled, for position errors and blockage. A problem takes any effect.
+"""
 
 import functools
 
@@ -6,10 +9,13 @@ import numpy as np
 
 from baselines.kernels import sampled
 from baselines.kernels.ascent import ascend
-from baselines.planners import search, search_papers_system
+from baselines.planners import search, search_papers_system, search_problem
+from baselines.problems import local
+from baselines.solver import Placement, papers_system, plain_links, sliding
 from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes.effects import position_error
+from pinch_env.episodes.rooms import hides_truth
 from pinch_env.kernels.draws import children
 from pinch_env.kernels.placement import project
 from pinch_env.scenario import Scenario
@@ -116,13 +122,44 @@ def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
     return found
 
 
-def place(scenario: Scenario, devices: Floats, *, samples: int = 512) -> Floats:
+def _for_problem(scenario: Scenario, devices: Floats, allocation: str, samples: int) -> Placement:
+    """Race as `search` does, but on a few samples. Fresh ones choose between that and `search`."""
+    scenario = search.with_grown_boxes(scenario)
+    known = functools.partial(search.known_placements, scenario, devices, 1)
+    beginning, nominal = search_problem.best_as_seen(scenario, devices, allocation, 1, known)
+    space = beginning.space
+    few = beginning._replace(space=local.on_samples(space, max(samples // 16, 8)))
+    effort = search_problem.thinned(scenario, 0.3)
+    raced = search_problem.raced(few, nominal[None, : scenario.n_positions], effort)
+    many = beginning._replace(space=local.on_samples(space, samples // 2))
+    found = []
+    for point in (nominal, raced):
+        own, point, notes = local.finished(many, point, may_move=True)
+        merit = local.on_samples(own, samples, first=samples).merits(point[None])[0]
+        found.append((merit, Placement(own.placement(point), notes)))
+    return max(found, key=lambda each: each[0])[1]
+
+
+def refusal(scenario: Scenario) -> str:
+    """Why `robust` does not serve the scenario, or "" if it does."""
+    if scenario.goal.sees_state:
+        return sliding(scenario)
+    return papers_system(scenario) or plain_links(scenario)
+
+
+def place(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, samples: int = 512
+) -> Floats | Placement:
     """Element-wise search on the sample mean; `search` itself when nothing is uncertain.
 
     Among many candidates one is always lucky on a small sample. So a sixteenth of the samples
     only nominates, the whole sample decides each move, and fresh samples choose among starts.
     """
     samples = whole_number("samples", samples, 16, 16384)
+    if scenario.goal.sees_state:
+        if hides_truth(scenario):
+            return _for_problem(scenario, devices, allocation, samples)
+        return search.place(scenario, devices, allocation)
     nominal = search.place(scenario, devices)
     if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal

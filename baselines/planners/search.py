@@ -1,19 +1,28 @@
 """`search`, the best placement that we can find quickly. It picks one of four searches."""
 
 import dataclasses
+import functools
+from typing import Any
 
 import numpy as np
 
 from baselines.planners import search_any_system, search_papers_system, search_problem, search_slots
+from baselines.problems import local
+from baselines.problems.hardware import Switched
+from baselines.problems.space import SearchSpace
 from pinch_env.checks import Floats, real_number
+from pinch_env.episodes.rooms import hides_truth
 from pinch_env.physics import factors
+from pinch_env.physics.access.gram import MAX_DEVICES
 from pinch_env.scenario import Scenario
 
 _CLEARANCE_M = 2e-5
 
 
-def _with_grown_boxes(scenario: Scenario) -> Scenario:
+def with_grown_boxes(scenario: Scenario) -> Scenario:
     """A best place is often at a shadow's edge, where an action's rounding could push it in."""
+    if not (scenario.obstacles and scenario.antennas.slide):
+        return scenario
     grown = scenario.boxes + _CLEARANCE_M * np.array([-1, 1, -1, 1, 1, 0])
     return dataclasses.replace(scenario, obstacles=grown.tolist())
 
@@ -28,42 +37,69 @@ def _under_weaker_scheme(scenario: Scenario) -> Scenario | None:
         return None
 
 
-def _for_problem(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> np.ndarray:
-    """Search for a problem, from `above` and from the best placement for the min rate.
+def known_placements(
+    scenario: Scenario, devices: Floats, effort: float, hold: str | None = None
+) -> list[np.ndarray]:
+    """Return placements that are good for something else, from which a problem's search starts.
 
-    The second is left out where it would take longer than the rest, unless the problem may well be
-    about rates or powers for all: when it gives the devices no roles.
+    Beside `above`, these are the best for strong channels to all devices, and for channels that
+    keep the devices apart. Where the devices have roles, only what takes little time is searched.
+    What the problem's beams `hold`, if it has several, tells a sum from the least of the rates.
     """
-    known = [scenario.antennas.above(scenario, devices[None])[0]]
-    if scenario.has_one_guide or len(set(scenario.goal.roles)) < 2:
-        fair = dataclasses.replace(scenario, objective="min", parameters={}, access="oma")
-        known.append(place(fair, devices, effort=effort))
-    search = search_problem.place if scenario.antennas.slide else search_problem.switch
-    return search(scenario, devices, allocation, effort, known)
+    guides = scenario.n_waveguides
+    has_roles = len(set(scenario.goal.roles)) > 1
+    systems = []
+    if guides == 1 or not (has_roles or hold):
+        systems.append(("oma", "min"))
+    if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (hold or not has_roles):
+        objectives = ["sum" if hold == "sent shares" else "min"] if hold else ["sum", "min"]
+        systems += [("zf" if guides >= scenario.n_devices else "sdma", each) for each in objectives]
+    found = [scenario.antennas.above(scenario, devices[None])[0]]
+    for access, objective in systems:
+        fields: Any = {"access": access, "objective": objective, "parameters": {}}
+        if access != "oma":  # a downlink has one power
+            fields["tx_power_dbm"] = float(np.mean(scenario.tx_power_dbm))
+        simpler = dataclasses.replace(scenario, **fields)
+        found.append(_for_objective(simpler, devices, "optimal", effort))
+    return found
 
 
-def place(
-    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
+def _for_objective(
+    scenario: Scenario, devices: Floats, allocation: str, effort: float
 ) -> np.ndarray:
-    """Return the best placement found for one layout (M, 2). The search is deterministic.
-
-    Time grows in proportion to `effort`, which scales the number of starts. Where a factor on the
-    links is known, it also starts from the placement that ignores the factor, and so never does
-    worse. For a problem with variables, their codes follow the positions.
-    """
-    effort = real_number("effort", effort, 0.01, 1000)
-    if scenario.obstacles and scenario.antennas.slide:
-        scenario = _with_grown_boxes(scenario)
-    if scenario.goal.sees_state:
-        return _for_problem(scenario, devices, allocation, effort)
+    """Search for an objective of the channel alone. It never ends below a simpler scenario's."""
     known = []
     if factors.are_known(scenario):
-        known.append(place(factors.without_known(scenario), devices, allocation, effort=effort))
+        known.append(_for_objective(factors.without_known(scenario), devices, allocation, effort))
     if weaker := _under_weaker_scheme(scenario):
-        known.append(place(weaker, devices, allocation, effort=effort))
+        known.append(_for_objective(weaker, devices, allocation, effort))
         effort *= 0.4  # that start is nearly the best, and each score takes longer
     if not scenario.antennas.slide:
         return search_slots.place(scenario, devices, allocation, effort, known)
     if scenario.fits_papers_kernels:
         return search_papers_system.place(scenario, devices, effort)
     return search_any_system.place(scenario, devices, allocation, effort, known)
+
+
+def place(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, effort: float = 1.0
+) -> Any:
+    """Return the best placement found for one layout (M, 2). The search is deterministic.
+
+    Time grows in proportion to `effort`, which scales the number of starts. Where a factor on the
+    links is known, it also starts from the placement that ignores the factor, and so never does
+    worse. For a problem with variables, their codes follow the positions, and the result
+    is a `Placement` with notes.
+    """
+    effort = real_number("effort", effort, 0.01, 1000)
+    scenario = with_grown_boxes(scenario)
+    if not scenario.goal.sees_state:
+        return _for_objective(scenario, devices, allocation, effort)
+    known = functools.partial(known_placements, scenario, devices, effort)
+    if scenario.antennas.slide:
+        return search_problem.place(scenario, devices, allocation, effort, known)
+    space = SearchSpace(Switched(scenario), devices, allocation)
+    found = search_problem.switch(space, effort, known())
+    if scenario.goal.has_constraints and hides_truth(scenario):  # a margin takes other slots
+        return search_problem.switch(local.on_samples(space, 32), effort / 16, [found])
+    return found

@@ -1,6 +1,7 @@
 """`search` for any system with sliding antennas. It knows the scheme only by its scores."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,15 +24,6 @@ _SWEEPS = (
 )
 _POPULATION = 48
 _USUAL_WORK = 8 * 4 * 16  # antennas × feeds × devices², beyond which the effort is thinned
-
-
-def _merits(scenario: Scenario, allocation: str, softness: float) -> tuple[Merit, Merit]:
-    """Return the merit that decides in the end, and a softer or quicker one that guides sweeps."""
-    hard = score_merit(scenario, allocation)
-    estimate = scenario.scheme.estimate
-    if estimate and scenario.objective in ("min", "sum") and allocation == "optimal":
-        return hard, lambda matrix: estimate(matrix, scenario.objective)
-    return hard, score_merit(scenario, allocation, softness)
 
 
 def _climbed(
@@ -91,13 +83,17 @@ def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
 
 
 def place(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: list[Floats]
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str,
+    effort: float,
+    known: Sequence[Floats] = (),
 ) -> Floats:
     """Place the antennas for one layout: for path loss first, and then on ever finer fringes.
 
     The result is no worse than any of the `known` placements.
     """
-    hard, soft = _merits(scenario, allocation, _SOFTNESS)
+    hard, soft = (score_merit(scenario, allocation, softness) for softness in (0, _SOFTNESS))
     cost = scenario.n_devices if scenario.scheme.takes_gains else scenario.n_devices**2
     effort *= min(1, _USUAL_WORK / (scenario.n_positions * scenario.n_waveguides * cost)) ** 0.5
     coherent_merit = coherent.merit_of_sizes(scenario, soft)
@@ -130,7 +126,7 @@ def improved(
     scenario: Scenario, devices: Floats, x: Floats, allocation: str, rounds: int
 ) -> Floats:
     """Iterated local search from `x`: shake a third of the antennas, and sweep all again."""
-    hard, soft = _merits(scenario, allocation, _SOFTNESS / 2)
+    hard, soft = (score_merit(scenario, allocation, each) for each in (0, _SOFTNESS / 2))
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     wavelength = scenario.wavelength
     elite = x[None]

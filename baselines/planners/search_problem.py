@@ -1,129 +1,207 @@
 """`search` for a problem. It knows the problem only by its verdicts on real placements.
 
-Many starts race. Each antenna in turn tries places near and far, which picks the fringes, and an
-evolution strategy then moves positions and variables together. The worse starts drop out after each
-round. Until a start is feasible, its merit is how little it violates the constraints.
+Many starts race. Each antenna in turn tries places near and far, which picks the fringes, and a
+climb then moves positions and variables together. Beams follow the antennas throughout. The worse
+starts drop out after each round. Until a start is feasible, its merit is how little it violates the
+constraints.
 """
 
-import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from baselines.planners import polish
+from baselines.problems import local
+from baselines.problems.hardware import Sliding, Switched, hardware_of
+from baselines.problems.space import SearchSpace, are_feasible
+from baselines.solver import Placement
 from pinch_env.checks import Floats
 from pinch_env.physics import placement, slots
-from pinch_env.physics.outcome import with_middle_codes
-from pinch_env.physics.state_scan import Judge, StateScan, judge_of, merit
 from pinch_env.scenario import Scenario
 
-# Starts that go on, candidates for each antenna, and generations of the evolution strategy.
-_ROUNDS = ((24, 48, 0), (16, 96, 6), (8, 192, 10), (4, 384, 24))
+# Starts that go on, candidates for each antenna, rounds of the climb, and the barrier's share.
+_ROUNDS = (
+    (24, 0, 4, 0.3),
+    (24, 48, 6, 0.3),
+    (16, 96, 6, 0.1),
+    (12, 192, 8, 0.03),
+    (8, 256, 10, 0.03),
+    *[(4, 384, 16, 0.03)] * 4,
+)
+_ALWAYS = 6  # of these rounds. Each later one is played only after one that gained.
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is thinned
 _RETRIES = (2, 4)  # times the effort, while nothing is feasible
 
 
-def _starts(
-    scenario: Scenario, devices: Floats, judge: Judge, count: int, rng: np.random.RandomState
+def _rough_settings(
+    space: SearchSpace, count: int, samples: int, rng: np.random.RandomState
 ) -> Floats:
-    """Return `count` placements, each the best of some samples around one rough plan.
+    """Return settings (count, samples, K·N) that scatter around each of `count` rough plans.
 
     A plan puts all antennas near one device, or each near a device of its own, or anywhere.
     """
+    scenario, devices = space.scenario, space.devices
     size = scenario.n_positions
     owners = rng.randint(len(devices), size=(count, size))
     together = np.arange(0, min(count, 2 * len(devices)), 2)
     owners[together] = together[:, None] // 2
     plans = devices[owners, 0]
     plans[3::4] = placement.spread(scenario, rng.random(plans[3::4].shape))
-    spreads = scenario.height * 10 ** rng.uniform(-2, 0, (count, _SAMPLES, 1))
-    x = plans[:, None] + spreads * rng.standard_normal((count, _SAMPLES, size))
-    rows = with_middle_codes(scenario, placement.project(scenario, x.reshape(-1, size)))
-    rows[1::2, size:] = rng.uniform(-1, 1, rows[1::2, size:].shape)
-    merits = merit(scenario, judge(np.tile(devices, (len(rows), 1, 1)), rows))
-    return rows[np.arange(count) * _SAMPLES + merits.reshape(count, -1).argmax(axis=1)]
+    spreads = scenario.height * 10 ** rng.uniform(-2, 0, (count, samples, 1))
+    x = plans[:, None] + spreads * rng.standard_normal((count, samples, size))
+    return Sliding(scenario).settings_of(x)
 
 
-def _sweep(state: StateScan, count: int, rng: np.random.RandomState) -> None:
+def _best_in_each(space: SearchSpace, points: Floats, barrier: float) -> tuple[Floats, Floats]:
+    """Return the best of each row of `points` (S, C, n), and its merit."""
+    merits = space.merits(points.reshape(-1, points.shape[2]), barrier).reshape(points.shape[:2])
+    return points[np.arange(len(points)), merits.argmax(axis=1)], merits.max(axis=1)
+
+
+def scattered(space: SearchSpace, count: int, rng: np.random.RandomState) -> Floats:
+    """Return `count` settings of the scenario's antennas: `above`, and then rough ones."""
+    scenario = space.scenario
+    if scenario.antennas.slide:
+        found = _rough_settings(space, count, 1, rng)[:, 0]
+    else:
+        found = rng.random((count, scenario.n_positions)) - rng.random((count, 1))
+    above = scenario.antennas.above(scenario, space.devices[None])
+    return np.vstack([hardware_of(scenario).settings_of(above), found[:-1]])
+
+
+def begin(space: SearchSpace) -> local.Beginning:
+    """Get to know a problem on a few placements of the scenario's antennas."""
+    return local.begin(space, scattered(space, 6, np.random.RandomState(0)))
+
+
+def _starts(
+    beginning: local.Beginning, given: Floats, count: int, rng: np.random.RandomState
+) -> Floats:
+    """Return points for the `given` settings and for `count` new ones, with guessed variables."""
+    space, guesses, _ = beginning
+    rough = _rough_settings(space, count, _SAMPLES, rng)
+    settings = np.concatenate([given[:, None].repeat(_SAMPLES, axis=1), rough])
+    picks = np.tile(np.arange(_SAMPLES) % len(guesses), (len(settings), 1))
+    picks[len(given) :] //= 4
+    picks[len(given) :, ::2] = 0
+    return _best_in_each(space, np.concatenate([settings, guesses[picks]], axis=2), 0)[0]
+
+
+def with_best_streams(space: SearchSpace, points: Floats, barrier: float) -> Floats:
+    """Let each point take the best of its neighbours, such as a stream fewer, while that gains."""
+    for _ in range(space.scenario.n_devices if space.convention else 0):
+        found = _best_in_each(space, local.with_neighbours(space, points), barrier)[0]
+        if np.array_equal(found, points):
+            break
+        points = found
+    return points
+
+
+def _swept(
+    space: SearchSpace, points: Floats, count: int, barrier: float, rng: np.random.RandomState
+) -> Floats:
     """Move each antenna to the best of `count` places, from a wavelength to a guide away."""
-    scenario = state.scenario
-    wavelength = scenario.wavelength
-    fine = np.linspace(-1, 1, 10) * wavelength / 10
-    for n in range(scenario.n_positions):
-        shape = len(state.positions), count
-        reach = np.exp(rng.uniform(math.log(wavelength), math.log(scenario.guide_length), shape))
-        for offsets in (reach * rng.uniform(-1, 1, shape), fine):
-            state.move(range(n, n + 1), (state.positions[:, n, None] + offsets)[..., None])
+    wavelength = 2 * space.scenario.wavelength / space.scenario.guide_length
+    fine = np.linspace(-1, 1, 9) * wavelength / 10
+    for n in range(space.hardware.size):
+        shape = len(points), count
+        far = np.exp(rng.uniform(math.log(wavelength), math.log(2), shape)) * rng.uniform(
+            -1, 1, shape
+        )
+        far = np.where(np.abs(points[:, n, None] + far) > 1, -far, far)
+        far[:, 0] = 0
+        for offsets in (far, fine):
+            trials = points[:, None].repeat(offsets.shape[-1], axis=1)
+            trials[..., n] = (trials[..., n] + offsets).clip(-1, 1)
+            points = _best_in_each(space, trials, barrier)[0]
+    return _tidied(space, points)
 
 
-def _raced(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, given: Floats, seed: int
-) -> tuple[Floats, float]:
-    """Race new starts and the `given` ones, and return the winner with its merit."""
+def _tidied(space: SearchSpace, points: Floats) -> Floats:
+    """Return the same points with their antennas where they really are: sorted and apart."""
+    hardware = Sliding(space.scenario)
+    settings = hardware.settings_of(hardware.placed(points[:, : hardware.size]))
+    return np.hstack([settings, points[:, hardware.size :]])
+
+
+def raced(beginning: local.Beginning, given: Floats, effort: float, seed: int = 0) -> Floats:
+    """Race the `given` settings (G, K·N) and new starts, and return the winning point."""
     rng = np.random.RandomState(seed)  # a stream that NumPy has frozen
-    judge = judge_of(scenario, allocation, functools.partial(scenario.goal.judged, scenario))
-    is_position = np.arange(scenario.n_actions) < scenario.n_positions
+    points = _starts(beginning, given, math.ceil(_ROUNDS[0][0] * effort), rng)
+    space, _, spread = beginning
+    best = -np.inf
+    merits = np.zeros(len(points))
+    for turn, (kept, candidates, rounds, share) in enumerate(_ROUNDS):
+        if turn > 1:
+            points = points[np.argsort(-merits, kind="stable")[: math.ceil(kept * effort)]]
+        scale = local.scale_at(space, points, spread)
+        barrier = share * scale
+        points = with_best_streams(space, points, barrier)
+        free = space.main(points)
+        if candidates:
+            points = _swept(space, points, candidates, barrier, rng)
+            free |= space.is_setting
+        points, merits, _ = local.climbed(space, points, free, rounds, barrier, scale / 1000)
+        if turn + 1 >= _ALWAYS and merits.max() < best + scale / 100:
+            break
+        best = merits.max()
+    points = points[np.argsort(-merits, kind="stable")[:2]]
+    points, merits, _ = local.settled(space, points, free, spread)
+    return _tidied(space, points)[merits.argmax()]
 
-    def polished(rows: Floats, metres: float, codes: float, rounds: int) -> tuple[Floats, Floats]:
-        layouts = np.tile(devices, (len(rows), 1, 1))
-        steps = np.where(is_position, metres, codes)
-        return polish.polished(scenario, judge, layouts, rows, steps, rounds)
 
-    rows = _starts(scenario, devices, judge, math.ceil(_ROUNDS[0][0] * effort), rng)
-    rows = np.vstack([rows, given])
-    merits = None
-    for kept, candidates, generations in _ROUNDS:
-        if merits is not None:
-            rows = rows[np.argsort(-merits, kind="stable")[: math.ceil(kept * effort)]]
-        if not is_position.all():
-            rows = polished(rows, 0, 0.2, 10)[0]
-        state = StateScan(scenario, np.tile(devices, (len(rows), 1, 1)), rows, allocation)
-        _sweep(state, candidates, rng)
-        rows = state.placements
-        merits = state.value
-        if generations:
-            rows, merits = polished(rows, scenario.wavelength / 16, 0.05, generations)
-    assert merits is not None
-    rows = np.vstack([rows[np.argsort(-merits, kind="stable")[:2]], given])
-    rows, merits = polished(rows, scenario.wavelength / 32, 0.02, 8 + 4 * scenario.n_actions)
-    return rows[merits.argmax()], float(merits.max())
+def thinned(scenario: Scenario, effort: float) -> float:
+    """Return the effort for a scenario, which is less where every verdict takes long."""
+    return effort * min(1, _USUAL_WORK / (scenario.n_positions**2 * scenario.n_devices)) ** 0.25
+
+
+Known = Callable[[str | None], list[Floats]]
+"""Gives positions that are good for something else, which join the starts. It is told what the
+problem's beams hold, if they carry several streams."""
+
+
+def best_as_seen(
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
+) -> tuple[local.Beginning, Floats]:
+    """Return the best point found for the layout (M, 2) as it is seen, and how that began."""
+    effort = thinned(scenario, effort)
+    hardware = Sliding(scenario)
+    beginning = begin(SearchSpace(hardware, devices, allocation))
+    space = beginning.space
+    hold = None
+    if space.convention and any(each.streams > 1 for each, _ in space.parts.values()):
+        hold = space.convention.hold
+        effort *= 0.35  # verdicts take longer, and a known start is nearly the best
+    point = raced(beginning, hardware.settings_of(np.array(known(hold))), effort)
+    for seed, factor in enumerate(_RETRIES, 1):
+        if not are_feasible(space.merits(point[None]))[0]:
+            point = raced(beginning, point[None, : hardware.size], factor * effort, seed)
+    return beginning, point
 
 
 def place(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: list[Floats]
-) -> Floats:
-    """Return positions and then the variables' codes, for one layout (M, 2).
-
-    `known` has positions that are good for something else, which join the starts.
-    """
-    effort *= min(1, _USUAL_WORK / (scenario.n_positions**2 * scenario.n_devices)) ** 0.25
-    judge = judge_of(scenario, allocation, functools.partial(scenario.goal.judged, scenario))
-    given = np.array(known)
-    if (sets := scenario.goal.variables_in(scenario)).size:
-        layouts = np.tile(devices, (len(given), 1, 1))
-        given = polish.with_best_variables(scenario, sets, judge, layouts, given)
-    best = _raced(scenario, devices, allocation, effort, given, 0)[0]
-    for seed, factor in enumerate(_RETRIES, 1):
-        if judge(devices[None], best[None]).cost[0]:
-            best = _raced(scenario, devices, allocation, factor * effort, best[None], seed)[0]
-    return best
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
+) -> Placement:
+    """Return positions and then the variables' codes, for one layout (M, 2)."""
+    beginning, point = best_as_seen(scenario, devices, allocation, effort, known)
+    space, point, notes = local.finished(beginning, point, may_move=True)
+    return Placement(space.placement(point), notes)
 
 
-def switch(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: list[slots.Bools]
-) -> slots.Bools:
+def switch(space: SearchSpace, effort: float, known: list[slots.Bools]) -> slots.Bools:
     """Return the best slots found, by flips and swaps from the `known` choices and random ones."""
     rng = np.random.RandomState(0)
-    judge = judge_of(scenario, allocation, functools.partial(scenario.goal.judged, scenario))
+    scenario = space.scenario
+    hardware = Switched(scenario)
     size = scenario.n_positions
 
     def merits_of(choices: slots.Bools) -> Floats:
-        return merit(scenario, judge(np.tile(devices, (len(choices), 1, 1)), choices))
+        return space.merits(hardware.settings_of(choices))
 
     unit = rng.random((math.ceil(16 * effort), size))
-    thinned = slots.spread(scenario, unit) & (rng.random(unit.shape) < rng.random((len(unit), 1)))
-    choices = np.vstack([known, thinned])
+    sparse = slots.spread(scenario, unit) & (rng.random(unit.shape) < rng.random((len(unit), 1)))
+    choices = np.vstack([known, sparse])
     merits = merits_of(choices)
     for index in range(len(choices)):
         while True:

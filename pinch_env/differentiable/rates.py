@@ -44,7 +44,7 @@ class _DualPowers(torch.autograd.Function):
     def forward(ctx: Any, channel: Tensor, objective: str) -> Tensor:
         powers = torch.ones_like(channel[:, 0].real)
         if not channel.is_meta:
-            found = sdma.best_powers(channel.cdouble().numpy(force=True), objective)
+            found = sdma.best_powers(channel.to(torch.complex128).numpy(force=True), objective)
             powers = torch.from_numpy(found).to(powers)
         ctx.objective = objective
         ctx.save_for_backward(channel, powers)

@@ -154,6 +154,41 @@ def terms(link: Link, devices: Floats, positions: Floats) -> np.ndarray:
 
 
 @jit
+def terms_on_guides(link: Link, guides: Floats, devices: Floats, positions: Floats) -> np.ndarray:
+    """Each link's term (B, M, K·N), from the feeds (K, 2), devices (B, M, 2) and positions."""
+    batch, count = positions.shape
+    n_devices = devices.shape[1]
+    out = np.empty((batch, n_devices, count), np.complex128)
+    flat = out.reshape(-1)
+    links = n_devices * count
+    step = max(1, min(batch, _BLOCK // links))
+    lanes = np.empty((3, step * links))
+    device_x, device_y, place = lanes[0], lanes[1], lanes[2]
+    feeds = np.empty((2, count))
+    for n in range(count):
+        feeds[0, n], feeds[1, n] = guides[n * len(guides) // count]
+    for first in range(0, batch, step):
+        i = np.uint64(0)  # an unsigned index needs no wrapping
+        for b in range(first, min(first + step, batch)):
+            for m in range(n_devices):
+                for n in range(count):
+                    device_x[i] = devices[b, m, 0] - feeds[0, n]
+                    device_y[i] = devices[b, m, 1] - feeds[1, n]
+                    place[i] = positions[b, n] - feeds[0, n]
+                    i += np.uint64(1)
+        part = flat[first * links : (first + step) * links]
+        for j in range(len(part)):
+            cosine, sine = lossless_term(link, device_x[j], device_y[j], place[j])
+            part[j] = complex(cosine, sine)
+    for b in range(batch if link[3] > 0 else 0):
+        for n in range(count):
+            left = decay(link, positions[b, n] - feeds[0, n])
+            for m in range(n_devices):
+                out[b, m, n] = complex(left * out[b, m, n].real, left * out[b, m, n].imag)
+    return out
+
+
+@jit
 def gains_of(channel: np.ndarray) -> Floats:
     """g (B, M) from H (B, K, M)."""
     out = np.zeros((len(channel), channel.shape[2]))

@@ -24,11 +24,7 @@ def _line_of_sight(scenario: Scenario, devices: Floats, positions: Floats) -> Co
     """Return the terms (B, M, K·N) of the line of sight alone."""
     if scenario.has_one_guide:
         return kernel.terms(scenario.link, devices, positions)
-    places = channel.by_guide(scenario, positions)
-    guides = range(scenario.n_waveguides)
-    return np.concatenate(
-        [guide_terms(scenario, k, devices, places[:, k]) for k in guides], axis=-1
-    )
+    return kernel.terms_on_guides(scenario.link, scenario.guides, devices, positions)
 
 
 def terms(

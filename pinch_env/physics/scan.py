@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ from pinch_env.scenario import Scenario
 
 Merit = Callable[[Complexes], Floats]  # H (B, K, M) to (B,)
 _ENTRIES = 2**16  # of H at a time, which suits the cache
+_FINALISTS = 6
+
+
+class SlowMerit(NamedTuple):
+    """A merit that takes long, with a `quick` one that ranks channels nearly as it does."""
+
+    exact: Merit
+    quick: Merit
+
+    def __call__(self, matrix: Complexes) -> Floats:
+        return self.exact(matrix)
 
 
 def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float = 0.0) -> Merit:
@@ -41,6 +52,8 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
         value[rows] = scenario.goal.tie_break(scenario, matrix[rows], found.rates[rows], allocation)
         return value
 
+    if scenario.scheme.quick_sum and (scenario.objective, allocation) == ("sum", "optimal"):
+        return SlowMerit(merit, scenario.scheme.quick_sum)
     return merit
 
 
@@ -170,12 +183,14 @@ class Scan:
             table *= self._correction[..., antenna, None]
         return np.sqrt(table.real**2 + table.imag**2) + 0j if self._coherent else table
 
-    def merits(self, antennas: range, places: Floats) -> tuple[Floats, Any, list[Complexes]]:
+    def merits(
+        self, antennas: range, places: Floats, merit: Merit | None = None
+    ) -> tuple[Floats, Any, list[Complexes]]:
         """Rate candidate `places` (B, C, antennas) for some `antennas` of one guide.
 
         Returns the merits (B, C), that guide's row of H for each candidate, and each antenna's
         terms. The last two are left empty where a factor makes a move change the other antennas'
-        links too.
+        links too. Otherwise another `merit` may take the place of the scan's own.
         """
         if self._is_whole:
             return self._whole_merits(antennas, places), None, []
@@ -184,13 +199,18 @@ class Scan:
         tables = [self._table(antenna, places[..., i]) for i, antenna in enumerate(antennas)]
         rest = self.matrix[:, guide] - root * self._terms[..., antennas].sum(axis=-1)
         rows = (rest[..., None] + root[:, None] * sum(tables[1:], tables[0])).swapaxes(1, 2)
-        return with_rows(self.matrix, guide, rows, self.merit), rows, tables
+        return with_rows(self.matrix, guide, rows, merit or self.merit), rows, tables
 
     def move(self, antennas: range, places: Floats, allowed: np.ndarray | bool = True) -> None:
         """Move `antennas` to the best of `places` that is feasible and `allowed`, if that gains."""
         scenario = self.scenario
         own = slice(antennas.start, antennas.stop)
         allowed = allowed & feasible(scenario, self.positions, antennas, places)
+        if isinstance(self.merit, SlowMerit) and places.shape[1] > _FINALISTS:
+            rough = np.where(allowed, self.merits(antennas, places, self.merit.quick)[0], -math.inf)
+            finalists = np.argpartition(-rough, _FINALISTS, axis=1)[:, :_FINALISTS]
+            picked = np.arange(len(places))[:, None], finalists
+            places, allowed = places[picked], allowed[picked]
         values, rows, tables = self.merits(antennas, places)
         values = np.where(allowed, values, -math.inf)
         best = values.argmax(axis=1)

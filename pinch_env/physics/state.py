@@ -1,5 +1,6 @@
 """All that a problem may look at: the nodes, the antennas, their links and the variables."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -90,6 +91,21 @@ def shares_and_rates(state: State) -> tuple[Floats, Floats]:
     """Return copies of the devices' shares and rates (B, M) under the access scheme."""
     shares, rates = state._sharing
     return shares.copy(), rates.copy()
+
+
+def with_variables(state: State, variables: Mapping[str, Any]) -> State:
+    """Return a state like this one with other variables. What it has computed is kept."""
+    if not variables:
+        return state
+    other = copy.copy(state)
+    object.__setattr__(other, "variables", {k: _read_only(v) for k, v in variables.items()})
+    return other
+
+
+def rows_of(state: State, rows: np.ndarray) -> State:
+    """Return some `rows` of a state without variables, given by their indices."""
+    arrays = (each.take(rows, axis=0) for each in (state.devices, state.antennas, state.links))
+    return State(state.scenario, *arrays, allocation=state.allocation)  # type: ignore[misc]
 
 
 def state_of(

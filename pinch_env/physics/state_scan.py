@@ -1,50 +1,25 @@
 """`Scan` for a problem, which sees more than the channel: each candidate is judged whole."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.objectives.problem import Verdict
 from pinch_env.physics.scan import feasible
 from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario
 
-Judge = Callable[[np.ndarray, np.ndarray], Verdict]
-"""From each row's room, such as its devices (R, M, 2), and placements (R, ...) to their verdict."""
-
-_INFEASIBLE = -1e150  # times a violation, this is below any score
+INFEASIBLE = -1e105
+"""A merit below this is a violation, and none above it is. No problem's `worst` is so low."""
 _LINKS = 2**15  # at a time, which suits the cache
 
 
-def merit(scenario: Scenario, verdict: Verdict) -> Floats:
-    """What a search raises: the score where all margins are met, and else less violation."""
-    cost = verdict.cost
-    below_all = _INFEASIBLE * np.clip(cost, 1e-40, 1e150)
-    return np.where(cost > 0, below_all, scenario.goal.quantity.signed(verdict.values))
-
-
-def judge_of(
-    scenario: Scenario, allocation: str, state: Callable[[np.ndarray, np.ndarray], State]
-) -> Judge:
-    """Return a `Judge` that makes `state(rooms, rows)` for a few rows at a time."""
-    step = max(1, _LINKS // (scenario.n_devices * scenario.n_positions))
-
-    def judge(rooms: np.ndarray, rows: np.ndarray) -> Verdict:
-        parts = []
-        for first in range(0, len(rows), step):
-            part = state(rooms[first : first + step], rows[first : first + step])
-            if allocation != part.allocation:
-                part = dataclasses.replace(part, allocation=allocation)
-            parts.append(scenario.goal.verdict(part))
-        return (
-            parts[0] if len(parts) == 1 else Verdict(*map(np.concatenate, zip(*parts, strict=True)))
-        )
-
-    return judge
+def merit_of(scores: Floats, margins: Floats) -> Floats:
+    """What a search raises: the score (B,) if all margins (B, C) are met, else less violation."""
+    cost = np.einsum("bc->b", np.maximum(-margins, 0))
+    return np.where(cost > 0, -1e150 * np.clip(cost, 1e-40, 1e150), scores)
 
 
 class StateScan:
@@ -70,8 +45,19 @@ class StateScan:
         if terms is not None:
             computed = links.terms(scenario, devices, self.positions.copy())
             self._correction = np.where(computed == 0, 1, terms / (computed + (computed == 0)))
-        self._judge = judge_of(scenario, allocation, self._state)
-        self.value = merit(scenario, self._judge(np.arange(len(devices)), self.placements))
+        self._allocation = allocation
+        self.value = self._merits(np.arange(len(devices)), self.placements)
+
+    def _merits(self, rooms: np.ndarray, rows: Floats) -> Floats:
+        """Return the merits of placements `rows`, each in the room with that index in `rooms`."""
+        goal = self.scenario.goal
+        step = max(1, _LINKS // (self.scenario.n_devices * self.scenario.n_positions))
+        found = np.empty(len(rows))
+        for part in (slice(first, first + step) for first in range(0, len(rows), step)):
+            state = self._state(rooms[part], rows[part])
+            values, margins = goal.verdict(dataclasses.replace(state, allocation=self._allocation))
+            found[part] = merit_of(goal.quantity.signed(values), margins)
+        return found
 
     def _state(self, rooms: np.ndarray, rows: Floats) -> State:
         scenario = self.scenario
@@ -95,7 +81,7 @@ class StateScan:
         trials = self.placements[rooms]
         trials[:, own] = places[rooms, candidates]
         values = np.full(places.shape[:2], -np.inf)
-        values[rooms, candidates] = merit(self.scenario, self._judge(rooms, trials))
+        values[rooms, candidates] = self._merits(rooms, trials)
         (b,) = np.nonzero(values.max(axis=1) > self.value + 1e-9 * np.abs(self.value))
         self.positions[b, own] = places[b, values[b].argmax(axis=1)]
         self.value[b] = values[b].max(axis=1)

@@ -73,8 +73,8 @@ class Access:
         power: What "least-power" and "efficiency" need. They refuse a scheme without it.
         improves_on: The name of a scheme that is never better on the same channel. `search` then
             also starts from that scheme's placement, and so never ends below it.
-        estimate: For a scheme whose `share` is slow, a function `(H, objective)` that returns about
-            the best min or sum rate (B,), quickly. It guides `search`, and is never a score.
+        quick_sum: For a scheme whose best sum rate is slow to find, a function from H to about that
+            rate (B,). Among many candidates it picks the few that are scored, and is never a score.
 
     Example:
         >>> import numpy as np
@@ -93,4 +93,4 @@ class Access:
     refuses: Callable[[int, int, str], str] = lambda feeds, devices, objective: ""
     power: PowerControl | None = None
     improves_on: str | None = None
-    estimate: Callable[[np.ndarray, str], Floats] | None = None
+    quick_sum: Callable[[np.ndarray], Floats] | None = None

@@ -52,10 +52,8 @@ def share(channel: np.ndarray, objective: str, allocation: str) -> Sharing:
     return powers, rates(channel, powers)
 
 
-def estimate(channel: np.ndarray, objective: str) -> Floats:
-    """Return the min rate (B,), or the sum rate at powers that take no ascent."""
-    if objective == "min":
-        return rates(channel, best_powers(channel, "min")).min(axis=1)
+def quick_sum(channel: np.ndarray) -> Floats:
+    """Return the sum rate (B,) at powers that take no ascent."""
     if channel.shape[1] < channel.shape[2]:
         powers = kernel.for_one_group(np.ascontiguousarray(channel))
     else:
@@ -96,5 +94,5 @@ SDMA = Access(
     refuses=mmse.refuses,
     power=POWER,
     improves_on="zf",
-    estimate=estimate,
+    quick_sum=quick_sum,
 )

@@ -1,0 +1,101 @@
+"""Beams from what each node should receive. `baselines.problems.beams` has the formula."""
+
+import math
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.kernels import jit
+
+_SILENT = 1e-100
+
+
+@jit
+def _factorise(unit: np.ndarray, slack: Floats, lower: np.ndarray) -> None:
+    """Put the Cholesky factor of diag(slack) + Uᵀ Ū in `lower`, with its diagonal inverted."""
+    feeds, nodes = unit.shape
+    for i in range(nodes):
+        for j in range(i + 1):
+            total = 0j
+            for k in range(feeds):
+                total += unit[k, i] * unit[k, j].conjugate()
+            for n in range(j):
+                total -= lower[i, n] * lower[j, n].conjugate()
+            if j < i:
+                lower[i, j] = total * lower[j, j].real
+            else:
+                lower[i, i] = 1 / math.sqrt(max(total.real, 0.0) + slack[i])
+
+
+@jit
+def _substitute(lower: np.ndarray, vector: np.ndarray) -> None:
+    """Solve L Lᴴ x = `vector` in place, for the L of `_factorise`."""
+    nodes = len(vector)
+    for i in range(nodes):
+        for n in range(i):
+            vector[i] -= lower[i, n] * vector[n]
+        vector[i] *= lower[i, i].real
+    for i in range(nodes - 1, -1, -1):
+        for n in range(i + 1, nodes):
+            vector[i] -= lower[n, i].conjugate() * vector[n]
+        vector[i] *= lower[i, i].real
+
+
+@jit
+def directions(
+    channel: np.ndarray, slack: Floats, targets: np.ndarray
+) -> tuple[np.ndarray, Floats]:
+    """Beams of power 1 (B, K, J), and the mean SNR (B, J) that each gives the nodes it is for.
+
+    H is (B, K, M), `slack` (B, M) is 1/Λ for columns of length 1, and `targets` (B, M, J) is C. A
+    target's phase counts from what its node would hear of a beam for one node, the stream's anchor.
+    A turn of a node's whole channel then changes no beam.
+    """
+    batch, feeds, nodes = channel.shape
+    streams = targets.shape[2]
+    beams = np.empty((batch, feeds, streams), np.complex128)
+    gains = np.empty((batch, streams))
+    unit = np.empty((feeds, nodes), np.complex128)
+    lower = np.empty((nodes, nodes), np.complex128)
+    mix = np.empty(nodes, np.complex128)
+    shrink = np.empty(nodes)
+    for b in range(batch):
+        for m in range(nodes):
+            power = 0.0
+            for k in range(feeds):
+                power += channel[b, k, m].real ** 2 + channel[b, k, m].imag ** 2
+            shrink[m] = 1 / math.sqrt(power) if power > _SILENT else 0.0
+            for k in range(feeds):
+                unit[k, m] = channel[b, k, m] * shrink[m]
+        _factorise(unit, slack[b], lower)
+        for j in range(streams):
+            anchor = j * nodes // streams
+            for m in range(nodes):
+                mix[m] = targets[b, m, j] * shrink[m]
+                if m != anchor and mix[m] != 0:
+                    overlap = _SILENT + 0j
+                    for k in range(feeds):
+                        overlap += unit[k, m] * unit[k, anchor].conjugate()
+                    mix[m] *= overlap / math.sqrt(overlap.real**2 + overlap.imag**2)
+            _substitute(lower, mix)
+            power = _SILENT
+            for k in range(feeds):
+                total = 0j
+                for m in range(nodes):
+                    total += unit[k, m].conjugate() * mix[m]
+                beams[b, k, j] = total
+                power += total.real**2 + total.imag**2
+            scale = 1 / math.sqrt(power)
+            for k in range(feeds):
+                beams[b, k, j] *= scale
+            heard = weights = _SILENT
+            for m in range(nodes):
+                weight = targets[b, m, j].real ** 2 + targets[b, m, j].imag ** 2
+                if weight > 0:
+                    total = 0j
+                    for k in range(feeds):
+                        total += channel[b, k, m] * beams[b, k, j]
+                    heard += weight * (total.real**2 + total.imag**2)
+                    weights += weight
+            gains[b, j] = heard / weights
+    return beams, gains

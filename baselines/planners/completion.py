@@ -1,0 +1,62 @@
+"""What a baseline leaves open: a problem's variables, and a hybrid array's phase shifts."""
+
+import itertools
+
+import numpy as np
+
+from baselines.planners.fixed_arrays import FixedArray
+from baselines.problems import local
+from baselines.problems.hardware import Sliding
+from baselines.problems.space import SearchSpace
+from baselines.solver import Placement
+from pinch_env.checks import Floats
+
+_STARTS = 96
+_FINALISTS = 6
+
+
+def _steered(array: FixedArray, devices: Floats) -> Floats:
+    """Return settings that point each chain at one device, or at a random mix of the devices."""
+    rng = np.random.RandomState(0)  # a stream that NumPy has frozen
+    count = len(devices)
+    links = array.links(devices[None], None)[0].reshape(count, array.chains, -1)
+    chains = np.arange(array.chains)
+    aims = [np.full_like(chains, m) for m in range(count)]
+    aims += [rng.permutation(count)[chains % count] for _ in range(_STARTS // 3)]
+    mixes = rng.standard_normal((_STARTS, count, array.chains, 2)) @ [1, 1j]
+    mixes /= np.abs(links).mean(axis=2) + 1e-100
+    sums = itertools.chain(
+        (links[aim, chains] for aim in aims), np.einsum("smr,mre->sre", mixes, links)
+    )
+    return np.unique([-np.angle(each).ravel() / np.pi for each in sums], axis=0)
+
+
+def _with_phase_shifts(space: SearchSpace, array: FixedArray) -> tuple[local.Beginning, Floats]:
+    """Climb from steered settings, over the phase shifts and the variables together."""
+    settings = _steered(array, space.devices)
+    beginning = local.begin(space, settings[:: -(-len(settings) // 5)])
+    space, guesses, spread = beginning
+    points = local.every_pair(settings, guesses[:8])
+    merits = space.merits(points).reshape(len(settings), -1)
+    points = points.reshape(*merits.shape, -1)[np.arange(len(merits)), merits.argmax(axis=1)]
+    points = points[np.argsort(-merits.max(axis=1), kind="stable")[: 4 * _FINALISTS]]
+    free = space.main(points) | space.is_setting
+    points, merits, _ = local.climbed(space, points, free, 10, spread / 10, spread / 1000)
+    points = points[np.argsort(-merits, kind="stable")[:_FINALISTS]]
+    points, merits, _ = local.settled(space, points, free, spread)
+    point = local.best_of(space, points[merits.argmax(), None], spread)
+    return beginning._replace(space=local.on_samples(space)), point
+
+
+def complete(space: SearchSpace, placed: Floats) -> Placement:
+    """Return positions, or an array's x, with the best that can be found for the rest."""
+    hardware = space.hardware
+    has_shifters = isinstance(hardware, FixedArray) and hardware.size > 0
+    if isinstance(hardware, FixedArray) and has_shifters:
+        beginning, point = _with_phase_shifts(space, hardware)
+    else:
+        setting = hardware.settings_of(placed) if isinstance(hardware, Sliding) else np.empty(0)
+        beginning, point = local.best_variables(space, setting)
+    space, point, notes = local.finished(beginning, point, may_move=has_shifters)
+    whole = space.placement(point) if has_shifters else np.append(placed, space.codes(point))
+    return Placement(whole, notes)

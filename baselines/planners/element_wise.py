@@ -1,0 +1,148 @@
+"""`element-wise`, the field's usual optimiser.
+
+Each antenna in turn takes the best of many places along its guide, until a round gains nothing. A
+problem's variables are chosen in between, and its beams follow each candidate. With slots, each
+antenna in turn takes the best slot of its guide, or none.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines.planners import search, search_problem
+from baselines.problems import local
+from baselines.problems.hardware import Sliding, Switched
+from baselines.problems.space import SearchSpace
+from baselines.solver import Placement
+from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.physics import placement
+from pinch_env.physics.scan import Scan, score_merit
+from pinch_env.scenario import Scenario
+
+_MOST_ROUNDS = 50
+_AT_A_TIME = 2**12  # places
+_NO_GAIN = 1e-4  # of the score, in a round
+
+
+def _grid(points: int) -> Iterator[Floats]:
+    """Yield `points` even places from −1 to 1, in parts."""
+    yield from np.array_split(np.linspace(-1, 1, points), -(-points // _AT_A_TIME))
+
+
+def _for_objective(
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str,
+    start: Floats,
+    points: int,
+    softness: float,
+) -> tuple[Floats, float]:
+    """Return the positions at which the rounds end, and their merit."""
+    hard = score_merit(scenario, allocation)
+    for merit in (score_merit(scenario, allocation, softness), hard):
+        state = Scan(scenario, devices[None], start[None], merit)
+        for _ in range(_MOST_ROUNDS):
+            before = state.value[0]
+            for n in range(scenario.n_positions):
+                feed = scenario.guides[n // scenario.n_antennas, 0]
+                for part in _grid(points):
+                    places = feed + (part + 1) * (scenario.guide_length / 2)
+                    state.move(range(n, n + 1), places[None, :, None])
+            if state.value[0] <= before + _NO_GAIN * abs(before):
+                break
+        start = state.positions[0]
+        if not scenario.goal.ties_stall or scenario.scheme.takes_gains:  # both merits are one
+            break
+    return placement.ordered(scenario, start), state.value[0]
+
+
+def _slid(space: SearchSpace, point: Floats, antenna: int, points: int) -> Iterator[Floats]:
+    for part in _grid(points):
+        trials = np.tile(point, (len(part), 1))
+        trials[:, antenna] = part
+        yield trials
+
+
+def _switched(space: SearchSpace, point: Floats, antenna: int, points: int) -> Iterator[Floats]:
+    """Yield the point with one antenna taken from its slot, if it has one, and put in each."""
+    scenario = space.scenario
+    guide, rank = divmod(antenna, scenario.n_antennas)
+    own = np.arange(scenario.n_positions).reshape(scenario.n_waveguides, -1)[guide]
+    on = own[point[own] > 0]
+    if rank <= len(on):
+        trials = np.tile(point, (len(own) + 1, 1))
+        trials[:, on[rank : rank + 1]] = -0.5
+        trials[np.arange(len(own)), own] = 0.5
+        yield trials
+
+
+def _round(
+    beginning: local.Beginning, point: Floats, points: int, share: float
+) -> tuple[Floats, float]:
+    """Choose the variables, and then move each antenna. `share` is that of the barrier."""
+    space, _, spread = beginning
+    scenario = space.scenario
+    scale = local.scale_at(space, point[None], spread)
+    barrier = share * scale
+    chosen = search_problem.with_best_streams(space, point[None], barrier)
+    (point,), (merit,), _ = local.climbed(
+        space, chosen, space.main(chosen), 30, barrier, scale / 1000
+    )
+    candidates = _slid if scenario.antennas.slide else _switched
+    for antenna in range(scenario.n_waveguides * scenario.n_antennas):
+        for trials in candidates(space, point, antenna, points):
+            merits = space.merits(trials, barrier)
+            if merits.max() > merit:
+                point, merit = trials[merits.argmax()], merits.max()
+    return point, merit
+
+
+def _in_space(beginning: local.Beginning, setting: Floats, points: int) -> tuple[Floats, float]:
+    """Return the point at which the rounds end, and its merit.
+
+    On a constraint's edge hardly any move is feasible, so the first rounds keep off the edges.
+    """
+    space, guesses, _ = beginning
+    trials = local.every_pair(setting[None], guesses)
+    point = trials[space.merits(trials).argmax()]
+    for share in (0.1, 1e-4) if space.scenario.goal.has_constraints else (0,):
+        before = -np.inf
+        for _ in range(_MOST_ROUNDS):
+            point, merit = _round(beginning, point, points, share)
+            if merit <= before + _NO_GAIN * abs(merit):
+                break
+            before = merit
+    return point, space.merits(point[None])[0]
+
+
+def place(
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str = "optimal",
+    *,
+    points: int = 10_000,
+    starts: int = 1,
+    softness: float = 0.15,
+) -> np.ndarray | Placement:
+    """Return the best placement from `starts` runs, of which the first begins at `above`.
+
+    `points` are the places on a guide. Under interference a hard minimum stalls where two devices
+    tie, so at first the rates that lie up to `softness` bit/s/Hz above the least count too.
+    """
+    points = whole_number("points", points, 2, 10**7)
+    softness = real_number("softness", softness, 0, 100)
+    unit = np.random.RandomState(0).random(
+        (whole_number("starts", starts, 1, 10**4), scenario.n_positions)
+    )
+    firsts = scenario.antennas.spread(scenario, unit)
+    firsts[0] = scenario.antennas.above(scenario, devices[None])[0]
+    scenario = search.with_grown_boxes(scenario)
+    if scenario.antennas.slide and not scenario.goal.sees_state:
+        runs = (_for_objective(scenario, devices, allocation, x, points, softness) for x in firsts)
+        return max(runs, key=lambda run: run[1])[0]
+    hardware = Sliding(scenario) if scenario.antennas.slide else Switched(scenario)
+    beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
+    runs = (_in_space(beginning, setting, points) for setting in hardware.settings_of(firsts))
+    point = max(runs, key=lambda run: run[1])[0]
+    space, point, notes = local.finished(beginning, point, may_move=False)
+    return Placement(space.placement(point), notes)

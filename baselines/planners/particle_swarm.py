@@ -1,0 +1,77 @@
+"""`pso`: particle swarm optimisation over the positions and a problem's variables.
+
+Each particle is drawn toward its own best point and the best of its neighbours on a ring, and its
+inertia falls from round to round. Beams are searched as `search` does it, so that they follow the
+antennas, and the best particle's variables are polished at the end.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.planners import search, search_problem
+from baselines.problems import local
+from baselines.problems.hardware import hardware_of
+from baselines.problems.space import SearchSpace
+from baselines.solver import Placement
+from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.scenario import Scenario
+
+_MOST_NUMBERS = 10**7  # in the whole swarm
+
+
+def place(
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str = "optimal",
+    *,
+    particles: int = 100,
+    rounds: int = 200,
+    inertia: float = 0.9,
+    pull: float = 0.75,
+    speed: float = 0.1,
+    neighbours: int = 10,
+    seed: int = 0,
+) -> Placement:
+    """Return the best placement that the swarm has seen after so many `rounds`.
+
+    The inertia falls from `inertia` to 0.4. `pull` weighs both attractions, `speed` is the longest
+    move as a share of the guide, and a particle sees so many `neighbours` to each side.
+    """
+    rounds = whole_number("rounds", rounds, 1, 10**6)
+    inertias = np.linspace(real_number("inertia", inertia, 0, 2), 0.4, rounds)
+    pull = real_number("pull", pull, 0, 10)
+    rng = np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
+    hardware = hardware_of(search.with_grown_boxes(scenario))
+    beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
+    space = beginning.space
+    is_setting = space.is_setting
+    particles = whole_number("particles", particles, 2, max(_MOST_NUMBERS // len(is_setting), 100))
+    reach = min(whole_number("neighbours", neighbours, 1, 10**6), particles // 2, 500)
+    rings = (np.arange(particles)[:, None] + np.arange(-reach, reach + 1)) % particles
+
+    guesses = beginning.guesses[:16]
+    settings = search_problem.scattered(space, particles, rng)
+    points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
+    # A slot's number has to cross 0, however short the moves along a guide are.
+    longest = 2 * real_number("speed", speed, 1e-9, 1) if hardware.radian else 1.0
+    longest_of_each = np.where(is_setting, longest, space.main(points))
+    limits = np.where(is_setting, 1, np.inf)
+    velocities = longest_of_each * rng.uniform(-1, 1, points.shape) / 4
+    best = points.copy()
+    for turn, weight in enumerate(inertias):
+        if turn % math.ceil(rounds / 4) == 0:  # on a constraint's edge hardly any move is feasible
+            barrier = local.scale_at(space, best, beginning.spread) * 0.3 ** (
+                1 + 8 * turn // rounds
+            )
+            merits = space.merits(best, barrier)
+        leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
+        own, shared = pull * rng.random((2, *points.shape))
+        velocities = weight * velocities + own * (best - points) + shared * (leaders - points)
+        velocities = velocities.clip(-longest_of_each, longest_of_each)
+        points = (points + velocities).clip(-limits, limits)
+        found = space.merits(points, barrier)
+        gains = found > merits
+        best[gains], merits[gains] = points[gains], found[gains]
+    space, point, notes = local.finished(beginning, best[merits.argmax()], may_move=False)
+    return Placement(space.placement(point), notes)

@@ -1,0 +1,314 @@
+"""Local search in a `SearchSpace`: the variables' first guesses, their climb, and the polish."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines import evolution, quasi_newton
+from baselines.problems import beams, hidden_truth
+from baselines.problems.coordinates import RawBeams
+from baselines.problems.space import SearchSpace, are_feasible
+from pinch_env.checks import Floats
+from pinch_env.episodes.rooms import hides_truth
+from pinch_env.scenario import Scenario
+
+MOST_CODES = 4096
+SAMPLES = 128  # of a hidden truth
+_MOST_FREE = 256  # coordinates in one climb, whose time grows with their square or faster
+_FEW_RAW_NUMBERS = 9
+_MOST_SNR = 1e7
+_GUESSES = 48
+_POPULATION = 24
+
+
+class Beginning(NamedTuple):
+    """What a few settings have shown about a problem."""
+
+    space: SearchSpace
+    """With the convention for beams that suits it."""
+    guesses: Floats
+    """The variables' coordinates, with those that do best on most of the settings first."""
+    spread: float
+    """How much feasible scores differ."""
+
+
+def refusal(scenario: Scenario) -> str:
+    """Say why the scenario has too many variables to search, or return ""."""
+    size = scenario.goal.variables_in(scenario).size
+    text = f"searches at most {MOST_CODES} numbers for the variables, got {size}"
+    return text if size > MOST_CODES else ""
+
+
+def scale_at(space: SearchSpace, points: Floats, spread: float) -> float:
+    """Return the score of which barriers and tolerances are parts, near the best of `points`.
+
+    That is the `spread`, unless the score itself has become smaller, as a power in watts does.
+    """
+    if _is_in_db(space.scenario):
+        return spread
+    return float(np.clip(abs(space.merits(points).max()), 1e-9 * spread, spread))
+
+
+def every_pair(settings: Floats, coordinates: Floats) -> Floats:
+    """Return the points that join each of the `settings` with each of the `coordinates`."""
+    return np.hstack(
+        [settings.repeat(len(coordinates), axis=0), np.tile(coordinates, (len(settings), 1))]
+    )
+
+
+def begin(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Beginning:
+    """Try `count` guesses at the variables on a few `settings`, in each convention for beams.
+
+    The right convention is the one in which the same guess does well on most of the settings.
+    """
+    seen = space.states(settings)
+    trials = []
+    for convention in beams.conventions(space.scenario, list(space.variables.sets.values())):
+        trial = space.but(convention=convention)
+        rng = np.random.RandomState(0)  # a stream that NumPy has frozen
+        parts = [each.guesses(seen, count, rng) for each, _ in trial.parts.values()]
+        guesses = np.hstack(parts) if parts else np.empty((1, 0))
+        merits = trial.merits(every_pair(settings, guesses)).reshape(len(settings), -1)
+        trials.append((trial, guesses, merits))
+    pooled = np.sort(np.hstack([merits for *_, merits in trials]))
+
+    def mean_ranks(merits: Floats) -> Floats:
+        return np.mean(
+            [np.searchsorted(*each) for each in zip(pooled, merits, strict=True)], axis=0
+        )
+
+    space, guesses, merits = max(trials, key=lambda each: mean_ranks(each[2]).max())
+    order = np.argsort(-mean_ranks(merits), kind="stable")
+    return Beginning(space, guesses[order], _spread(space.scenario, merits[are_feasible(merits)]))
+
+
+def _is_in_db(scenario: Scenario) -> bool:
+    return "dB" in scenario.goal.unit
+
+
+def _spread(scenario: Scenario, scores: Floats) -> float:
+    """Return how far the best of some scores lies above a good one, or a stand-in for that."""
+    if _is_in_db(scenario):
+        return 3.0
+    scores = np.unique(scores)  # a floor that many share would hide the rest
+    if not len(scores):
+        return 1.0
+    return float(max(scores[-1] - scores[(len(scores) - 1) * 2 // 3], abs(scores[-1]) / 10)) or 1.0
+
+
+def _moved(space: SearchSpace, points: Floats, free: np.ndarray, steps: Floats) -> Floats:
+    """Return `points` (S, n) moved by `steps` (S, C, free) in natural units, as rows (S·C, n)."""
+    moved = points.repeat(steps.shape[1], axis=0)
+    units = np.where(space.is_setting[free], space.hardware.radian, 1)
+    moved[:, free] += steps.reshape(len(moved), -1) * units
+    return moved
+
+
+def evolved(
+    space: SearchSpace,
+    points: Floats,
+    free: np.ndarray,
+    step: float,
+    rounds: int,
+    barrier: float = 0,
+) -> tuple[Floats, Floats]:
+    """Move the `free` numbers of `points` by an evolution strategy. Also return the merits."""
+
+    def rate(steps: Floats) -> Floats:
+        return space.merits(_moved(space, points, free, steps), barrier).reshape(len(points), -1)
+
+    origin = np.zeros((len(points), free.sum()))
+    best, merits = evolution.climbed(rate, origin, np.full(free.sum(), step), rounds, _POPULATION)
+    return _moved(space, points, free, best[:, None]), merits
+
+
+def climbed(
+    space: SearchSpace,
+    points: Floats,
+    free: np.ndarray,
+    rounds: int,
+    barrier: float,
+    tolerance: float,
+) -> quasi_newton.Climb:
+    """Move the `free` numbers of `points` uphill, by slopes wherever those exist.
+
+    An evolution strategy takes the points that are infeasible, or where the merit is flat.
+    """
+
+    def rate(rows: np.ndarray, steps: Floats) -> Floats:
+        merits = space.merits(_moved(space, points[rows], free, steps), barrier)
+        return np.where(are_feasible(merits), merits, -np.inf).reshape(len(rows), -1)
+
+    origin = np.zeros((len(points), free.sum()))
+    longest = np.where(space.is_setting[free], 1e3, 2.0)  # a lone antenna has no fringes to keep to
+    steps, merits, is_settled = quasi_newton.climbed(rate, origin, longest, rounds, tolerance)
+    found = _moved(space, points, free, steps[:, None])
+    if not free.any():
+        merits = space.merits(points, barrier)
+    elif (stuck := ~steps.any(axis=1)).any():
+        generations = min(rounds, 20)
+        found[stuck], merits[stuck] = evolved(space, points[stuck], free, 0.4, generations, barrier)
+    return quasi_newton.Climb(found, merits, is_settled)
+
+
+def _at_most(free: np.ndarray) -> np.ndarray:
+    """Hold those `free` numbers still that are beyond what a climb can take."""
+    return free & (free.cumsum() <= _MOST_FREE)
+
+
+def _barriers(space: SearchSpace, *shares: float) -> tuple[float, ...]:
+    """Return these shares of the spread for successive climbs, or one 0 if none is needed."""
+    return shares if space.scenario.goal.has_constraints and space.samples is None else (0.0,)
+
+
+def settled(
+    space: SearchSpace, points: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
+) -> quasi_newton.Climb:
+    """Climb until nothing more is gained, under ever lower barriers."""
+    free = _at_most(free)
+    for share in _barriers(space, 100 * tolerance, 3 * tolerance):
+        rounds = min(20 + 8 * free.sum(), 300)
+        scale = scale_at(space, points, spread)
+        found = climbed(space, points, free, rounds, share * scale, tolerance * scale)
+        points = found.points
+    return found._replace(merits=space.merits(points))
+
+
+def with_neighbours(space: SearchSpace, points: Floats) -> Floats:
+    """Return each point (S, 1 + C, n), and then those that differ in a way that no climb tries."""
+    seen = space.states(points)
+    found = [points[:, None]]
+    for each, part in space.parts.values():
+        own = each.neighbours(seen, points[:, part])
+        found.append(points[:, None].repeat(own.shape[1], axis=1))
+        found[-1][..., part] = own
+    return np.concatenate(found, axis=1)
+
+
+def best_of(space: SearchSpace, points: Floats, spread: float) -> Floats:
+    """Settle the variables of some `points`, try the neighbours of the best, and return that."""
+    best, merit = points[0], -np.inf
+    for _ in range(4):
+        free = space.main(points)
+        scale = scale_at(space, points, spread)
+        points, merits, _ = climbed(space, points, free, 6, scale / 30, scale / 1000)
+        ahead = np.argsort(-merits, kind="stable")[:3]
+        if merit > -np.inf and space.merits(points[ahead]).max() < merit - scale / 10:
+            break
+        points, merits, _ = settled(space, points[ahead], free, spread, 3e-4)
+        if not merits.max() > merit + scale / 1000:
+            break
+        best, merit = points[merits.argmax()], merits.max()
+        points = with_neighbours(space, best[None])[0]
+        if not len(points := points[(points != best).any(axis=1)]):
+            break
+    return best
+
+
+def best_variables(space: SearchSpace, setting: Floats) -> tuple[Beginning, Floats]:
+    """Return a point with the best main variables found for one setting, and how it began."""
+    beginning = begin(space, setting[None], 3 * _GUESSES)
+    space, guesses, spread = beginning
+    guesses = guesses[np.sort(np.unique(guesses, axis=0, return_index=True)[1])]
+    count = 8 if space.convention else 3
+    return beginning, best_of(space, every_pair(setting[None], guesses[:count]), spread)
+
+
+def _with_margin(space: SearchSpace, point: Floats, free: np.ndarray, spread: float) -> Floats:
+    """Climb a mean over samples. It has a step for each sample, which slopes alone do not see."""
+    if not free.any():
+        return point
+    points = evolved(space, point[None], free, 0.1, min(20 + 3 * free.sum(), 60))[0]
+    return climbed(space, points, free, 30, 0, spread / 3000).points[0]
+
+
+def _restored(space: SearchSpace, point: Floats, free: np.ndarray) -> tuple[SearchSpace, Floats]:
+    """Return the space with its safety against rounding, and a point nearby that keeps it."""
+    safe = space.safe_at(point)
+    for share in (1, 1 / 4, 1 / 16):
+        trial = safe.but(safety=safe.safety * share)
+        points = point[None]
+        for step in (0.003, 0.3):
+            if free.any() and not are_feasible(trial.merits(points))[0]:
+                points = evolved(trial, points, free, step, 25)[0]
+        if are_feasible(trial.merits(points))[0]:
+            return trial, points[0]
+        if not are_feasible(space.merits(point[None]))[0]:  # safety is not what stands in the way
+            break
+    return space, point
+
+
+def on_samples(space: SearchSpace, count: int = SAMPLES, first: int = 0) -> SearchSpace:
+    """Return the space that judges on so many samples of the truth, if any of it is hidden."""
+    if not hides_truth(space.scenario):
+        return space
+    return space.but(
+        samples=hidden_truth.sampled_rooms(space.scenario, space.devices, count, first)
+    )
+
+
+def _weak_points(space: SearchSpace, point: Floats, has_moved: bool) -> tuple[str, ...]:
+    """Say where a search of this problem is known to end well below the optimum."""
+    notes = []
+    for name, (each, _) in space.parts.items():
+        if isinstance(each, RawBeams) and each.size > (_FEW_RAW_NUMBERS if has_moved else 65):
+            notes.append(
+                f"the variable {name!r} was searched as raw numbers, since it does not act as "
+                "beams over the guides or the antennas, so the result may be well below the best"
+            )
+    has_beams = any(each.is_complex for each in space.variables.sets.values())
+    if has_beams and (np.abs(space.states(point[None]).channel) ** 2).max() > _MOST_SNR:
+        notes.append(
+            "above an SNR of 70 dB, the float32 rounding of the layout fills the beams' nulls"
+        )
+    if (count := space.main(point[None]).sum()) > _MOST_FREE:
+        notes.append(f"only the first {_MOST_FREE} of the variables' {count} numbers were polished")
+    return tuple(notes)
+
+
+def finished(
+    beginning: Beginning, point: Floats, may_move: bool
+) -> tuple[SearchSpace, Floats, tuple[str, ...]]:
+    """Polish a point as it will be played. Return its space, the point, and notes for the user.
+
+    Where the truth is hidden, variables and margins are judged on samples of it from here on. With
+    `may_move`, the setting also gives way to a margin. It is then rounded as an action rounds it,
+    since a micrometre fills a beam's null. All of the variables climb, and at last the beams' raw
+    numbers, for a value that sees them in some other way.
+    """
+    space, _, spread = beginning
+    scenario = space.scenario
+    is_setting = space.is_setting
+    free = _at_most(space.main(point[None]) | is_setting & may_move)
+    notes = _weak_points(space, point, may_move)
+    if space.samples is None and (space.parts or scenario.goal.has_constraints):
+        space = on_samples(space)
+    if space.samples is not None:
+        point = _with_margin(space, point, free, spread)
+    if scenario.goal.has_constraints:
+        space, point = _restored(space, point, free)
+        if may_move:
+            point = _kept_or_better(space, point, free, spread, 1e-5)
+    if not space.parts:
+        return space, point, notes
+    point = np.where(is_setting, point.astype(np.float32), point)
+    free = _at_most(space.main(point[None]))
+    point = _kept_or_better(space, point, free, spread)
+    if not may_move and space.samples is None:  # slopes may have stopped on a saddle
+        points, merits = evolved(space, point[None], free, 0.3, 20)
+        if merits[0] > space.merits(point[None])[0]:
+            point = _kept_or_better(space, points[0], free, spread)
+    if space.convention and (~is_setting).sum() <= _MOST_FREE:
+        point = _kept_or_better(space, point, ~is_setting, spread)
+    if space.convention and space.variables.size < _MOST_FREE // 2 and space.samples is None:
+        space, points = space.as_raw(point[None])
+        point = _kept_or_better(space, points[0], ~space.is_setting, spread)
+    return space, point, notes
+
+
+def _kept_or_better(
+    space: SearchSpace, point: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
+) -> Floats:
+    """Return where a climb settles, unless that is worse, as it may be under a barrier."""
+    found = settled(space, point[None], free, spread, tolerance)
+    return found.points[0] if found.merits[0] > space.merits(point[None])[0] else point

@@ -1,0 +1,190 @@
+"""One layout's problem as a function of points. A point is a setting and then the coordinates."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from baselines.problems import beams, hidden_truth
+from baselines.problems.coordinates import Coordinates
+from baselines.problems.hardware import Hardware
+from pinch_env.checks import Floats
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.scan import score_merit
+from pinch_env.physics.state import State, rows_of, with_variables
+from pinch_env.physics.state_scan import INFEASIBLE, merit_of
+from pinch_env.physics.variables import Variables
+from pinch_env.scenario import Scenario
+
+_LINKS = 2**15  # at a time, which suits the cache
+_ROUNDING = 2.0**-24  # of a float32 in [−1, 1], twice over
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpace:
+    """The placements and variables that a search may choose for one layout, and their merits."""
+
+    hardware: Hardware
+    devices: Floats
+    """As they are seen, shape (M, 2)."""
+    allocation: str
+    convention: beams.Convention | None = None
+    """How beams follow the antennas. With None they are held as they are."""
+    samples: Rooms | None = None
+    """The rooms to judge in. With None, that is the one that is seen."""
+    safety: Floats | float = 0.0
+    """What each margin has to exceed."""
+
+    def but(self, **changes: object) -> "SearchSpace":
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.hardware.scenario
+
+    @cached_property
+    def variables(self) -> Variables:
+        return self.scenario.goal.variables_in(self.scenario)
+
+    @cached_property
+    def parts(self) -> dict[str, tuple[Coordinates, slice]]:
+        """Each variable's coordinates, and where they are in a point."""
+        found = {}
+        first = self.hardware.size
+        for name, each in self.variables.sets.items():
+            coordinates = beams.coordinates_of(self.scenario, each, self.convention)
+            found[name] = coordinates, slice(first, first + coordinates.size)
+            first += coordinates.size
+        return found
+
+    @cached_property
+    def is_setting(self) -> np.ndarray:
+        """Which numbers of a point are the hardware's."""
+        size = self.hardware.size + sum(each.size for each, _ in self.parts.values())
+        return np.arange(size) < self.hardware.size
+
+    def main(self, points: Floats) -> np.ndarray:
+        """Tell which of the variables' coordinates a quick climb from any of `points` moves."""
+        own = (each.main(points[:, part]) for each, part in self.parts.values())
+        return np.concatenate([np.zeros(self.hardware.size, bool), *own])
+
+    def states(self, points: Floats, rooms: Rooms | None = None) -> State:
+        """Return each point's state without variables: as seen, or in each of some `rooms`."""
+        settings = points[:, : self.hardware.size]
+        is_new = np.ones(len(points), bool)  # a climb of the variables repeats its settings
+        is_new[1:] = (settings[1:] != settings[:-1]).any(axis=1)
+        settings = settings[is_new]
+        if rooms is None:
+            found = self.hardware.states(
+                np.tile(self.devices, (len(settings), 1, 1)), None, settings
+            )
+        else:
+            devices = np.tile(rooms.later, (len(settings), 1, 1))
+            keys = np.tile(rooms.keys, len(settings))
+            found = self.hardware.states(devices, keys, settings.repeat(len(rooms.keys), axis=0))
+        if self.allocation != found.allocation:
+            found = dataclasses.replace(found, allocation=self.allocation)
+        if len(settings) == len(points):
+            return found
+        each = 1 if rooms is None else len(rooms.keys)
+        return rows_of(found, ((is_new.cumsum() - 1)[:, None] * each + np.arange(each)).ravel())
+
+    def values(self, points: Floats, seen: State | None = None) -> dict[str, np.ndarray]:
+        """Return the variables at `points`, whose states as `seen` may be at hand."""
+        state = seen or self.states(points)
+        return {
+            name: own.values(state, points[:, part]) for name, (own, part) in self.parts.items()
+        }
+
+    def _verdict(self, state: State) -> tuple[Floats, Floats]:
+        """Return the scores (B,) and the margins (B, C) beyond `safety`."""
+        goal = self.scenario.goal
+        if not goal.sees_state:
+            merit = score_merit(self.scenario, self.allocation)
+            return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
+        values, margins = goal.verdict(state)
+        return goal.quantity.signed(values), margins - self.safety
+
+    def _judged(self, points: Floats) -> tuple[Floats, Floats]:
+        if self.samples is None:
+            seen = self.states(points)
+            return self._verdict(with_variables(seen, self.values(points, seen)))
+        count = len(self.samples.keys)
+        values = {name: each.repeat(count, axis=0) for name, each in self.values(points).items()}
+        scores, margins = self._verdict(with_variables(self.states(points, self.samples), values))
+        shape = len(points), count
+        return hidden_truth.expected(
+            scores.reshape(shape),
+            margins.reshape(*shape, margins.shape[1]),
+            self.scenario.goal.worst_score,
+        )
+
+    def judged(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the scores (B,) and the margins (B, C) of `points`."""
+        links = self.scenario.n_devices * self.scenario.n_positions
+        step = max(1, _LINKS // (links * (1 if self.samples is None else len(self.samples.keys))))
+        if len(points) <= step:
+            return self._judged(points)
+        parts = [self._judged(points[i : i + step]) for i in range(0, len(points), step)]
+        scores, margins = map(np.concatenate, zip(*parts, strict=True))
+        return scores, margins
+
+    def merits(self, points: Floats, barrier: float = 0.0) -> Floats:
+        """Return what a search raises: the score where feasible, and else less violation.
+
+        A `barrier` adds so much times the logarithm of each margin. That keeps a point off the
+        edges, where any move of an antenna would be infeasible, and puts a price on each margin.
+        """
+        scores, margins = self.judged(points)
+        if not margins.shape[1]:
+            return scores
+        if barrier and self.samples is None:
+            scores = scores + barrier * np.log(np.maximum(margins, 1e-20)).mean(axis=1)
+        return merit_of(scores, margins)
+
+    def as_raw(self, points: Floats) -> tuple["SearchSpace", Floats]:
+        """Return the space in which beams are held as they are, and the same points in it."""
+        raw = self.but(convention=None)
+        values = self.values(points)
+        own = (each.of_values(values[name]) for name, (each, _) in raw.parts.items())
+        return raw, np.hstack([points[:, : self.hardware.size], *own])
+
+    def codes(self, point: Floats) -> Floats:
+        """Return the variables at one point as an action has them."""
+        return self.variables.encoded(self.values(point[None]), 1)[0]
+
+    def placement(self, point: Floats) -> np.ndarray:
+        """Return one point's placement, followed by any variables' codes."""
+        placed = self.hardware.placed(point[None, : self.hardware.size])[0]
+        return np.append(placed, self.codes(point)) if self.parts else placed
+
+    def safe_at(self, point: Floats) -> "SearchSpace":
+        """Return this space with twice the `safety` that rounding calls for near a point.
+
+        A best point often lies on a constraint's edge, and an observation or an action, which is
+        float32, would push it over.
+        """
+        if not self.scenario.goal.has_constraints:
+            return self
+        scenario = self.scenario
+        count = self.hardware.size
+        codes = self.codes(point)
+        centre = np.concatenate([point[:count], codes, self.devices.ravel()])
+        cuts = [count, count + len(codes)]
+        steps = np.full(len(centre), _ROUNDING)
+        steps[:count] *= scenario.length / scenario.guide_length
+        steps[cuts[1] :] *= max(scenario.length, scenario.width) / 2
+        middles = np.zeros(len(centre))  # steps go inward, so that nothing leaves the room
+        middles[cuts[1] :: 2] = scenario.length / 2
+        nudges = np.eye(len(centre) + 1, len(centre)) * np.where(centre > middles, -steps, steps)
+        settings, codes, devices = np.split(centre + nudges, cuts, axis=1)
+        state = self.hardware.states(devices.reshape(len(nudges), -1, 2).copy(), None, settings)
+        state = dataclasses.replace(state, allocation=self.allocation)
+        margins = self._verdict(with_variables(state, self.variables.decoded(codes)))[1]
+        return self.but(safety=np.linalg.norm(margins[:-1] - margins[-1], axis=0))
+
+
+def are_feasible(merits: Floats) -> np.ndarray:
+    """Tell which of these merits are scores, and no violations."""
+    return merits > INFEASIBLE
