@@ -2,7 +2,7 @@
 
 Each particle is drawn toward its own best point and the best of its neighbours on a ring, and its
 inertia falls from round to round. Beams are searched as `search` does it, so that they follow the
-antennas, and the best particle's variables are polished at the end.
+antennas. The best particle's variables are solved now and then, and at the end.
 """
 
 import math
@@ -18,6 +18,18 @@ from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.scenario import Scenario
 
 _MOST_NUMBERS = 10**7  # in the whole swarm
+
+
+def _with_leaders_variables(
+    space: SearchSpace, best: Floats, barrier: float
+) -> tuple[Floats, Floats]:
+    """Solve the variables of the best point, give them to all that gain, and add the merits."""
+    merits = space.merits(best, barrier)
+    leader = best[merits.argmax(), None]
+    solved = local.climbed(space, leader, space.main(leader), 30, barrier, barrier / 100).points
+    trials = np.where(space.is_setting, best, solved)
+    found = space.merits(trials, barrier)
+    return np.where((found > merits)[:, None], trials, best), np.maximum(found, merits)
 
 
 def place(
@@ -55,7 +67,7 @@ def place(
     points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
     # A slot's number has to cross 0, however short the moves along a guide are.
     longest = 2 * real_number("speed", speed, 1e-9, 1) if hardware.radian else 1.0
-    longest_of_each = np.where(is_setting, longest, space.main(points))
+    longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
     limits = np.where(is_setting, 1, np.inf)
     velocities = longest_of_each * rng.uniform(-1, 1, points.shape) / 4
     best = points.copy()
@@ -64,7 +76,8 @@ def place(
             barrier = local.scale_at(space, best, beginning.spread) * 0.3 ** (
                 1 + 8 * turn // rounds
             )
-            merits = space.merits(best, barrier)
+            best, merits = _with_leaders_variables(space, best, barrier)
+            points[:, ~is_setting] = best[:, ~is_setting]
         leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
         own, shared = pull * rng.random((2, *points.shape))
         velocities = weight * velocities + own * (best - points) + shared * (leaders - points)

@@ -214,12 +214,32 @@ def best_variables(space: SearchSpace, setting: Floats) -> tuple[Beginning, Floa
     return beginning, best_of(space, every_pair(setting[None], guesses[:count]), spread)
 
 
-def _with_margin(space: SearchSpace, point: Floats, free: np.ndarray, spread: float) -> Floats:
-    """Climb a mean over samples. It has a step for each sample, which slopes alone do not see."""
+def _with_margin(
+    space: SearchSpace, point: Floats, free: np.ndarray, spread: float
+) -> tuple[SearchSpace, Floats]:
+    """Climb a mean over samples. It has a step for each sample, which slopes alone do not see.
+
+    Barriers on the layout as seen first offer a few points that keep well off the edges. The
+    climb fits its own samples too well, so four times as many then settle the margin.
+    """
     if not free.any():
-        return point
-    points = evolved(space, point[None], free, 0.1, min(20 + 3 * free.sum(), 60))[0]
-    return climbed(space, points, free, 30, 0, spread / 3000).points[0]
+        return space, point
+    space = space.safe_at(point)
+    points = point[None]
+    if space.scenario.goal.has_constraints:
+        scale = scale_at(space, points, spread)
+        for share in (0.1, 0.5, 2):
+            inner = climbed(
+                space.but(samples=None), points[-1:], free, 25, share * scale, scale / 300
+            )
+            points = np.vstack([points, inner.points])
+    start = points[space.merits(points).argmax(), None]
+    points = evolved(space, start, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
+    points = climbed(space, points, free, 30, 0, spread / 3000).points
+    if space.scenario.goal.has_constraints and space.samples is not None:
+        space = on_samples(space, 4 * len(space.samples.keys))
+        points = climbed(space, points, free, 12, 0, spread / 3000).points
+    return space, points[0]
 
 
 def _restored(space: SearchSpace, point: Floats, free: np.ndarray) -> tuple[SearchSpace, Floats]:
@@ -271,10 +291,10 @@ def finished(
 ) -> tuple[SearchSpace, Floats, tuple[str, ...]]:
     """Polish a point as it will be played. Return its space, the point, and notes for the user.
 
-    Where the truth is hidden, variables and margins are judged on samples of it from here on. With
-    `may_move`, the setting also gives way to a margin. It is then rounded as an action rounds it,
-    since a micrometre fills a beam's null. All of the variables climb, and at last the beams' raw
-    numbers, for a value that sees them in some other way.
+    With `may_move`, the setting gives way to a margin too. Where the truth is hidden, variables and
+    margins are judged on samples of it. Otherwise the setting is rounded as an action rounds it,
+    since a micrometre fills a beam's null. All of the variables then climb, and at last the beams'
+    raw numbers, for a value that sees them in some other way.
     """
     space, _, spread = beginning
     scenario = space.scenario
@@ -284,7 +304,7 @@ def finished(
     if space.samples is None and (space.parts or scenario.goal.has_constraints):
         space = on_samples(space)
     if space.samples is not None:
-        point = _with_margin(space, point, free, spread)
+        return (*_with_margin(space, point, free, spread), notes)
     if scenario.goal.has_constraints:
         space, point = _restored(space, point, free)
         if may_move:
@@ -294,13 +314,15 @@ def finished(
     point = np.where(is_setting, point.astype(np.float32), point)
     free = _at_most(space.main(point[None]))
     point = _kept_or_better(space, point, free, spread)
-    if not may_move and space.samples is None:  # slopes may have stopped on a saddle
+    for _ in range(0 if may_move else 3):  # slopes may have stopped on a saddle or a narrow ridge
+        before = space.merits(point[None])[0]
         points, merits = evolved(space, point[None], free, 0.3, 20)
-        if merits[0] > space.merits(point[None])[0]:
-            point = _kept_or_better(space, points[0], free, spread)
+        point = _kept_or_better(space, points[0], free, spread) if merits[0] > before else point
+        if not space.merits(point[None])[0] > before + spread / 1000:
+            break
     if space.convention and (~is_setting).sum() <= _MOST_FREE:
         point = _kept_or_better(space, point, ~is_setting, spread)
-    if space.convention and space.variables.size < _MOST_FREE // 2 and space.samples is None:
+    if space.convention and space.variables.size < _MOST_FREE // 2:
         space, points = space.as_raw(point[None])
         point = _kept_or_better(space, points[0], ~space.is_setting, spread)
     return space, point, notes
