@@ -21,6 +21,7 @@ from pinch_env.physics.objectives import RATE_UNIT
 from pinch_env.presets import make_scenario
 from pinch_env.storage import write_text
 
+_OPTIMISERS = ("element-wise", "pso")
 _MAIN = ("sca", "centred")
 _QUEUE_RULES = ("anticipate", "mpc", "maxweight", "static", "still")
 _OTHER_MPCS = (
@@ -58,7 +59,8 @@ worst cases on `downlink`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
 are episodes better than the reference. The bound holds for placements, and so not for the arrays or
-`per-slot`. `above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
+`per-slot`. The array with `chains` is the hybrid one that has the pinching system's radio chains.
+`above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
 preset's second table sets the agent against each rival, and each agent is one training seed.
 
 The controls of `secrecy` and `isac` keep the options of the paper's problem. Those of `warehouse`
@@ -86,6 +88,10 @@ def _policies(preset: str) -> list[str]:
     scenario = make_scenario(preset=preset)
     names = [name for name in SOLVERS if name != "array" and serves(name, scenario)]
     names += _BEST_ARRAYS.get(preset, ())
+    if scenario.runs_in_time:  # they would plan anew at every step, for hours
+        names = [name for name in names if name not in _OPTIMISERS]
+    if scenario.n_antennas > 1 and scenario.antennas.slide and not scenario.runs_in_time:
+        names.append(f"array (chains={scenario.n_waveguides})")
     if scenario.kind.name in _OWN_RULES:
         return [*_OWN_RULES[scenario.kind.name], _BEST_KNOWN, "search", "centred", *_agents(preset)]
     if not scenario.antennas.slide:  # an array would get a radio chain for each slot

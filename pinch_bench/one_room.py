@@ -76,14 +76,13 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
     if scenario.goal.has_constraints and not outcome.feasible:
         notes += ("the placement is INFEASIBLE, so it has the problem's worst value",)
     room = scenario
-    if (
-        isinstance(contender.policy, Baseline)
-        and (elements := contender.policy.elements(scenario)) is not None
-    ):
-        room = fixed_arrays.for_drawing(scenario, elements)
+    placement = outcome.positions if outcome.active is None else outcome.active
+    if isinstance(contender.policy, Baseline) and (array := contender.policy.array(scenario)):
+        room = fixed_arrays.for_drawing(scenario, array.elements)
+        if array.size:
+            placement = np.append(placement, outcome.variables[fixed_arrays.PHASE_SHIFTS])
     if scenario.layout is not None:
         notes += ("layout changes nothing here: the devices come from the file.",)
-    placement = outcome.positions if outcome.active is None else outcome.active
     snr = (
         snr_map.of_placement(contender.policy, scenario, layout.devices, placement)
         if with_map

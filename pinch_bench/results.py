@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _MOST_IN_MEMORY = 10**6  # episodes of all policies and points, where a folder has them too
 VALIDATION_NOTE = "These are validation episodes, for choosing settings. Report the test split."
 
@@ -203,7 +203,8 @@ class Results:
         Args:
             episodes: Return a row for each episode as well, with its `value`, `score` and rates,
                 and whether it `failed`, was `capped` or was `infeasible`. The column `member`
-                tells apart the seeds of one `policy`.
+                tells apart the seeds of one `policy`. Where policies chose variables, the columns
+                `positions` and `variable_` with each name hold arrays, as `evaluate` takes them.
         """
         import pandas
 

@@ -84,6 +84,22 @@ WIDE = [16, 64, 256]  # the last is the reach of a step
 FREE = {"drift": [100, 0.1, 0.5, 2], "run": [100, 0.5, 2]}
 NARROW = {"wavelengths": [*WINDOWS[:6], 0.5, 1.5]}
 ALL_WINDOWS = {"wavelengths": [*WINDOWS, 128, 256, 512, 1000]}
+PLANNED = [
+    (make_scenario(preset=name), count)
+    for name, count in (
+        ("paper", 60),
+        ("multi", 20),
+        ("downlink", 10),
+        ("secrecy", 30),
+        ("isac", 10),
+    )
+]
+SWARM = {
+    "neighbours": [2, 1, 5, 10, 50],
+    "speed": [0.1, 0.003, 0.01, 0.03, 0.3],
+    "pull": [1.5, 0.5, 0.75, 1, 1.25, 2],
+    "inertia": [0.9, 0.7, 1, 1.1],
+}
 CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
     "feedback-still": ("feedback", STILL, {"wavelengths": WIDE, **FREE}),
     "feedback-uncertain": ("feedback", UNCERTAIN, {"wavelengths": [*WINDOWS, 256], **FREE}),
@@ -101,6 +117,8 @@ CASES: dict[str, tuple[str, list[Any], dict[str, Any]]] = {
         LEAST_POWER,
         {"wavelengths": WIDE[::-1], "drift": [100, 0.5], "run": [100]},
     ),
+    "element-wise": ("element-wise", [(PLANNED[1][0], 60)], {"softness": [0, 0.05, 0.15, 0.5, 1]}),
+    "pso": ("pso", PLANNED, SWARM),
     "kalman": ("feedback", NOISY, KALMAN),
     "feedback-noisy": ("feedback", NOISY, {"wavelengths": [16, 1, 2, 4], **DRIFT}),
     "gradient-noisy": ("gradient", NOISY, STEPS),

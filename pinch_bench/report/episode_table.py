@@ -1,15 +1,41 @@
 """A data frame with a row for each point, policy and episode."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from pinch_bench.running.jobs import VARIABLE
 
 if TYPE_CHECKING:
     import pandas
 
 _NUMBERS = ("value", "score", "min_rate", "sum_rate", "worst_device")
 _MARKS = ("failed", "capped", "infeasible")
+_TEXTS = {"policies", "layout_labels", "variables"}
+
+
+def matlab_names(names: Iterable[str]) -> list[str]:
+    """Return distinct names as MATLAB allows them: 31 letters, digits and underscores of ASCII."""
+    found: list[str] = []
+    for name in names:
+        letters = (c if c.isascii() else unicodedata.name(c, "_").split()[-1].lower() for c in name)
+        allowed = stem = re.sub(r"\W", "_", "".join(letters))[:31]
+        while allowed in found:
+            allowed = f"{stem[:27]}_{len(found) + found.index(allowed)}"
+        found.append(allowed)
+    return found
+
+
+def unpadded(values: np.ndarray) -> Any:
+    """Cut the NaN from the ends of one episode's array. Return None if nothing is left."""
+    is_there = ~np.isnan(values)
+    if not is_there.any():
+        return None
+    return values[tuple(slice(last + 1) for last in np.argwhere(is_there).max(axis=0))]
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -18,12 +44,16 @@ def _read(folder: Path) -> dict[str, Any]:
 
     if not (path := folder / "results.mat").is_file():
         raise ValueError(f"the episodes of these results were in {path}, which is gone")
-    found = loadmat(path, variable_names=[*_NUMBERS, *_MARKS, "policies", "layout_labels"])
+    found = loadmat(path, variable_names=[*_NUMBERS, *_MARKS, *_TEXTS])
     found.setdefault("score", found["min_rate"])  # version 1
     found.setdefault("value", found["score"])  # up to version 2
     arrays = {name: np.atleast_3d(found[name]) for name in found.keys() & {*_NUMBERS, *_MARKS}}
-    for name in found.keys() & {"policies", "layout_labels"}:
+    for name in found.keys() & _TEXTS:
         arrays[name] = np.array(["".join(map(str, each.ravel())) for each in found[name].ravel()])
+    if keys := [VARIABLE + name for name in arrays.get("variables", ())]:
+        stored = dict(zip(["positions", *matlab_names(keys)], ["positions", *keys], strict=True))
+        found = loadmat(path, variable_names=list(stored))
+        arrays |= {key: found[name] for name, key in stored.items() if name in found}
     return arrays
 
 
@@ -54,5 +84,9 @@ def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
                     "knows_truth": row.knows_truth,
                     "remarks": " ".join(row.remarks),
                 }
+                for name in arrays:
+                    if name == "positions" or name.startswith(VARIABLE):
+                        cells = list(map(unpadded, arrays[name][..., own[1], index]))
+                        columns[name] = pandas.Series(cells, dtype=object)
                 parts.append(pandas.DataFrame(columns))
     return pandas.concat(parts, ignore_index=True)

@@ -1,26 +1,29 @@
 """Per-episode results as files. The CSVs are written a chunk at a time."""
 
 import csv
+import itertools
+import math
 import warnings
 from collections.abc import Callable, Sequence
-from operator import itemgetter
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pinch_bench.report.episode_table import matlab_names, unpadded
 from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out_remark
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
 from pinch_bench.running.experiment import BOUND, Cell
-from pinch_bench.running.jobs import MEASURES, Arrays
+from pinch_bench.running.jobs import MEASURES, VARIABLE, Arrays, padded
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.storage import replacing
 
-CSV_VERSION = 4
-MAT_VERSION = 4
+CSV_VERSION = 5
+MAT_VERSION = 5
 _MOST_ENTRIES = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
@@ -55,6 +58,32 @@ def _rates(arrays: Arrays) -> np.ndarray:
     return np.nansum(rates, axis=1) / np.where(counts, counts, np.nan)
 
 
+def _variable_shapes(store: Store) -> dict[str, tuple[int, ...]]:
+    """Return the key of each stored variable, and the shape that holds it in every episode."""
+    experiment = store.experiment
+    shapes: dict[str, tuple[int, ...]] = {}
+    for group, (cell, *_) in enumerate(experiment.groups):
+        if cell.contender == BOUND:
+            continue
+        is_placement = experiment.contenders[cell.contender].policy.is_placement
+        if is_placement and not experiment.scenarios[cell.point].goal.sees_state:
+            continue  # it has none, and its chunks may be many
+        for chunk in range(experiment.chunk_count):
+            for key, values in store.read(group, chunk).items():
+                if key.startswith(VARIABLE):
+                    sizes = itertools.zip_longest(
+                        shapes.get(key, ()), values.shape[1:], fillvalue=1
+                    )
+                    shapes[key] = tuple(map(max, sizes))
+    return shapes
+
+
+def _variable_text(arrays: Arrays, key: str, row: int) -> str:
+    """Write an episode's variable as Python's nested lists, which `ast.literal_eval` reads."""
+    values = unpadded(arrays[key][row]) if key in arrays else None
+    return "" if values is None else repr(values.tolist())
+
+
 def write_results_csv(
     store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
 ) -> None:
@@ -63,7 +92,8 @@ def write_results_csv(
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         varied = [f"scenario_{name}" if name in _COLUMNS else name for name in points[0]]
-        writer.writerow([*varied, *_COLUMNS, "format_version"])
+        keys = list(_variable_shapes(store))
+        writer.writerow([*varied, *_COLUMNS, *keys, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
             quantity = goal_of(experiment.scenarios[point]).quantity
@@ -100,6 +130,7 @@ def write_results_csv(
                                 got["infeasible"][i] > 0,
                                 experiment.episodes.split,
                                 remarks,
+                                *(_variable_text(arrays, key, i) for key in keys),
                                 CSV_VERSION,
                             ]
                         )
@@ -125,16 +156,40 @@ def write_layouts_csv(store: Store, path: Path) -> None:
                     )
 
 
-def _stacked(store: Store, size: int, of_chunk: Callable[[Arrays], np.ndarray]) -> np.ndarray:
-    """Episodes × antennas or devices × policies × points. NaN stands where there is none."""
+def _stacked(
+    store: Store, shape: tuple[int, ...], of_chunk: Callable[[Arrays], np.ndarray | None]
+) -> np.ndarray:
+    """Episodes × `shape` × policies × points. NaN stands where there is none."""
     experiment = store.experiment
     cells = len(experiment.contenders), len(experiment.scenarios)
-    stacked = np.full((len(experiment.episodes), size, *cells), np.nan, order="F")
+    stacked = np.full((len(experiment.episodes), *shape, *cells), np.nan, order="F")
     for index, point, chunk in np.ndindex(*cells, experiment.chunk_count):
-        found = of_chunk(store.get(Cell(point, index), chunk))
-        first = chunk * experiment.chunk_size
-        stacked[first : first + len(found), : found.shape[1], index, point] = found
+        if (found := of_chunk(store.get(Cell(point, index), chunk))) is not None:
+            stacked = stacked.astype(np.result_type(stacked, found), copy=False)
+            first = chunk * experiment.chunk_size
+            stacked[first : first + len(found), ..., index, point] = padded(
+                found, (len(found), *shape)
+            )
     return stacked
+
+
+def _details(store: Store, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """Stack what has several numbers in an episode, unless that is too much for a MAT-file."""
+    experiment = store.experiment
+    count = len(experiment.episodes) * len(experiment.contenders) * len(experiment.scenarios)
+    found = {}
+    for key, shape in shapes.items():
+        if count * math.prod(shape) <= _MOST_ENTRIES:
+            found[key] = _stacked(
+                store, shape, _rates if key == "rates" else methodcaller("get", key)
+            )
+        else:
+            warnings.warn(f"the {key} are too many for results.mat; see results.csv", stacklevel=1)
+    return found
+
+
+def _antennas(store: Store) -> dict[str, tuple[int, ...]]:
+    return {"positions": (max(each.n_positions for each in store.experiment.scenarios),)}
 
 
 def by_episode(store: Store) -> dict[str, Any]:
@@ -176,6 +231,10 @@ def by_episode(store: Store) -> dict[str, Any]:
                 delays[:, index, point] = store.column(Cell(point, index), "worst_device")
     if experiment.episodes.layouts is not None:
         variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
+    if shapes := _variable_shapes(store):
+        variables |= _details(store, _antennas(store) | shapes)
+        names = [key.removeprefix(VARIABLE) for key in shapes if key in variables]
+        variables["variables"] = np.array(names, object)
     return variables
 
 
@@ -196,19 +255,15 @@ def write_results_mat(
         if rooms
         else [s.n_devices for s in experiment.scenarios]
     )
-    antennas = max(each.n_positions for each in experiment.scenarios)
-    for name, size, of_chunk in (
-        ("positions", antennas, itemgetter("positions")),
-        ("rates", max(devices), _rates),
-    ):
-        if variables["score"].size * size <= _MOST_ENTRIES:
-            variables[name] = _stacked(store, size, of_chunk)
-        else:
-            warnings.warn(f"the {name} are too many for results.mat; see results.csv", stacklevel=1)
-    for name in points[0]:
+    shapes = {"rates": (max(devices),)} | ({} if "variables" in variables else _antennas(store))
+    variables |= _details(store, shapes)
+    keys = [VARIABLE + name for name in variables.get("variables", ())]
+    for key, allowed in zip(keys, matlab_names(keys), strict=True):
+        variables[allowed] = variables.pop(key)
+    for name, allowed in zip(points[0], matlab_names(points[0]), strict=True):
         values = [point[name] for point in points]
         plain = all(isinstance(value, int | float) for value in values)
-        variables[name.replace(".", "_")[:31]] = (  # as MATLAB allows a name
+        variables[allowed] = (
             np.array(values, float) if plain else np.array(list(map(value_text, values)), object)
         )
     with replacing(path) as scratch:

@@ -18,6 +18,8 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "conventional": ("#E69F00", "^", True, ":"),
     "centred": ("#E69F00", "o", False, "-."),
     "array": ("#E69F00", "s", False, "--"),
+    "element-wise": ("#000000", "D", False, "--"),
+    "pso": ("#000000", "^", True, ":"),
     "exact": ("#000000", "s", False, "-"),
     "greedy": ("#CC79A7", "v", True, "-."),
     "probe": ("#56B4E9", "^", True, "--"),

@@ -116,8 +116,8 @@ def is_array(row: Row) -> bool:
 def radio_chains(scenarios: Sequence[Scenario], array: Row | None = None) -> str:
     """Return such as "16 radio chains": an `array`'s, one an element, or else one a guide."""
     counts = {each.n_waveguides * (each.n_antennas if array else 1) for each in scenarios}
-    if array and array.elements:
-        counts = {array.elements}
+    if array and (given := array.chains or array.elements):
+        counts = {given}
     count = str(counts.pop()) if len(counts) == 1 else "K·N" if array else "K"
     return f"{count} radio chain" + ("s" if count != "1" else "")
 

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,19 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.referee import episode
 from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
+from pinch_env.draws import no_episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
+from pinch_env.episodes.rooms import Rooms, hides_truth, without_chance
 from pinch_env.faults import raise_if_fault, raise_if_interrupted
 from pinch_env.kernels.compiling import compile_from_now_on
+from pinch_env.physics.outcome import scored
 from pinch_env.physics.slots import shown
+from pinch_env.policy import Policy
 from pinch_env.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
-BY_CELL = (*MEASURES, "rates", "worst_device", "infeasible")  # cells first, then episodes
+BY_CELL = (*MEASURES, "rates", "worst_device", "infeasible", "misled")  # cells, then episodes
+VARIABLE = "variable_"  # before a variable's name
 _MESSAGE_LENGTH = 300
 _rehearsed: set[Hashable] = set()
 
@@ -43,7 +48,7 @@ def run(job: Job) -> Arrays:
     """Play a job, and return its arrays by name.
 
     There is always `score`, of shape (cells, episodes). A policy's job also has all of `BY_CELL`,
-    and `seconds`, `positions`, `error` and `note` for each episode.
+    and `seconds`, `positions`, `error`, `note` and any variables for each episode.
     """
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
@@ -53,17 +58,29 @@ def run(job: Job) -> Arrays:
     return _joined(parts)
 
 
+def padded(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """Fill an array up to a shape with NaN, which stands for what an episode does not have."""
+    array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
+    ends = [(0, missing) for missing in np.subtract(shape, array.shape)]
+    return np.pad(array, ends, constant_values=np.nan) if array.shape != tuple(shape) else array
+
+
 def _joined(parts: list[Arrays]) -> Arrays:
-    """Concatenate the arrays of successive batches along their episodes."""
-    if "rates" in parts[0]:  # NaN stands for the steps and devices that an episode does not have
-        size = np.max([part["rates"].shape for part in parts], axis=0)
+    """Concatenate the arrays of successive batches along their episodes.
+
+    Batches may differ in their devices, and so in the shapes of their rates and variables. A failed
+    episode has no variables.
+    """
+    found = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        axis = int(name in BY_CELL)
+        size = np.max([part[name].shape for part in parts if name in part], axis=0).tolist()
+        arrays = []
         for part in parts:
-            ends = [(0, 0), (0, 0), *((0, n) for n in (size - part["rates"].shape)[2:])]
-            part["rates"] = np.pad(part["rates"], ends, constant_values=np.nan)
-    return {
-        name: np.concatenate([part[name] for part in parts], axis=int(name in BY_CELL))
-        for name in parts[0]
-    }
+            size[axis] = part["score"].shape[1]
+            arrays.append(padded(part[name], size) if name in part else np.full(size, np.nan))
+        found[name] = np.concatenate(arrays, axis)
+    return found
 
 
 def _bounds(job: Job, batch: Episodes) -> Arrays:
@@ -108,6 +125,20 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
         }
 
 
+def _infeasible_as_seen(
+    policy: Policy, rooms: Rooms, placements: np.ndarray, allocation: str
+) -> np.ndarray:
+    """Tell which episodes would break a constraint at some step even if what is seen were true."""
+    known = without_chance(rooms.scenario)
+    found = np.zeros(len(placements), bool)
+    for step in range(placements.shape[1]):
+        seen = Rooms(known, no_episodes(len(placements)), rooms.seen)
+        state = policy.channel(seen, placements[:, step].copy())
+        found |= scored(known, state, allocation).more["cost"] > 0
+        rooms.advance()
+    return found
+
+
 def _measure(job: Job, batch: Episodes) -> Arrays:
     """Play a batch with the job's policy, time it, and score it in every cell."""
     contender = job.contender
@@ -139,11 +170,15 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         measures(batch.rooms(each), placements, allocation, policy.channel)
         for each, allocation in job.cells
     ]
-    last = shown(scenario, placements[:, -1])
-    if policy.is_placement:
-        last = last[:, : scenario.n_positions]  # without any variables' codes
+    if rooms.scenario.goal.has_constraints and hides_truth(scenario):
+        for cell, (each, allocation) in zip(found, job.cells, strict=True):
+            as_seen = _infeasible_as_seen(policy, batch.rooms(each), placements, allocation)
+            cell["misled"] = (cell["infeasible"] > 0) & ~as_seen
+    last, variables = policy.parts_of(rooms.scenario, placements[:, -1])
+    last = shown(scenario, last)
     return {
         **{name: np.array([cell[name] for cell in found]) for name in found[0]},
+        **{VARIABLE + name: values for name, values in variables.items()},
         "seconds": np.full(len(batch), seconds),
         "positions": last
         if last.shape[1:] == (scenario.n_positions,)

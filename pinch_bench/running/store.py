@@ -17,7 +17,7 @@ from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 
 FORMAT_VERSION = 4
-CHUNK_VERSION = 4
+CHUNK_VERSION = 5
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 
@@ -131,7 +131,8 @@ class Store:
         if cell.contender != BOUND:
             scenario = self.experiment.scenarios[cell.point]
             arrays["capped"] = goal_of(scenario).capped(scenario, arrays["min_rate"]) & ~failed
-            arrays.setdefault("infeasible", np.zeros(len(failed)))
+            for name in ("infeasible", "misled"):
+                arrays.setdefault(name, np.zeros(len(failed)))
         return arrays
 
     def failure_score(self, point: int) -> float:

@@ -26,6 +26,7 @@ from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario
 
 _TIE = 1e-6  # of a value, so that the unit does not matter
+_OFTEN = 0.05  # of the episodes
 _MOST_MESSAGES = 5
 
 
@@ -81,6 +82,8 @@ class Row:
     """Their share of the episodes, where the problem has constraints."""
     elements: int | None = None
     """The size of a fixed array that was given one."""
+    chains: int | None = None
+    """The radio chains of a hybrid array."""
 
 
 @dataclass(frozen=True)
@@ -221,6 +224,12 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     goal = scenario.goal
     if goal.has_constraints and (rates_of(store, point, members) < goal.worst_score).any():
         remarks.append(goal.worst_is_better())
+    misled = np.mean([store.column(Cell(point, index), "misled") > 0 for index in members])
+    if misled > _OFTEN:
+        remarks.append(
+            f"It is feasible as seen but infeasible in truth in {100 * misled:.0f} % of the "
+            "episodes, so its value depends on the margin that it keeps."
+        )
     if any(each.name in experiment.uncontrolled for each in contenders):
         remarks.append(NO_CONTROL)
     if (errors != "").all() and first.hint():
@@ -238,11 +247,12 @@ def _win_rate(quantity: Quantity, scores: Floats, to_beat: Floats) -> float:
 
 
 def _baseline(contenders: list[Contender]) -> dict[str, Any]:
-    """Return a row's `solver` and `elements`, if one baseline is behind all its members."""
+    """Return a row's `solver` and an array's sizes, if one baseline is behind all its members."""
     policies = [each.policy for each in contenders if isinstance(each.policy, Baseline)]
     if len(policies) < len(contenders) or len({each.name for each in policies}) > 1:
         return {}
-    return {"solver": policies[0].name, "elements": policies[0].options.get("elements")}
+    sizes = {name: policies[0].options.get(name) for name in ("elements", "chains")}
+    return {"solver": policies[0].name, **sizes}
 
 
 def _worst_device(store: Store, point: int, members: list[int]) -> dict[str, Any]:

@@ -150,10 +150,11 @@ def test_an_option_that_does_nothing_is_in_the_table(policy, preset, text):
 
 def test_an_options_condition_is_true():
     room, given = Scenario(sensing="power"), {"dark": 0.9, "leash": 5, "hop": 3, "softness": 1}
-    given |= {"samples": 16, "particles": 32, "blur": 0.5}
+    given |= {"samples": 16, "particles": 32, "blur": 0.5, "points": 5, "speed": 0.5}
     for name, solver in SOLVERS.items():
-        own = room if serves(name, room) else Scenario()
-        for option in solver.options_act_with:
+        for option, condition in solver.options_act_with.items():
+            rooms = room, Scenario(), Scenario(n_slots=4)
+            own = next(each for each in rooms if serves(name, each) and not condition.holds(each))
             with pytest.warns(IdleSettingWarning, match=f"{option} changes nothing"):
                 changed = baselines.solve(name, own, DEVICES, **{option: given[option]})
             assert changed.score == pytest.approx(baselines.solve(name, own, DEVICES).score), option

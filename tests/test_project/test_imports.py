@@ -22,8 +22,8 @@ PARTS = {
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
         episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
         rendering env_base envs vector""",
-    "baselines": """kernels coherent evolution batches solver traffic planners paper controls bounds
-        table api arrays experts_play regret""",
+    "baselines": """kernels coherent evolution quasi_newton batches solver problems traffic planners
+        paper controls bounds table api arrays experts_play regret""",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.table

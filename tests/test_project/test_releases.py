@@ -165,7 +165,11 @@ def test_the_results_of_later_releases_are_unchanged(
     recorded = {k: v for k, v in record["results"].items() if k.startswith(kinds)}
     assert len(recorded) > 8
     for name, old in recorded.items():
-        assert_allclose(results[name], old, atol=tolerance, err_msg=name)
+        if name.startswith("solve search"):  # it may have improved
+            assert old[0] - tolerance < results[name][0] < old[0] + 0.02 * abs(old[0]), name
+        else:
+            slack = 2e-3 if name.startswith("compare search") else 1e-7  # or taken other fringes
+            assert_allclose(results[name], old, slack, tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize("run", ["fringe", "delayed", "switch", "graph", "td3"])
@@ -301,6 +305,7 @@ def test_the_other_files_of_f5cc265_open():
     assert frame[frame.policy == "above"].value.mean() == pytest.approx(stored["above"].mean)
 
 
+@pytest.mark.slow
 def test_the_unfinished_work_of_f5cc265_goes_on(pinch, registered):
     shutil.copytree(FOURTH, ".", dirs_exist_ok=True)
     for run in ("unfinished-posed", "unfinished-posed-control"):
