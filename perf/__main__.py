@@ -3,12 +3,14 @@
 import sys
 
 from perf import (
+    casebook,
     environments,
     learned,
     optimisers,
     reading,
     regret,
     release,
+    rivals,
     scaling,
     solvers,
     systems,
@@ -21,6 +23,8 @@ GROUPS = {
         solvers,
         optimisers,
         systems,
+        casebook,
+        rivals,
         learned,
         regret,
         scaling,

@@ -13,7 +13,8 @@ from typing import Any
 
 from perf.timing import Finding
 
-RELEASE, ROUNDS = "69092b2", 31
+RELEASE, ROUNDS = "f5cc265", 31
+NO_SLOWER = {"search, sum rate with beams": 1.0}
 ROOT = Path(__file__).parent.parent
 
 
@@ -45,4 +46,4 @@ def run() -> Iterator[Finding]:
         for name in names:
             rounds = [[_seconds(each, name) for each in workers] for _ in range(ROUNDS)]
             ratio = statistics.median(now / then for now, then in rounds[1:])
-            yield Finding(f"time over {RELEASE}'s, {name}", ratio, "≤", 1.15)
+            yield Finding(f"time over {RELEASE}'s, {name}", ratio, "≤", NO_SLOWER.get(name, 1.15))

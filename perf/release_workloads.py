@@ -3,11 +3,14 @@
 It prints the workloads' names, and then the seconds of each one that it reads from standard input.
 """
 
+import dataclasses
 import json
+import runpy
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -48,6 +51,12 @@ def _solver(name: str, preset: str, count: int) -> Callable[[], Any]:
     return partial(baselines.solve, name, *_room(preset, count), jobs=1)
 
 
+def _with_beams() -> Callable[[], Any]:
+    room = runpy.run_path(str(Path(__file__).parent.parent / "examples/problems/sum_rate.py"))
+    room = dataclasses.replace(room["SCENARIO"], tx_power_dbm=20)
+    return partial(baselines.solve, "search", room, _room("downlink", 3)[1], jobs=1)
+
+
 def workloads() -> dict[str, Callable[[], Any]]:
     return {
         "single reset + step": _steps(gym.make(ONE_STEP), 1000, reset=True),
@@ -64,6 +73,7 @@ def workloads() -> dict[str, Callable[[], Any]]:
         "search, paper": _solver("search", "paper", 100),
         "search, multi": _solver("search", "multi", 2),
         "search, slots": _solver("search", "slots", 4),
+        "search, sum rate with beams": _with_beams(),
         "feedback": _solver("feedback", "paper", 8),
         "bound": partial(baselines.upper_bound, *_room("paper", 100), jobs=1),
         "generalist": partial(agents.load("generalist").solve, *_room("paper", 4)),
