@@ -1,53 +1,20 @@
-"""`Beams` as what each node should receive, so that they follow the antennas.
-
-A link's phase turns every few millimetres, so a beam that is held while an antenna moves loses its
-nulls. Where a value sees the beams W (K, J) only through HᵀW and their power, the best ones are
-
-    W ∝ H̄ (Λ⁻¹ + HᵀH̄)⁻¹ C
-
-up to a power for each stream. C (M, J) says what each node should receive of each stream, and the
-diagonal Λ how firmly: a small Λ is maximum ratio, and a large one zero forcing. Λ, C and the powers
-stay good when an antenna moves. (Björnson, Bengtsson and Ottersten, arXiv:1404.0408.)
+"""How a search sees `Beams` that follow the antennas, as `pinch_env.physics.beams` steers them.
 
 A problem does not say how it uses its beams, so a search tries each `Convention`.
 """
 
 import itertools
-import math
-from typing import NamedTuple
 
 import numpy as np
 
-from baselines.kernels import beams as kernel
 from baselines.problems.coordinates import Coordinates, RawBeams, guessed_levels, total_power
 from pinch_env.checks import Floats
+from pinch_env.physics.beams import HOLDS, Convention, Steering, feed_axes
 from pinch_env.physics.state import State
 from pinch_env.physics.variables import VariableSet
 from pinch_env.scenario import Scenario
 
-HOLDS = ("sent shares", "received shares", "received")
-"""What stays the same when the channel changes. A sum rate does best with the first, the least of
-the rates with the second, and targets for the SINRs with the third."""
 _OFF = -25.0  # the logarithm of a stream's power, or of a node's Λ, where that counts for nothing
-_MOST_NODES = 64
-
-
-class Convention(NamedTuple):
-    """How a problem uses its beams, and what to hold while antennas move."""
-
-    last_axis: bool
-    """Where two axes could be the feeds, whether it is the last."""
-    conjugate: bool
-    """Whether a node hears hᴴw, and not hᵀw."""
-    hold: str
-
-
-def feed_axes(scenario: Scenario, shape: tuple[int, ...]) -> list[int]:
-    """List the axes of a beam's shape that have an entry for each guide, or else each antenna."""
-    for feeds in (scenario.n_waveguides, scenario.n_positions):
-        if axes := [axis for axis, size in enumerate(shape or (1,)) if size == feeds]:
-            return axes if scenario.n_devices <= _MOST_NODES else []
-    return []
 
 
 def conventions(scenario: Scenario, sets: list[VariableSet]) -> list[Convention | None]:
@@ -74,70 +41,34 @@ class SteeredBeams(Coordinates):
     """The coordinates are the total power, each stream's log power, each node's log Λ, and C."""
 
     def __init__(self, scenario: Scenario, of: VariableSet, convention: Convention) -> None:
-        self.shape = of.shape
-        self._convention = convention
-        shape = of.shape or (1,)
-        self._axis = feed_axes(scenario, shape)[-1 if convention.last_axis else 0]
-        self._feeds = shape[self._axis]
-        self._others = shape[: self._axis] + shape[self._axis + 1 :]
-        self.streams = streams = math.prod(self._others)
+        self._steering = Steering(scenario, of.shape, convention)
+        self.streams = streams = self._steering.streams
         self._nodes = nodes = scenario.n_devices
         self._powers = slice(1, 1 + streams)
         self._firmness = slice(1 + streams, 1 + streams + nodes)
         self._targets = slice(1 + streams + nodes, None)
         self.size = 1 + streams + nodes + 2 * nodes * streams
 
-    def _channel(self, state: State) -> np.ndarray:
-        """Return H (B, K, M) as the problem's beams meet it."""
-        found = state.channel if self._feeds == state.scenario.n_waveguides else state.links.mT
-        return (
-            np.conj(found, order="C") if self._convention.conjugate else np.array(found, order="C")
-        )
-
     def _targets_of(self, coordinates: Floats) -> np.ndarray:
         targets = np.ascontiguousarray(coordinates[:, self._targets]).view(complex)
         return targets.reshape(len(targets), self._nodes, self.streams)
 
     def values(self, state: State, coordinates: Floats) -> np.ndarray:
-        slack = np.exp(-coordinates[:, self._firmness].clip(-40, 20))
-        beams, gains = kernel.directions(self._channel(state), slack, self._targets_of(coordinates))
-        powers = np.exp(coordinates[:, self._powers].clip(-100, 100))
-        if self._convention.hold != "sent shares":
-            powers /= gains
-        total = np.einsum("bj->b", powers)
-        if self._convention.hold == "received":
-            powers /= np.maximum(total, 1)[:, None]
-        else:
-            powers *= (total_power(coordinates[:, 0]) / total)[:, None]
-        beams *= np.sqrt(powers)[:, None]
-        beams = beams.reshape(len(beams), self._feeds, *self._others)
-        return np.moveaxis(beams, 1, 1 + self._axis).reshape(len(beams), *self.shape)
-
-    def _audiences(self) -> list[np.ndarray]:
-        """List likely answers (M, J) to which nodes each stream is for."""
-        nodes, streams = self._nodes, self.streams
-        node, stream = np.ogrid[:nodes, :streams]
-        spare = max(streams - nodes, 0)  # these are common to all, or jam the last node
-        found = [(node == stream) | (stream >= nodes)]
-        if spare:
-            found += [(node == stream - spare) | (stream < spare)]
-            found += [node == np.minimum(stream, nodes - 1)]
-        if streams < nodes:  # groups, which the first so many nodes form
-            found += [node == stream + nodes - streams]
-            for count in range(nodes, streams, -1):
-                found += [
-                    node * streams // count == stream,
-                    (node % streams == stream) & (node < count),
-                ]
-        return found
+        return self._steering.beams(
+            state,
+            total=total_power(coordinates[:, 0]),
+            powers=np.exp(coordinates[:, self._powers].clip(-100, 100)),
+            firmness=np.exp(coordinates[:, self._firmness].clip(-40, 20)),
+            targets=self._targets_of(coordinates),
+        )
 
     def _snrs(self, state: State) -> Floats:
         """Return each node's usual SNR (M,) in these states, under a beam of its own."""
-        return np.median((np.abs(self._channel(state)) ** 2).sum(axis=1), axis=0) + 1e-30
+        return np.median((np.abs(self._steering.channel(state)) ** 2).sum(axis=1), axis=0) + 1e-30
 
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         """Start from regularised zero forcing. Later guesses leave streams out, or tilt them."""
-        audiences = np.array(self._audiences())
+        audiences = self._steering.audiences()
         lateness = np.linspace(0, 1, count)[:, None]
         targets = audiences[np.arange(count) // 3 % len(audiences)].astype(complex)
         is_shared = targets.real.sum(axis=1, keepdims=True) > 1
@@ -150,7 +81,7 @@ class SteeredBeams(Coordinates):
         own = (targets != 0) & ~is_shared
         is_idle = own.any(axis=2) & ~(own & is_on[:, None]).any(axis=2)
         powers = lateness * rng.standard_normal(is_on.shape) * (rng.random((count, 1)) < 0.5)
-        if self._convention.hold == "received":
+        if self._steering.convention.hold == "received":
             powers += np.log(snrs).mean(axis=1, keepdims=True) - 1
         parts = np.where(is_on, powers, _OFF), np.where(is_idle, _OFF, firmness)
         return np.column_stack([levels, *parts, targets.reshape(count, -1).view(float)])

@@ -1,4 +1,4 @@
-"""Beams from what each node should receive. `baselines.problems.beams` has the formula."""
+"""Beams from what each node should receive. `pinch_env.physics.beams` has the formula."""
 
 import math
 
