@@ -10,12 +10,10 @@ import numpy as np
 from baselines.kernels import sampled
 from baselines.kernels.ascent import ascend
 from baselines.planners import search, search_papers_system, search_problem
-from baselines.problems import local
 from baselines.solver import Placement, papers_system, plain_links, sliding
 from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes.effects import position_error
-from pinch_env.episodes.rooms import hides_truth
 from pinch_env.kernels.draws import children
 from pinch_env.kernels.placement import project
 from pinch_env.scenario import Scenario
@@ -122,24 +120,6 @@ def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
     return found
 
 
-def _for_problem(scenario: Scenario, devices: Floats, allocation: str, samples: int) -> Placement:
-    """Race as `search` does, but on a few samples. Fresh ones choose between that and `search`."""
-    scenario = search.with_grown_boxes(scenario)
-    known = functools.partial(search.known_placements, scenario, devices, 1)
-    beginning, nominal = search_problem.best_as_seen(scenario, devices, allocation, 1, known)
-    space = beginning.space
-    few = beginning._replace(space=local.on_samples(space, max(samples // 16, 8)))
-    effort = search_problem.thinned(scenario, 0.3)
-    raced = search_problem.raced(few, nominal[None, : scenario.n_positions], effort)
-    many = beginning._replace(space=local.on_samples(space, samples // 2))
-    found = []
-    for point in (nominal, raced):
-        own, point, notes = local.finished(many, point, may_move=True)
-        merit = local.on_samples(own, samples, first=samples).merits(point[None])[0]
-        found.append((merit, Placement(own.placement(point), notes)))
-    return max(found, key=lambda each: each[0])[1]
-
-
 def refusal(scenario: Scenario) -> str:
     """Why `robust` does not serve the scenario, or "" if it does."""
     if scenario.goal.sees_state:
@@ -157,9 +137,9 @@ def place(
     """
     samples = whole_number("samples", samples, 16, 16384)
     if scenario.goal.sees_state:
-        if hides_truth(scenario):
-            return _for_problem(scenario, devices, allocation, samples)
-        return search.place(scenario, devices, allocation)
+        scenario = search.with_grown_boxes(scenario)
+        known = functools.partial(search.known_placements, scenario, devices, 1)
+        return search_problem.place(scenario, devices, allocation, 1, known, samples)
     nominal = search.place(scenario, devices)
     if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal

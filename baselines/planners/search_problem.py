@@ -31,6 +31,7 @@ _ROUNDS = (
 _ALWAYS = 6  # of these rounds. Each later one is played only after one that gained.
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is thinned
+_RISKY = 0.03  # the share of infeasible samples
 _RETRIES = (2, 4)  # times the effort, while nothing is feasible
 
 
@@ -161,7 +162,7 @@ Known = Callable[[str | None], list[Floats]]
 problem's beams hold, if they carry several streams."""
 
 
-def best_as_seen(
+def _best_as_seen(
     scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
 ) -> tuple[local.Beginning, Floats]:
     """Return the best point found for the layout (M, 2) as it is seen, and how that began."""
@@ -181,11 +182,32 @@ def best_as_seen(
 
 
 def place(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str,
+    effort: float,
+    known: Known,
+    samples: int | None = None,
 ) -> Placement:
-    """Return positions and then the variables' codes, for one layout (M, 2)."""
-    beginning, point = best_as_seen(scenario, devices, allocation, effort, known)
-    space, point, notes = local.finished(beginning, point, may_move=True)
+    """Return positions and then the variables' codes, for one layout (M, 2).
+
+    Where the truth is hidden, the fringes that are best as seen may leave no margin at all. A
+    second race then runs on a few samples of the truth, and fresh ones choose between the two. With
+    a number of `samples`, as `robust` gives it, that race always runs.
+    """
+    beginning, nominal = _best_as_seen(scenario, devices, allocation, effort, known)
+    seen = beginning.space
+    if samples:
+        beginning = beginning._replace(space=local.on_samples(seen, samples // 4))
+    found = [local.finished(beginning, nominal, may_move=True)]
+    space, point, notes = found[0]
+    if space.samples is not None and (samples or space.risk(point) > _RISKY):
+        samples = samples or 4 * local.SAMPLES
+        few = beginning._replace(space=local.on_samples(seen, max(samples // 16, 8)))
+        point = raced(few, nominal[None, : scenario.n_positions], thinned(scenario, 0.3 * effort))
+        found.append(local.finished(beginning, point, may_move=True))
+        fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
+        space, point, notes = found[np.argmax(fresh)]
     return Placement(space.placement(point), notes)
 
 

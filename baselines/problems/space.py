@@ -11,6 +11,7 @@ from baselines.problems.coordinates import Coordinates
 from baselines.problems.hardware import Hardware
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.beams import Convention
 from pinch_env.physics.scan import score_merit
 from pinch_env.physics.state import State, rows_of, with_variables
 from pinch_env.physics.state_scan import INFEASIBLE, merit_of
@@ -29,7 +30,7 @@ class SearchSpace:
     devices: Floats
     """As they are seen, shape (M, 2)."""
     allocation: str
-    convention: beams.Convention | None = None
+    convention: Convention | None = None
     """How beams follow the antennas. With None they are held as they are."""
     samples: Rooms | None = None
     """The rooms to judge in. With None, that is the one that is seen."""
@@ -103,22 +104,28 @@ class SearchSpace:
         if not goal.sees_state:
             merit = score_merit(self.scenario, self.allocation)
             return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
-        values, margins = goal.verdict(state)
+        values, margins, *_ = goal.verdict(state)
         return goal.quantity.signed(values), margins - self.safety
+
+    def _in_samples(self, points: Floats, samples: Rooms) -> tuple[Floats, Floats]:
+        """Return the scores (B, S) and the margins (B, S, C) of `points` in each sampled room."""
+        shape = len(points), len(samples.keys)
+        values = {name: each.repeat(shape[1], axis=0) for name, each in self.values(points).items()}
+        scores, margins = self._verdict(with_variables(self.states(points, samples), values))
+        return scores.reshape(shape), margins.reshape(*shape, margins.shape[1])
 
     def _judged(self, points: Floats) -> tuple[Floats, Floats]:
         if self.samples is None:
             seen = self.states(points)
             return self._verdict(with_variables(seen, self.values(points, seen)))
-        count = len(self.samples.keys)
-        values = {name: each.repeat(count, axis=0) for name, each in self.values(points).items()}
-        scores, margins = self._verdict(with_variables(self.states(points, self.samples), values))
-        shape = len(points), count
-        return hidden_truth.expected(
-            scores.reshape(shape),
-            margins.reshape(*shape, margins.shape[1]),
-            self.scenario.goal.worst_score,
-        )
+        worst = self.scenario.goal.worst_score
+        return hidden_truth.expected(*self._in_samples(points, self.samples), worst)
+
+    def risk(self, point: Floats) -> float:
+        """Return the share of the samples in which a point is infeasible, or 0 without any."""
+        if self.samples is None:
+            return 0.0
+        return float((self._in_samples(point[None], self.samples)[1] < 0).any(axis=2).mean())
 
     def judged(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the scores (B,) and the margins (B, C) of `points`."""
