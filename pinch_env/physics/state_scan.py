@@ -55,7 +55,9 @@ class StateScan:
         found = np.empty(len(rows))
         for part in (slice(first, first + step) for first in range(0, len(rows), step)):
             state = self._state(rooms[part], rows[part])
-            values, margins = goal.verdict(dataclasses.replace(state, allocation=self._allocation))
+            values, margins, *_ = goal.verdict(
+                dataclasses.replace(state, allocation=self._allocation)
+            )
             found[part] = merit_of(goal.quantity.signed(values), margins)
         return found
 

@@ -30,6 +30,10 @@ class Verdict(NamedTuple):
     """Shape (B,), with the problem's `worst` where a constraint is broken."""
     margins: Floats
     """The margins of all constraints side by side, shape (B, C)."""
+    raw_values: Floats
+    """The values before `worst` replaces any. Where a constraint is broken, they may be NaN."""
+    by_name: dict[str, Floats]
+    """Each constraint's margins, in the shape that it returned."""
 
     @property
     def cost(self) -> Floats:
@@ -188,20 +192,21 @@ class Problem(Objective):
         """
         what = f"objective={state.scenario.objective!r}"
         count = len(state.devices)
-        columns = [np.empty((count, 0))]
+        by_name = {}
         for name, constraint in self.constraints.items():
             which = f"the constraint {name!r} of {what}"
             result = called(which, constraint, state)
             shape = (count, *np.shape(result)[1:2]) if isinstance(result, np.ndarray) else (count,)
-            columns.append(checked_result(which, result, shape, "fiu").reshape(count, -1))
-        margins = np.hstack(columns)
+            by_name[name] = checked_result(which, result, shape, "fiu").astype(np.float64)
+        margins = np.column_stack([np.empty((count, 0)), *by_name.values()])
         if not self.constraints:
             values = checked_result(what, called(what, self.value, state), (count,))
-            return Verdict(values.astype(np.float64), margins)
+            return Verdict(values.astype(np.float64), margins, values, by_name)
         is_met = (margins >= 0).all(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):  # an infeasible state needs no value
             values = checked_result(what, called(what, self.value, state), (count,), needed=is_met)
-        return Verdict(np.where(is_met, values.astype(np.float64), self.worst or 0.0), margins)
+        masked = np.where(is_met, values.astype(np.float64), self.worst or 0.0)
+        return Verdict(masked, margins, values, by_name)
 
     def _samples(self, scenario: Scenario, rows: slice = slice(None)) -> State:
         """Make a few fixed states at random, in a batch whose size is no other dimension's."""
@@ -219,7 +224,7 @@ class Problem(Objective):
         """Refuse functions whose rows are not repeatable, and tell whether they read the rates."""
 
         def of_rows(rows: slice) -> Floats:
-            return np.column_stack(self.verdict(self._samples(scenario, rows)))
+            return np.column_stack(self.verdict(self._samples(scenario, rows))[:2])
 
         state = self._samples(scenario)
         self.verdict(state)
@@ -237,16 +242,22 @@ class Problem(Objective):
         default: Any = {name: scenario.__dataclass_fields__[name].default}
         try:
             both = scenario, dataclasses.replace(scenario, **default)
-            own, usual = (np.column_stack(self.verdict(self._samples(each))) for each in both)
+            own, usual = (np.column_stack(self.verdict(self._samples(each))[:2]) for each in both)
         except ValueError:
             return True
         return own.shape != usual.shape or not np.allclose(own, usual, rtol=1e-6, atol=0)
+
+    def _margin_shapes(self, scenario: Scenario) -> dict[str, tuple[int, ...]]:
+        by_name = self.verdict(self._samples(scenario)).by_name if self.constraints else {}
+        return {name: margins.shape[1:] for name, margins in by_name.items()}
 
     def first_info(self, scenario: Scenario, count: int) -> dict[str, np.ndarray]:
         info = super().first_info(scenario, count)
         if not self.has_rates(scenario):
             info = {name: info[name] for name in ("score", "value")}
-        info["cost"] = np.zeros(count)
+        info |= {name: np.zeros(count) for name in ("cost", "raw_value")}
+        for name, shape in self._once(self._margin_shapes, scenario).items():
+            info[f"margin_{name}"] = np.zeros((count, *shape))
         for name, each in self.variables_in(scenario).sets.items():
             kind = complex if each.is_complex else float
             info[f"variable_{name}"] = np.zeros((count, *each.shape), kind)
@@ -267,6 +278,9 @@ class Problem(Objective):
         if self.constraints and (score < self.worst_score).any():
             warnings.warn(self.worst_is_better(), RuntimeWarning, stacklevel=1)
         more = {"value": verdict.values, "cost": verdict.cost}
+        raw = verdict.raw_values
+        more["raw_value"] = np.where(np.isfinite(raw), raw, verdict.values)
+        more |= {f"margin_{name}": margins for name, margins in verdict.by_name.items()}
         more |= {f"variable_{name}": values.copy() for name, values in state.variables.items()}
         if not has_rates:
             return Scored(None, None, None, None, score, more)  # type: ignore[arg-type]
