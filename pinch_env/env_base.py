@@ -47,6 +47,8 @@ class TaskHolder:
         idle = conditions.idle_fields([scenario], [conditions.IN_TIME] if task.moving else [])
         for name in set(task.kind.ignores) & set(given) & changed_fields(scenario).keys():
             idle[name] = f"{name} changes nothing in {task.env_id}, which gives no feedback."
+        if task.observe_variables and scenario.n_actions == scenario.n_positions:
+            idle["observe_variables"] = "observe_variables changes nothing here: there are none."
         if task.allocation != "optimal" and not allocation_acts(scenario):
             idle["allocation"] = f"allocation changes nothing here: {NOTHING_SHARED}."
         conditions.warn_of(idle.values(), stacklevel=4)

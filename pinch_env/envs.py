@@ -141,9 +141,10 @@ class PinchingUplinkEnv(_SingleEnv, gym.Env):
     Devices are uniform on the area, or `reset(options={"devices": ...})`. The step terminates.
     `info` has the true `devices`, `positions`, `shares`, `rates`, `min_rate`, `sum_rate` and
     `score`. Objectives other than "min" and "sum" add their `value`, and those of power add
-    `powers_mw`. A `Problem` adds its `cost` and a `variable_<name>` for each variable, and has the
-    shares and rates only if it asks for them. After `reset` nothing is placed yet, and all but
-    `devices` are zero.
+    `powers_mw`. A `Problem` adds its `cost`, its `raw_value` before `worst` replaces it, a
+    `margin_<name>` for each constraint and a `variable_<name>` for each variable. It has the shares
+    and rates only if it asks for them. After `reset` nothing is placed yet, and all but `devices`
+    are zero.
 
     ## Arguments
     `scenario` or `preset`; any `Scenario` field; `allocation` ("optimal", or "equal" for the
@@ -202,7 +203,9 @@ and imaginary part |
     `PinchingUplink-v0`, all true.
 
     ## Arguments
-    Those of `PinchingUplink-v0`; `horizon` (16); `start` ("above", "uniform" or "random").
+    Those of `PinchingUplink-v0`; `horizon` (16); `start` ("above", "uniform" or "random");
+    `observe_variables` (False). A reward depends on a problem's last variables, and with that
+    argument their numbers follow the observation.
 
     `horizon` sets an episode's length, and `env.spec.max_episode_steps` reports it. The argument
     `max_episode_steps` of `gym.make` only adds a `TimeLimit`, which cannot make an episode longer.

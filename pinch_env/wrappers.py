@@ -145,11 +145,13 @@ class Estimator:
             raise ValueError(f"LinkEstimates wraps an environment with feedback, got {task.env_id}")
         self._scenario = task.scenario
         self._sensor = task.new_sensor()
-        self.space = gym.spaces.Box(-1, 1, (encoding.layout_of(task.scenario).size,), np.float32)
+        self._sensed = task.without_variables().observation_size
+        self.space = gym.spaces.Box(-1, 1, (task.behind_estimates().observation_size,), np.float32)
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        known = self._sensor.know(observations)
-        return np.clip(encoding.encode_feedback(self._scenario, *known), -1, 1)
+        known = self._sensor.know(observations[:, : self._sensed])
+        estimates = np.clip(encoding.encode_feedback(self._scenario, *known), -1, 1)
+        return np.hstack([estimates, observations[:, self._sensed :]])
 
     def forget(self, rows: np.ndarray) -> None:
         self._sensor.forget(rows)

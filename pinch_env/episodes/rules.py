@@ -17,6 +17,7 @@ class Rules:
     allocation: str = "optimal"
     horizon: int | None = None
     start: str | None = None
+    observe_variables: bool | None = None
 
     def __post_init__(self) -> None:
         """A value that no kind of episode takes is an error, even where it would not be used."""
@@ -32,7 +33,7 @@ class Rules:
         """Return the rules by which a task was made."""
         horizon = None if task.horizon == task.usual_horizon else task.horizon
         start = None if task.start == task.usual_start else task.start
-        return cls(task.env_id, task.allocation, horizon, start)
+        return cls(task.env_id, task.allocation, horizon, start, task.observe_variables or None)
 
     @property
     def kind(self) -> Kind:
@@ -44,7 +45,7 @@ class Rules:
 
     def arguments(self) -> dict[str, Any]:
         """Return the environment's keyword arguments that differ from its defaults."""
-        given = {"allocation": self.allocation, "horizon": self.horizon, "start": self.start}
+        given = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "env"}
         return {name: value for name, value in given.items() if value not in (None, "optimal")}
 
     def task(self, scenario: Scenario) -> Task:

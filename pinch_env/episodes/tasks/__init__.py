@@ -46,6 +46,7 @@ def add_kind(kind: Kind) -> None:
 
 
 _FEEDBACK_CONTROLS = ("above-trim", "gradient", "feedback", "probe", "filter", "mapper", "explorer")
+_FEEDBACK_ARGUMENTS = ("allocation", "horizon", "start", "observe_variables")
 _TABLE = (
     Kind(
         name="one-step",
@@ -54,13 +55,14 @@ _TABLE = (
         does="places the antennas at once",
         arguments=("allocation",),
         ignores=("sensing", "pilot_symbols"),
-        networks=("fringe", "mlp"),
+        networks=("fringe", "mlp", "channel"),
     ),
     Kind(
         name="control",
         id_part="Control",
         task=ControlTask,
         does="moves the antennas with feedback",
+        arguments=_FEEDBACK_ARGUMENTS,
         controls=_FEEDBACK_CONTROLS,
         networks=("graph", "fringe", "mlp"),
     ),
@@ -72,6 +74,7 @@ _TABLE = (
         switch="device_speed_mps",
         variant_of="control",
         preset="mobile",
+        arguments=_FEEDBACK_ARGUMENTS,
         runs_in_time=True,
         controls=_FEEDBACK_CONTROLS,
         networks=("graph", "fringe", "mlp"),

@@ -78,6 +78,8 @@ class Task:
     """The values of its argument `start`."""
     usual_start: ClassVar[str | None] = None
     start: str | None = None
+    observe_variables = False
+    """The codes of a problem's variables follow its observations."""
     hides_state = False
     """Acting well takes a memory of earlier observations."""
     shows_estimates = False
@@ -183,6 +185,15 @@ class Task:
     def new_sensor(self) -> Sensor:
         """For a policy: what it can know from this task's observations."""
         raise NotImplementedError
+
+    def without_variables(self) -> "Task":
+        """This task as a policy sees it that leaves out the observed variables."""
+        if not self.observe_variables:
+            return self
+        shown = copy.copy(self)
+        shown.observe_variables = False
+        shown.observation_size -= self.scenario.n_actions - self.scenario.n_positions
+        return shown
 
     def behind_estimates(self) -> "Task":
         """This task as a policy behind `LinkEstimates` sees it."""

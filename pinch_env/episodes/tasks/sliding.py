@@ -88,13 +88,18 @@ class ControlTask(Task):
         allocation: str = "optimal",
         horizon: int | None = None,
         start: str = "above",
+        observe_variables: bool = False,
         **fields: Any,
     ) -> None:
         super().__init__(self._scenario_of(scenario, preset, fields), allocation)
         self._set_horizon(horizon)
         self.start = one_of("start", start, STARTS)
         self._sensor = self.new_sensor()
-        self.observation_size = self._sensor.size
+        if observe_variables not in (False, True):
+            raise ValueError(f"observe_variables must be True or False, got {observe_variables!r}")
+        self.observe_variables = bool(observe_variables)
+        self._codes = self._action_size - self.scenario.n_positions
+        self.observation_size = self._sensor.size + self.observe_variables * self._codes
         self.hides_state = self._sensor.has_memory
 
     def new_sensor(self) -> Sensor:
@@ -109,6 +114,7 @@ class ControlTask(Task):
         shown.hides_state = False
         shown.observed = None
         shown.observation_size = encoding.layout_of(self.scenario).size
+        shown.observation_size += self.observe_variables * self._codes
         return shown
 
     @property
@@ -129,7 +135,10 @@ class ControlTask(Task):
         return encoding.encode_moves(moves / self.scenario.wavelength)
 
     def _observe(self) -> encoding.Singles:
-        return self._sensor.observe(self.rooms, self.positions)
+        sensed = self._sensor.observe(self.rooms, self.positions)
+        if self.observe_variables and self._codes:
+            return np.hstack([sensed, self.codes], dtype=np.float32)
+        return sensed
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:
         scenario = self.scenario
