@@ -1,5 +1,6 @@
 """Gymnasium environments for pinching-antenna systems. Importing registers them."""
 
+from pinch_env.channel_actions import ChannelActions
 from pinch_env.draws import episode_keys
 from pinch_env.episodes import tasks as _tasks  # noqa: F401  (registers the environments)
 from pinch_env.group_baseline import GroupBaseline
@@ -23,6 +24,7 @@ __all__ = [
     "PRESETS",
     "Access",
     "Beams",
+    "ChannelActions",
     "GroupBaseline",
     "Interval",
     "LinkEstimates",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinch_env.channel_actions import channel_actions_in
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, no_episodes
 from pinch_env.episodes import encoding, observation_sources, planning, rollout
@@ -32,6 +33,15 @@ class Binding:
 
     task: Task
     act: Actor
+    settings: int = 0
+    """The numbers that a `ChannelActions` appends to the task's observations."""
+
+
+def ignoring_variables(make: Callable[[Task], Actor], task: Task) -> Actor:
+    """Return the actor that `make` gives for a task, if its observations had no variables."""
+    plain = task.without_variables()
+    act = make(plain)
+    return lambda observations: act(observations[:, : plain.observation_size])
 
 
 class Policy:
@@ -46,6 +56,10 @@ class Policy:
     """False for a reference scheme that no action can express."""
     trim_wavelengths: float | None = None
     """The window of the `PhaseTrim` that helps it, if one does."""
+    channel_wavelengths: float | None = None
+    """The window of the `ChannelActions` that helps it, if one does."""
+    samples = 1
+    """Behind that wrapper, the actions that it tries for each decision."""
     starts_above = False
     """Whether, even in one step, it starts from the `above` placement, which is help."""
     has_own_start = False
@@ -238,6 +252,8 @@ class Policy:
         Args:
             env: Any of the environments: single, vector or wrapped.
         """
+        if channel_actions_in(env):
+            raise ValueError("this policy gives plain actions; use the env without ChannelActions")
         task = task_as_shown(env)
         self._bound = Binding(task, self._predictor(task))
 
@@ -279,7 +295,9 @@ class Policy:
         if task.hides_state and (shown := observation_sources.estimated_by(observation)):
             task = shown  # or the links would be estimated twice
             act = self._predictor(shown)
-        rows, single = encoding.observation_rows(observation, task.observation_size)
+        rows, single = encoding.observation_rows(
+            observation, task.observation_size + bound.settings
+        )
         if (self._bound or self.needs_room) and (
             source := observation_sources.other_source(task, observation)
         ):

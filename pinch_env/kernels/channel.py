@@ -159,15 +159,25 @@ def terms_on_guides(link: Link, guides: Floats, devices: Floats, positions: Floa
     batch, count = positions.shape
     n_devices = devices.shape[1]
     out = np.empty((batch, n_devices, count), np.complex128)
+    each = count // len(guides)
     flat = out.reshape(-1)
     links = n_devices * count
     step = max(1, min(batch, _BLOCK // links))
-    lanes = np.empty((3, step * links))
+    lanes = np.empty((3, step * links if each < 16 else 0))
     device_x, device_y, place = lanes[0], lanes[1], lanes[2]
     feeds = np.empty((2, count))
     for n in range(count):
-        feeds[0, n], feeds[1, n] = guides[n * len(guides) // count]
-    for first in range(0, batch, step):
+        feeds[0, n], feeds[1, n] = guides[n // each]
+    for b in range(batch if each >= 16 else 0):  # a guide's antennas are long enough to be lanes
+        for m in range(n_devices):
+            for k in range(len(guides)):
+                feed = guides[k, 0]
+                x, y = devices[b, m, 0] - feed, devices[b, m, 1] - guides[k, 1]
+                row, places = out[b, m, k * each :], positions[b, k * each :]
+                for n in range(each):
+                    cosine, sine = lossless_term(link, x, y, places[n] - feed)
+                    row[n] = complex(cosine, sine)
+    for first in range(0, batch if each < 16 else 0, step):
         i = np.uint64(0)  # an unsigned index needs no wrapping
         for b in range(first, min(first + step, batch)):
             for m in range(n_devices):

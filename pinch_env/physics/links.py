@@ -20,7 +20,7 @@ def guide_terms(scenario: Scenario, guide: int, devices: Floats, places: Floats)
     return kernel.terms(scenario.link, devices - feed, np.ascontiguousarray(places - feed[0]))
 
 
-def _line_of_sight(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
+def line_of_sight(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
     """Return the terms (B, M, K·N) of the line of sight alone."""
     if scenario.has_one_guide:
         return kernel.terms(scenario.link, devices, positions)
@@ -31,7 +31,7 @@ def terms(
     scenario: Scenario, devices: Floats, positions: Floats, keys: Keys | None = None
 ) -> Complexes:
     """Return each link's term with its factors, shape (B, M, K·N)."""
-    found = _line_of_sight(scenario, devices, positions)
+    found = line_of_sight(scenario, devices, positions)
     if (factor := factors.product(scenario, devices, positions, keys)) is not None:
         found *= factor
     return found

@@ -20,8 +20,8 @@ PARTS = {
         physics.variables physics.state physics.objectives physics problems presets grids
         episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
-        episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline policy
-        rendering env_base envs vector""",
+        episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline rendering
+        env_base channel_actions policy envs vector""",
     "baselines": """kernels coherent evolution quasi_newton batches solver problems traffic planners
         paper controls bounds table api arrays experts_play regret""",
     "agents": "networks.table settings networks shipped agent run_folder sb3 training",

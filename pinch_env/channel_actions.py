@@ -1,0 +1,179 @@
+"""`ChannelActions`, for single and vector environments."""
+
+import copy
+from typing import Any
+
+import gymnasium as gym
+from numpy.typing import ArrayLike
+
+from pinch_env.env_base import unit_box
+from pinch_env.episodes import encoding
+from pinch_env.episodes.channel_encoding import (
+    DEFAULT_WAVELENGTHS,
+    ChannelEncoding,
+    Shown,
+    shown_settings,
+    with_settings,
+)
+from pinch_env.episodes.tasks import PlacementTask, task_of
+from pinch_env.wrappers import layers
+
+
+class _Translator:
+    """What both wrappers do. It follows the task's scenario, which a curriculum may change."""
+
+    def __init__(self, env: Any, wavelengths: float, observe: Shown | None) -> None:
+        if not hasattr(getattr(env, "unwrapped", None), "task"):
+            raise ValueError(
+                f"ChannelActions wraps a single or a native vector environment, got {env!r:.120}; "
+                "for a sync or async one, pass wrappers=[ChannelActions] to gym.make_vec"
+            )
+        self._task = task = task_of(env)
+        if not task.terminates:
+            raise ValueError(
+                f"ChannelActions wraps a one-step environment such as {PlacementTask.env_id}, got "
+                f"{task.env_id}"
+            )
+        if channel_actions_in(env) or env.action_space != env.unwrapped.action_space:
+            raise ValueError(
+                "ChannelActions gives plain actions, so put it inside what changes them"
+            )
+        self.observe = dict(observe or {})
+        self._encoding = ChannelEncoding(task.scenario, wavelengths)
+        self._settings = shown_settings(task.scenario, self.observe)
+        self.action_space = unit_box(self._encoding.size)
+
+    def observation_space(self, inner: Any) -> Any:
+        """Return the space of one observation, whose `inner` space has no settings."""
+        if not self.observe:
+            return inner
+        if inner != unit_box(self._task.observation_size):
+            raise ValueError("with observe, ChannelActions goes inside what changes observations")
+        return unit_box(self._task.observation_size + len(self.observe))
+
+    def _follow(self) -> ChannelEncoding:
+        if (scenario := self._task.scenario) is not self._encoding.scenario:
+            self._encoding = ChannelEncoding(scenario, self._encoding.wavelengths)
+            self._settings = shown_settings(scenario, self.observe)
+        return self._encoding
+
+    def settings(self) -> encoding.Singles:
+        """Return what is shown of the scenario that the episodes now have."""
+        self._follow()
+        return self._settings
+
+    def plain(self, action: ArrayLike, batch: tuple[int, ...]) -> encoding.Singles:
+        """Return the plain actions for channel actions with the leading dimensions `batch`."""
+        if not hasattr(self._task, "rooms"):
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        channel = self._follow()
+        observed = encoding.encode_devices(channel.scenario, self._task.rooms.seen)
+        return channel.plain(observed, channel.checked(action, batch)).reshape(*batch, -1)
+
+
+class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
+    """Let an agent say what each node should receive, and leave the fringes to the geometry.
+
+    Each antenna in turn takes the place with the most Σ w_m ln(1 + ‖h_m‖²) + v ln det(I + HᴴH):
+    first along its whole guide for the path loss, and then among the fringes in a window there.
+    This uses the layout as it is observed, and never calls the objective. Report such an agent
+    beside the baseline `constant-weights`, which is the same help with no learning.
+
+    An action has these numbers, each in [−1, 1]:
+
+    - K·N shifts of the antennas' windows. They grow as a sinh, up to the length of a guide.
+    - M weights w. One above 0 serves its node, and one below 0 nulls it.
+    - The weight v. Above 0 it keeps the nodes' channels apart, and below 0 it makes them alike.
+    - A problem's variables, as in a plain action, but for two kinds that follow the channel. A real
+      one with M or M + 1 entries takes one more number, which tilts it towards the stronger nodes.
+      `Beams` take a power for each stream, a firmness of the null for each node, a level, and four
+      options. docs/channel-actions.md has those.
+
+    Args:
+        env: A one-step environment, single or native vector, under any objective or problem.
+        wavelengths: How far a window reaches to each side, in wavelengths.
+        observe: Settings to append to the observation, each with the two ends of its range, such as
+            `{"tx_power_dbm": (0, 30), "parameters.floor": (1, 3)}`.
+
+    Raises:
+        ValueError: If the environment takes several steps, or has over 64 devices or 4096 links.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> env = pinch_env.ChannelActions(gym.make("PinchingDownlink-v0", preset="secrecy"))
+        >>> _ = env.reset(seed=0)
+        >>> shifts, weights, apart = [0, 0, 0, 0], [0.5, -0.2, -0.2], [0]
+        >>> env.step(shifts + weights + apart)[1] > 8
+        True
+    """
+
+    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return VectorChannelActions(env, *arguments, **keywords)
+        return super().__new__(cls)
+
+    def __init__(
+        self, env: Any, wavelengths: float = DEFAULT_WAVELENGTHS, observe: Shown | None = None
+    ) -> None:
+        self._translator = _Translator(env, wavelengths, observe)
+        gym.utils.RecordConstructorArgs.__init__(self, wavelengths=wavelengths, observe=observe)
+        gym.ActionWrapper.__init__(self, env)
+        self.wavelengths = wavelengths
+        self.observe = self._translator.observe
+        self.action_space = self._translator.action_space
+        self.observation_space = self._translator.observation_space(env.observation_space)
+
+    def action(self, action: ArrayLike) -> encoding.Singles:
+        """Return the plain action that a channel action stands for in the running episode.
+
+        Args:
+            action: One channel action.
+        """
+        return self._translator.plain(action, ())
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return with_settings(observation, self._translator.settings()), info
+
+    def step(self, action: Any) -> Any:
+        observation, *rest = self.env.step(self.action(action))
+        return with_settings(observation, self._translator.settings()), *rest
+
+
+class VectorChannelActions(gym.vector.VectorWrapper):
+    """`ChannelActions` for the native vector environment, in any of its autoreset modes."""
+
+    def __init__(
+        self, env: Any, wavelengths: float = DEFAULT_WAVELENGTHS, observe: Shown | None = None
+    ) -> None:
+        self._translator = _Translator(env, wavelengths, observe)
+        super().__init__(env)
+        self.wavelengths = wavelengths
+        self.observe = self._translator.observe
+        self.single_action_space = self._translator.action_space
+        self.single_observation_space = self._translator.observation_space(
+            env.single_observation_space
+        )
+        self.action_space = gym.vector.utils.batch_space(self.single_action_space, env.num_envs)
+        self.observation_space = gym.vector.utils.batch_space(
+            self.single_observation_space, env.num_envs
+        )
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return with_settings(observations, self._translator.settings()), info
+
+    def step(self, actions: Any) -> Any:
+        before = self._translator.settings()
+        plain = self._translator.plain(actions, (self.num_envs,))
+        observations, *rest, info = self.env.step(plain)
+        if "final_obs" in info and self.observe:
+            info = copy.copy(info)
+            info["final_obs"] = with_settings(info["final_obs"], before)
+        return with_settings(observations, self._translator.settings()), *rest, info
+
+
+def channel_actions_in(env: Any) -> ChannelActions | VectorChannelActions | None:
+    """Return the `ChannelActions` among the wrappers of `env`, if there is one."""
+    kinds = ChannelActions | VectorChannelActions
+    return next((each for each in layers(env) if isinstance(each, kinds)), None)
