@@ -26,7 +26,7 @@ from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import pushed
-from pinch_env.policy import Actor, Notes, Policy
+from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.wrappers import trim_window
 
@@ -76,6 +76,7 @@ class Baseline(Policy):
         self.name = name
         self.options = options or {}
         solver = SOLVERS[one_of("baseline", name, SOLVERS)]
+        self._tuned: dict[Scenario, Any] = {}
         self.is_placement = not solver.not_a_placement
         env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
@@ -97,6 +98,17 @@ class Baseline(Policy):
             raise ValueError(f"{self.name} {reason}")
         if self.solver.elements and (reason := fixed_arrays.unsaid(scenario)):
             warnings.warn(reason, stacklevel=1)
+        self._tuning(scenario)  # here, so that no decision's time has it and no worker repeats it
+
+    def _tuning(self, scenario: Scenario) -> dict[str, Any]:
+        """Return the argument `tuned` for a solver that is tuned to each scenario, or none."""
+        if self.solver.tuned is None:
+            return {}
+        if scenario not in self._tuned:
+            self._tuned[scenario] = self.solver.tuned(
+                scenario, self.rules.allocation, **self.options
+            )
+        return {"tuned": self._tuned[scenario]}
 
     def array(self, scenario: Scenario) -> FixedArray | None:
         """Return the fixed array that it is in a scenario, or None for any other baseline."""
@@ -190,7 +202,7 @@ class Baseline(Policy):
         """Run the solver on each layout. Without `notes` to fill, its notes become warnings."""
         if self.solver.place is None:
             return super().plan(scenario, layouts, notes)
-        arguments = self._arguments(self.rules.allocation)
+        arguments = self._arguments(self.rules.allocation) | self._tuning(scenario)
         results = [self.solver.place(scenario, devices, **arguments) for devices in layouts]
         found = [r if isinstance(r, Placement) else Placement(r, ()) for r in results]
         return self._completed(scenario, layouts, self._reported(found, notes), notes)
@@ -204,6 +216,8 @@ class Baseline(Policy):
             )
         if self.knows_truth(task.scenario):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
+        if task.observe_variables:
+            return ignoring_variables(functools.partial(self.actor, notes=notes), task)
         if self.solver.move and task.has_sensor:
             move = functools.partial(self.solver.move, **self._arguments(task.allocation))
             return _Mover(task, move, self._completed)

@@ -128,6 +128,8 @@ class Solver:
     """Whether it can work for a `Problem`. Variables that it leaves open are then searched for."""
     chooses_variables: bool = False
     """Whether it searches a problem's variables together with the positions."""
+    tuned: Callable[..., Any] | None = None
+    """(scenario, allocation, options) to what `place` takes as `tuned`, found once a scenario."""
     elements: Callable[..., Floats] | None = None
     """For a fixed array: the scenario and the options to each element's x and y, shape (E, 2)."""
     options_act_with: Mapping[str, Condition] = field(default_factory=dict)

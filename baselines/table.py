@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from baselines.controls import above_trim, feature_sum, feedback, gradient, greedy
+from baselines.controls import above_trim, constant_weights, feature_sum, feedback, gradient, greedy
 from baselines.controls.explorer import Explorer
 from baselines.controls.mapper import Mapper
 from baselines.controls.particle_filter import Filter
@@ -32,6 +32,7 @@ from baselines.solver import (
 from baselines.traffic import mpc, rules
 from pinch_env.checks import Floats
 from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
+from pinch_env.episodes import channel_encoding
 from pinch_env.scenario import Scenario
 
 _SCA = Solver(
@@ -131,6 +132,12 @@ SOLVERS: dict[str, Solver] = {
         max_devices=256,
         max_antennas=64,
         options_act_with={"speed": SLIDING},
+        **_JOINT,
+    ),
+    "constant-weights": Solver(
+        constant_weights.place,
+        tuned=constant_weights.tuned,
+        needs=(channel_encoding.refusal,),
         **_JOINT,
     ),
 }

@@ -21,6 +21,7 @@ from pinch_env.physics.objectives import RATE_UNIT
 from pinch_env.presets import make_scenario
 from pinch_env.storage import write_text
 
+_UNLISTED = ("array", "constant-weights")  # one needs options, and one comes with its agents
 _OPTIMISERS = ("element-wise", "pso")
 _MAIN = ("sca", "centred")
 _QUEUE_RULES = ("anticipate", "mpc", "maxweight", "static", "still")
@@ -86,7 +87,7 @@ def _agents(preset: str) -> list[str]:
 def _policies(preset: str) -> list[str]:
     """Return the names of the policies to rank on a preset. The first is the reference."""
     scenario = make_scenario(preset=preset)
-    names = [name for name in SOLVERS if name != "array" and serves(name, scenario)]
+    names = [name for name in SOLVERS if name not in _UNLISTED and serves(name, scenario)]
     names += _BEST_ARRAYS.get(preset, ())
     if scenario.runs_in_time:  # they would plan anew at every step, for hours
         names = [name for name in names if name not in _OPTIMISERS]

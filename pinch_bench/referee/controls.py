@@ -1,15 +1,16 @@
 """Rule 2: help that a policy gives itself also goes to baselines that learn nothing.
 
-Help is a start, trimming, features that are computed for it, or more than one move.
+Help is a start, trimming, channel actions, computed features, or more than one move.
 """
 
+import dataclasses
 from typing import Any, NamedTuple
 
 from baselines.api import Baseline
 from baselines.table import SOLVERS, serves
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
-from pinch_env.episodes import rollout
+from pinch_env.episodes import channel_encoding, rollout
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
@@ -49,6 +50,10 @@ class SameStart(Baseline):
 
 def _names_and_options(policy: Policy) -> list[tuple[str, dict[str, Any]]]:
     """The baselines that have the policy's help, whatever the scenario."""
+    if policy.channel_wavelengths is not None:
+        own = {"wavelengths": policy.channel_wavelengths, "samples": policy.samples}
+        usual = {"wavelengths": channel_encoding.DEFAULT_WAVELENGTHS, "samples": 1}
+        return [("constant-weights", {name: own[name] for name in own if own[name] != usual[name]})]
     window = policy.trim_wavelengths
     if window is not None:
         options = {} if window == DEFAULT_WAVELENGTHS else {"wavelengths": window}
@@ -67,7 +72,7 @@ def controls_of(policy: Policy, scenario: Scenario) -> list[Control]:
     """The controls of a policy that serve the scenario, with its shares, start and horizon."""
     own = Rules.of(policy.task_for(scenario))
     for_planners = Rules(allocation=own.allocation).arguments()
-    for_movers = own.arguments()
+    for_movers = dataclasses.replace(own, observe_variables=None).arguments()
     if scenario.runs_in_time:
         for_movers.pop("horizon", None)  # a control never stops before the scenario's end
     elif own.kind.runs_in_time:

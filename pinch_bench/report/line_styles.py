@@ -20,6 +20,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "array": ("#E69F00", "s", False, "--"),
     "element-wise": ("#000000", "D", False, "--"),
     "pso": ("#000000", "^", True, ":"),
+    "constant-weights": ("#009E73", "o", False, "--"),
     "exact": ("#000000", "s", False, "-"),
     "greedy": ("#CC79A7", "v", True, "-."),
     "probe": ("#56B4E9", "^", True, "--"),

@@ -1,0 +1,166 @@
+"""`constant-weights`: the help of `ChannelActions`, with one action for every layout.
+
+That action is tuned for the scenario on validation episodes, which takes several seconds.
+"""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+
+from baselines import evolution
+from pinch_env import draws
+from pinch_env.checks import Floats
+from pinch_env.episodes import encoding
+from pinch_env.episodes.best_of import best_of, checked_samples
+from pinch_env.episodes.channel_encoding import DEFAULT_WAVELENGTHS, ChannelEncoding
+from pinch_env.episodes.effects import mobility
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.outcome import scored
+from pinch_env.scenario import Scenario
+
+_LAYOUTS = 48  # for the antennas' part, where each trial takes a search of the fringes
+_LAYOUTS_FOR_VARIABLES = 256
+_MOST_REMEMBERED = 64
+_remembered: dict[Any, tuple[list[Any], Floats]] = {}
+
+
+class _Trials:
+    """Validation episodes, on which constant actions are rated."""
+
+    def __init__(self, channel: ChannelEncoding, allocation: str, count: int) -> None:
+        self._channel = channel
+        self._allocation = allocation
+        self._rooms = Rooms(channel.scenario, draws.episode_keys(0, count, split="validation"))
+        self._observations = encoding.encode_devices(channel.scenario, self._rooms.seen)
+        self._seen = encoding.decode_devices(channel.scenario, self._observations)
+
+    def antennas(self, action: Floats) -> encoding.Singles:
+        return self._channel.antenna_actions(self._seen, np.tile(action, (len(self._seen), 1)))
+
+    def merit(self, action: Floats, antennas: encoding.Singles | None = None) -> float:
+        """Return an action's mean score. Among infeasible ones, less violation comes first."""
+        scenario = self._channel.scenario
+        action = encoding.within(action, 1)
+        antennas = self.antennas(action) if antennas is None else antennas
+        plain = self._channel.completed(self._seen, antennas, np.tile(action, (len(antennas), 1)))
+        placement = encoding.decode_placement(scenario, plain)
+        found = scored(scenario, self._rooms.channel(placement), self._allocation)
+        if (cost := found.more.get("cost", np.zeros(1))).all():
+            return float(-1e150 * (1 + np.log1p(cost).mean()))
+        return float(found.score.mean())
+
+    def best(self, actions: Floats, antennas: Any = None) -> Floats:
+        """Return the best of some actions. They may share their `antennas`."""
+        return actions[np.argmax([self.merit(each, antennas) for each in actions])].copy()
+
+    def improved(
+        self, starts: Floats, free: np.ndarray, step: float, rounds: int, antennas: Any = None
+    ) -> Floats:
+        """Take the best of some actions, and move its `free` numbers by an evolution strategy."""
+        best = self.best(starts, antennas)
+
+        def rate(points: Floats) -> Floats:
+            trials = np.tile(best, (points.shape[1], 1))
+            trials[:, free] = points[0]
+            return np.array([[self.merit(each, antennas) for each in trials]])
+
+        steps = np.full(free.sum(), step)
+        best[free] = evolution.climbed(rate, best[None, free], steps, rounds, 12)[0][0]
+        return encoding.within(best, 1)
+
+
+def _with_usual_weights(channel: ChannelEncoding, action: Floats) -> Floats:
+    """Return an action with each usual choice of weights: for all nodes alike, or for one apart."""
+    count = channel.scenario.n_devices
+    apart = [np.arange(count) == each for each in sorted({0, count - 1})]
+    patterns = [np.full(count, 0.5), np.zeros(count)]
+    patterns += [np.where(own, 0.5, rest) for own in apart for rest in (-0.5, -0.1, 0, 0.1)]
+    patterns += [np.where(own, 0, 0.5) for own in apart]
+    weights = [[*each, v] for each, v in itertools.product(patterns, (0, 0.5, -0.25))]
+    found = np.tile(action, (1 + len(weights), 1))
+    found[1:, channel.weights] = weights
+    return found
+
+
+def _with_guessed_variables(channel: ChannelEncoding, action: Floats, kept: float) -> Floats:
+    """Return an action with some of its variables at random. The share `kept` keeps its options."""
+    rng = np.random.RandomState(0)  # a stream that NumPy has frozen
+    found = np.tile(action, (512 if channel.options.any() else 64, 1))
+    own = found[1:, channel.weights.stop :]
+    is_new = rng.random(own.shape) < rng.choice([0.15, 0.5, 1], (len(own), 1), p=[0.6, 0.2, 0.2])
+    own[is_new] = rng.uniform(-1.5, 1.2, is_new.sum()).clip(-1, 1)
+    for column in np.flatnonzero(channel.options):
+        count = channel.options[column]
+        options = (2 * rng.randint(count, size=len(own)) / count + 0.999) % 2 - 0.999
+        found[1:, column] = np.where(np.arange(len(own)) < kept * len(own), action[column], options)
+    (free,) = np.nonzero(channel.options[channel.weights.stop :] == 0)
+    one_off = np.tile(action, (min(len(free), 64), 1))  # such as a user who is best left out
+    one_off[:, channel.weights.stop + free] = -np.eye(len(one_off), len(free))
+    return np.vstack([found, one_off])
+
+
+def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
+    """Choose the variables and the antennas' part in turn."""
+    few, many = (_Trials(channel, allocation, each) for each in (_LAYOUTS, _LAYOUTS_FOR_VARIABLES))
+    of_antennas = np.arange(channel.size) < channel.weights.stop
+    of_variables = ~of_antennas & (channel.options == 0)
+
+    def with_variables(action: Floats, *kept: float) -> Floats:
+        if not of_variables.any():
+            return action
+        antennas = few.antennas(action)
+        for each in kept:
+            action = few.best(_with_guessed_variables(channel, action, each), antennas)
+        action = few.improved(action[None], of_variables, 0.2, 15 if kept else 1, antennas)
+        return many.improved(action[None], of_variables, 0.05, 25, many.antennas(action))
+
+    action = np.zeros(channel.size)
+    action[channel.weights] = 0.5
+    action = with_variables(action, 0, 1)
+    is_weight = of_antennas & (np.arange(channel.size) >= channel.weights.start)
+    starts = _with_usual_weights(channel, action)
+    if of_variables.any() and not channel.options.any():  # only beams follow the weights
+        starts = np.array(
+            [few.best(_with_guessed_variables(channel, a, 1), few.antennas(a)) for a in starts]
+        )
+    action = few.improved(starts, is_weight, 0.15, 5)
+    action = with_variables(action, 0.5)
+    action = few.improved(action[None], of_antennas, 0.06, 10)
+    return with_variables(action)
+
+
+def tuned(
+    scenario: Scenario, allocation: str, wavelengths: float = DEFAULT_WAVELENGTHS, **others: Any
+) -> Floats:
+    """Return the best constant channel action for a scenario. It is found once in a process."""
+    scenario = mobility.standing_still(scenario)
+    if not isinstance(scenario.tx_power_dbm, float):  # a file may give each layout its own
+        scenario = dataclasses.replace(
+            scenario, tx_power_dbm=np.round(np.mean(scenario.tx_power_dbm))
+        )
+    entries = [table[getattr(scenario, table.field)] for table in scenario.users_tables]
+    key = scenario, allocation, wavelengths, *map(id, entries)
+    if key not in _remembered:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        # The entries are kept so that their ids are not given to others.
+        _remembered[key] = entries, _tuned(ChannelEncoding(scenario, wavelengths), allocation)
+    return _remembered[key][1]
+
+
+def place(
+    scenario: Scenario,
+    devices: Floats,
+    tuned: Floats,
+    allocation: str = "optimal",
+    *,
+    wavelengths: float = DEFAULT_WAVELENGTHS,
+    samples: int = 1,
+) -> Floats:
+    """Return the placement of the `tuned` action, or the best of so many `samples` around it."""
+    channel = ChannelEncoding(scenario, wavelengths)
+    observations = encoding.encode_devices(scenario, devices[None])
+    plain = best_of(channel, observations, tuned[None], checked_samples(samples), allocation)[1]
+    return encoding.decode_placement(scenario, plain)[0]
