@@ -1,6 +1,7 @@
 """A trained agent: loading, saving and acting."""
 
 import dataclasses
+import functools
 import itertools
 import json
 import os
@@ -15,17 +16,20 @@ import numpy as np
 from agents.networks.actors import Weights, make_actor
 from agents.settings import Settings
 from agents.shipped import SHIPPED
+from pinch_env.channel_actions import channel_actions_in
 from pinch_env.episodes import encoding
+from pinch_env.episodes.best_of import checked_samples
+from pinch_env.episodes.channel_encoding import setting
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.sizes import task_of_size
-from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task
-from pinch_env.policy import Actor, Binding, Notes, Policy
+from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
+from pinch_env.policy import Actor, Binding, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.storage import check_version, replacing
 from pinch_env.wrappers import Estimator, trim_actions
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 AGENT_FILE = "agent.npz"
 
 
@@ -59,12 +63,15 @@ class Agent(Policy):
 
     Unless it was loaded with `env`, `predict` tells the environment from the observation's size:
     the one that it was trained in, or any with M = N for a graph or fringe network. An agent that
-    was trained behind `PhaseTrim` gives untrimmed actions, to be used with that wrapper.
+    was trained behind `PhaseTrim` gives untrimmed actions, to be used with that wrapper. One
+    that was trained behind `ChannelActions` gives plain actions, unless its `env` has that wrapper.
 
     Args:
         settings: How it was trained.
         weights: The network's arrays, by name.
         history: Its validation curve, with a dict for each checkpoint.
+        samples: For the network "channel", the actions to try for each decision. It keeps the one
+            that the objective rates best on the layout as seen.
 
     Example:
         >>> import agents, pinch_env
@@ -74,13 +81,25 @@ class Agent(Policy):
         ('fringe', 3.3)
     """
 
+    _is_wrapped = False
+    """Whether `predict` acts in an environment with `ChannelActions`."""
+
     def __init__(
-        self, settings: Settings, weights: Weights, history: list[dict[str, Any]] | None = None
+        self,
+        settings: Settings,
+        weights: Weights,
+        history: list[dict[str, Any]] | None = None,
+        samples: int = 1,
     ) -> None:
+        self.samples = checked_samples(samples)
+        if settings.design.has_channel_actions:
+            self.channel_wavelengths = settings.hyperparameters["wavelengths"]
+        elif samples > 1:
+            raise ValueError(f"samples is for the network 'channel', got {settings.network!r}")
         self.settings = settings
         self.weights = weights
         self.history = with_scores(history or [])
-        self._actor = make_actor(settings, weights)
+        self._actor: Any = make_actor(settings, weights)
         self._assumed: dict[int, Binding] = {}
         self.needs_room = settings.design.needs_room
         self.starts_above = settings.design.computes_features
@@ -107,6 +126,11 @@ class Agent(Policy):
             )
         elif self.settings.kind.runs_in_time and not scenario.runs_in_time:
             found.append(f"Trained to track; these devices stand still, so it plays {task.env_id}.")
+        for name, (low, high) in self.settings.shown.items():
+            if not low <= setting(scenario, name) <= high:
+                found.append(f"Trained for {name} from {low:g} to {high:g}.")
+        if self.samples > 1:
+            found.append(f"It has the objective rate {self.samples} actions, and plays the best.")
         if _system(scenario) not in map(_system, self.settings.scenarios):
             found.append(f"Trained for {_system(self.settings.scenario)}.")
         return found
@@ -124,6 +148,10 @@ class Agent(Policy):
         self.check_fits(scenario)
         if not self.acts_in(task):
             return super().actor(task)
+        if task.observe_variables:
+            return ignoring_variables(functools.partial(self.actor, trim=trim), task)
+        if self.samples > 1:
+            return functools.partial(self._actor, task=task, samples=self.samples)
         estimate = Estimator.if_needed(task) if self.starts_above else np.asarray
 
         def act(observations: encoding.Singles) -> np.ndarray:
@@ -137,7 +165,23 @@ class Agent(Policy):
 
         return act
 
+    def bind(self, env: Any) -> None:
+        wrapper = channel_actions_in(env)
+        self._is_wrapped = bool(wrapper and self.channel_wavelengths)
+        if not (wrapper and self._is_wrapped):
+            super().bind(env)
+        elif wrapper.wavelengths != self.channel_wavelengths:
+            raise ValueError(
+                f"this agent needs ChannelActions with wavelengths={self.channel_wavelengths:g}"
+            )
+        else:
+            task = task_of(env)
+            self._bound = Binding(task, self._predictor(task), len(wrapper.observe))
+
     def _predictor(self, task: Task) -> Actor:
+        if self._is_wrapped:
+            self.check_fits(task.scenario)
+            return lambda observations: self._actor.both(observations, task, self.samples)[0]
         return self.actor(task, trim=False)
 
     def _unbound(self, size: int) -> Binding:
@@ -154,6 +198,8 @@ class Agent(Policy):
         trained = self.settings.scenario
         trained = trained if self.needs_room or self.serves_queues else without_chance(trained)
         yield self.task_for(trained)
+        if self.settings.observe_variables:
+            yield dataclasses.replace(self.rules, observe_variables=True).task(trained)
         if self.settings.design.any_size and trained.is_papers_system and not trained.runs_in_time:
             power = float(np.mean(trained.tx_power_dbm))
             for kind, count in itertools.product((ControlTask, PlacementTask), range(1, 17)):
@@ -191,13 +237,14 @@ class Agent(Policy):
             np.savez_compressed(file, allow_pickle=False, record=json.dumps(record), **self.weights)
 
 
-def load(source: str | os.PathLike[str], env: Any = None) -> Agent:
+def load(source: str | os.PathLike[str], env: Any = None, *, samples: int = 1) -> Agent:
     """Load a trained agent. Nothing is unpickled, so a stranger's file is safe.
 
     Args:
         source: A folder from `pinch train`, an agent's `.npz` file, or a shipped agent's name such
             as "generalist". A folder gives the weights that validated best.
         env: The environment in which `predict` is to act.
+        samples: For the network "channel", the actions to try for each decision.
 
     Returns:
         The `Agent`.
@@ -229,7 +276,7 @@ def load(source: str | os.PathLike[str], env: Any = None) -> Agent:
     except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
         raise ValueError(f"{path} is damaged, or is not an agent from `pinch train`") from None
     check_version(record, path, FORMAT_VERSION)
-    agent = Agent(Settings.from_record(record["settings"]), weights, record["history"])
+    agent = Agent(Settings.from_record(record["settings"]), weights, record["history"], samples)
     if env is not None:
         agent.bind(env)
     return agent

@@ -10,7 +10,7 @@ from typing import Any
 from agents.settings import Settings
 from pinch_env import storage
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.pt"
 CURVE_FILE = "progress.csv"

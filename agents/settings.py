@@ -10,6 +10,7 @@ from agents.networks.table import NETWORKS, Network, default_network
 from pinch_env import conditions
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
+from pinch_env.episodes.channel_encoding import setting, shown_settings
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import KINDS, TASKS, Kind, PlacementTask, Task
 from pinch_env.grids import grid
@@ -46,7 +47,8 @@ class Settings:
         algo: "ppo", "sac" or "td3".
         env: "one-step", "control", "tracking", "slots", "traffic", or an environment's id. The
             default is the scenario's kind of episode.
-        network: "fringe", "graph", "switch", "queue" or "mlp". The default suits the rest.
+        network: "fringe", "graph", "switch", "queue", "channel" or "mlp". The default suits the
+            rest.
         steps: The number of environment steps. The default depends on the network.
         seed: The seed of the run, which then repeats on one machine.
         allocation: "optimal" shares for the objective, or "equal" ones.
@@ -58,9 +60,11 @@ class Settings:
         validation_episodes: The number of episodes behind each point of the learning curve.
         hyperparameters: Values that replace the tuned defaults, by Stable-Baselines3's names.
         vary: Fields and their values, as in a sweep. Each rollout draws its scenario from that
-            grid.
+            grid. The network "channel" observes the values, so they must be numbers.
         against: The name of a baseline. Training then pays the agent's reward less this expert's on
             the same episode, and the curve has the regret.
+        observe_variables: Whether training observes a problem's last variables, which a reward
+            over several steps depends on. The default is to, wherever there are any.
 
     Raises:
         ValueError: If the settings do not go together.
@@ -88,6 +92,7 @@ class Settings:
     hyperparameters: Mapping[str, Any] = field(default_factory=dict)
     vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
     against: str | None = None
+    observe_variables: bool | None = None
 
     def __post_init__(self) -> None:
         listed = {k: list(v) if isinstance(v, range) else v for k, v in self.vary.items()}
@@ -97,6 +102,10 @@ class Settings:
         scenario = self.scenario
         object.__setattr__(self, "env", env := env_id_of(self.env or scenario.kind.name, scenario))
         one_of("algo", self.algo, ALGORITHMS)
+        can_observe = "observe_variables" in self.kind.arguments
+        can_observe = can_observe and scenario.n_actions > scenario.n_positions
+        observes = self.observe_variables is not False if can_observe else None
+        object.__setattr__(self, "observe_variables", observes)
         network = self.network or default_network(self)
         object.__setattr__(self, "network", one_of("network", network, NETWORKS))
         self._check_network()
@@ -149,7 +158,9 @@ class Settings:
             raise ValueError(
                 f"network {network!r} cannot learn {self.kind.name}; use {self.kind.networks[0]!r}"
             )
-        if self.vary and not design.needs_room:
+        if design.has_channel_actions:
+            self._check_channel_actions()
+        elif self.vary and not design.needs_room:
             able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
             raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
         is_problem = any(each.goal.sees_state for each in self.scenarios)
@@ -160,6 +171,31 @@ class Settings:
                 f"network {network!r} can imitate only feedback; for {self.imitate}, use "
                 "network 'mlp'"
             )
+
+    def _check_channel_actions(self) -> None:
+        if self.trim_wavelengths is not None or self.imitate is not None:
+            raise ValueError(
+                f"network {self.network!r} takes neither trimming nor a teacher, since it finds "
+                "the fringes itself and begins as its control; use network 'mlp'"
+            )
+        if len({(each.n_devices, each.n_positions, each.n_actions) for each in self.scenarios}) > 1:
+            raise ValueError(f"network {self.network!r} fits one size, so vary must not change it")
+        shown_settings(self.scenarios[0], self.shown)
+
+    @property
+    def shown(self) -> dict[str, tuple[float, float]]:
+        """The varied settings that the network observes, each with the two ends of its range."""
+        found = {}
+        for name in self.vary if self.design.has_channel_actions else ():
+            values = [setting(each, name) for each in self.scenarios]
+            if not all(isinstance(each, int | float) for each in values):
+                raise ValueError(
+                    f"network {self.network!r} observes what is varied, so {name} must be one "
+                    f"number; got {values[0]!r:.80}"
+                )
+            if min(values) < max(values):
+                found[name] = min(values), max(values)
+        return found
 
     def at(self, scenario: Scenario) -> "Settings":
         """Return these settings for one scenario of the grid, with the environment of its link.
@@ -193,15 +229,18 @@ class Settings:
     @property
     def rules(self) -> Rules:
         """The environment's id and arguments in training."""
-        return Rules(self.env, self.allocation, self.horizon, self.start)
+        return Rules(
+            self.env, self.allocation, self.horizon, self.start, self.observe_variables or None
+        )
 
     @property
     def playing_rules(self) -> Rules:
         """The `rules` after training, when the scenario says whether to track, and for how long."""
+        rules = dataclasses.replace(self.rules, observe_variables=None)  # only its critic saw them
         if not self.kind.runs_in_time:
-            return self.rules
+            return rules
         env = self.kind.base.env_id(TASKS[self.env].link)
-        return dataclasses.replace(self.rules, env=env, horizon=None)
+        return dataclasses.replace(rules, env=env, horizon=None)
 
     def idle_settings(self) -> list[str]:
         """A message for each of these settings that would change nothing in training."""
@@ -242,4 +281,5 @@ class Settings:
         Args:
             record: What `record` returned, in this release or an earlier one.
         """
-        return cls(**{**record, "scenario": Scenario(**record["scenario"])})
+        fields = {"observe_variables": False, **record}  # before that field, no run observed them
+        return cls(**{**fields, "scenario": Scenario(**record["scenario"])})

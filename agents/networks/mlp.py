@@ -58,6 +58,24 @@ def mlp_of(settings: Settings, policy: Any) -> torch.nn.Module:
     return torch.nn.Sequential(policy.actor.mu)
 
 
+def prepare(settings: Settings, model: Any) -> None:
+    """Keep the actor blind to observed variables, so that it also plays where they are not shown.
+
+    New variables replace the old ones, so the best action does not depend on them. Only the reward
+    does, which is the critic's business.
+    """
+    if not settings.observe_variables:
+        return
+    modules = mlp_of(settings, model.policy).modules()
+    weight = next(each for each in modules if isinstance(each, torch.nn.Linear)).weight
+    is_seen = torch.arange(weight.shape[1]) < settings.task().without_variables().observation_size
+    with torch.no_grad():
+        weight.mul_(is_seen)
+    weight.register_hook(lambda gradient: gradient * is_seen)
+    if settings.algo == "td3":
+        model.policy.actor_target.load_state_dict(model.policy.actor.state_dict())
+
+
 def weights_of(settings: Settings, policy: Any) -> Weights:
     weights = {}
     linear = [
@@ -66,6 +84,9 @@ def weights_of(settings: Settings, policy: Any) -> Weights:
     for index, layer in enumerate(linear):
         weights[f"{index}.weight"] = layer.weight.detach().numpy().copy()
         weights[f"{index}.bias"] = layer.bias.detach().numpy().copy()
+    if settings.observe_variables:
+        seen = settings.task().without_variables().observation_size
+        weights["0.weight"] = weights["0.weight"][:, :seen].copy()
     return weights
 
 

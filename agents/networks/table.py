@@ -6,6 +6,8 @@ A network's file has its module and its SB3 policy, and these four functions:
     policy(settings, values)        its SB3 policy and `policy_kwargs`, taken out of `values`
     weights_of(settings, policy)    the acting part of that policy, as plain arrays
     actor(settings, weights)        a function from a task's observations to actions
+
+It may also have `prepare(settings, model)`, which is called on a new model.
 """
 
 import importlib
@@ -13,6 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pinch_env.episodes import channel_encoding
 from pinch_env.episodes.tasks import KINDS
 from pinch_env.scenario import Scenario
 
@@ -37,6 +40,8 @@ class Network:
     computes_features: bool = False
     """Whether it scores the features of moves. In one step it then starts above the devices, and
     where the observation hides the links it sits behind `LinkEstimates`."""
+    has_channel_actions: bool = False
+    """Whether it sits behind `ChannelActions`, which also shows it the settings that are varied."""
     imitates_by: str = "likelihood"
     """How it learns from a baseline: by the "likelihood" of the actions, by "regression" of its
     mean action, or by "distilling" the scores of `feedback`."""
@@ -52,12 +57,18 @@ class Network:
 def default_network(settings: Any) -> str:
     """The first network of the settings' kind of episode that suits them.
 
-    Other algorithms than PPO, problems and some settings only make sense for an MLP.
+    A problem in one step takes channel actions. Other algorithms than PPO, other problems and some
+    settings only make sense for an MLP.
     """
     is_tuned = bool({"hidden", "log_std_init"} & set(settings.hyperparameters))
     is_helped = settings.trim_wavelengths is not None or settings.imitate not in (None, "feedback")
     # The networks for sliding antennas treat all devices alike, whatever their roles.
     is_problem = settings.scenario.goal.sees_state and settings.scenario.antennas.slide
+    is_plain = settings.trim_wavelengths is None and settings.imitate is None
+    is_plain &= "max_action" not in settings.hyperparameters  # a limit on the plain actions
+    fits = settings.one_step and not NETWORKS["channel"].refuses(settings.scenario)
+    if is_problem and is_plain and fits:
+        return "channel"
     if settings.algo != "ppo" or is_tuned or is_problem or (settings.one_step and is_helped):
         return "mlp"
     return next(name for name in settings.kind.networks if NETWORKS[name].suits(settings))
@@ -90,6 +101,14 @@ NETWORKS = {
         any_size=False,
         imitates_by="regression",
         most_links=2**28,
+    ),
+    "channel": Network(
+        "channel",
+        250_000,
+        refuses=channel_encoding.refusal,
+        needs_ppo=False,
+        any_size=False,
+        has_channel_actions=True,
     ),
     "queue": Network(
         "queue",

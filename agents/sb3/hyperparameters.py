@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import warnings
 from typing import Any
 
@@ -57,6 +58,9 @@ def resolved(settings: Settings) -> Settings:
         values["batch_size"] = min(values["batch_size"], values["n_envs"] * values["n_steps"])
     else:
         values["learning_starts"] = min(values["learning_starts"], settings.steps // 4)
+    if settings.design.has_channel_actions and "group_size" in values:  # it has to divide n_envs
+        count = settings.hyperparameters.get("n_envs", values["n_envs"])
+        values["group_size"] = math.gcd(values["group_size"], count)
     values |= settings.hyperparameters
     return dataclasses.replace(settings, hyperparameters=values)
 
@@ -64,15 +68,17 @@ def resolved(settings: Settings) -> Settings:
 def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
     """A new model for `resolved` settings."""
     values = dict(settings.hyperparameters)
-    for of_another_part in ("n_envs", "path_loss_bonus", "group_size"):
+    for of_another_part in ("n_envs", "path_loss_bonus", "group_size", "log_std_final"):
         values.pop(of_another_part, None)
+    if settings.design.has_channel_actions:
+        del values["wavelengths"]
     if limit := values.pop("max_action", None):  # SB3 scales the actor's output to the space
         env.action_space = spaces.Box(-limit, limit, env.action_space.shape, np.float32)
     policy, arguments = settings.design.code.policy(settings, values)
     if "log_std_init" in values:
         arguments["log_std_init"] = values.pop("log_std_init")
     if "exploration_noise" in values:
-        zeros = np.zeros(settings.scenario.n_actions)
+        zeros = np.zeros(spaces.flatdim(env.action_space))
         values["action_noise"] = NormalActionNoise(zeros, zeros + values.pop("exploration_noise"))
     try:
         with warnings.catch_warnings():
@@ -84,5 +90,7 @@ def build_model(settings: Settings, env: VecEnv) -> BaseAlgorithm:
             )
     except (TypeError, AssertionError) as error:
         raise ValueError(f"{settings.algo} rejects these hyperparameters: {error}") from None
+    if prepare := getattr(settings.design.code, "prepare", None):
+        prepare(settings, model)
     model.set_logger(Logger(None, []))
     return model

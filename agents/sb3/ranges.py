@@ -66,7 +66,7 @@ RANGES: dict[str, Check] = {
     "max_action": _real(1e-3, 1),
     "path_loss_bonus": _real(0, 1e4),
     "wavelengths": _real(1e-6, 256),
-    "log_std_init": _real(-20, 20),
+    **dict.fromkeys(("log_std_init", "log_std_final"), _real(-20, 20)),
     "hidden": _layers,
     "gradient_steps": _whole(-1),
     "sde_sample_freq": _whole(-1),

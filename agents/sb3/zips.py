@@ -15,11 +15,39 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents import run_folder
-from agents.sb3 import short_moves
+from agents.sb3 import plain_spaces, short_moves
 from agents.settings import Settings
+from pinch_env.env_base import unit_box
+from pinch_env.episodes.channel_encoding import shown_settings
+from pinch_env.scenario import changed_fields
 from pinch_env.storage import check_version, replacing
 
-FORMAT_VERSION = 3  # of the record that our zips carry
+FORMAT_VERSION = 4  # of the record that our zips carry
+
+
+def _with_plain_spaces(model: Any, settings: Settings) -> None:
+    """Change a copy of a model so that it is loaded as one for the environment without wrappers."""
+    task = settings.task().without_variables()
+    scenario = settings.scenario
+    if settings.observe_variables:
+        count = scenario.n_actions - scenario.n_positions
+        arguments: dict[str, Any] = {
+            "features_extractor_class": plain_spaces.WithoutVariables,
+            "features_extractor_kwargs": {"count": count},
+        }
+    else:
+        model.policy_class = plain_spaces.CHANNEL_POLICIES[settings.algo]
+        unposed = {"objective": "min", "parameters": {}, "access": "oma", "layout": None}
+        arguments = {
+            "room": changed_fields(scenario) | unposed,
+            "sets": scenario.goal.variables_in(scenario).sets,
+            "wavelengths": settings.hyperparameters["wavelengths"],
+            "settings": shown_settings(scenario, settings.shown).tolist(),
+        }
+    model.policy_kwargs = model.policy_kwargs | arguments
+    model.observation_space = unit_box(task.observation_size)
+    model.action_space = task.action_space()
+    model._last_obs = model._last_original_obs = None
 
 
 def save(path: Path, model: Any, settings: Settings) -> None:
@@ -31,6 +59,8 @@ def save(path: Path, model: Any, settings: Settings) -> None:
         model.policy_class = short_moves.POLICIES[settings.algo]
         model.policy_kwargs = model.policy_kwargs | {"max_action": limit}
         model.learning_starts = 0  # a warm-up would sample the whole space
+    if settings.observe_variables or settings.design.has_channel_actions:
+        _with_plain_spaces(model, settings)
     content = io.BytesIO()
     model.save(content)
     with replacing(path) as scratch:

@@ -26,11 +26,13 @@ from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
 from agents.settings import Settings
 from agents.training import backpropagation, distilling, imitation
 from agents.training.path_loss_bonus import PathLossBonus
+from agents.training.problem_rewards import ScaledRewards, VariedScenario
 from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.validation import Validator
 from baselines.api import Baseline
 from baselines.regret import VectorRegret
 from pinch_env import conditions, storage
+from pinch_env.channel_actions import VectorChannelActions
 from pinch_env.checks import whole_number
 from pinch_env.draws import Split
 from pinch_env.group_baseline import GroupBaseline
@@ -78,6 +80,11 @@ def training_env(settings: Settings) -> VecEnvAdapter:
         ).env
     if settings.against is not None:
         env = VectorRegret(env, settings.against, reward=True, actions=False)
+    if settings.design.has_channel_actions:
+        window = settings.hyperparameters["wavelengths"]
+        env = ScaledRewards(env, settings.design.code.control_of(settings), window)
+        env = VariedScenario(env, settings.scenarios) if settings.vary else env
+        env = VectorChannelActions(env, window, settings.shown)
     if settings.trim_wavelengths is not None:
         env = VectorPhaseTrim(env, settings.trim_wavelengths)
     if bonus := settings.hyperparameters.get("path_loss_bonus"):
@@ -158,7 +165,10 @@ class _Run:
         left = 1 - done / settings.steps
         model.lr_schedule = ConstantSchedule(values["learning_rate"] * left)
         callback = EachStep(lambda steps: self.report(steps, self.history[-1]))
-        if not settings.vary:
+        if "log_std_final" in values:  # near a constraint's edge, noise has to become small
+            most = left * values["log_std_init"] + (1 - left) * values["log_std_final"]
+            model.policy.log_std.data.clamp_(max=most)
+        if not (settings.vary and settings.design.needs_room):
             model.learn(stretch, callback, log_interval=None, reset_num_timesteps=False)
             return
         rng = np.random.default_rng(env_seed)

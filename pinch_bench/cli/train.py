@@ -50,7 +50,7 @@ def train(
     seed: Annotated[int | None, typer.Option(help="Seed of the run.  [default: 0]")] = None,
     network: Annotated[
         str | None,
-        typer.Option(help="fringe, graph, switch, queue or mlp.  [default: what suits the rest]"),
+        typer.Option(help="fringe, graph, switch, queue, channel or mlp.  [default: what suits]"),
     ] = None,
     allocation: Annotated[
         str | None, typer.Option(help="optimal or equal.  [default: optimal]")

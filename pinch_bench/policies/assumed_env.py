@@ -16,6 +16,7 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import KINDS, TASKS, Task
 from pinch_env.faults import raise_if_fault
+from pinch_env.policy import Policy
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import LinkEstimates, PhaseTrim
 
@@ -139,9 +140,14 @@ def of_object(model: Any) -> Trained:
     return Trained(model, PlainEnv(model, rules))
 
 
-def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
+def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Policy:
+    from agents.agent import Agent
+    from agents.networks.actors import weights_of
     from agents.sb3 import zips
 
+    settings = zips.training_settings(path, data)
+    if settings and settings.design.has_channel_actions:  # its own policy knows one room only
+        return Agent(settings, weights_of(settings, policy))
     env = PlainEnv(policy)
     assumptions = []
     if zips.was_normalised(data):
@@ -159,7 +165,7 @@ def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
         if not fits:
             raise ValueError(f"{file} holds statistics of other observations; {FIX}")
         assumptions.append(f"Normalised with {file}.")
-    if settings := zips.training_settings(path, data):
+    if settings:
         env.rules = settings.playing_rules
         env.trim_wavelengths = settings.trim_wavelengths
         env.estimates_links = settings.estimates_links
@@ -174,18 +180,19 @@ def _of_saved(policy: Any, data: dict[str, Any], path: Path | None) -> Trained:
     return trained
 
 
-def of_zip(path: Path) -> Trained:
+def of_zip(path: Path) -> Policy:
     from agents.sb3 import zips
 
     return _of_saved(*zips.read(path), path)
 
 
-def of_sb3_model(model: Any) -> Trained:
+def of_sb3_model(model: Any) -> Policy:
     """Pair an SB3 model with a copy of its own environment, if it still has one of ours."""
+    from agents.sb3.plain_spaces import CHANNEL_POLICIES
     from pinch_bench.referee.env_copy import EnvCopy
 
     trouble = []
-    if model.env is not None:
+    if model.env is not None and type(model.policy) not in CHANNEL_POLICIES.values():
         try:
             env_copy = EnvCopy(model.env)
         except Exception as error:  # whatever a user's wrapper raises
@@ -198,5 +205,6 @@ def of_sb3_model(model: Any) -> Trained:
                 return Trained(model, env_copy)
             trouble = ["Its own environment is not one of pinch-env's."]
     trained = _of_saved(model.policy, vars(model), None)
-    trained.assumptions += trouble
+    if isinstance(trained, Trained):
+        trained.assumptions += trouble
     return trained

@@ -22,6 +22,7 @@ from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
 
 Policies = Iterable[Any] | Mapping[str, Any]
+_SAMPLES = re.compile(r"(.+):\s*samples\s*=(.*)")
 _WORDS = {"true": True, "false": False}
 
 
@@ -60,7 +61,8 @@ def _identity(model: Any, module: ModuleType | None = None) -> str:
 
 def _of_agent(name: str, agent: Any) -> Contender:
     weights = (agent.weights[key].tobytes() for key in sorted(agent.weights))
-    return Contender(name, _digest(*weights), agent, agent)
+    tries = f" samples={agent.samples}" if agent.samples > 1 else ""
+    return Contender(name, _digest(*weights) + tries, agent, agent)
 
 
 def _is_solver(function: Any) -> bool:
@@ -138,6 +140,15 @@ def _of_text(name: str, policy: str | os.PathLike[str]) -> Contender:
     if isinstance(policy, str) and (contender := _of_baseline(name, policy)):
         return contender
     path = Path(policy)
+    if (match := _SAMPLES.fullmatch(str(policy))) and not path.exists():
+        from agents.agent import Agent
+
+        agent = _of_text(name, match[1]).policy
+        if not isinstance(agent, Agent):
+            raise ValueError("samples is for agents from `pinch train --network channel`")
+        return _of_agent(
+            name, Agent(agent.settings, agent.weights, agent.history, literal(match[2]))
+        )
     if path.suffix.lower() == ".zip" and path.is_file():
         return Contender(name, _digest(path.read_bytes()), assumed_env.of_zip(path))
     if policy in SHIPPED or (str(policy) and path.exists() and path.suffix != ".py"):
@@ -200,13 +211,19 @@ def _named_by_mapping(policies: Mapping[str, Any]) -> list[_Named]:
     return named
 
 
+def _short_name(name: str) -> str:
+    """Leave out the folders of a path that exists."""
+    match = _SAMPLES.fullmatch(name)
+    return Path(name).name or name if os.path.exists(match[1] if match else name) else name
+
+
 def _named(policies: Policies) -> list[_Named]:
     if isinstance(policies, Mapping):
         return _named_by_mapping(policies)
     pairs = list(map(_given_name, [policies] if isinstance(policies, str) else policies))
     given = [name for name, _ in pairs]
     full = [_default_name(policy) for _, policy in pairs]
-    short = [Path(name).name or name if os.path.exists(name) else name for name in full]
+    short = list(map(_short_name, full))
     taken = [*short, *SOLVERS]
     named = []
     for index, (name, policy) in enumerate(pairs):

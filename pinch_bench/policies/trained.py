@@ -15,6 +15,7 @@ from pinch_bench.referee.model_calls import (
     parameters,
 )
 from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
+from pinch_env.channel_actions import channel_actions_in
 from pinch_env.checks import Floats
 from pinch_env.conditions import told_already
 from pinch_env.draws import Keys
@@ -38,6 +39,7 @@ class _Fit(NamedTuple):
     rules: Rules
     trim_wavelengths: float | None
     is_normalised: bool
+    channel_wavelengths: float | None
 
 
 def _counts(normaliser: Any) -> list[float]:
@@ -113,6 +115,7 @@ class Trained(Policy):
             )
         self.model = policy
         self.starts_above = getattr(policy, "starts_above", False)
+        self.samples = policy.samples if isinstance(policy, Policy) else 1
         self._fits: dict[Scenario, _Fit] = {}
         self._helps: dict[Scenario, truth.Findings] = {}
         self._kept: dict[Scenario, WrappedEnv] | None = None
@@ -177,12 +180,17 @@ class Trained(Policy):
                 wrapped = self._checked_env(scenario)
             task = copy.copy(wrapped.tasks[0])
             task.horizon = wrapped.step_limit
-            fit = _Fit(Rules.of(task), trim_window(wrapped.env), bool(wrapped.normalisers()))
-            self._fits[scenario] = fit
+            channel = channel_actions_in(wrapped.env)
+            self._fits[scenario] = _Fit(
+                rules=Rules.of(task),
+                trim_wavelengths=trim_window(wrapped.env),
+                is_normalised=bool(wrapped.normalisers()),
+                channel_wavelengths=channel.wavelengths if channel else None,
+            )
         return self._fits[scenario]
 
     def check_fits(self, scenario: Scenario) -> None:
-        self.rules, self.trim_wavelengths, _ = self._fit(scenario)
+        self.rules, self.trim_wavelengths, _, self.channel_wavelengths = self._fit(scenario)
         self.has_own_start |= self._help(scenario).own_start
 
     def _help(self, scenario: Scenario) -> truth.Findings:

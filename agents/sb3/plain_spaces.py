@@ -1,0 +1,83 @@
+"""Policies for `model.zip` that have the plain environment's spaces, whatever training added."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
+
+from pinch_env.env_base import unit_box
+from pinch_env.episodes import encoding
+from pinch_env.episodes.channel_encoding import ChannelEncoding, with_settings
+from pinch_env.physics.variables import Variables
+from pinch_env.presets import make_scenario
+
+
+class WithoutVariables(BaseFeaturesExtractor):
+    """Puts zeros where training observed a problem's variables. Only the critic ever read those."""
+
+    def __init__(self, observation_space: spaces.Box, count: int) -> None:
+        super().__init__(observation_space, observation_space.shape[0] + count)
+        self._count = count
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return torch.nn.functional.pad(observations, (0, self._count))
+
+
+class _BehindChannelActions:
+    """A policy that carries its `ChannelActions` with it, so that `predict` gives plain actions.
+
+    `room` has the fields of the scenario, and `sets` the variables, so no problem has to be
+    registered. `settings` are those that the network was shown, as it was shown them.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        action_space: spaces.Box,
+        *more: Any,
+        room: dict[str, Any],
+        sets: dict[str, Any],
+        wavelengths: float,
+        settings: list[float],
+        **named: Any,
+    ) -> None:
+        channel = ChannelEncoding(make_scenario(room), wavelengths, Variables(sets))
+        own = unit_box(observation_space.shape[0] + len(settings)), unit_box(channel.size)
+        super().__init__(*own, *more, **named)  # type: ignore[call-arg]
+        self._channel = channel
+        self._settings = np.array(settings, np.float32)
+
+    def predict(self, observation: Any, *more: Any, **named: Any) -> tuple[np.ndarray, Any]:
+        rows, single = encoding.observation_rows(observation, 2 * self._channel.scenario.n_devices)
+        shown = with_settings(rows.astype(np.float32), self._settings)
+        actions, state = super().predict(shown, *more, **named)  # type: ignore[misc]
+        plain = self._channel.plain(shown, actions)
+        return plain[0] if single else plain, state
+
+    def _refuse_to_learn(self, *arguments: Any, **named: Any) -> Any:
+        raise ValueError(
+            "this model learns behind ChannelActions, and its zip only predicts; go on with "
+            "`pinch train --resume --steps`, or train with network 'mlp'"
+        )
+
+    forward = scale_action = _refuse_to_learn  # with these, PPO and the others collect experience
+
+
+class ChannelPPOPolicy(_BehindChannelActions, ActorCriticPolicy):  # type: ignore[misc]
+    pass
+
+
+class ChannelSACPolicy(_BehindChannelActions, SACPolicy):  # type: ignore[misc]
+    pass
+
+
+class ChannelTD3Policy(_BehindChannelActions, TD3Policy):  # type: ignore[misc]
+    pass
+
+
+CHANNEL_POLICIES = {"ppo": ChannelPPOPolicy, "sac": ChannelSACPolicy, "td3": ChannelTD3Policy}
