@@ -22,6 +22,7 @@ from pinch_env.scenario import Scenario
 
 _LAYOUTS = 48  # for the antennas' part, where each trial takes a search of the fringes
 _LAYOUTS_FOR_VARIABLES = 256
+_FINALISTS = 48  # of the guesses, which are rated again on more layouts
 _MOST_REMEMBERED = 64
 _remembered: dict[Any, tuple[list[Any], Floats]] = {}
 
@@ -51,15 +52,15 @@ class _Trials:
             return float(-1e150 * (1 + np.log1p(cost).mean()))
         return float(found.score.mean())
 
-    def best(self, actions: Floats, antennas: Any = None) -> Floats:
-        """Return the best of some actions. They may share their `antennas`."""
-        return actions[np.argmax([self.merit(each, antennas) for each in actions])].copy()
+    def ranked(self, actions: Floats, antennas: Any = None) -> Floats:
+        """Return a copy of some actions, with the best first. They may share their `antennas`."""
+        return actions[np.argsort([-self.merit(each, antennas) for each in actions], kind="stable")]
 
     def improved(
-        self, starts: Floats, free: np.ndarray, step: float, rounds: int, antennas: Any = None
+        self, action: Floats, free: np.ndarray, step: float, rounds: int, antennas: Any = None
     ) -> Floats:
-        """Take the best of some actions, and move its `free` numbers by an evolution strategy."""
-        best = self.best(starts, antennas)
+        """Move an action's `free` numbers by an evolution strategy."""
+        best = action.copy()
 
         def rate(points: Floats) -> Floats:
             trials = np.tile(best, (points.shape[1], 1))
@@ -91,14 +92,15 @@ def _with_guessed_variables(channel: ChannelEncoding, action: Floats, kept: floa
     own = found[1:, channel.weights.stop :]
     is_new = rng.random(own.shape) < rng.choice([0.15, 0.5, 1], (len(own), 1), p=[0.6, 0.2, 0.2])
     own[is_new] = rng.uniform(-1.5, 1.2, is_new.sum()).clip(-1, 1)
+    one_off = own[::3]  # such as a user who is best left out, with all else in the middle
+    one_off[:] = -1.0 * (
+        np.arange(own.shape[1]) == rng.randint(own.shape[1], size=(len(one_off), 1))
+    )
     for column in np.flatnonzero(channel.options):
         count = channel.options[column]
         options = (2 * rng.randint(count, size=len(own)) / count + 0.999) % 2 - 0.999
         found[1:, column] = np.where(np.arange(len(own)) < kept * len(own), action[column], options)
-    (free,) = np.nonzero(channel.options[channel.weights.stop :] == 0)
-    one_off = np.tile(action, (min(len(free), 64), 1))  # such as a user who is best left out
-    one_off[:, channel.weights.stop + free] = -np.eye(len(one_off), len(free))
-    return np.vstack([found, one_off])
+    return found
 
 
 def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
@@ -110,24 +112,31 @@ def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
     def with_variables(action: Floats, *kept: float) -> Floats:
         if not of_variables.any():
             return action
-        antennas = few.antennas(action)
+        of_few, of_many = few.antennas(action), many.antennas(action)
         for each in kept:
-            action = few.best(_with_guessed_variables(channel, action, each), antennas)
-        action = few.improved(action[None], of_variables, 0.2, 15 if kept else 1, antennas)
-        return many.improved(action[None], of_variables, 0.05, 25, many.antennas(action))
+            guesses = few.ranked(_with_guessed_variables(channel, action, each), of_few)
+            action = many.ranked(guesses[:_FINALISTS], of_many)[0]
+        if kept:
+            action = many.improved(action, of_variables, 0.2, 10, of_many)
+        return many.improved(action, of_variables, 0.05, 20, of_many)
+
+    def with_antennas(action: Floats, free: np.ndarray, step: float, rounds: int) -> Floats:
+        moved = few.improved(action, free, step, rounds)
+        return many.ranked(np.linspace(action, moved, 3))[0]  # it may only fit the few layouts
 
     action = np.zeros(channel.size)
     action[channel.weights] = 0.5
-    action = with_variables(action, 0, 1)
+    action = with_variables(action, 0, 0.5, 1)
     is_weight = of_antennas & (np.arange(channel.size) >= channel.weights.start)
     starts = _with_usual_weights(channel, action)
     if of_variables.any() and not channel.options.any():  # only beams follow the weights
         starts = np.array(
-            [few.best(_with_guessed_variables(channel, a, 1), few.antennas(a)) for a in starts]
+            [few.ranked(_with_guessed_variables(channel, a, 1), few.antennas(a))[0] for a in starts]
         )
-    action = few.improved(starts, is_weight, 0.15, 5)
+    starts = many.ranked(few.ranked(starts)[:4])
+    action = with_antennas(starts[0], is_weight, 0.15, 5)
     action = with_variables(action, 0.5)
-    action = few.improved(action[None], of_antennas, 0.06, 10)
+    action = with_antennas(action, of_antennas, 0.06, 10)
     return with_variables(action)
 
 
