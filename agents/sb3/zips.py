@@ -37,7 +37,12 @@ def _with_plain_spaces(model: Any, settings: Settings) -> None:
         }
     else:
         model.policy_class = plain_spaces.CHANNEL_POLICIES[settings.algo]
-        unposed = {"objective": "min", "parameters": {}, "access": "oma", "layout": None}
+        unposed: dict[str, Any] = {
+            "objective": "min",
+            "parameters": {},
+            "access": "oma",
+            "layout": None,
+        }
         arguments = {
             "room": changed_fields(scenario) | unposed,
             "sets": scenario.goal.variables_in(scenario).sets,

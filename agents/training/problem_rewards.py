@@ -17,9 +17,7 @@ from pinch_env.scenario import Scenario
 
 _EPISODES = 128
 _NOISE = 0.1
-_DEEPEST_DROP = (
-    12  # spreads. A deeper one would drown all that there is to learn among the feasible
-)
+_DEEPEST_DROP = 12  # spreads. A deeper one would drown what there is to learn among the feasible
 
 
 class _Scale(NamedTuple):
@@ -85,7 +83,7 @@ class VariedScenario(gym.vector.VectorWrapper):
         self._rng = np.random.default_rng(0)
 
     def _draw(self) -> None:
-        drawn = self._scenarios[self._rng.integers(len(self._scenarios))]
+        drawn = self._scenarios[int(self._rng.integers(len(self._scenarios)))]
         with conditions.told_already():
             self.env.unwrapped.scenario = drawn  # type: ignore[attr-defined]
 

@@ -78,7 +78,7 @@ def encode_placement(scenario: Scenario, placement: Floats) -> Singles:
     return np.concatenate([encode_positions(scenario, positions), codes], -1, dtype=np.float32)
 
 
-def decode_placement(scenario: Scenario, actions: Floats) -> Floats:
+def decode_placement(scenario: Scenario, actions: Floats | Singles) -> Floats:
     """The rows of positions and codes that one-step actions (B, `n_actions`) ask for."""
     positions, codes = np.split(finite_array("action", actions), [scenario.n_positions], axis=-1)
     return np.hstack(

@@ -78,7 +78,7 @@ def _placed(
     centres = np.clip(_for_path_loss(scenario, devices, weights) + shifts, reach, length - reach)
     held = _held(scenario, devices, centres)
     stages = [(reach, _WINDOW_POINTS, 3)]
-    stages += [(share * scenario.wavelength, *rest) for share, *rest in _FINE]
+    stages += [(share * scenario.wavelength, points, passes) for share, points, passes in _FINE]
     for stage, (half, points, passes) in enumerate(stages):
         along = np.clip(centres[..., None] + np.linspace(-half, half, points), 0, length)
         picks = np.full(centres.shape, points // 2 if stage else -1)

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ _ENTRIES = 2**16  # of H at a time, which suits the cache
 _FINALISTS = 6
 
 
-class SlowMerit(NamedTuple):
+@dataclass(frozen=True)
+class SlowMerit:
     """A merit that takes long, with a `quick` one that ranks channels nearly as it does."""
 
     exact: Merit
