@@ -46,7 +46,12 @@ def test_baselines_keep_a_margin_and_the_table_names_who_does_not(hidden, least)
 
 def test_robust_moves_the_antennas_for_what_is_hidden():
     room = priority(blockage_per_m2=0.01, n_antennas=2)
-    results = compare(["robust:samples=64", "search"], room, episodes=12, jobs=1)
+
+    def as_seen(scenario, devices):
+        found = solve("search", priority(n_antennas=2), devices)
+        return found.positions, found.variables
+
+    results = compare(["robust:samples=64", as_seen], room, episodes=12, jobs=1)
     assert results.rankings[0].rows[0].solver == "robust"
     sure = priority()
     devices = layouts(sure, 1)[0]

@@ -164,9 +164,11 @@ def test_the_results_of_later_releases_are_unchanged(
     results = getattr(recorder, compute)()
     recorded = {k: v for k, v in record["results"].items() if k.startswith(kinds)}
     assert len(recorded) > 8
+    gains = [results[k][0] - old[0] for k, old in recorded.items() if k.startswith("solve search")]
+    assert sum(gains) > -tolerance
     for name, old in recorded.items():
-        if name.startswith("solve search"):  # it may have improved
-            assert old[0] - tolerance < results[name][0] < old[0] + 0.02 * abs(old[0]), name
+        if name.startswith("solve search"):  # on one layout, it may have taken other fringes
+            assert -2e-3 < (results[name][0] - old[0]) / abs(old[0]) < 0.02, name
         else:
             slack = 2e-3 if name.startswith("compare search") else 1e-7  # or taken other fringes
             assert_allclose(results[name], old, slack, tolerance, err_msg=name)
