@@ -93,6 +93,7 @@ pictures: install
 	cp $(RUNS)/paper/figures/fig2.png docs/fig2.png
 	$(BIN)/python scripts/make_animation.py docs/tracking.gif
 	$(BIN)/python scripts/tutorial_pictures.py
+	$(BIN)/python scripts/learning_curves.py docs/learning.png
 	$(PINCH) solve examples/room.csv --obstacles examples/shelves.csv --policy search \
 		--heatmap docs/shelves.png
 
@@ -113,11 +114,15 @@ TRAIN_pretrained-delayed := --preset delayed --imitate feedback --imitation-epis
 	--set lookahead=10 --steps 100000 --validation-episodes 128
 TRAIN_pretrained-traffic := --preset traffic --set backprop_updates=800 --set rounds=2 --steps 1 \
 	--set learning_rate=1e-6
-TRAIN_pretrained-secrecy := --preset secrecy
-TRAIN_pretrained-isac := --preset isac
+TRAIN_pretrained-secrecy := --preset secrecy --network mlp
+TRAIN_pretrained-isac := --preset isac --network mlp
+TRAIN_channel-secrecy := --preset secrecy
+TRAIN_channel-isac := --preset isac
+TRAIN_channel-sum-rate := --load examples/problems/sum_rate.py --objective sum-rate --access tdma \
+	--n-devices 4 --n-waveguides 4 --n-antennas 2
 
 pretrained: $(addprefix weights-,generalist pretrained $(addprefix pretrained-,uncertain blocked \
-	mobile multi slots delayed traffic secrecy isac))
+	mobile multi slots delayed traffic secrecy isac) $(addprefix channel-,secrecy isac sum-rate))
 
 # These two names share others' weights.
 weights-pretrained-downlink: weights-pretrained-multi ;

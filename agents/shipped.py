@@ -8,7 +8,7 @@ from pinch_env.scenario import Scenario
 _OWN = (
     "pretrained", "pretrained-uncertain", "pretrained-blocked", "pretrained-mobile", "generalist",
     "pretrained-multi", "pretrained-slots", "pretrained-delayed", "pretrained-traffic",
-    "pretrained-secrecy", "pretrained-isac",
+    "pretrained-secrecy", "pretrained-isac", "channel-secrecy", "channel-isac", "channel-sum-rate",
 )  # fmt: skip
 _SHARED = {"pretrained-downlink": "pretrained-multi", "pretrained-power": "generalist"}
 SHIPPED = {
@@ -25,7 +25,8 @@ BEST_ON_VALIDATION = {
     **dict.fromkeys(("least-power", "sdma"), "pretrained-multi"),
     "fading": "pretrained",
     "warehouse": "pretrained-uncertain",
-    **{name: f"pretrained-{name}" for name in ("traffic", "secrecy", "isac")},
+    "traffic": "pretrained-traffic",
+    **{name: f"channel-{name}" for name in ("secrecy", "isac")},
 }
 
 

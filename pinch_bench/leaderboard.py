@@ -34,6 +34,7 @@ _BEST_ARRAYS = {"warehouse": ("array (x=15.5, axis=y)", "array (spacing=10)")}
 _OWN_RULES = {"traffic": (*_QUEUE_RULES, *_OTHER_MPCS)}  # by kind, in place of the usual
 _CONTROLS = (
     "feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum", "explorer",
+    "constant-weights",
     *_QUEUE_RULES, "long mpc", "quick mpc",
 )  # fmt: skip
 _RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
@@ -66,7 +67,8 @@ preset's second table sets the agent against each rival, and each agent is one t
 
 The controls of `secrecy` and `isac` keep the options of the paper's problem. Those of `warehouse`
 were tuned after a first ranking on its test episodes. No agent was trained on `warehouse` or
-`noisy`. The agents of `secrecy` and `isac` are `pinch train`'s default, a plain MLP with no help.
+`noisy`. On `secrecy` and `isac`, the `channel-` agents are `pinch train`'s default, behind
+[channel actions](channel-actions.md), and the `pretrained-` ones are plain MLPs with no help.
 [Traffic](traffic.md#controls) explains the two further `mpc`s.
 
 Times are for one core of the busy [reference machine](performance.md), in batches, and are good to

@@ -24,7 +24,7 @@ class _Scale(NamedTuple):
     """What one action earns in a scenario, with a little noise on it."""
 
     mean: float
-    """Of the feasible scores."""
+    """The mean of the feasible scores."""
     spread: float
     cost: float
     """A usual violation."""

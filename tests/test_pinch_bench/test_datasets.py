@@ -16,6 +16,9 @@ import gymnasium as gym, pinch_bench, pinch_env
 def make_env(s):
     return pinch_env.PhaseTrim(gym.make("PinchingUplink-v0", scenario=s))
 trimmed = pinch_bench.Trained(lambda obs: obs[::2], make_env)
+def behind(s):
+    return pinch_env.ChannelActions(gym.make("PinchingUplink-v0", scenario=s))
+served = pinch_bench.Trained(lambda obs: [0, 0, 0, 0.5, 0.5, 0.5, 0], behind)
 def broken(scenario, devices):
     return 1 / 0
 """
@@ -26,6 +29,7 @@ def broken(scenario, devices):
     [
         ("--policy search", ONE_STEP, "search"),
         ("--policy mine.py:trimmed", ONE_STEP, "above-trim"),
+        ("--policy mine.py:served", ONE_STEP, None),
         ("--policy feedback", CONTROL, "feedback"),
         ("--policy search --env control", CONTROL, "search"),
         ("--policy pretrained-mobile --preset mobile --horizon 5", TRACKING, None),
