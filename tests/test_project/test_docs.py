@@ -93,6 +93,8 @@ def test_documented_flags_and_links_exist():
         ("own_model.py", ["2"], "above-trim"),
         ("train_unsupervised.py", ["20"], "unsupervised"),
         ("train_on_traffic.py", ["2", "3"], "mine"),
+        ("train_on_a_problem.py", ["1024"], "my agent"),
+        ("lagrangian_ppo.py", ["1"], "Lagrangian"),
         ("own_access_scheme.py", [], "centred"),
         ("benchmark_your_policy.py", [], "best\\_of"),
     ],
