@@ -4,6 +4,7 @@ import sys
 
 from perf import (
     casebook,
+    channel,
     environments,
     learned,
     optimisers,
@@ -26,6 +27,7 @@ GROUPS = {
         casebook,
         rivals,
         learned,
+        channel,
         regret,
         scaling,
         reading,
