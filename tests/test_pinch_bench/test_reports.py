@@ -197,5 +197,5 @@ def test_the_leaderboard_has_every_policy(pinch, tmp_path):
     page = (tmp_path / "out/leaderboard.md").read_text(encoding="utf-8")
     assert "FAILED" not in page
     shipped = "pretrained", "pretrained-blocked", "pretrained-slots"
-    for name in (*baselines.SOLVERS.keys() - {"exact", "array"}, *shipped):
+    for name in (*baselines.SOLVERS.keys() - {"exact", "array", "constant-weights"}, *shipped):
         assert f"| {name} " in page

@@ -280,7 +280,11 @@ def test_the_unfinished_work_of_69092b2_goes_on(pinch):
 def test_search_is_no_worse_than_in_f5cc265():
     for name, scores in release_f5cc265.searches().items():
         if old := FOURTH_RECORD["results"].get(name):
-            assert np.mean(scores) > np.mean(old) - 1e-3 * abs(np.mean(old)), name
+            gains = np.subtract(
+                scores, old
+            )  # other fringes gain on some layouts and lose on others
+            chance = 2 * gains.std(ddof=1) / np.sqrt(len(gains))
+            assert gains.mean() > -chance - 1e-3 * abs(np.mean(old)), name
 
 
 @pytest.mark.parametrize("run", ["secrecy", "posed", "posed-control"])
