@@ -129,6 +129,10 @@ class Agent(Policy):
         for name, (low, high) in self.settings.shown.items():
             if not low <= setting(scenario, name) <= high:
                 found.append(f"Trained for {name} from {low:g} to {high:g}.")
+        if self.channel_wavelengths and not self.settings.vary:  # its weights suit one SNR
+            for name in ("tx_power_dbm", "parameters"):
+                if (own := getattr(self.settings.scenario, name)) != getattr(scenario, name):
+                    found.append(f"Trained at {name}={own}, which it does not observe.")
         if self.samples > 1:
             found.append(f"It has the objective rate {self.samples} actions, and plays the best.")
         if _system(scenario) not in map(_system, self.settings.scenarios):

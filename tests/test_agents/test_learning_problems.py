@@ -95,6 +95,13 @@ def test_best_of_n_is_never_worse_and_its_control_gets_as_many_tries(pinch):
         assert ran.code == 2 and "samples" in ran.err
 
 
+def test_an_agent_says_when_it_plays_at_a_power_that_it_cannot_see():
+    agent, room = agents.load("channel-secrecy"), PRESETS["secrecy"].scenario
+    assert not agent.remarks(room)
+    (remark,) = agent.remarks(dataclasses.replace(room, tx_power_dbm=25))
+    assert "tx_power_dbm=10" in remark
+
+
 @pytest.mark.parametrize("name", ["secrecy", "isac", "sum-rate"])
 def test_the_shipped_agents_near_search(name, registered):
     room = PRESETS[name].scenario if name in PRESETS else posed("sum_rate")
