@@ -6,6 +6,7 @@ starts drop out after each round. Until a start is feasible, its merit is how li
 constraints.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -29,6 +30,7 @@ _ROUNDS = (
     *[(4, 384, 16, 0.03)] * 4,
 )
 _ALWAYS = 6  # of these rounds. Each later one is played only after one that gained.
+_EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is thinned
 _RISKY = 0.03  # the share of infeasible samples
@@ -126,6 +128,20 @@ def _tidied(space: SearchSpace, points: Floats) -> Floats:
     return np.hstack([settings, points[:, hardware.size :]])
 
 
+def _exchanged(scenario: Scenario, point: Floats) -> Floats:
+    """Return copies of a point in each of which two guides have exchanged their antennas' places.
+
+    Under a constraint, one guide often cannot leave its node until another takes that over.
+    """
+    pairs = sorted(itertools.combinations(range(scenario.n_waveguides), 2), key=np.ptp)
+    pairs = pairs[:_EXCHANGES] if scenario.goal.has_constraints else []
+    found = np.tile(point, (len(pairs), 1))
+    own = np.arange(scenario.n_positions).reshape(scenario.n_waveguides, -1)
+    for row, (one, other) in zip(found, pairs, strict=True):
+        row[own[[one, other]]] = point[own[[other, one]]]
+    return found
+
+
 def raced(beginning: local.Beginning, given: Floats, effort: float, seed: int = 0) -> Floats:
     """Race the `given` settings (G, K·N) and new starts, and return the winning point."""
     rng = np.random.RandomState(seed)  # a stream that NumPy has frozen
@@ -136,6 +152,8 @@ def raced(beginning: local.Beginning, given: Floats, effort: float, seed: int = 
     for turn, (kept, candidates, rounds, share) in enumerate(_ROUNDS):
         if turn > 1:
             points = points[np.argsort(-merits, kind="stable")[: math.ceil(kept * effort)]]
+        if turn in _EXCHANGE_ROUNDS:
+            points = np.vstack([points, _exchanged(space.scenario, points[0])])
         scale = local.scale_at(space, points, spread)
         barrier = share * scale
         points = with_best_streams(space, points, barrier)
