@@ -99,7 +99,7 @@ def decisions() -> Iterator[Finding]:
     yield Finding("search's time over a decision's, secrecy", search / once, "≥", 50)
     yield Finding("the time of the best of 16 over search's", best / search, "≤", 0.5)
     results = pinch_bench.compare({"search": "search", "best": many}, preset="secrecy", jobs=1)
-    ratio, low, high = results.ratio("best", "search")
+    ratio, (low, high) = results.ratio("best", "search")
     detail = f"{ratio:.3f} [{low:.3f}, {high:.3f}]"
     yield Finding("the best of 16 over search, the interval's lower end", low, ">", 1, detail)
 

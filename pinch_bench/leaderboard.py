@@ -54,10 +54,10 @@ rest of the way to the bound may be the bound's own slack.
 
 "Best agent" is the shipped agent that does best on the preset's validation episodes. No agent was
 trained or chosen on the test episodes, and the controls' options are
-[tuned on validation episodes](baselines.md#tuning). Three designs were not blind to the test
+[tuned on validation episodes](baselines.md#tuning). Four designs were not blind to the test
 episodes. `feedback` learned to hop out of shadows after it was seen stuck on those of `blocked`,
 and the idea of `mapper` was first tried on them. `search` gained a start from `above` after its
-worst cases on `downlink`.
+worst cases on `downlink`, and exchanges of guides after those on `isac`.
 
 Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
 are episodes better than the reference. The bound holds for placements, and so not for the arrays or
