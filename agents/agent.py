@@ -16,7 +16,7 @@ import numpy as np
 from agents.networks.actors import Weights, make_actor
 from agents.settings import Settings
 from agents.shipped import SHIPPED
-from pinch_env.channel_actions import channel_actions_in
+from agents.storage import check_version, replacing
 from pinch_env.episodes import encoding
 from pinch_env.episodes.best_of import checked_samples
 from pinch_env.episodes.channel_encoding import setting
@@ -26,8 +26,8 @@ from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import ControlTask, PlacementTask, Task, task_of
 from pinch_env.policy import Actor, Binding, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, changed_fields
-from pinch_env.storage import check_version, replacing
 from pinch_env.wrappers import Estimator, trim_actions
+from pinch_env.wrappers.channel_actions import channel_actions_in
 
 FORMAT_VERSION = 5
 AGENT_FILE = "agent.npz"

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from agents import storage
 from agents.settings import Settings
-from pinch_env import storage
 
 FORMAT_VERSION = 5
 RUN_FILE = "run.json"

@@ -6,17 +6,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from agents.grids import grid
 from agents.networks.table import NETWORKS, Network, default_network
-from pinch_env import conditions
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.channel_encoding import setting, shown_settings
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import KINDS, TASKS, Kind, PlacementTask, Task
-from pinch_env.grids import grid
 from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
 from pinch_env.physics.trimming import checked_window
-from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario import Scenario, changed_fields, conditions
 
 _UNSET: Any = None
 _NEVER_USED = {

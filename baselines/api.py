@@ -17,7 +17,6 @@ from baselines.problems.hardware import Hardware, hardware_of
 from baselines.problems.space import SearchSpace
 from baselines.solver import Placement, Solver
 from baselines.table import SOLVERS
-from pinch_env import conditions
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms, hides_truth
@@ -27,7 +26,7 @@ from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import pushed
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
-from pinch_env.scenario import Scenario, checked_devices
+from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.wrappers import trim_window
 
 

@@ -13,7 +13,7 @@ from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.scan import Merit
 from pinch_env.scenario import Scenario
-from pinch_env.tables import ACCESS
+from pinch_env.scenario.tables import ACCESS
 
 _MOST_POINTS = 8192
 

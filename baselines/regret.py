@@ -10,9 +10,9 @@ from baselines.api import baseline_in
 from baselines.experts_play import ExpertsPlay, can_act
 from pinch_env.checks import Floats
 from pinch_env.episodes.tasks import task_of
-from pinch_env.group_baseline import GroupBaseline
 from pinch_env.policy import Policy
 from pinch_env.wrappers import layers
+from pinch_env.wrappers.group_baseline import GroupBaseline
 
 _CHANGE_REWARDS = (
     gym.RewardWrapper,

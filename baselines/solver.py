@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.conditions import Condition
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, Kind
 from pinch_env.physics import access
 from pinch_env.policy import Actor
 from pinch_env.scenario import MAX_ANTENNAS, MAX_DEVICES, MAX_GUIDES, Scenario, changed_fields
+from pinch_env.scenario.conditions import Condition
 
 
 class Placement(NamedTuple):

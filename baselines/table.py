@@ -31,9 +31,9 @@ from baselines.solver import (
 )
 from baselines.traffic import mpc, rules
 from pinch_env.checks import Floats
-from pinch_env.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 from pinch_env.episodes import channel_encoding
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 
 _SCA = Solver(
     sca.place, max_devices=32, max_antennas=32, ignores_power=True, needs=(papers_system,)

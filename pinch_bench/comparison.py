@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from agents.grids import grid
 from agents.shipped import suited_to
 from baselines.table import serves
 from pinch_bench import idle_settings
@@ -24,10 +25,8 @@ from pinch_bench.running.stored_episodes import StoredEpisodes
 from pinch_bench.statistics import learning
 from pinch_bench.statistics import outage as outages
 from pinch_bench.statistics.ranking import reference_of
-from pinch_env import conditions
-from pinch_env.grids import grid
 from pinch_env.presets import PRESETS, make_scenario
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 DEFAULT_EPISODES = 200
 

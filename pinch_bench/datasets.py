@@ -19,12 +19,12 @@ from baselines.api import Baseline
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
 from pinch_bench.running.runner import Progress
-from pinch_env import conditions, draws
+from pinch_env import draws
 from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS
 from pinch_env.faults import raise_if_fault
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 FORMAT_VERSION = 3
 MAX_EPISODES = 10**6

@@ -6,7 +6,7 @@ from typing import Any
 from baselines.api import Baseline
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.statistics.ranking import Ranking
-from pinch_env import conditions
+from pinch_env.scenario import conditions
 
 
 def known_beforehand(experiment: Experiment) -> dict[str, str]:

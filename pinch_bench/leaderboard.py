@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.shipped import BEST_ON_VALIDATION, SHIPPED, suited_to
+from agents.storage import write_text
 from baselines.controls import above_trim
 from baselines.controls.tuning_cases import tuning_case
 from baselines.table import SOLVERS, serves
@@ -19,7 +20,6 @@ from pinch_bench.results import Results
 from pinch_bench.statistics.ranking import Row
 from pinch_env.physics.objectives import RATE_UNIT
 from pinch_env.presets import make_scenario
-from pinch_env.storage import write_text
 
 _UNLISTED = ("array", "constant-weights")  # one needs options, and one comes with its agents
 _OPTIMISERS = ("element-wise", "pso")

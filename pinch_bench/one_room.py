@@ -13,12 +13,11 @@ from pinch_bench import snr_map
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import resolve
-from pinch_env import conditions
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.faults import raise_if_fault
 from pinch_env.physics.outcome import Outcome
-from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario import Scenario, changed_fields, conditions
 
 _LOOSE = 0.005
 

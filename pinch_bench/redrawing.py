@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from agents import storage
 from pinch_bench.report import sweep_axes
 from pinch_bench.results import Results, load_results
 from pinch_bench.running.stored_episodes import StoredEpisodes
 from pinch_bench.statistics import outage as outages
-from pinch_env import storage
 
 
 def write_report(

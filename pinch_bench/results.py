@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agents.storage import library_versions, read_json, write_json
 from pinch_bench import idle_settings
 from pinch_bench.report import episode_table, exports, rankings, words
 from pinch_bench.report.table import Table
@@ -17,7 +18,6 @@ from pinch_bench.statistics.outage import Outage
 from pinch_bench.statistics.ranking import Ranking, Row, rank
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario, as_stored
-from pinch_env.storage import library_versions, read_json, write_json
 
 if TYPE_CHECKING:
     import pandas

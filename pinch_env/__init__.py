@@ -1,9 +1,7 @@
 """Gymnasium environments for pinching-antenna systems. Importing registers them."""
 
-from pinch_env.channel_actions import ChannelActions
 from pinch_env.draws import episode_keys
 from pinch_env.episodes import tasks as _tasks  # noqa: F401  (registers the environments)
-from pinch_env.group_baseline import GroupBaseline
 from pinch_env.moved import old_module as __getattr__  # noqa: F401
 from pinch_env.physics.access import Access, register_access
 from pinch_env.physics.allocation import optimal_shares, share_for_rate
@@ -16,9 +14,11 @@ from pinch_env.physics.state import State
 from pinch_env.physics.variables import Beams, Interval, Simplex
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
-from pinch_env.users_layouts import register_layout
+from pinch_env.users.layouts import register_layout
 from pinch_env.version import __version__ as __version__
 from pinch_env.wrappers import LinkEstimates, PhaseTrim, VectorPhaseTrim
+from pinch_env.wrappers.channel_actions import ChannelActions
+from pinch_env.wrappers.group_baseline import GroupBaseline
 
 __all__ = [
     "PRESETS",

@@ -20,7 +20,7 @@ from pinch_env.kernels import draws as kernel
 from pinch_env.kernels.draws import Keys
 from pinch_env.kernels.obstacles import layouts_outside
 from pinch_env.scenario import Scenario
-from pinch_env.tables import LAYOUTS
+from pinch_env.scenario.tables import LAYOUTS
 
 MAX_SEED = 2**32 - 1
 

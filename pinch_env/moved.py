@@ -12,7 +12,7 @@ from typing import Any
 # for that package.
 _TABLE = {
     "pinch_env": {
-        "_base": ".env_base",
+        "_base": ".envs.base",
         "allocation": ".physics.allocation",
         "channel": ".physics.channel",
         "effects": "",
@@ -24,7 +24,9 @@ _TABLE = {
         "episodes.draws": ".draws",
         "episodes.latest": ".episodes.observation_sources",
         "episodes.tape": ".episodes.recording",
+        "grids": "agents.grids",
         "outcome": ".physics.outcome",
+        "parameters": ".scenario.parameters",  # stored pickles name it
         "physics.effects": "",
         "physics.effects.blockage": ".physics.factors.blockage",
         "physics.effects.mobility": ".episodes.effects.mobility",
@@ -32,10 +34,15 @@ _TABLE = {
         "physics.effects.position_error": ".episodes.effects.position_error",
         "placement": ".physics.placement",
         "planning": ".episodes.planning",
+        "processes": "baselines.processes",
+        "rendering": ".envs.rendering",
         "rollout": ".physics.allocation .episodes.rollout",
         "rooms": ".episodes.rooms",
+        "storage": "agents.storage",
         "tasks": ".physics.allocation .episodes.tasks",
         "trimming": ".physics.trimming .wrappers",
+        "users_layouts": ".users.layouts",  # stored pickles name it
+        "vector": ".envs.vector",
     },
     "baselines": {
         "bound": ".bounds .bounds.amplitudes",

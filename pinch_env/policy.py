@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env.channel_actions import channel_actions_in
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, no_episodes
 from pinch_env.episodes import encoding, observation_sources, planning, rollout
@@ -22,6 +21,7 @@ from pinch_env.episodes.tasks import Task
 from pinch_env.physics.outcome import Outcome, outcome_of
 from pinch_env.scenario import Scenario, changed_fields, checked_devices
 from pinch_env.wrappers import task_as_shown
+from pinch_env.wrappers.channel_actions import channel_actions_in
 
 Actor = Callable[[encoding.Singles], Any]  # a batch of observations to actions
 Notes = list[list[str]] | None  # for each episode, anything unusual that a solver met

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import pinch_env.physics.outcome
 import pinch_env.problems  # noqa: F401  (these two fill the tables that a scenario names)
 from pinch_env.checks import UnknownKeywordError, one_of
-from pinch_env.parameters import PREFIX, checked_parameters
 from pinch_env.scenario import SPEED_OF_LIGHT, Scenario
+from pinch_env.scenario.parameters import PREFIX, checked_parameters
 
 
 class Preset(NamedTuple):

@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from pinch_bench.cli import main
 from pinch_env import Scenario, draws
-from pinch_env.tables import OPEN_TO_USERS
+from pinch_env.scenario.tables import OPEN_TO_USERS
 
 os.environ["MPLBACKEND"] = "agg"
 # On a busy machine, spinning threads make torch several times slower. Subprocesses inherit this.

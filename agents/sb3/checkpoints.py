@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from agents.storage import check_version, replacing
 from pinch_env.checks import plain
-from pinch_env.storage import check_version, replacing
 
 FORMAT_VERSION = 4
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -10,7 +10,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
-from pinch_env.env_base import unit_box
+from pinch_env.envs.base import unit_box
 from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_encoding import ChannelEncoding, with_settings
 from pinch_env.physics.variables import Variables

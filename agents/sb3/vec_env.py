@@ -10,9 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pinch_env.episodes.tasks import PlacementTask, task_of
-from pinch_env.group_baseline import GroupBaseline
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import layers
+from pinch_env.wrappers.group_baseline import GroupBaseline
 
 _ENVIRONMENT_ARGUMENTS = {"task", "scenario", "preset", "allocation", "horizon", "start"}
 

@@ -17,10 +17,10 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents import run_folder
 from agents.sb3 import plain_spaces, short_moves
 from agents.settings import Settings
-from pinch_env.env_base import unit_box
+from agents.storage import check_version, replacing
+from pinch_env.envs.base import unit_box
 from pinch_env.episodes.channel_encoding import shown_settings
 from pinch_env.scenario import changed_fields
-from pinch_env.storage import check_version, replacing
 
 FORMAT_VERSION = 4  # of the record that our zips carry
 

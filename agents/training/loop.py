@@ -17,7 +17,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import ConstantSchedule
 
-from agents import run_folder
+from agents import run_folder, storage
 from agents.agent import AGENT_FILE, Agent, with_scores
 from agents.networks.actors import torch_threads, weights_of
 from agents.sb3 import checkpoints, zips
@@ -31,13 +31,12 @@ from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.validation import Validator
 from baselines.api import Baseline
 from baselines.regret import VectorRegret
-from pinch_env import conditions, storage
-from pinch_env.channel_actions import VectorChannelActions
 from pinch_env.checks import whole_number
 from pinch_env.draws import Split
-from pinch_env.group_baseline import GroupBaseline
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 from pinch_env.wrappers import VectorLinkEstimates, VectorPhaseTrim
+from pinch_env.wrappers.channel_actions import VectorChannelActions
+from pinch_env.wrappers.group_baseline import GroupBaseline
 
 Report = Callable[[int, dict[str, Any] | None], None]  # steps done, the latest validation
 _STRETCHES = 20

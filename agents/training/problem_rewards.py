@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from pinch_env import conditions, draws
+from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_encoding import ChannelEncoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import task_of
 from pinch_env.physics.outcome import scored
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 _EPISODES = 128
 _NOISE = 0.1

@@ -9,7 +9,7 @@ from pinch_env.episodes.tasks import Task
 from pinch_env.physics.channel import by_guide
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 _NOTHING = 1e-7  # in a built-in objective's unit; for a user's, of the largest change
 

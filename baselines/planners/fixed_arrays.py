@@ -21,7 +21,7 @@ from pinch_env.physics import channel
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.physics.state import State, with_variables
 from pinch_env.scenario import MAX_ANTENNAS, MAX_GUIDES, Scenario, changed_fields, unchecked
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 PHASE_SHIFTS = "phase_shifts"
 MOST_PHASE_SHIFTERS = 256

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from agents.grids import grid
 from pinch_bench import comparison
 from pinch_bench import leaderboard as board
 from pinch_bench.cli import reading, sweep_settings
@@ -28,9 +29,8 @@ from pinch_bench.policies import files
 from pinch_bench.redrawing import redraw
 from pinch_bench.report.table import one_line
 from pinch_bench.results import Results, load_results
-from pinch_env import conditions
-from pinch_env.grids import grid
 from pinch_env.presets import PRESETS
+from pinch_env.scenario import conditions
 
 _RESUME = "Finished chunks are kept: run the same command to go on."
 PolicyList = Annotated[

@@ -15,9 +15,9 @@ from pinch_bench.layouts import Layout
 from pinch_bench.layouts.obstacles import read_obstacles
 from pinch_bench.policies import files
 from pinch_bench.policies.names import literal
-from pinch_env.parameters import PREFIX
 from pinch_env.presets import PRESETS, make_scenario
 from pinch_env.scenario import GROUPS, Scenario
+from pinch_env.scenario.parameters import PREFIX
 
 POLICY_HELP = (
     "A baseline, perhaps with options (search:effort=2), 'pretrained', a run folder, an SB3 .zip "

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from agents.storage import replacing
 from baselines.planners import fixed_arrays
 from pinch_bench import one_room
 from pinch_bench.cli import reading
@@ -24,7 +25,6 @@ from pinch_env.checks import one_of
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT
 from pinch_env.physics.outcome import Outcome
 from pinch_env.scenario import Scenario
-from pinch_env.storage import replacing
 
 
 def _only_layout(file: Path, found: list[Layout], label: str | None) -> Layout:

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from agents.grids import MAX_POINTS, grid
 from pinch_bench.cli.flags import ScenarioFlags, boxes_of
 from pinch_bench.layouts.text import decode
 from pinch_bench.policies.names import literal
 from pinch_bench.report.words import value_text
 from pinch_env.checks import one_of
-from pinch_env.grids import MAX_POINTS, grid
-from pinch_env.parameters import PREFIX
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.parameters import PREFIX
 
 _KINDS: dict[str, Any] = {
     "policies": list, "episodes": int, "seed": int, "preset": str, "layouts": str,

@@ -11,8 +11,8 @@ from pinch_bench.layouts import delimited, headerless, text, units, workbooks
 from pinch_bench.layouts.options import Options
 from pinch_bench.layouts.room_labels import SUMMARIES
 from pinch_bench.layouts.sheets import Row
-from pinch_env.boxes import COLUMNS
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.boxes import COLUMNS
 
 _MOST_BYTES = 2**24
 _FROM = "from|min|start|low|lo"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
+from agents.grids import grid
 from pinch_bench.comparison import command_line
 from pinch_bench.paper import claims, figures
 from pinch_bench.paper.setup import POLICIES, VARY
@@ -15,9 +16,7 @@ from pinch_bench.report.table import Table
 from pinch_bench.results import export, summarise
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
-from pinch_env import conditions
-from pinch_env.grids import grid
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 
 def remake(

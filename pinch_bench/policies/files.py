@@ -11,9 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from baselines.packing import OURS
 from pinch_env.faults import raise_if_fault
-from pinch_env.packing import OURS
-from pinch_env.tables import OPEN_TO_USERS
+from pinch_env.scenario.tables import OPEN_TO_USERS
 
 _folders: list[Path] = []  # those that policies have come from
 

@@ -15,9 +15,7 @@ from pinch_bench.referee.model_calls import (
     parameters,
 )
 from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
-from pinch_env.channel_actions import channel_actions_in
 from pinch_env.checks import Floats
-from pinch_env.conditions import told_already
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
 from pinch_env.episodes.effects import mobility
@@ -28,7 +26,9 @@ from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario.conditions import told_already
 from pinch_env.wrappers import trim_window
+from pinch_env.wrappers.channel_actions import channel_actions_in
 
 MakeEnv = Callable[[Scenario], Any]
 

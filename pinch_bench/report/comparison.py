@@ -10,7 +10,7 @@ from pinch_bench.report import figures, line_styles, rankings, style, words
 from pinch_bench.report.page import Page
 from pinch_bench.results import Results
 from pinch_bench.running.stored_episodes import StoredEpisodes
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 
 def _learning_caption(record: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.storage import replacing
 from pinch_bench.report.episode_table import matlab_names, unpadded
 from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out_remark
 from pinch_bench.report.table import spreadsheet_text
@@ -20,7 +21,6 @@ from pinch_bench.running.jobs import MEASURES, VARIABLE, Arrays, padded
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.episodes.scorers import goal_of
-from pinch_env.storage import replacing
 
 CSV_VERSION = 5
 MAT_VERSION = 5

@@ -11,9 +11,9 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 from pinch_bench.report import style
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import Floats
+from pinch_env.envs.rendering import draw_room
 from pinch_env.physics.objectives import Quantity
 from pinch_env.physics.outcome import Outcome
-from pinch_env.rendering import draw_room
 from pinch_env.scenario import Scenario
 
 LineStyles = Mapping[str, Any]  # for each row, from `line_styles`

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from pinch_bench.report import style
 from pinch_bench.snr_map import SnrMap
 from pinch_env.checks import Floats
+from pinch_env.envs.rendering import draw_obstacles, guides_to_draw, marks_of_roles
 from pinch_env.physics.channel import feeds
-from pinch_env.rendering import draw_obstacles, guides_to_draw, marks_of_roles
 from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 8

@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from agents.storage import write_text
 from pinch_bench.report import style
 from pinch_bench.report.rankings import episodes, numeric_outages
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import value_text
 from pinch_bench.results import Results
-from pinch_env.parameters import PREFIX
-from pinch_env.storage import write_text
+from pinch_env.scenario.parameters import PREFIX
 
 _UNSET = {
     "min_spacing": "λ/2",

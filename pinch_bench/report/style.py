@@ -15,8 +15,8 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from agents.storage import replacing
 from pinch_bench.report.table import one_line
-from pinch_env.storage import replacing
 
 COLUMN_INCHES = 3.5
 _SETTINGS: dict[Any, Any] = {

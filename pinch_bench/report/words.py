@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pinch_env.parameters import PREFIX
 from pinch_env.physics.objectives import OBJECTIVES, RATE_UNIT, Quantity
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario, changed_fields, setting_of
+from pinch_env.scenario.parameters import PREFIX
 
 
 class Name(NamedTuple):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.grids import MAX_POINTS
 from pinch_bench.layouts import Layout, fit_to
 from pinch_bench.policies.contender import Contender
 from pinch_env import draws
@@ -18,7 +19,6 @@ from pinch_env.checks import one_of, whole_number
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.grids import MAX_POINTS
 from pinch_env.physics.outcome import with_middle_codes
 from pinch_env.scenario import Scenario
 

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from agents.storage import sole_writer
+from baselines.processes import local_pool, process_count
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import cross_check, replay, workers
 from pinch_bench.running import jobs as job_runner
@@ -19,8 +21,6 @@ from pinch_bench.running.store import Store
 from pinch_bench.running.time_limits import Watch
 from pinch_env.checks import real_number
 from pinch_env.faults import keeping_interrupts
-from pinch_env.processes import local_pool, process_count
-from pinch_env.storage import sole_writer
 
 Progress = Callable[[int, int], None]  # jobs done, jobs in all
 Folder = str | os.PathLike[str]

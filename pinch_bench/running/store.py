@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from agents import storage
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.jobs import BY_CELL, Arrays
-from pinch_env import storage
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.storage import read_json
 from pinch_bench.running import store
 from pinch_env.checks import Floats
-from pinch_env.storage import read_json
 
 
 class StoredEpisodes:

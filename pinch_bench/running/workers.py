@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.packing import packed, unpacked
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.time_limits import Watch
 from pinch_env.faults import raise_if_fault
-from pinch_env.packing import packed, unpacked
 
 Finished = tuple[int, int, Arrays]  # group, chunk, results
 UNREADABLE = "unreadable"  # in the place of results: why a worker could not rebuild the job

@@ -11,7 +11,7 @@ from pinch_bench.statistics.intervals import Interval, share_interval
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.checks import real_number
 from pinch_env.scenario import Scenario
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 _NO_RATES = "objective={!r} does not ask for the devices' rates, so there is no outage"
 

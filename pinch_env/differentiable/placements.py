@@ -21,7 +21,7 @@ from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import checked_positions
 from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario, checked_devices
-from pinch_env.users_functions import called
+from pinch_env.users.functions import called
 
 _COARSE_RADIANS = 1e-3
 

@@ -9,11 +9,11 @@ import numpy as np
 from pinch_env.checks import Floats, finite_array, real_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_variables import following
-from pinch_env.parameters import PREFIX
 from pinch_env.physics import links, reception
 from pinch_env.physics.state import state_of
 from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.parameters import PREFIX
 
 DEFAULT_WAVELENGTHS = 48.0
 MOST_LINKS = 4096

@@ -9,7 +9,7 @@ from pinch_env.checks import Floats, finite_array
 from pinch_env.kernels import placement as kernel
 from pinch_env.physics.channel import by_guide
 from pinch_env.scenario import Scenario
-from pinch_env.tables import scenario_check
+from pinch_env.scenario.tables import scenario_check
 
 _SLACK_M = 1e-9  # rounding, not repair
 

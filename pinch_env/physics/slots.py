@@ -11,7 +11,7 @@ from pinch_env.kernels import slots as kernel
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes, by_guide
 from pinch_env.scenario import MAX_SLOTS, Scenario
-from pinch_env.tables import scenario_check
+from pinch_env.scenario.tables import scenario_check
 
 Bools = NDArray[np.bool_]
 

@@ -3,6 +3,6 @@
 from pinch_env.problems.harvest import HARVEST
 from pinch_env.problems.isac import ISAC
 from pinch_env.problems.secrecy import SECRECY
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 OBJECTIVES.ship({"secrecy": SECRECY, "isac": ISAC, "harvest": HARVEST})

@@ -13,7 +13,7 @@ from perf.references import links_of
 from pinch_bench import compare
 from pinch_env import Scenario, evaluate, evaluate_slots
 from pinch_env.physics.outcome import scored
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 pytestmark = pytest.mark.usefixtures("registered")
 RIVALS = {"element-wise": {"points": 3001}, "pso": {"particles": 30, "rounds": 60}}

@@ -17,9 +17,9 @@ from baselines.api import Baseline
 from baselines.table import SOLVERS, serves
 from pinch_bench import compare, sweep
 from pinch_env import PRESETS, PhaseTrim, Scenario, episode_keys, evaluate
-from pinch_env.conditions import IdleSettingWarning
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS
+from pinch_env.scenario.conditions import IdleSettingWarning
 
 # Another value for each field, far enough from every preset's to show.
 CHANGES = {

@@ -30,9 +30,9 @@ from pinch_env import (
     evaluate_slots,
     register_objective,
 )
-from pinch_env.conditions import IdleSettingWarning
 from pinch_env.physics.variables import Variables
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.conditions import IdleSettingWarning
+from pinch_env.scenario.tables import OBJECTIVES
 
 pytestmark = pytest.mark.usefixtures("registered")
 SYSTEMS = [

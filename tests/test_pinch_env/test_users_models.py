@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from helpers import SLOTS, beam
 from numpy.testing import assert_allclose
 
+from baselines.packing import packed
 from pinch_env import (
     Access,
     Objective,
@@ -20,7 +21,6 @@ from pinch_env import (
     register_channel,
     register_objective,
 )
-from pinch_env.packing import packed
 from pinch_env.physics import channel
 from pinch_env.physics.allocation import optimal_shares
 

@@ -13,18 +13,17 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """version checks parameters boxes faults moved tables users_functions storage
-        processes packing conditions kernels scenario draws users_layouts
+    "pinch_env": """version checks faults moved kernels scenario draws users
         physics.arrays physics.channel physics.factors
         physics.links physics.placement physics.slots physics.antennas physics.access
-        physics.variables physics.state physics.objectives physics problems presets grids
+        physics.variables physics.state physics.objectives physics problems presets
         episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
-        episodes.sensing episodes.tasks episodes differentiable wrappers group_baseline rendering
-        env_base channel_actions policy envs vector""",
-    "baselines": """kernels coherent evolution quasi_newton batches solver problems traffic planners
-        paper controls bounds table api arrays experts_play regret""",
-    "agents": "networks.table settings networks shipped agent run_folder sb3 training",
+        episodes.sensing episodes.tasks episodes differentiable envs wrappers policy""",
+    "baselines": """kernels coherent evolution quasi_newton processes packing batches solver
+        problems traffic planners paper controls bounds table api arrays experts_play regret""",
+    "agents": """storage grids networks.table settings networks shipped agent run_folder sb3
+        training""",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.table
         report.episode_table report.rankings report.exports

@@ -15,7 +15,8 @@ from stable_baselines3 import PPO
 import agents
 from pinch_bench import Trained, compare
 from pinch_bench.referee.controls import NO_CONTROL
-from pinch_env import Objective, Scenario, draws, envs, episode_keys, evaluate, vector
+from pinch_env import Objective, Scenario, draws, envs, episode_keys, evaluate
+from pinch_env.envs import vector
 from pinch_env.episodes import encoding
 from pinch_env.episodes.scorers import Scorer
 from pinch_env.episodes.tasks import KINDS, TASKS, Kind, Task, add_kind

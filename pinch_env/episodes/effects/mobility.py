@@ -8,7 +8,7 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.scenario import Scenario
-from pinch_env.tables import scenario_check
+from pinch_env.scenario.tables import scenario_check
 
 
 @scenario_check

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pinch_env import draws
 from pinch_env.scenario import Scenario
-from pinch_env.tables import scenario_check
+from pinch_env.scenario.tables import scenario_check
 
 _MODELLED = {
     "access": ("oma", "tdma"),

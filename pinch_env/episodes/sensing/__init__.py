@@ -5,7 +5,7 @@ from pinch_env.episodes.sensing.links import LinkSensing
 from pinch_env.episodes.sensing.power import PowerSensing
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.scenario import Scenario
-from pinch_env.tables import scenario_check
+from pinch_env.scenario.tables import scenario_check
 
 __all__ = ["SENSING", "Known", "Sensor"]
 

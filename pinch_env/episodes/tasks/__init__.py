@@ -15,7 +15,7 @@ from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
 from pinch_env.episodes.tasks.switching import SlotsTask
 from pinch_env.physics.antennas import SLOTS
-from pinch_env.tables import KINDS
+from pinch_env.scenario.tables import KINDS
 
 __all__ = [
     "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "PlacementTask",
@@ -41,7 +41,7 @@ def add_kind(kind: Kind) -> None:
         gym.register(
             task.env_id,
             entry_point=f"pinch_env.envs:{name}Env",
-            vector_entry_point=f"pinch_env.vector:{name}VectorEnv",
+            vector_entry_point=f"pinch_env.envs.vector:{name}VectorEnv",
         )
 
 

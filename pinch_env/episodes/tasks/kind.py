@@ -6,7 +6,7 @@ from typing import Any
 from pinch_env.episodes.scorers import Scorer
 from pinch_env.physics.antennas import SLIDING, Antennas
 from pinch_env.scenario import Scenario
-from pinch_env.tables import KINDS
+from pinch_env.scenario.tables import KINDS
 
 
 def env_id(link: str, kind: str) -> str:

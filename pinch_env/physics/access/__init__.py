@@ -8,7 +8,7 @@ from pinch_env.physics.access.sdma import SDMA
 from pinch_env.physics.access.tdma import TDMA
 from pinch_env.physics.access.zf import ZF
 from pinch_env.scenario import Scenario
-from pinch_env.tables import ACCESS, scenario_check
+from pinch_env.scenario.tables import ACCESS, scenario_check
 
 ACCESS.fill({"oma": OMA, "noma": NOMA, "mmse": MMSE, "tdma": TDMA, "zf": ZF, "sdma": SDMA})
 BUILT_IN = ACCESS.built_in

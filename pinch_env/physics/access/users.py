@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env.physics.access.scheme import Sharing
 from pinch_env.scenario import Scenario
-from pinch_env.users_functions import called, checked_result, flaw
+from pinch_env.users.functions import called, checked_result, flaw
 
 _tried: dict[str, object] = {}
 

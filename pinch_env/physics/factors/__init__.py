@@ -14,7 +14,7 @@ from pinch_env.physics.factors.fading import FADING
 from pinch_env.physics.factors.obstacles import OBSTACLES
 from pinch_env.physics.factors.users import USERS
 from pinch_env.scenario import Scenario
-from pinch_env.tables import FACTORS
+from pinch_env.scenario.tables import FACTORS
 
 FACTORS.update({each.field: each for each in (BLOCKAGE, COUPLING, FADING, USERS, OBSTACLES)})
 

@@ -10,8 +10,8 @@ from pinch_env.checks import Floats
 from pinch_env.physics.channel import by_guide
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
-from pinch_env.tables import CHANNELS
-from pinch_env.users_functions import called, checked_result, flaw
+from pinch_env.scenario.tables import CHANNELS
+from pinch_env.users.functions import called, checked_result, flaw
 
 Channel = Callable[[Scenario, Floats, Floats, draws.Keys | None], Any]
 _TRIED_LINKS = 2**18

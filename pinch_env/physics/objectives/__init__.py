@@ -5,7 +5,7 @@ from pinch_env.physics.objectives.least_power import LEAST_POWER
 from pinch_env.physics.objectives.objective import RATE_UNIT, Objective, Quantity, Scored
 from pinch_env.physics.objectives.problem import Problem
 from pinch_env.physics.objectives.rates import MIN, SUM
-from pinch_env.tables import OBJECTIVES
+from pinch_env.scenario.tables import OBJECTIVES
 
 __all__ = ["OBJECTIVES", "RATE_UNIT", "Objective", "Problem", "Quantity", "Scored"]
 

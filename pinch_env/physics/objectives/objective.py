@@ -14,7 +14,7 @@ from pinch_env.physics.access.scheme import Pieces
 from pinch_env.physics.access.users import users_share
 from pinch_env.physics.variables import NO_VARIABLES, Variables
 from pinch_env.scenario import Scenario
-from pinch_env.tables import ACCESS
+from pinch_env.scenario.tables import ACCESS
 
 RATE_UNIT = "bit/s/Hz"
 

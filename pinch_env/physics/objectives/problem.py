@@ -12,13 +12,13 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats, real_number
 from pinch_env.kernels.allocation import totals
-from pinch_env.parameters import checked_parameters
 from pinch_env.physics import links
 from pinch_env.physics.objectives.objective import Objective, Scored
 from pinch_env.physics.state import State, shares_and_rates, state_of
 from pinch_env.physics.variables import Variables, VariableSet
 from pinch_env.scenario import Scenario
-from pinch_env.users_functions import called, checked_result, flaw
+from pinch_env.scenario.parameters import checked_parameters
+from pinch_env.users.functions import called, checked_result, flaw
 
 _MOST_REMEMBERED = 256
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pinch_env.checks import Floats, one_of
 from pinch_env.physics.objectives.objective import Objective
-from pinch_env.tables import OBJECTIVES
-from pinch_env.users_functions import called, checked_result, flaw
+from pinch_env.scenario.tables import OBJECTIVES
+from pinch_env.users.functions import called, checked_result, flaw
 
 LEAST_RATE = 1e-9  # bit/s/Hz. A device can be silent, and a logarithm of its rate must be finite.
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from conftest import python
 
+from agents.storage import differences
 from pinch_bench import compare, load_results
 from pinch_bench.running import replay
 from pinch_env import Scenario
-from pinch_env.storage import differences
 
 SMALL = {"episodes": 30, "jobs": 1}
 

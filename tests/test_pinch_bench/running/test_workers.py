@@ -14,9 +14,9 @@ import pytest
 from conftest import PINCH
 from distributed import Client
 
+from agents.storage import replacing, sole_writer
 from pinch_bench import compare, sweep
 from pinch_bench.running import workers
-from pinch_env.storage import replacing, sole_writer
 
 # While the file "hold" exists, the policy stalls on some layouts and names its process.
 STALLING = """

@@ -8,8 +8,8 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, Stream
 from pinch_env.scenario import Scenario, checked_devices
-from pinch_env.tables import LAYOUTS
-from pinch_env.users_functions import called, checked_result
+from pinch_env.scenario.tables import LAYOUTS
+from pinch_env.users.functions import called, checked_result
 
 Draw = Callable[[Scenario, np.random.Generator], Any]
 _TRIED_ROOMS = 8

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from pinch_env.env_base import unit_box
+from pinch_env.envs.base import unit_box
 from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_encoding import (
     DEFAULT_WAVELENGTHS,

@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from pinch_env.tables import IN_A_WORKER
+from pinch_env.scenario.tables import IN_A_WORKER
 
 OURS = ("__main__", "pinch_env", "baselines", "agents", "pinch_bench")
 

@@ -11,11 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env import conditions
-from pinch_env.boxes import checked_boxes
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
-from pinch_env.parameters import PREFIX, Parameters, checked_parameters
-from pinch_env.tables import ACCESS, CHECKS, FACTORS, KINDS, OBJECTIVES, OPEN_TO_USERS, Table
+from pinch_env.scenario import conditions
+from pinch_env.scenario.boxes import checked_boxes
+from pinch_env.scenario.parameters import PREFIX, Parameters, checked_parameters
+from pinch_env.scenario.tables import (
+    ACCESS,
+    CHECKS,
+    FACTORS,
+    KINDS,
+    OBJECTIVES,
+    OPEN_TO_USERS,
+    Table,
+)
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096

@@ -11,10 +11,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from pinch_env import conditions
 from pinch_env.checks import one_of, whole_number
 from pinch_env.draws import KeySource
-from pinch_env.env_base import (
+from pinch_env.envs.base import (
     RENDER_MODES,
     Screen,
     TaskHolder,
@@ -26,7 +25,7 @@ from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import with_rows
 from pinch_env.episodes.tasks import TASKS, Info, SlotsTask, Task
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 MAX_ENVS = 2**22
 _MODES = {

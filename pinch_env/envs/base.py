@@ -10,16 +10,15 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from pinch_env import conditions
 from pinch_env.checks import one_of
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS, Task
 from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
 from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario import Scenario, changed_fields, conditions
 
 if TYPE_CHECKING:
-    from pinch_env.rendering import Viewer
+    from pinch_env.envs.rendering import Viewer
 
 RENDER_MODES = ["rgb_array", "human"]
 
@@ -113,7 +112,7 @@ class Screen:
         if not hasattr(task, "rooms"):
             raise ResetNeeded("there is nothing to draw: call reset() before render()")
         if self._viewer is None:
-            from pinch_env.rendering import Viewer
+            from pinch_env.envs.rendering import Viewer
 
             self._viewer = Viewer(window=self._mode == "human")
         if self._mode == "human":

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pinch_env.tables import ACCESS, OBJECTIVES
+from pinch_env.scenario.tables import ACCESS, OBJECTIVES
 
 
 class IdleSettingWarning(UserWarning):

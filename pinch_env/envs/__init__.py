@@ -9,10 +9,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env import conditions
 from pinch_env.checks import plain
 from pinch_env.draws import KeySource
-from pinch_env.env_base import (
+from pinch_env.envs.base import (
     RENDER_MODES,
     Screen,
     TaskHolder,
@@ -25,7 +24,7 @@ from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.starts_ahead import StartsAhead
 from pinch_env.episodes.tasks import TASKS, Info, Task
 from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario
+from pinch_env.scenario import Scenario, conditions
 
 
 def _first(info: Info) -> Info:

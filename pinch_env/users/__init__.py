@@ -1,0 +1,1 @@
+"""What users register: checks on their functions, their layouts, and a record of each entry."""
