@@ -1,58 +1,25 @@
 """Reading the boxes of `Scenario.obstacles` from a table or from JSON."""
 
+import itertools
 import json
 import os
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pinch_bench.layouts import delimited, headerless, text, units, workbooks
+from pinch_bench.layouts import box_columns, delimited, headerless, text, units, workbooks
+from pinch_bench.layouts.box_columns import LENGTHS, UNIT, Column, columns_in
 from pinch_bench.layouts.options import Options
 from pinch_bench.layouts.room_labels import SUMMARIES
 from pinch_bench.layouts.sheets import Row
 from pinch_env.scenario import Scenario
-from pinch_env.scenario.boxes import COLUMNS
+from pinch_env.scenario.boxes import COLUMNS, MAX_BOXES
 
 _MOST_BYTES = 2**24
-_FROM = "from|min|start|low|lo"
-_TO = "to|max|end|high|hi"
-_HEADINGS = {
-    "x from": f"x({_FROM})|({_FROM})x",
-    "x to": f"x({_TO})|({_TO})x",
-    "y from": f"y({_FROM})|({_FROM})y",
-    "y to": f"y({_TO})|({_TO})y",
-    "height": "height|h|z|zmax|zto|top",
-    "loss": "loss|attenuation|penetrationloss",
-}
+_MOST_ROWS = 3 * MAX_BOXES  # titles and comments count too
 _RULE = f"it needs the columns {', '.join(COLUMNS)}, or just six numbers a row in that order"
-
-Columns = dict[str, tuple[int, str]]  # for each of COLUMNS, its index and its unit or ""
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    *words, last = re.findall(r"[^\W_]+", heading.casefold()) or [""]
-    if words and units.is_unit(last):
-        return "".join(word for word in words if word != "in"), units.symbol(last)
-    return "".join([*words, last]), ""
-
-
-def _columns(cells: list[str]) -> Columns:
-    """Find the columns that a row of headings names. x0, x1 and x1, x2 count in their order."""
-    named = list(map(_name_and_unit, cells))
-    found: Columns = {}
-    for axis in "xy":
-        numbered = sorted(each for each in named if re.fullmatch(rf"{axis}\d", each[0]))
-        if len(numbered) == 2:
-            for end, each in zip(("from", "to"), numbered, strict=True):
-                found[f"{axis} {end}"] = named.index(each), each[1]
-    for index, (name, unit) in enumerate(named):
-        for column, pattern in _HEADINGS.items():
-            if re.fullmatch(pattern, name):
-                if column in found:
-                    raise ValueError(f"two columns are its {column}")
-                found[column] = index, unit
-    return found
 
 
 def _is_box(cells: list[str]) -> bool:
@@ -61,8 +28,10 @@ def _is_box(cells: list[str]) -> bool:
 
 def _start(rows: list[Row]) -> int | None:
     """Return the index of the row of headings, or else of the first box, or None."""
-    starts = (i for i, (_, cells) in enumerate(rows) if len(_columns(cells)) > 2 or _is_box(cells))
-    return next(starts, None)
+    for index, (_, cells) in enumerate(rows):
+        if _is_box(cells) or len(columns_in(cells)) > 2:
+            return index
+    return None
 
 
 def _value(cell: str, column: str, unit: str, line: int) -> float:
@@ -76,15 +45,30 @@ def _value(cell: str, column: str, unit: str, line: int) -> float:
     return value * units.METRES.get(unit, 1)
 
 
-def _boxes(rows: list[Row]) -> list[tuple[float, ...]]:
+def _box(row: Row, columns: dict[str, Column], stated: dict[str, str]) -> tuple[float, ...]:
+    """Read a row that has a cell in every column. `stated` has the units that no heading gives."""
+    line, cells = row
+    if any(cell.casefold().strip(" .:") in SUMMARIES for cell in cells):
+        raise ValueError(f"row {line} reads like a summary, and no box; delete or rename it")
+    given = {name: columns[name].unit or stated.get(name, "db") for name in COLUMNS}
+    if UNIT in columns:
+        own = box_columns.unit_named(cells[columns[UNIT].place])
+        others = {given[name] for name in LENGTHS if columns[name].unit or given[name] != "m"}
+        if own not in units.METRES or others - {own}:
+            rule = f"the table says {min(others)}" if others else "it must be a unit of length"
+            raise ValueError(f"row {line}: its unit is {own!r:.40}, but {rule}")
+        given |= dict.fromkeys(LENGTHS, own)
+    return tuple(_value(cells[columns[name].place], name, given[name], line) for name in COLUMNS)
+
+
+def _boxes(rows: list[Row], title: str) -> list[tuple[float, ...]]:
     """Read the boxes of a table, which may have titles above it and notes between its rows."""
     if (start := _start(rows)) is None:
         raise ValueError(_RULE)
     first = rows[start][1]
-    columns = _columns(first)
     above = rows[:start]
-    if not columns:
-        columns = {column: (index, "") for index, column in enumerate(COLUMNS)}
+    if not (columns := columns_in(first)):
+        columns = {column: Column(place, "") for place, column in enumerate(COLUMNS)}
         for line, cells in above:
             if len(cells) > 2 and (len(cells) >= len(COLUMNS) - 1 or text.number(cells[-1])):
                 raise ValueError(f"row {line} is neither its headings nor a box; {_RULE}")
@@ -93,35 +77,24 @@ def _boxes(rows: list[Row]) -> list[tuple[float, ...]]:
     else:
         start += 1
     notes = [(line, cells) for line, cells in rows[start:] if _is_note(cells)]
-    stated = {unit for _, cells in above + notes for unit in units.stated_in(" ".join(cells))}
-    if len(stated := stated - {"db"}) > 1:
-        raise ValueError(
-            f"it states the units {' and '.join(sorted(stated))}; put each in a heading"
-        )
-    usual = stated.pop() if stated else "m"
-    found = []
-    for line, cells in rows[start:]:
-        if (line, cells) in notes:
-            warnings.warn(
-                f"ignoring row {line} of the obstacles: {' '.join(cells):.60}", stacklevel=3
-            )
-            continue
+    body = [(line, cells) for line, cells in rows[start:] if not _is_note(cells)]
+    if len(body) > MAX_BOXES or len(rows) > _MOST_ROWS:
+        raise ValueError(f"it has over {MAX_BOXES} boxes, which is the limit")
+    if not body:
+        raise ValueError("it has headings and no box")
+    for line, cells in body:
         if len(cells) > len(first):
             raise ValueError(
                 f"row {line} has {len(cells)} cells, and the table {len(first)} columns"
             )
-        if any(cell.casefold().strip(" .:") in SUMMARIES for cell in cells):
-            raise ValueError(f"row {line} reads like a summary, and no box; delete or rename it")
-        padded = cells + [""] * max(index for index, _ in columns.values())
-        box = []
-        for column in COLUMNS:
-            index, unit = columns[column]
-            box.append(
-                _value(padded[index], column, unit or ("db" if column == "loss" else usual), line)
-            )
-        found.append(tuple(box))
-    if not found:
-        raise ValueError("it has headings and no box")
+    body = [(line, cells + [""] * (len(first) - len(cells))) for line, cells in body]
+    said = [title, *(" ".join(cells) for _, cells in above + notes)]
+    stated = box_columns.stated_units(said, [name for name in LENGTHS if not columns[name].unit])
+    found = [_box(row, columns, stated) for row in body]
+    for place in sorted(set(range(len(first))) - {each.place for each in columns.values()}):
+        box_columns.check_unused(first[place], [(line, cells[place]) for line, cells in body])
+    for line, cells in notes:
+        warnings.warn(f"ignoring row {line} of the obstacles: {' '.join(cells):.60}", stacklevel=3)
     return found
 
 
@@ -132,34 +105,41 @@ def _is_note(cells: list[str]) -> bool:
     return len(cells) == 1 and not re.match(r"\W*\d", cells[0])
 
 
-def _json_rows(found: Any) -> list[Row]:
+def _first_rows(rows: Iterable[Row]) -> list[Row]:
+    """Read no further than it takes to see that a table is too long."""
+    return list(itertools.islice(rows, _MOST_ROWS + 1))
+
+
+def _json_table(found: Any) -> tuple[list[Row], str]:
+    title = ""
     if isinstance(found, dict) and len(found) == 1:
-        (found,) = found.values()
+        ((title, found),) = found.items()
     if not (isinstance(found, list) and all(isinstance(each, list | dict) for each in found)):
         raise ValueError("it must hold a list of boxes, each six numbers or an object of them")
+    found = found[: _MOST_ROWS + 1]
     if found and all(isinstance(each, dict) for each in found):
-        keys = list(found[0])
-        found = [keys, *([each.get(key, "") for key in keys] for each in found)]
-    return [(line, list(map(str, cells))) for line, cells in enumerate(found, 1) if cells]
+        keys = list(dict.fromkeys(key for each in found for key in each))
+        found = [keys, *([each.get(key) for key in keys] for each in found)]
+    texts = (["" if cell is None else str(cell) for cell in cells] for cells in found)
+    return [(line, cells) for line, cells in enumerate(texts, 1) if cells], title
 
 
-def _rows(file: Path) -> list[Row]:
-    """Return the rows of the file's table, in whichever sheet or at whichever separator it is."""
+def _table(file: Path) -> tuple[list[Row], str]:
+    """Return the table's rows, in whichever sheet or at whichever separator, and its name."""
     data = file.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        sheets = {
-            name: list(rows) for name, rows in workbooks.tables(file, Options(Scenario())).items()
-        }
+        tables = workbooks.tables(file, Options(Scenario()))
+        sheets = {name: _first_rows(rows) for name, rows in tables.items()}
         names = [name for name, rows in sheets.items() if _start(rows) is not None]
         if len(names) > 1:
             raise ValueError(f"the sheets {', '.join(names):.200} all hold boxes; keep one")
-        return sheets[names[0]] if names else []
+        return (sheets[names[0]], names[0]) if names else ([], "")
     if file.suffix.lower() == ".json":
-        return _json_rows(json.loads(text.decode(data)))
+        return _json_table(json.loads(text.decode(data)))
     with file.open("rb") as opened:
         encoding = text.encoding_of(opened)
-    tables = (list(delimited.rows_of(file, encoding, each)) for each in delimited.SEPARATORS)
-    return next((rows for rows in tables if _start(rows) is not None), [])
+    cuts = (_first_rows(delimited.rows_of(file, encoding, each)) for each in delimited.SEPARATORS)
+    return next((rows for rows in cuts if _start(rows) is not None), []), ""
 
 
 def read_obstacles(path: str | os.PathLike[str]) -> list[tuple[float, ...]]:
@@ -168,13 +148,15 @@ def read_obstacles(path: str | os.PathLike[str]) -> list[tuple[float, ...]]:
     Args:
         path: A text, Excel, OpenDocument or JSON file with a row for each box. Its columns are
             x from, x to, y from, y to, height and loss: by such headings, or else in that order.
-            Lengths are in metres and the loss in dB, unless a heading or a title names a unit.
+            Lengths are in metres and the loss in dB, unless a heading, a title or a column "unit"
+            names another length. A column that is not used is named in a warning.
 
     Returns:
         Each box as those six numbers, in metres and dB.
 
     Raises:
-        ValueError: If the file cannot be read, or could mean two things. The message names the row.
+        ValueError: If the file cannot be read, could mean two things, or has a box that hangs, is
+            turned or has a thickness. The message names the row.
 
     Example:
         >>> import pathlib, pinch_bench
@@ -189,6 +171,6 @@ def read_obstacles(path: str | os.PathLike[str]) -> list[tuple[float, ...]]:
     try:
         if file.stat().st_size > _MOST_BYTES:
             raise ValueError(f"a file of obstacles may have {_MOST_BYTES // 2**20} MiB")
-        return _boxes(_rows(file))
+        return _boxes(*_table(file))
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
