@@ -9,6 +9,7 @@ from typing import Any
 
 from agents import storage
 from agents.settings import Settings
+from pinch_env.users.definitions import definitions, edits
 
 FORMAT_VERSION = 5
 RUN_FILE = "run.json"
@@ -30,16 +31,20 @@ def settings_to_resume(folder: Path, stored: Settings, asked: Settings) -> Setti
     steps = max(stored.steps, asked.steps)
     resumed = dataclasses.replace(stored, steps=steps)
     changes = storage.differences(resumed.record(), asked.record())
+    record = storage.read_json(folder / RUN_FILE, FORMAT_VERSION)
+    if not changes and "definitions" in record:
+        changes = list(edits(record["definitions"], definitions(resumed.scenarios)).values())
     if changes:
         raise ValueError(f"the run in {folder} has other settings: {'; '.join(changes)}")
     return resumed
 
 
 def write_record(folder: Path, settings: Settings) -> None:
-    """Write `run.json`, with the settings and the libraries' versions."""
+    """Write `run.json`, with the settings, the user's entries and the libraries' versions."""
     record = {
         "format_version": FORMAT_VERSION,
         "settings": settings.record(),
+        "definitions": definitions(settings.scenarios),
         "versions": storage.library_versions(),
     }
     storage.write_json(folder / RUN_FILE, record)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from agents.grids import grid
-from agents.networks.table import NETWORKS, Network, default_network
+from agents.networks.table import NETWORKS, Network, default_network, networks_for
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.channel_encoding import setting, shown_settings
@@ -102,7 +102,7 @@ class Settings:
         object.__setattr__(self, "env", env := env_id_of(self.env or scenario.kind.name, scenario))
         one_of("algo", self.algo, ALGORITHMS)
         can_observe = "observe_variables" in self.kind.arguments
-        can_observe = can_observe and scenario.n_actions > scenario.n_positions
+        can_observe = can_observe and scenario.has_variables
         observes = self.observe_variables is not False if can_observe else None
         object.__setattr__(self, "observe_variables", observes)
         network = self.network or default_network(self)
@@ -153,9 +153,9 @@ class Settings:
                 f"network {network!r} trains on at most {design.most_links:,} links (devices × "
                 f"antennas or slots), got {links:,}; once trained, it plays any size"
             )
-        if network not in self.kind.networks:
+        if network not in (fitting := networks_for(self.kind)):
             raise ValueError(
-                f"network {network!r} cannot learn {self.kind.name}; use {self.kind.networks[0]!r}"
+                f"network {network!r} cannot learn {self.kind.name}; use {fitting[0]!r}"
             )
         if design.has_channel_actions:
             self._check_channel_actions()
@@ -228,9 +228,9 @@ class Settings:
     @property
     def rules(self) -> Rules:
         """The environment's id and arguments in training."""
-        return Rules(
-            self.env, self.allocation, self.horizon, self.start, self.observe_variables or None
-        )
+        at_once = self.one_step and self.scenario.switched_kind.at_once
+        observes = self.observe_variables or None
+        return Rules(self.env, self.allocation, self.horizon, self.start, observes, at_once)
 
     @property
     def playing_rules(self) -> Rules:

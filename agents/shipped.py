@@ -22,7 +22,7 @@ BEST_ON_VALIDATION = {
     **dict.fromkeys(("paper", "lossy", "large", "segments"), "generalist"),
     **dict.fromkeys(("uncertain", "mobile", "delayed", "noisy"), "pretrained-delayed"),
     **{name: f"pretrained-{name}" for name in ("blocked", "multi", "downlink", "slots", "power")},
-    **dict.fromkeys(("least-power", "sdma"), "pretrained-multi"),
+    **dict.fromkeys(("least-power", "sdma", "crossed"), "pretrained-multi"),
     "fading": "pretrained",
     "warehouse": "pretrained-uncertain",
     "traffic": "pretrained-traffic",

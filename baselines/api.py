@@ -15,7 +15,7 @@ from baselines.planners.fixed_arrays import FixedArray
 from baselines.problems import local
 from baselines.problems.hardware import Hardware, hardware_of
 from baselines.problems.space import SearchSpace
-from baselines.solver import Placement, Solver
+from baselines.solver import Solver
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats, one_of, real_array
 from pinch_env.episodes import encoding
@@ -24,7 +24,7 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
-from pinch_env.physics.placement import pushed
+from pinch_env.physics.placement import Placement, pushed
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.wrappers import trim_window
@@ -37,7 +37,7 @@ class _Mover:
     """
 
     def __init__(
-        self, task: Task, move: Callable[..., Floats], completed: Callable[..., Floats]
+        self, task: Task, move: Callable[..., Floats], completed: Callable[..., Placement]
     ) -> None:
         self._task = task
         self._move = move
@@ -54,13 +54,13 @@ class _Mover:
             self._actions = np.empty((len(observations), scenario.n_actions), np.float32)
         if (new := np.any(observations != self._last, axis=1)).any():
             moves = self._move(scenario, *(each[new] for each in known), self._task.reach)
-            count = scenario.n_positions
-            self._actions[new, :count] = encoding.encode_moves(moves / scenario.wavelength)
-            if self._actions.shape[1] > count:
+            actions = encoding.encode_moves(moves / scenario.wavelength)
+            if self._task.sets.size:
                 moves = encoding.within(moves, self._task.reach)
-                positions = pushed(scenario, known.positions[new] + moves)
-                chosen = self._completed(scenario, known.devices[new], positions)
-                self._actions[new, count:] = chosen[:, count:]
+                moved = Placement(pushed(scenario, known.positions[new] + moves))
+                chosen = self._completed(scenario, known.devices[new], moved)
+                actions = encoding.with_codes(actions, chosen)
+            self._actions[new] = actions
         self._last = observations.copy()
         return self._actions.copy()
 
@@ -121,21 +121,21 @@ class Baseline(Policy):
         return self.array(scenario) or hardware_of(scenario)
 
     def _completed(
-        self, scenario: Scenario, layouts: Floats, placements: Floats, notes: Notes = None
-    ) -> Floats:
-        """Append the best variables and phase shifts found, where `placements` leave them open."""
+        self, scenario: Scenario, layouts: Floats, placements: Placement, notes: Notes = None
+    ) -> Placement:
+        """Add the best variables and phase shifts found, where `placements` leave them open."""
         hardware = self.hardware(scenario)
         posed = hardware.scenario
         has_shifters = isinstance(hardware, FixedArray) and hardware.size
-        if not (has_shifters or posed.n_actions > posed.n_positions == placements.shape[1]):
+        if placements.codes is not None or not (has_shifters or posed.has_variables):
             return placements
         found = [
             completion.complete(SearchSpace(hardware, devices, self.rules.allocation), placed)
-            for devices, placed in zip(layouts, placements, strict=True)
+            for devices, placed in zip(layouts, placements.positions, strict=True)
         ]
         return self._reported(found, notes)
 
-    def _reported(self, found: list[Placement], notes: Notes) -> Floats:
+    def _reported(self, found: list[Placement], notes: Notes) -> Placement:
         """Stack placements, and put their notes in `notes`. Without that, they become warnings."""
         for index, one in enumerate(found):
             for note in one.notes:
@@ -143,7 +143,7 @@ class Baseline(Policy):
                     warnings.warn(f"{self.name}: {note}", RuntimeWarning, stacklevel=5)
                 else:
                     notes[index].append(note)
-        return np.array([one.positions for one in found])
+        return Placement.stacked(found)
 
     def _moves_in(self, scenario: Scenario) -> bool:
         """Whether it reaches its placements by a task's moves.
@@ -151,7 +151,9 @@ class Baseline(Policy):
         A reference scheme does not, since no speed limit holds it. Nor does a planner of slots,
         which switches them all at once.
         """
-        switches_at_once = self.rules.one_step and not scenario.antennas.slide
+        switches_at_once = (
+            self.rules.one_step or scenario.has_variables
+        ) and not scenario.antennas.slide
         return self.is_placement and not switches_at_once
 
     def idle_options(self, scenario: Scenario) -> dict[str, str]:
@@ -190,20 +192,28 @@ class Baseline(Policy):
             found.append(
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
             )
-        if scenario.n_actions > scenario.n_positions and not self.solver.chooses_variables:
+        if scenario.has_variables and not self.solver.chooses_variables:
             found.append("It chooses only positions, and gets the best variables found for them.")
         return found
+
+    def task_for(self, scenario: Scenario) -> Task:
+        if self.solver.with_variables and scenario.has_variables:
+            return Rules(allocation=self.rules.allocation).task(scenario)
+        return super().task_for(scenario)
 
     def knows_truth(self, scenario: Scenario) -> bool:
         return self.solver.informed is not None and (hides_truth(scenario) or scenario.runs_in_time)
 
-    def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
+    def place(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Placement:
         """Run the solver on each layout. Without `notes` to fill, its notes become warnings."""
-        if self.solver.place is None:
-            return super().plan(scenario, layouts, notes)
+        planner: Any = self.solver.planner(scenario)
+        if planner is None:
+            return super().place(scenario, layouts, notes)
         arguments = self._arguments(self.rules.allocation) | self._tuning(scenario)
-        results = [self.solver.place(scenario, devices, **arguments) for devices in layouts]
-        found = [r if isinstance(r, Placement) else Placement(r, ()) for r in results]
+        if planner is self.solver.with_variables:
+            arguments["allocation"] = self.rules.allocation
+        results = [planner(scenario, devices, **arguments) for devices in layouts]
+        found = [r if isinstance(r, Placement) else Placement(r) for r in results]
         return self._completed(scenario, layouts, self._reported(found, notes), notes)
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
@@ -226,28 +236,22 @@ class Baseline(Policy):
             return self.solver.follow(task, **self.options)
         return super().actor(task, notes=notes)
 
-    def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
+    def play_rooms(self, rooms: Rooms, notes: Notes = None) -> Placement:
         if self.solver.informed:
             return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
         if self._moves_in(rooms.scenario):
-            return super().decide(rooms, notes)
+            return super().play_rooms(rooms, notes)
         placements = []
         for _ in range(rooms.scenario.scored_steps):
-            placements.append(self.answer(rooms.scenario, rooms.seen, notes))
+            placements.append(self.place_as_acted(rooms.scenario, rooms.seen, notes))
             rooms.advance()
-        return np.stack(placements, axis=1)
+        return Placement.stacked(placements, axis=1)
 
-    def channel(self, rooms: Rooms, placement: np.ndarray) -> Any:
+    def channel(self, rooms: Rooms, placement: Placement) -> Any:
+        placement = Placement.of(rooms.scenario, placement)
         if array := self.array(rooms.scenario):
             return array.judged(rooms, placement)
         return (self.solver.gains or Rooms.channel)(rooms, placement)
-
-    def parts_of(
-        self, scenario: Scenario, placement: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        if array := self.array(scenario):
-            return placement[:, : len(array.elements)], array.chosen(placement)
-        return super().parts_of(scenario, placement)
 
 
 def solve(

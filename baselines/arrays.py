@@ -30,6 +30,7 @@ def matrix(rooms: Rooms, positions: Floats) -> channel.Complexes:
     found = np.empty((*positions.shape, rooms.scenario.n_devices), complex)
     for x in np.unique(positions, axis=0):
         rows = (positions == x).all(axis=1)
-        array = fixed_arrays.FixedArray(rooms.scenario, np.outer(x, [1, 0]))
+        elements = np.array([(each, 0, rooms.scenario.height) for each in x])
+        array = fixed_arrays.FixedArray(rooms.scenario, elements)
         found[rows] = array.links(rooms.later, rooms.keys).mT[rows]
     return found

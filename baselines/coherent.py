@@ -3,67 +3,111 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.kernels.ascent import ascend
 from baselines.kernels.coherent import sweep_to_rest
-from pinch_env.checks import Floats
+from pinch_env.checks import Floats, read_only
+from pinch_env.kernels import Link
+from pinch_env.physics import channel, geometry
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.scan import Merit
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.guides import Guides
 from pinch_env.scenario.tables import ACCESS
 
 _MOST_POINTS = 8192
 
 
-def grid(scenario: Scenario, devices: Floats, points_a_height: int) -> Floats:
-    """Return the distances from a feed at which to try antennas, `points_a_height` to each height.
+@functools.lru_cache(maxsize=32)
+def _even_grids(guides: Guides, cells: int) -> Floats:
+    points = np.arange(cells + 1, dtype=np.float64) * (guides.lengths.max() / cells)
+    return np.minimum(points, guides.lengths[:, None])
 
-    Path loss varies on the scale of the distance to the nearest device. So the points are even,
-    unless a guide is so long that it pays to thin them out away from the devices.
+
+def grids(scenario: Scenario, along: Floats, points_a_height: int) -> Floats:
+    """Return the distances (K, G) from each feed at which to try antennas.
+
+    Path loss varies on the scale of the distance to the nearest device. So there are
+    `points_a_height` to each `clearance`, unless a guide is so long that it pays to thin them out
+    away from the devices' `along`. A shorter guide repeats its last point.
     """
     length = scenario.guide_length
-    height = scenario.height
+    height = scenario.clearance
     cells = max(math.ceil(points_a_height * length / height), 16)
     if cells <= 2048:
-        return np.arange(cells + 1, dtype=np.float64) * (length / cells)
-    near = np.append((devices[:, 0] - np.unique(scenario.guides[:, :1])[:, None]).ravel(), 0)
-    points = []
-    x = 0.0
-    while x < length:
-        points.append(x)
-        x += max(math.hypot(np.abs(near - x).min(), height) / points_a_height, length / 2**40)
-    return np.append(points[:: -(-len(points) // _MOST_POINTS)], length)
+        return _even_grids(scenario.guide_lines, cells).copy()
+    near = np.append(along, 0)
+    found = [0.0]
+    while found[-1] < length:
+        nearest = channel.distance(near, height, found[-1]).min()
+        found.append(found[-1] + max(nearest / points_a_height, length / 2**40))
+    points = np.append(found[: -1 : -(-(len(found) - 1) // _MOST_POINTS)], length)
+    return np.minimum(points, scenario.guide_lines.lengths[:, None])
+
+
+def grid(scenario: Scenario, devices: Floats, points_a_height: int) -> Floats:
+    """Return the first of the `grids`, for one layout (M, 2)."""
+    return grids(scenario, geometry.of(scenario, devices).along, points_a_height)[0]
+
+
+def position_grids(scenario: Scenario, devices: Floats, points_a_height: int) -> Floats:
+    """Return the `grids` for one layout (M, 2), as positions."""
+    along = geometry.of(scenario, devices).along
+    return grids(scenario, along, points_a_height) + scenario.guide_lines.starts[:, None]
 
 
 @functools.lru_cache(maxsize=32)
 def scatter(count: int, size: int) -> Floats:
     """Fixed numbers spread over (0, 1), shape (count, size), for deterministic starts."""
-    return np.random.RandomState(0).random_sample((count, size))  # a stream that NumPy has frozen
+    frozen = np.random.RandomState(0)  # a stream that NumPy will not change
+    return read_only(frozen.random_sample((count, size)))
+
+
+class OneGuide(NamedTuple):
+    """One layout beside one guide, in the order in which `ascend` takes it."""
+
+    link: Link
+    scale: Floats
+    spacing: float
+    length: float
+    along: Floats
+    offset: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario, devices: Floats, spacing: float | None = None) -> "OneGuide":
+        along, offset = geometry.of(scenario, devices[None])
+        length = scenario.guide_length
+        spacing = scenario.spacing if spacing is None else spacing
+        return cls(scenario.link, scenario.gain_scale, spacing, length, along[0, 0], offset[0, 0])
+
+    def amplitudes(self, scenario: Scenario, x: Floats) -> Floats:
+        """Return the amplitude of each link to the places `x`, shape (M, len(x))."""
+        distances = channel.distance(self.along[:, None], self.offset[:, None], x)
+        return channel.amplitude(scenario, distances, x)
 
 
 def amplitudes(scenario: Scenario, devices: Floats, x: Floats) -> Floats:
-    """Return each link's exp(−α x) / r on the paper's guide, shape (M, len(x))."""
-    size = 1 / np.sqrt((x - devices[:, :1]) ** 2 + (devices[:, 1:] ** 2 + scenario.height**2))
-    return size * np.exp(-scenario.guide_decay * x) if scenario.guide_decay else size
+    """`OneGuide.amplitudes`, for one layout (M, 2)."""
+    return OneGuide.of(scenario, devices).amplitudes(scenario, x)
 
 
 def best_placement(
     scenario: Scenario, devices: Floats, spacing: float, starts: int
 ) -> tuple[Floats, float]:
-    """Return the best coherent placement found in the paper's system, and its min rate."""
-    x = grid(scenario, devices, 6)
+    """Return the best coherent placement found for max-min `oma` on one guide, and its min rate."""
+    room = OneGuide.of(scenario, devices, spacing)
+    x = grids(scenario, room.along, 6)[0]
     count = scenario.n_antennas
-    points = scatter(starts, count) * scenario.length
-    points[0] = np.sort(devices[:, 0])[(2 * np.arange(count) + 1) * len(devices) // (2 * count)]
+    points = scatter(starts, count) * room.length
+    points[0] = np.sort(room.along)[(2 * np.arange(count) + 1) * len(room.along) // (2 * count)]
     picks = np.minimum(x.searchsorted(points), len(x) - 1)
-    sweep_to_rest(scenario.gain_scale, amplitudes(scenario, devices, x), picks)
+    sweep_to_rest(scenario.gain_scale, room.amplitudes(scenario, x), picks)
     found = x[picks]
-    rates = ascend(
-        scenario.link, scenario.gain_scale, spacing, scenario.length, devices, found, True, 60
-    )
+    rates = ascend(*room, found, True, 60)
     best = rates.argmax()
     return found[best], float(rates[best])
 

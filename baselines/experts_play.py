@@ -1,14 +1,17 @@
 """An expert's own play of episodes that an agent is playing too. `Regret` steps it along."""
 
 import copy
+import pickle
 from typing import Any
 
 import numpy as np
 
+from baselines import packing
 from pinch_env.checks import Floats
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import Task
+from pinch_env.physics.placement import Placement
 from pinch_env.policy import Notes, Policy
 
 
@@ -21,13 +24,13 @@ def _planning_once(expert: Policy) -> Policy:
     """Return a copy of the expert that repeats its last plan when it sees the same layouts."""
     last: list[Any] = [np.empty(0), None]
 
-    def plan(scenario: Any, layouts: Floats, notes: Notes = None) -> Floats:
+    def place(scenario: Any, layouts: Floats, notes: Notes = None) -> Placement:
         if not np.array_equal(layouts, last[0]):
-            last[:] = layouts, expert.plan(scenario, layouts, notes)
+            last[:] = layouts, expert.place(scenario, layouts, notes)
         return last[1]
 
     own = copy.copy(expert)
-    vars(own)["plan"] = plan
+    vars(own)["place"] = place
     return own
 
 
@@ -44,6 +47,7 @@ class ExpertsPlay:
         """Which of the rows the agent still plays."""
         self._task = own = copy.copy(task)
         own.recording = None
+        own.step_log = None
         rooms = Rooms(task.scenario, task.rooms.keys[rows], task.rooms.devices[rows])
         self._start = None if task.terminates else task.positions[rows]
         self._observations, info = own.begin(rooms, self._start)
@@ -59,8 +63,15 @@ class ExpertsPlay:
             self._actor = shared.actor(own)
             self._advisor = shared.actor(own) if advises and not task.terminates else None
         else:
-            self._placements = expert.decide(Rooms(task.scenario, rooms.keys, rooms.devices))
+            self._placements = expert.play_rooms(Rooms(task.scenario, rooms.keys, rooms.devices))
             self._scorer = task.kind.scorer(rooms, task.allocation)
+
+    def __getstate__(self) -> bytes:
+        """An actor is often a closure, which `pickle` refuses and `deepcopy` would share."""
+        return packing.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def _own_actions(self) -> np.ndarray:
         if self._actions is None:
@@ -78,10 +89,10 @@ class ExpertsPlay:
             self._agents_observations[self.is_running] = observations[running]
         return self._advisor(self._agents_observations)
 
-    def _replayed(self, placements: np.ndarray) -> Floats:
+    def _replayed(self, placements: Placement) -> Floats:
         """Return the rewards of the next of `placements` (B, T, ...), of which the last stays."""
         task = self._task
-        placed = placements[:, min(task.rooms.step, placements.shape[1] - 1)].copy()
+        placed = placements[:, min(task.rooms.step, placements.steps - 1)]
         score = self._scorer.step(self._expert.channel(task.rooms, placed))[0]
         if not task.terminates:
             task.rooms.advance()
@@ -103,7 +114,8 @@ class ExpertsPlay:
 
     def still_to_earn(self) -> Floats:
         """Return what the expert's later steps earn in all, for an agent that has stopped early."""
-        if self._placements is not None or self._task.terminates or not self._task.steps_left:
+        has_more = self._task.pays_the_change and self._task.steps_left
+        if self._placements is not None or not has_more:
             return np.zeros(len(self.rows))
         if self._last_score is None:
             task = copy.copy(self._task)

@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import io
 import site
 import sys
 import sysconfig
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -25,6 +27,33 @@ def _is_users(name: str, file: str) -> bool:
     return path.suffix == ".py" and not is_installed and name.partition(".")[0] not in OURS
 
 
+class Pickler(cloudpickle.Pickler):
+    """Also takes a function that is annotated with a name under `TYPE_CHECKING`.
+
+    Python 3.14 evaluates annotations when they are read, as cloudpickle does. They stay behind.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        try:
+            return super().reducer_override(value)
+        except NameError:
+            if not isinstance(value, FunctionType):
+                raise
+        plain = FunctionType(
+            value.__code__, value.__globals__, None, value.__defaults__, value.__closure__
+        )
+        plain.__kwdefaults__ = value.__kwdefaults__
+        plain.__dict__ = value.__dict__
+        return super().reducer_override(plain)
+
+
+def dumps(value: Any) -> bytes:
+    """Pickle a value, closures and all."""
+    file = io.BytesIO()
+    Pickler(file).dump(value)
+    return file.getvalue()
+
+
 def packed(value: Any) -> bytes:
     """Modules that are not installed go by value where they can. A worker may lack the file or
     have a newer one, and importing it would undo whatever the script has set in it."""
@@ -39,11 +68,11 @@ def packed(value: Any) -> bytes:
         cloudpickle.register_pickle_by_value(module)
     try:
         with contextlib.suppress(Exception):  # whatever a user's object raises
-            return bytes(cloudpickle.dumps(value))
+            return dumps(value)
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return bytes(cloudpickle.dumps(value))
+    return dumps(value)
 
 
 def unpacked(payload: bytes) -> Any:

@@ -1,93 +1,19 @@
 """`Regret`, which lets an expert play each episode beside the agent."""
 
-import copy
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from baselines.api import baseline_in
-from baselines.experts_play import ExpertsPlay, can_act
-from pinch_env.checks import Floats
+from baselines.expert import Expert
+from baselines.regret_checks import InnerWrappers
 from pinch_env.episodes.tasks import task_of
-from pinch_env.policy import Policy
-from pinch_env.wrappers import layers
-from pinch_env.wrappers.group_baseline import GroupBaseline
-
-_CHANGE_REWARDS = (
-    gym.RewardWrapper,
-    gym.wrappers.NormalizeReward,
-    gym.vector.VectorRewardWrapper,
-    gym.wrappers.vector.NormalizeReward,
-    GroupBaseline,
-)
 
 
-def _check_wrappers(env: Any) -> None:
-    """Refuse wrappers below which the expert's rewards or actions would mean something else."""
-    if not hasattr(getattr(env, "unwrapped", None), "task"):
-        raise ValueError(
-            f"Regret wraps a single or a native vector environment of pinch-env, got {env!r:.120}; "
-            "for a sync or async one, wrap each of its environments"
-        )
-    for layer in reversed(list(layers(env))):
-        has_other_actions = layer.action_space != env.unwrapped.action_space
-        if (
-            isinstance(layer, _CHANGE_REWARDS)
-            or has_other_actions
-            or getattr(layer, "pays_regret", False)
-        ):
-            raise ValueError(
-                f"{type(layer).__name__} changes the rewards or the actions; put Regret inside it"
-            )
-
-
-class _Expert:
-    """The expert's play of whichever episodes an environment's rows hold."""
-
-    def __init__(
-        self, env: Any, expert: str | Policy, advises: bool, options: dict[str, Any]
-    ) -> None:
-        _check_wrappers(env)
-        self._task = task_of(env)
-        if isinstance(expert, Policy) and not options:
-            expert.check_fits(self._task.scenario)
-            self._policy = copy.copy(expert)
-        else:
-            self._policy = baseline_in(expert, self._task, options, stacklevel=3)  # type: ignore[arg-type]
-        self._advises = advises
-        self._plays: list[ExpertsPlay] = []
-        self._count = getattr(env, "num_envs", 1)
-
-    def begin(self, rows: np.ndarray) -> None:
-        """Follow the new episodes in `rows`, which are truth values, in place of the old ones."""
-        for play in self._plays:
-            play.is_running &= ~rows[play.rows]
-        self._plays = [play for play in self._plays if play.is_running.any()]
-        task = self._task
-        self._policy.check_fits(task.scenario)  # a curriculum may have changed it
-        self._plays.append(ExpertsPlay(self._policy, task, np.flatnonzero(rows), self._advises))
-
-    def rewards(self, terminated: np.ndarray) -> Floats:
-        """Take the expert's next step. Where the agent has stopped, add the expert's later ones."""
-        found = np.zeros(self._count)
-        for play in self._plays:
-            rewards = play.step()
-            if (stopped := terminated[play.rows] & play.is_running).any():
-                rewards = rewards + stopped * play.still_to_earn()
-            found[play.rows[play.is_running]] = rewards[play.is_running]
-        return found
-
-    def advice(self) -> dict[str, np.ndarray]:
-        """Return the `expert_action` for the agent's last observations, if there is to be one."""
-        if not (self._advises and can_act(self._policy, self._task)):
-            return {}
-        space: Any = self._task.action_space()
-        actions = np.zeros((self._count, *space.shape), space.dtype)
-        for play in self._plays:
-            advice = play.advice(self._task.observed)  # type: ignore[arg-type]
-            actions[play.rows[play.is_running]] = advice[play.is_running]
-        return {"expert_action": actions}
+def _advice(expert: Expert, inner: InnerWrappers) -> dict[str, np.ndarray]:
+    """Return the `expert_action` of every row, if there is to be one."""
+    actions = expert.actions()
+    return {} if actions is None else {"expert_action": inner.shown(actions)}
 
 
 class Regret(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -103,15 +29,18 @@ class Regret(gym.Wrapper, gym.utils.RecordConstructorArgs):
       fixed array, or an expert that is told the truth, has none.
 
     Args:
-        env: Any of the environments, single or native vector. Wrappers that change rewards or
-            actions go outside this one.
-        expert: A baseline's name, or a policy such as `agents.load` returns.
+        env: Any of the environments, single or native vector. A `RescaleAction` goes inside this
+            wrapper, and "expert_action" is then in its box. Wrappers that change rewards, steps or
+            actions in any other way go outside.
+        expert: Any policy that `pinch_bench.compare` takes: a baseline as in "above:device=0", an
+            agent or its name, a model or a function.
         reward: Pay the agent's reward less the expert's. The expert itself then earns 0.
         actions: Whether to report "expert_action". Over several steps, that doubles the work.
         **options: The baseline's own, such as `effort=2`.
 
     Raises:
-        ValueError: If the expert does not serve the environment.
+        ValueError: If the expert does not serve the environment. Also from `step`, as soon as a
+            wrapper inside this one changes a reward or the number of steps.
 
     Example:
         >>> import gymnasium as gym, baselines
@@ -130,30 +59,36 @@ class Regret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(
         self,
         env: Any,
-        expert: str | Policy,
+        expert: Any,
         reward: bool = False,
         actions: bool = True,
         **options: Any,
     ) -> None:
-        self._expert = _Expert(env, expert, actions, options)
+        self._inner = InnerWrappers(env, actions)
+        self.expert = Expert(expert, task_of(env), 1, actions, options)
         gym.utils.RecordConstructorArgs.__init__(
-            self, expert=expert, reward=reward, actions=actions, **options
+            self, expert=expert, reward=reward, actions=actions, _disable_deepcopy=True, **options
         )
         gym.Wrapper.__init__(self, env)
         self.pays_regret = reward
 
     def _with(self, info: dict[str, Any], experts: float, regret: float) -> dict[str, Any]:
-        advice = {name: actions[0] for name, actions in self._expert.advice().items()}
+        advice = {name: rows[0] for name, rows in _advice(self.expert, self._inner).items()}
         return {**info, "expert_reward": experts, "regret": regret, **advice}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._expert.begin(np.ones(1, bool))
+        with self._inner.logging() as log:
+            observation, info = self.env.reset(seed=seed, options=options)
+        self._inner.check_reset(log)
+        self.expert.begin(np.ones(1, bool))
         return observation, self._with(info, 0.0, 0.0)
 
     def step(self, action: Any) -> Any:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        experts = self._expert.rewards(np.array([terminated])).item()
+        with self._inner.logging() as log:
+            observation, reward, terminated, truncated, info = self.env.step(action)
+        step = self._inner.only_step(log, reward, rows=0, restarts=False)
+        self._inner.check_actions(step, action, self.expert.actions())
+        experts = self.expert.step(step.observations, np.array([terminated])).item()
         info = self._with(info, experts, experts - float(reward))
         paid = float(reward) - experts if self.pays_regret else reward
         return observation, paid, terminated, truncated, info
@@ -165,12 +100,13 @@ class VectorRegret(gym.vector.VectorWrapper):
     def __init__(
         self,
         env: Any,
-        expert: str | Policy,
+        expert: Any,
         reward: bool = False,
         actions: bool = True,
         **options: Any,
     ) -> None:
-        self._expert = _Expert(env, expert, actions, options)
+        self._inner = InnerWrappers(env, actions)
+        self.expert = Expert(expert, task_of(env), env.num_envs, actions, options)
         super().__init__(env)
         self.pays_regret = reward
         self._due = np.zeros(env.num_envs, bool)  # in next-step mode, those that restart next
@@ -180,27 +116,36 @@ class VectorRegret(gym.vector.VectorWrapper):
         return {**info, **more, **masks}
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        observations, info = self.env.reset(seed=seed, options=options)
+        with self._inner.logging() as log:
+            observations, info = self.env.reset(seed=seed, options=options)
+        self._inner.check_reset(log)
         rows = np.full(self.num_envs, (options or {}).get("reset_mask", True))
         self._due &= ~rows
-        self._expert.begin(rows)
+        self.expert.begin(rows)
         zeros = {name: np.zeros(self.num_envs) for name in ("expert_reward", "regret")}
-        return observations, self._with(self._with(info, zeros, rows), self._expert.advice())
+        info = self._with(info, zeros, rows)
+        return observations, self._with(info, _advice(self.expert, self._inner))
 
     def step(self, actions: Any) -> Any:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        with self._inner.logging() as log:
+            observations, rewards, terminated, truncated, info = self.env.step(actions)
         begun = self._due
+        has_restarted = "final_info" in info  # same-step mode has begun the next episodes already
         experts = np.zeros(self.num_envs)
         if not begun.all():
-            experts = np.where(begun, 0, self._expert.rewards(terminated))
+            step = self._inner.only_step(log, rewards, ~begun, has_restarted or any(begun))
+            self._inner.check_actions(step, actions, self.expert.actions())
+            experts = np.where(begun, 0, self.expert.step(step.observations, terminated))
         earned = {"expert_reward": experts, "regret": experts - rewards}
         self._due = terminated | truncated
-        if "final_info" in info:  # same-step mode has restarted them already
+        if has_restarted:
             begun = self._due
             self._due = np.zeros_like(begun)
-            info = {**info, "final_info": self._with(info["final_info"], earned, begun)}
+            last = earned | _advice(self.expert, self._inner)
+            info = {**info, "final_info": self._with(info["final_info"], last, begun)}
+            earned = {name: np.where(begun, 0, values) for name, values in earned.items()}
         if begun.any():
-            self._expert.begin(begun)
-        info = self._with(info, earned | self._expert.advice())
+            self.expert.begin(begun)
+        info = self._with(info, earned | _advice(self.expert, self._inner))
         paid = rewards - experts if self.pays_regret else rewards
         return observations, paid, terminated, truncated, info

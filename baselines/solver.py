@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,10 @@ from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, Kind
 from pinch_env.physics import access
+from pinch_env.physics.placement import Placement
 from pinch_env.policy import Actor
 from pinch_env.scenario import MAX_ANTENNAS, MAX_DEVICES, MAX_GUIDES, Scenario, changed_fields
 from pinch_env.scenario.conditions import Condition
-
-
-class Placement(NamedTuple):
-    """Positions with something to report about how they were found."""
-
-    positions: Floats
-    notes: tuple[str, ...]
 
 
 def check_size(name: str, scenario: Scenario, max_devices: int, max_antennas: int) -> None:
@@ -39,17 +33,23 @@ def check_size(name: str, scenario: Scenario, max_devices: int, max_antennas: in
 Need = Callable[[Scenario], str]  # why a solver does not serve the scenario, if it does not
 
 
-def papers_system(scenario: Scenario) -> str:
-    names: tuple[str, ...] = ("n_waveguides", "waveguide_y_m", "access", "objective")
-    if not scenario.antennas.slide:
-        names += (scenario.kind.switch,)
-    other = [f"{k}={v!r}" for k, v in changed_fields(scenario).items() if k in names]
-    if scenario.is_papers_system:
-        return ""
+def _not_the_papers(scenario: Scenario, *fields: str) -> str:
+    names = ("n_waveguides", "waveguide_y_m", "access", "objective", "n_slots", *fields)
+    other = [f"{k}={v!r:.80}" for k, v in changed_fields(scenario).items() if k in names]
     return (
         f"is for the paper's system (one guide, oma, the min rate), got {', '.join(other)}; "
         "search serves every system"
     )
+
+
+def papers_system(scenario: Scenario) -> str:
+    if scenario.is_papers_system:
+        return ""
+    return _not_the_papers(scenario, "waveguides", "device_heights_m")
+
+
+def max_min_on_one_guide(scenario: Scenario) -> str:
+    return "" if scenario.is_max_min_on_one_guide else _not_the_papers(scenario)
 
 
 def plain_links(scenario: Scenario) -> str:
@@ -111,7 +111,7 @@ class Solver:
     max_antennas: int = MAX_ANTENNAS * MAX_GUIDES
     ignores_power: bool = False
     """The placement stays the same when all powers change by the same number of dB."""
-    gains: Callable[[Rooms, Floats], np.ndarray] | None = None
+    gains: Callable[[Rooms, Placement], np.ndarray] | None = None
     """For a reference scheme that is no placement and no array: the gains (B, M) of what `place`
     returned."""
     not_a_placement: str = ""
@@ -119,7 +119,7 @@ class Solver:
     follow: Callable[..., Actor] | None = None
     """A task to a function from its observations to actions, which may remember."""
     needs: tuple[Need, ...] = ()
-    informed: Callable[..., np.ndarray] | None = None
+    informed: Callable[..., Placement] | None = None
     """For a yardstick that is told the truth: (rooms, task) to the placements that count."""
     made_for: str | None = None
     """The kind of episode that it is for. Left unset, a planner serves every kind, and `move` and
@@ -131,14 +131,20 @@ class Solver:
     tuned: Callable[..., Any] | None = None
     """(scenario, allocation, options) to what `place` takes as `tuned`, found once a scenario."""
     elements: Callable[..., Floats] | None = None
-    """For a fixed array: the scenario and the options to each element's x and y, shape (E, 2)."""
+    """For a fixed array: the scenario and the options to each element's x, y and z (E, 3)."""
     options_act_with: Mapping[str, Condition] = field(default_factory=dict)
     """For each option that does not always act, what has to be on."""
+    with_variables: Callable[..., Placement] | None = None
+    """A `place` that stands in for `follow`, where its steps have no room for variables."""
 
     @property
     def kind(self) -> Kind:
         """The kind of episode in which it acts by itself."""
         return KINDS["one-step" if self.place else self.made_for or "control"]
+
+    def planner(self, scenario: Scenario) -> Callable[..., Any] | None:
+        """Return the function by which it places all at once in a scenario, if it does."""
+        return self.place or (self.with_variables if scenario.has_variables else None)
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:

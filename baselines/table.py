@@ -19,10 +19,12 @@ from baselines.planners import (
     particle_swarm,
     robust,
     search,
+    search_problem_slots,
 )
 from baselines.solver import (
     Solver,
     link_phases,
+    max_min_on_one_guide,
     papers_system,
     power_sensing,
     sliding,
@@ -78,7 +80,7 @@ SOLVERS: dict[str, Solver] = {
         **_JOINT,
     ),
     "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,), serves_problems=True),
-    "gradient": Solver(move=gradient.move, needs=(papers_system, link_phases)),
+    "gradient": Solver(move=gradient.move, needs=(max_min_on_one_guide, link_phases)),
     "feedback": Solver(
         move=feedback.move,
         needs=(sliding, link_phases),
@@ -96,8 +98,13 @@ SOLVERS: dict[str, Solver] = {
         needs=(power_sensing,),
         options_act_with=dict.fromkeys(("samples", "particles", "blur"), HIDDEN_LINKS),
     ),
-    "greedy": Solver(follow=greedy.follow, made_for="slots", serves_problems=True),
-    "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots"),
+    "greedy": Solver(
+        follow=greedy.follow,
+        with_variables=search_problem_slots.greedy,
+        made_for="slots",
+        serves_problems=True,
+    ),
+    "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots", serves_problems=True),
     "mapper": Solver(
         follow=Mapper, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_shadows)
     ),

@@ -17,6 +17,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.kernels import channel
 from pinch_env.kernels.allocation import max_min
+from pinch_env.physics import geometry
 
 WIDTH = 4096
 ONE_STEP, CONTROL = "PinchingUplink-v0", "PinchingUplinkControl-v0"
@@ -52,7 +53,8 @@ def _without_effects_code() -> Callable[[], Any]:
     def step() -> None:
         devices = draws.layouts(scenario, keys)
         positions = encoding.decode_positions(scenario, actions)
-        max_min(channel.gains(scenario.link, scenario.gain_scale, devices, positions))
+        along, offset = geometry.of(scenario, devices)
+        max_min(channel.gains(scenario.link, scenario.gain_scale, along, offset, positions))
 
     return step
 

@@ -13,10 +13,12 @@ from agents.shipped import suited_to
 from baselines.table import serves
 from pinch_bench import idle_settings
 from pinch_bench.layouts import Layout, from_array, read_layouts
+from pinch_bench.layouts.layout import heights_text
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import Policies, resolve
 from pinch_bench.redrawing import write_report
 from pinch_bench.report import exports, sweep_axes
+from pinch_bench.report.writing import Writing
 from pinch_bench.results import Results, export, summarise, with_episodes
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
@@ -39,16 +41,18 @@ def command_line() -> str:
     return shlex.join([*start, *sys.argv[1:]])
 
 
-def default_policies(scenarios: Sequence[Scenario]) -> list[str]:
+def default_policies(
+    scenarios: Sequence[Scenario], layouts: Sequence[Layout] | None = None
+) -> list[str]:
     """Choose the policies of a comparison that names none. The first is the reference."""
     kind = scenarios[0].kind
     if kind.lineup and all(each.kind is kind for each in scenarios):
         return list(kind.lineup)
-    if all(
+    if not heights_text(layouts or ()) and all(
         each.is_papers_system and each.sensing == "links" and not each.latency_s
         for each in scenarios
     ):
-        return ["sca", "search", "pretrained", "conventional"]
+        return ["sca", "search", "pretrained", "conventional", "generalist"]
     has_slots = {not each.antennas.slide for each in scenarios}
     names = ["search", "above", *(["centred"] if has_slots == {False} else [])]
     names = [name for name in names if all(serves(name, each) for each in scenarios)]
@@ -80,6 +84,10 @@ def _open_to(varied: Collection[str], rooms: list[Layout]) -> list[Layout]:
     """Return the rooms without their own powers, where the grid varies the power."""
     if "n_devices" in varied:
         raise ValueError("n_devices comes from the layouts, so it cannot be varied")
+    if "device_heights_m" in varied:
+        if any(room.z or any(room.device_heights_m or ()) for room in rooms):
+            raise ValueError("device_heights_m comes from the layouts' z, so it cannot be varied")
+        rooms = [dataclasses.replace(room, device_heights_m=None) for room in rooms]
     powers = {power for room in rooms for power in room.tx_power_dbm or ()}
     if "tx_power_dbm" not in varied or not powers:
         return rooms
@@ -92,17 +100,20 @@ def _open_to(varied: Collection[str], rooms: list[Layout]) -> list[Layout]:
     return [dataclasses.replace(room, tx_power_dbm=None) for room in rooms]
 
 
-def _with_rooms_and_curves(store: Store, results: Results) -> Results:
+def _with_rooms_and_curves(store: Store, results: Results, writing: Writing) -> Results:
     """Write the worst layouts and measure the learning curves, which need the policies."""
     from pinch_bench.report import worst_layouts  # this loads matplotlib
 
-    exports.write_layouts_csv(store, store.folder / "layouts.csv")
-    worst_layouts.write(store, drawn := worst_layouts.drawn(store, results))
-    return dataclasses.replace(
-        results,
-        learning=learning.curves(store.experiment, results.rankings[0]),
-        worst_drawn=[store.experiment.contenders[index].name for index in drawn],
-    )
+    with writing.of("layouts.csv"):
+        exports.write_layouts_csv(store, store.folder / "layouts.csv")
+    with writing.of("the worst layouts"):
+        worst_layouts.write(store, drawn := worst_layouts.drawn(store, results))
+        names = [store.experiment.contenders[index].name for index in drawn]
+        results = dataclasses.replace(results, worst_drawn=names)
+    with writing.of("the learning curves"):
+        curves = learning.curves(store.experiment, results.rankings[0])
+        results = dataclasses.replace(results, learning=curves)
+    return results
 
 
 @passing_imports()
@@ -184,14 +195,16 @@ def sweep(
     ) as store:
         results = summarise(store, points, reference, command_line())
         results = with_episodes(results, store, is_kept=out is not None)
-        stored = StoredEpisodes(store.folder)
+        stored = StoredEpisodes(store.folder, store)
         results = dataclasses.replace(
             results, outages=outages.measured(stored, results.rankings, rates)
         )
         if out is not None:
-            results = results if vary else _with_rooms_and_curves(store, results)
-            export(store, results)
-            write_report(store.folder, stored, results, axes, title)
+            with Writing(store.folder) as writing:
+                results = results if vary else _with_rooms_and_curves(store, results, writing)
+                export(store, results, writing)
+                with writing.of("the report"):
+                    write_report(store.folder, stored, results, axes, title)
     return results
 
 

@@ -26,7 +26,7 @@ from pinch_env.episodes.tasks import TASKS
 from pinch_env.faults import raise_if_fault
 from pinch_env.scenario import Scenario, conditions
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_EPISODES = 10**6
 _BATCH = 50
 _ROOT = "MINARI_DATASETS_PATH"

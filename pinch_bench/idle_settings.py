@@ -14,7 +14,10 @@ def known_beforehand(experiment: Experiment) -> dict[str, str]:
     scenarios = list(dict.fromkeys(map(experiment.sized, experiment.scenarios)))
     policies = [each.policy for each in experiment.contenders]
     tracks = any(policy.task_for(scenarios[0]).moving for policy in policies)
-    found = conditions.idle_fields(experiment.scenarios, [conditions.IN_TIME] if tracks else [])
+    met = [conditions.IN_TIME] if tracks else []
+    if any(isinstance(each, Baseline) and each.solver.elements for each in policies):
+        met.append(conditions.COMMON_HEIGHT)
+    found = conditions.idle_fields(experiment.scenarios, met)
     if experiment.episodes.layouts is not None and any(each.layout for each in scenarios):
         found["layout"] = "layout changes nothing here: the devices come from the given layouts."
     for contender in experiment.contenders:

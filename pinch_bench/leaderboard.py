@@ -1,4 +1,4 @@
-"""Every baseline and shipped agent on every preset's frozen test episodes."""
+"""The baselines and shipped agents that suit each preset, on its frozen test episodes."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -59,16 +59,23 @@ episodes. `feedback` learned to hop out of shadows after it was seen stuck on th
 and the idea of `mapper` was first tried on them. `search` gained a start from `above` after its
 worst cases on `downlink`, and exchanges of guides after those on `isac`.
 
-Below, brackets are [95 % intervals](comparing.md#what-the-numbers-mean), paired by episode. Wins
+## How to read a preset's ranking
+
+A ranking has the baselines that serve its preset, with three exceptions. `element-wise` and `pso`
+sit out where devices walk, since they would plan anew at every step. `slots` has no arrays, and
+`traffic` has its own rules beside `search` and `centred`.
+
+Brackets are [95 % intervals](rankings.md#what-the-numbers-mean), paired by episode. Wins
 are episodes better than the reference. The bound holds for placements, and so not for the arrays or
 `per-slot`. The array with `chains` is the hybrid one that has the pinching system's radio chains.
 `above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
 preset's second table sets the agent against each rival, and each agent is one training seed.
 
 The controls of `secrecy` and `isac` keep the options of the paper's problem. Those of `warehouse`
-were tuned after a first ranking on its test episodes. No agent was trained on `warehouse` or
-`noisy`. On `secrecy` and `isac`, the `channel-` agents are `pinch train`'s default, behind
-[channel actions](channel-actions.md), and the `pretrained-` ones are plain MLPs with no help.
+were tuned after a first ranking on its test episodes. No agent was trained on `warehouse`,
+`noisy` or `crossed`. On `secrecy` and `isac`, the `channel-` agents are `pinch train`'s default,
+behind [channel actions](channel-actions.md), and the `pretrained-` ones are plain MLPs
+with no help.
 [Traffic](traffic.md#controls) explains the two further `mpc`s.
 
 Times are for one core of the busy [reference machine](performance.md), in batches, and are good to
@@ -104,7 +111,7 @@ def _policies(preset: str) -> list[str]:
             *_agents(preset),
         ]
     if scenario.goal.sees_state:  # gathering above one node is the simplest plan for its role
-        names += [f"above (device={m})" for m in range(len(scenario.goal.roles))]
+        names += [f"above (device={m})" for m in range(len(scenario.roles))]
     tuned = f"above-trim (wavelengths={above_trim.TUNED[tuning_case(scenario)]})"
     return list(
         dict.fromkeys(["sca" if "sca" in names else "search", *names, *_agents(preset), tuned])
@@ -183,7 +190,9 @@ def _section(preset: str, results: Results) -> str:
     if arrays:
         gains = [f"{with_interval(*each)} times `{name}`" for name, each in arrays.items()]
         facts += f" `search` earns {listed(gains, 'and')}, the best-placed arrays."
-    return f"\n## {preset}\n\n{facts}\n\n{ranking.markdown()}\n{rivals.markdown()}"
+    tables = f"{ranking.markdown()}\n{rivals.markdown()}"
+    fold = f"<details>\n<summary>The ranking</summary>\n\n{tables}\n</details>\n"
+    return f"\n## {preset}\n\n{facts}\n\n{fold}"
 
 
 def make(presets: Sequence[str], out: Path, episodes: int | None = None, **running: Any) -> Path:

@@ -17,6 +17,8 @@ from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.faults import raise_if_fault
 from pinch_env.physics.outcome import Outcome
+from pinch_env.physics.placement import Placement
+from pinch_env.physics.variables import NO_VARIABLES
 from pinch_env.scenario import Scenario, changed_fields, conditions
 
 _LOOSE = 0.005
@@ -54,7 +56,9 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
         else (None, 0)
     )
     notes = (*contender.policy.remarks(scenario), *outcome.notes)
-    notes += tuple(conditions.idle_fields([layout.scenario(base)]).values())
+    array = contender.policy.array(scenario) if isinstance(contender.policy, Baseline) else None
+    met = [conditions.COMMON_HEIGHT] if array else []
+    notes += tuple(conditions.idle_fields([layout.scenario(base)], met).values())
     if isinstance(contender.policy, Baseline):
         notes += tuple(contender.policy.idle_options(scenario).values())
     if left_out := changed_fields(base, without_chance(base)):
@@ -75,11 +79,12 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
     if scenario.goal.has_constraints and not outcome.feasible:
         notes += ("the placement is INFEASIBLE, so it has the problem's worst value",)
     room = scenario
-    placement = outcome.positions if outcome.active is None else outcome.active
-    if isinstance(contender.policy, Baseline) and (array := contender.policy.array(scenario)):
+    placement = Placement(outcome.positions if outcome.active is None else outcome.active)
+    if array:
         room = fixed_arrays.for_drawing(scenario, array.elements)
         if array.size:
-            placement = np.append(placement, outcome.variables[fixed_arrays.PHASE_SHIFTS])
+            settings = outcome.variables[array.shifts_name][None] / np.pi
+            placement = array.placement(settings, NO_VARIABLES, None)[0]
     if scenario.layout is not None:
         notes += ("layout changes nothing here: the devices come from the file.",)
     snr = (

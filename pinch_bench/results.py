@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 from agents.storage import library_versions, read_json, write_json
 from pinch_bench import idle_settings
+from pinch_bench.layouts.layout import heights_text
 from pinch_bench.report import episode_table, exports, rankings, words
 from pinch_bench.report.table import Table
+from pinch_bench.report.writing import Writing
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval
 from pinch_bench.statistics.outage import Outage
 from pinch_bench.statistics.ranking import Ranking, Row, rank
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
 from pinch_env.scenario import Scenario, as_stored
+from pinch_env.users.definitions import Definitions
 
 if TYPE_CHECKING:
     import pandas
@@ -54,6 +57,8 @@ class Results:
         split: Whether the episodes were the "test" or the "validation" ones.
         policies: The name of every policy and of every seed, in the order given.
         by_episode: Each episode's numbers or their folder, which `to_pandas` reads.
+        definitions: What each of your own problems, objectives, channels, schemes and layouts
+            meant, such as its `worst` and its default parameters, with a digest for each function.
 
     Example:
         >>> import pinch_bench
@@ -81,6 +86,7 @@ class Results:
     split: str = "test"
     policies: list[str] = field(default_factory=list, compare=False)
     by_episode: Any = field(default=None, compare=False, repr=False)
+    definitions: Definitions = field(default_factory=dict)
 
     def __getitem__(self, policy: str) -> Row:
         if len(self.rankings) > 1:
@@ -142,7 +148,10 @@ class Results:
             without: The fields to leave out, such as the one on the figure's axis.
         """
         varied = self.points[point]
-        unknown = {"n_devices", "tx_power_dbm"} - varied.keys() if self.from_file else set()
+        of_files = {"n_devices", "tx_power_dbm", "device_heights_m"}
+        unknown = of_files - varied.keys() if self.from_file else set()
+        if not self.rankings[point].has_rates:
+            unknown |= {"access"} - varied.keys()
         text = words.scenario(self.scenarios[point], {*without, *unknown}, varied)
         if self.split != "test":
             text += f", {self.split} episodes"
@@ -228,6 +237,8 @@ def summarise(
     if raised := {each.z for each in experiment.episodes.layouts or ()} - {0}:
         z = " or ".join(f"{each:g}" for each in sorted(raised))
         notes.append(f"The devices are at z = {z} m, so the guides are that much nearer to them.")
+    if heights := heights_text(experiment.episodes.layouts or ()):
+        notes.append(f"The devices are at the heights that the file gives, z = {heights} m.")
     return Results(
         points=list(points),
         scenarios=experiment.scenarios,
@@ -245,6 +256,7 @@ def summarise(
         idle_fields=[name for name in idle if name in points[0]],
         split=experiment.episodes.split,
         policies=[each.name for each in experiment.contenders],
+        definitions=experiment.definitions,
     )
 
 
@@ -255,14 +267,17 @@ def with_episodes(results: Results, store: Store, is_kept: bool) -> Results:
     return dataclasses.replace(results, by_episode=source)
 
 
-def export(store: Store, results: Results) -> None:
+def export(store: Store, results: Results, writing: Writing) -> None:
     """Write the data files that every kind of run has."""
     folder: Path = store.folder
-    record = dataclasses.asdict(dataclasses.replace(results, by_episode=None))
-    del record["by_episode"]
-    write_json(folder / "summary.json", {"format_version": FORMAT_VERSION, **record})
-    exports.write_results_csv(store, results.points, results.rankings, folder / "results.csv")
-    exports.write_results_mat(store, results.points, results.rankings, folder / "results.mat")
+    with writing.of("summary.json"):
+        record = dataclasses.asdict(dataclasses.replace(results, by_episode=None))
+        del record["by_episode"]
+        write_json(folder / "summary.json", {"format_version": FORMAT_VERSION, **record})
+    with writing.of("results.csv"):
+        exports.write_results_csv(store, results.points, results.rankings, folder / "results.csv")
+    with writing.of("results.mat"):
+        exports.write_results_mat(store, results.points, results.rankings, folder / "results.mat")
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

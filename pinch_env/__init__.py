@@ -11,7 +11,7 @@ from pinch_env.physics.objectives.users import register_objective
 from pinch_env.physics.outcome import Outcome, evaluate, evaluate_slots
 from pinch_env.physics.placement import project
 from pinch_env.physics.state import State
-from pinch_env.physics.variables import Beams, Interval, Simplex
+from pinch_env.physics.variables import Beams, Binary, Choice, Interval, Simplex
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
 from pinch_env.users.layouts import register_layout
@@ -24,7 +24,9 @@ __all__ = [
     "PRESETS",
     "Access",
     "Beams",
+    "Binary",
     "ChannelActions",
+    "Choice",
     "GroupBaseline",
     "Interval",
     "LinkEstimates",

@@ -2,12 +2,13 @@
 
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Array = TypeVar("Array", bound=np.ndarray)
 
 
 class UnknownKeywordError(TypeError, ValueError):
@@ -64,7 +65,13 @@ def finite_array(name: str, value: Any) -> Floats:
     """Return `value` as `real_array` does, or raise a ValueError at its first NaN or infinity."""
     array = real_array(name, value)
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:  # far quicker than `all` on a few numbers
         index = np.argwhere(~finite)[0].tolist()
         raise ValueError(f"{name} must be finite, got {array[tuple(index)]} at index {index}")
+    return array
+
+
+def read_only(array: Array) -> Array:
+    """Lock an array that is kept for later calls, so that no caller can change their results."""
+    array.flags.writeable = False
     return array

@@ -1,7 +1,8 @@
-"""Telling an interrupt or a fault of the machine from a failure of the code that was running.
+"""Telling an interrupt, or a fault of the machine or the model, from a policy's own failure.
 
-A policy's own exception is a failed episode. Ctrl-C, a full disk or a lack of memory says nothing
-about the policy, and must stop the run, whichever exception it has turned into on its way up.
+A policy's own exception is a failed episode. Ctrl-C, a full disk, a lack of memory or a NaN from
+the user's objective says nothing about the policy. It must stop the run, whichever exception it
+has turned into on its way up.
 """
 
 import contextlib
@@ -18,6 +19,10 @@ _OF_THE_MACHINE = {
 }  # fmt: skip
 _TORCH_OUT_OF_MEMORY = ("can't allocate memory", "out of memory")  # it raises a RuntimeError
 _interrupted = threading.Event()
+
+
+class ModelError(ValueError):
+    """A mistake in an objective, a problem, a channel, a scheme or a layout that a user wrote."""
 
 
 def _with_causes(error: BaseException) -> Iterator[BaseException]:
@@ -41,10 +46,10 @@ def raise_if_interrupted() -> None:
 
 
 def raise_if_fault(error: BaseException) -> None:
-    """Raise the interrupt or the machine's fault behind a caught error, if there is one."""
+    """Raise the interrupt, or the machine's or the model's fault, behind a caught error if any."""
     raise_if_interrupted()
     for each in _with_causes(error):
-        if isinstance(each, KeyboardInterrupt | MemoryError | BrokenExecutor):
+        if isinstance(each, KeyboardInterrupt | MemoryError | BrokenExecutor | ModelError):
             raise each from None
         if isinstance(each, OSError) and each.errno in _OF_THE_MACHINE:
             raise each from None

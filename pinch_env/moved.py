@@ -110,6 +110,7 @@ _RENAMED = {
     "ShortMoveTD3Policy": "NarrowTD3Policy",
     "TensorBoardLog": "Board",
     "WrappedEnv": "Stage",
+    "make_actor": "RoomActor",
     "tuning_case": "regime",
 }
 

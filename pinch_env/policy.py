@@ -19,6 +19,7 @@ from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.outcome import Outcome, outcome_of
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario, changed_fields, checked_devices
 from pinch_env.wrappers import task_as_shown
 from pinch_env.wrappers.channel_actions import channel_actions_in
@@ -47,7 +48,7 @@ def ignoring_variables(make: Callable[[Task], Actor], task: Task) -> Actor:
 class Policy:
     """Says which episodes it plays, in `rules`, and maps their observations to actions.
 
-    A planner overrides `plan`, and one that acts on observations overrides `actor`. Each of the
+    A planner overrides `place`, and one that acts on observations overrides `actor`. Each of the
     two follows from the other, and everything else from them.
     """
 
@@ -66,6 +67,8 @@ class Policy:
     """Whether its wrappers choose where the antennas start."""
     needs_room = False
     """Whether its actions depend on more of the room than an observation shows."""
+    seconds_of_others = 0.0
+    """The time within its episodes so far that was no part of its decisions."""
     _bound: Binding | None = None
 
     @property
@@ -106,6 +109,14 @@ class Policy:
         """
         return False
 
+    def teachers(self, scenario: Scenario) -> tuple["Policy", ...]:
+        """Return the policies whose answers it is given while it plays. That is help.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
+        return ()
+
     def task_for(self, scenario: Scenario) -> Task:
         """Return the task in which this policy meets a scenario.
 
@@ -121,25 +132,26 @@ class Policy:
             task: The episodes that it is asked to play.
             notes: A list for each episode, to which anything unusual is appended.
         """
-        return planning.PlanFollower(task, functools.partial(self.plan, task.scenario, notes=notes))
+        return planning.PlanFollower(
+            task, functools.partial(self.place, task.scenario, notes=notes)
+        )
 
-    def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Floats:
+    def place(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Placement:
         """Choose a placement for each layout, knowing nothing else.
 
         Args:
             scenario: The room, the radio and the objective.
             layouts: The devices in metres, shape (B, M, 2).
             notes: A list for each episode, to which anything unusual is appended.
-
-        Returns:
-            Positions in metres (B, K·N) and then any variables' codes, or which slots are on.
         """
         if self.serves_queues:
             raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
         task = self.task_for(without_chance(scenario))
-        return self.play(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
+        return self.play_task(task, no_episodes(len(layouts)), layouts, notes)[:, -1]
 
-    def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
+    def play_task(
+        self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
+    ) -> Placement:
         """Play a batch of episodes in a task.
 
         Args:
@@ -149,7 +161,7 @@ class Policy:
             notes: A list for each episode, to which anything unusual is appended.
 
         Returns:
-            The placements that count, shape (B, steps, K·N). Unless the task runs in time, that is
+            The placements that count, shape (B, steps, ...). Unless the task runs in time, that is
             only the last.
         """
         return rollout.play(task, self.actor(task, notes=notes), keys, devices)
@@ -163,19 +175,19 @@ class Policy:
         """
         task = copy.copy(task)
         task.recording = Recording(keys, None)
-        self.play(task, keys, None)
+        self.play_task(task, keys, None)
         return [task.recording.episode(row).actions for row in range(len(keys))]
 
-    def decide(self, rooms: Rooms, notes: Notes = None) -> Floats:
-        """`play` a batch of rooms in the policy's own task for their scenario.
+    def play_rooms(self, rooms: Rooms, notes: Notes = None) -> Placement:
+        """Play a batch of rooms in the policy's own task for their scenario.
 
         Args:
             rooms: Rooms in which no time has passed yet.
             notes: A list for each episode, to which anything unusual is appended.
         """
-        return self.play(self.task_for(rooms.scenario), rooms.keys, rooms.devices, notes)
+        return self.play_task(self.task_for(rooms.scenario), rooms.keys, rooms.devices, notes)
 
-    def channel(self, rooms: Rooms, placement: np.ndarray) -> Any:
+    def channel(self, rooms: Rooms, placement: Placement) -> Any:
         """Return the true channel, or a problem's state, of what the policy decided.
 
         A fixed array has its own.
@@ -186,22 +198,8 @@ class Policy:
         """
         return rooms.channel(placement)
 
-    def parts_of(
-        self, scenario: Scenario, placement: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Split what the policy decided into the positions or slots, and the variables by name.
-
-        Args:
-            scenario: The scenario that it decided for.
-            placement: One placement for each room.
-        """
-        count = scenario.n_positions
-        sets = scenario.goal.variables_in(scenario)
-        return placement[..., :count], sets.decoded(placement[:, count:])
-
-    def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> Floats:
-        """`plan`, with the layout and the placement rounded as an observation and an action round
-        them.
+    def place_as_acted(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> Placement:
+        """`place`, with the layout and the placement rounded as in an observation and an action.
 
         Args:
             scenario: The room, the radio and the objective.
@@ -209,9 +207,9 @@ class Policy:
             notes: A list for each episode, to which anything unusual is appended.
         """
         if not scenario.antennas.slide:  # no action rounds a slot, and `exact` must be exact
-            return self.plan(scenario, seen, notes)
-        positions = self.plan(scenario, planning.as_observed(scenario, seen), notes)
-        return planning.as_acted(scenario, positions) if self.is_placement else positions
+            return self.place(scenario, seen, notes)
+        placement = self.place(scenario, planning.as_observed(scenario, seen), notes)
+        return planning.placed_as_acted(scenario, placement) if self.is_placement else placement
 
     def solve(self, scenario: Scenario, devices: ArrayLike) -> Outcome:
         """Place the antennas for a layout, and score that as `pinch_env.evaluate` does.
@@ -231,18 +229,18 @@ class Policy:
         batch = checked.shape[:-2]
         layouts = checked.reshape(-1, scenario.n_devices, 2)
         notes: list[list[str]] = [[] for _ in layouts]
-        positions = self.answer(scenario, layouts, notes)
+        placement = self.place_as_acted(scenario, layouts, notes)
         rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
         said = tuple(dict.fromkeys(note for each in notes for note in each))
-        placed, variables = self.parts_of(scenario, positions)
         outcome = outcome_of(
             scenario,
-            channel=self.channel(rooms, positions),
-            placement=placed,
+            channel=self.channel(rooms, placement),
+            placement=placement.positions,
             batch=batch,
             allocation=self.rules.allocation,
             notes=said,
         )
+        variables = placement.variables
         shaped = {name: each.reshape(batch + each.shape[1:]) for name, each in variables.items()}
         return dataclasses.replace(outcome, variables=shaped)
 
@@ -309,3 +307,47 @@ class Policy:
             )
         actions = act(rows.astype(np.float32))
         return actions[0] if single else actions, None
+
+    # The same four methods under their released names, which return a placement's `rows`.
+
+    def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> np.ndarray:
+        """Return `place` as rows of positions and then any variables' codes, or of slots.
+
+        Args:
+            scenario: The room, the radio and the objective.
+            layouts: The devices in metres, shape (B, M, 2).
+            notes: A list for each episode, to which anything unusual is appended.
+        """
+        return self.place(scenario, layouts, notes).rows()
+
+    def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> np.ndarray:
+        """Return `place_as_acted` as such rows.
+
+        Args:
+            scenario: The room, the radio and the objective.
+            seen: The devices as the policy sees them, in metres, shape (B, M, 2).
+            notes: A list for each episode, to which anything unusual is appended.
+        """
+        return self.place_as_acted(scenario, seen, notes).rows()
+
+    def play(
+        self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
+    ) -> np.ndarray:
+        """Return `play_task` as such rows.
+
+        Args:
+            task: The task to play the episodes in.
+            keys: Their keys, shape (B,).
+            devices: Their layouts in metres (B, M, 2), or None for those that the keys draw.
+            notes: A list for each episode, to which anything unusual is appended.
+        """
+        return self.play_task(task, keys, devices, notes).rows()
+
+    def decide(self, rooms: Rooms, notes: Notes = None) -> np.ndarray:
+        """Return `play_rooms` as such rows.
+
+        Args:
+            rooms: Rooms in which no time has passed yet.
+            notes: A list for each episode, to which anything unusual is appended.
+        """
+        return self.play_rooms(rooms, notes).rows()

@@ -23,6 +23,13 @@ class Preset(NamedTuple):
 
 # Five rows across the room, each in two halves beside an aisle that runs below the guide.
 _SHELVES = [(x - 0.5, x + 0.5, *y, 2.5, 20) for x in range(5, 30, 5) for y in ((-5, -1), (1, 5))]
+# Two guides along the room, and two across it that pass above them.
+_CROSSED = [
+    (0, -2.5, 3, 30, -2.5, 3),
+    (30, 2.5, 3, 0, 2.5, 3),
+    (10, -5, 3.5, 10, 5, 3.5),
+    (20, 5, 3.5, 20, -5, 3.5),
+]
 
 PRESETS: Mapping[str, Preset] = MappingProxyType(
     {
@@ -94,6 +101,17 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             1019,
         ),
         "sdma": Preset(Scenario(4, 2, n_waveguides=4, access="sdma", objective="sum"), 1020),
+        "crossed": Preset(
+            Scenario(
+                n_devices=4,
+                n_antennas=2,
+                n_waveguides=4,
+                access="mmse",
+                waveguides=_CROSSED,
+                device_heights_m=(0.8, 1.0, 1.2, 1.5),
+            ),
+            1021,
+        ),
     }
 )
 """Each preset by its name, with its `scenario`, `test_seed` and `test_episodes`.

@@ -173,7 +173,7 @@ def earned(name: str, options: dict[str, Any], suite: list[Any]) -> float:
     for scenario, count in (each for each in suite if serves(name, each[0])):
         keys = episode_keys(0, count, split=Split.VALIDATION)
         policy = Baseline(name, options)
-        placements = policy.decide(Rooms(scenario, keys))
+        placements = policy.play_rooms(Rooms(scenario, keys))
         means.append(score(Rooms(scenario, keys), placements, gains=policy.channel).mean())
     return float(np.mean(means))
 
@@ -213,7 +213,7 @@ def best_agent(preset: str) -> str:
     for name in sorted(SHIPPED, key=lambda name: name != f"pretrained-{preset}"):
         if all(SHIPPED[name] != SHIPPED[other] for other in means):
             with contextlib.suppress(ValueError):  # it does not fit
-                placements = agents.load(name).decide(Rooms(scenario, keys))
+                placements = agents.load(name).play_rooms(Rooms(scenario, keys))
                 means[name] = round(float(score(Rooms(scenario, keys), placements).mean()), 4)
     return f"{max(means, key=means.__getitem__)}, of {means}"
 

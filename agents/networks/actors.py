@@ -26,6 +26,20 @@ def torch_threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
+@contextlib.contextmanager
+def in_float32() -> Iterator[None]:
+    """Make float32 torch's default within the block, as our networks and SB3's expect.
+
+    A script that uses `differentiable` often sets float64.
+    """
+    before = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(before)
+
+
 def weights_of(settings: Settings, policy: Any) -> Weights:
     """Copy the acting part out of an SB3 policy."""
     return settings.design.code.weights_of(settings, policy)
@@ -38,7 +52,8 @@ def make_actor(settings: Settings, weights: Weights) -> Actor:
 
 def network_arguments(settings: Settings) -> dict[str, Any]:
     """Return the arguments of the torch module, for a network that is told its room."""
-    return settings.design.code.arguments(settings)
+    design = settings.design
+    return design.code.policy(settings, dict(settings.hyperparameters))[1]["network"]
 
 
 def module_weights(settings: Settings, policy: Any) -> Weights:
@@ -48,7 +63,7 @@ def module_weights(settings: Settings, policy: Any) -> Weights:
 
 def loaded(make: Callable[[], Any], weights: Weights) -> Any:
     """Build a torch module with `make`, and give it these weights."""
-    with torch.random.fork_rng([]):  # loading an agent must not disturb a caller's seed
+    with torch.random.fork_rng([]), in_float32():  # a caller's seed must not be disturbed
         network = make()
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
     return network
@@ -57,10 +72,9 @@ def loaded(make: Callable[[], Any], weights: Weights) -> Any:
 class RoomActor:
     """The actor of a network that is told the scenario at each call, and so serves any room."""
 
-    def __init__(self, settings: Settings, weights: Weights) -> None:
-        code = settings.design.code
-        self._network = loaded(lambda: code.MODULE(**code.arguments(settings)), weights)
+    def __init__(self, make: Callable[[], Any], weights: Weights) -> None:
+        self._network = loaded(make, weights)
 
     def __call__(self, observations: Singles, task: Task) -> np.ndarray:
-        with torch.inference_mode(), torch_threads(1):
+        with torch.inference_mode(), torch_threads(1), in_float32():
             return self._network.act(task.scenario, observations, task.reach)

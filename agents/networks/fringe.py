@@ -9,7 +9,7 @@ from gymnasium import spaces
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
-from agents.networks.actors import RoomActor, module_weights
+from agents.networks.actors import RoomActor, Weights, module_weights
 from agents.networks.policies import PPO_DEFAULTS, RoomPolicy, room_arguments
 from agents.settings import Settings
 from baselines.controls.feature_sum import ONE_STEP_WAVELENGTHS
@@ -262,9 +262,11 @@ def arguments(settings: Settings) -> dict[str, Any]:
 def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     for name in ("wavelengths", "softness", "lookahead"):  # the last two are the teacher's
         values.pop(name, None)
-    return FringePolicy, room_arguments(settings, values)
+    return FringePolicy, room_arguments(settings, values, arguments(settings))
 
 
-MODULE = FringeNetwork
+def actor(settings: Settings, weights: Weights) -> RoomActor:
+    return RoomActor(lambda: FringeNetwork(**arguments(settings)), weights)
+
+
 weights_of = module_weights
-actor = RoomActor

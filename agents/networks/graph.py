@@ -11,7 +11,7 @@ from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from agents.networks.actors import Weights, loaded, module_weights, torch_threads
+from agents.networks.actors import Weights, in_float32, loaded, module_weights, torch_threads
 from agents.networks.policies import PPO_DEFAULTS, OnePassPolicy
 from agents.settings import Settings
 from pinch_env.episodes.encoding import MAX_MOVE_WAVELENGTHS, Singles, encode_moves, feedback_layout
@@ -231,7 +231,7 @@ class GraphActor:
     def __call__(self, observations: Singles, task: Task) -> np.ndarray:
         rows = max(1, 5 * _MOST_PAIRS // observations.shape[1])
         n_antennas = task.scenario.n_antennas
-        with torch.inference_mode(), torch_threads(1):
+        with torch.inference_mode(), torch_threads(1), in_float32():
             parts = torch.tensor(observations).split(rows)
             best = [self._network(part, n_antennas)[0].numpy().argmax(-1) for part in parts]
         return self._grid[np.concatenate(best)]

@@ -17,7 +17,7 @@ SHORT_MOVES = 0.06  # λ/8: a critic cannot fit the fringes that longer moves cr
 def _off_policy_defaults(settings: Settings) -> dict[str, Any]:
     """Return the tuned hyperparameters of SAC or TD3."""
     one_step = settings.one_step
-    only_moves = not one_step and settings.scenario.n_actions == settings.scenario.n_positions
+    only_moves = not one_step and not settings.scenario.has_variables
     shared = {
         "n_envs": 16, "learning_rate": 2e-3, "gamma": 0.3, "batch_size": 256,
         "buffer_size": 100_000, "learning_starts": 2000, "gradient_steps": 2, "tau": 0.02,

@@ -44,10 +44,11 @@ class OnePassPolicy(ActorCriticPolicy):
         return self._think(obs)[1]
 
 
-def room_arguments(settings: Settings, values: dict[str, Any]) -> dict[str, Any]:
-    """The `policy_kwargs` of a `RoomPolicy`."""
+def room_arguments(
+    settings: Settings, values: dict[str, Any], network: dict[str, Any]
+) -> dict[str, Any]:
+    """The `policy_kwargs` of a `RoomPolicy`, whose module takes the arguments `network`."""
     del values["width"]
-    network = settings.design.code.arguments(settings)
     return {"scenario": changed_fields(settings.scenario), "network": network}
 
 

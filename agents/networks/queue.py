@@ -9,13 +9,13 @@ from stable_baselines3.common.distributions import DiagGaussianDistribution, Dis
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
-from agents.networks.actors import RoomActor, module_weights
+from agents.networks.actors import RoomActor, Weights, module_weights
 from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
 from agents.settings import Settings
 from pinch_env.episodes import traffic_encoding
 from pinch_env.episodes.effects.traffic import burst_rate
 from pinch_env.episodes.tasks import KINDS
-from pinch_env.physics import channel
+from pinch_env.physics import channel, geometry
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.scenario import Scenario
 
@@ -25,7 +25,7 @@ _MOST_PAIRS = 2**14  # at a time, which suits the cache
 def aligned_rates(scenario: Scenario, devices: Any, positions: Any) -> tuple[Tensor, Tensor]:
     """Each device's rate (B, M) with all phases aligned, and the links' amplitudes (B, M, K·N)."""
     sizes: Any = channel.amplitudes(scenario, devices, positions)
-    sums = channel.by_guide(scenario, sizes).sum(axis=-1)
+    sums = geometry.by_guide(scenario, sizes).sum(axis=-1)
     rates: Any = capacity(sizes.new_tensor(scenario.gain_scale) * (sums * sums).sum(axis=-1))
     return rates, sizes
 
@@ -63,9 +63,9 @@ class QueueNetwork(nn.Module):
     ) -> Tensor:
         """Mean actions (B, K·N). A room's mirror image gets their mirror image."""
         rates, sizes = aligned_rates(scenario, devices, positions)
-        along = devices[..., :1] - positions[:, None]
+        along: Any = -channel.ahead(scenario, devices, positions)  # type: ignore[arg-type]
         side = along * sizes
-        near = sizes * scenario.height
+        near = sizes * scenario.clearance
         powers = sizes * sizes
         pairs = (
             side.abs(),
@@ -156,9 +156,11 @@ def arguments(settings: Settings) -> dict[str, Any]:
 
 def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     del values["rounds"], values["backprop_updates"]
-    return QueuePolicy, room_arguments(settings, values)
+    return QueuePolicy, room_arguments(settings, values, arguments(settings))
 
 
-MODULE = QueueNetwork
+def actor(settings: Settings, weights: Weights) -> RoomActor:
+    return RoomActor(lambda: QueueNetwork(**arguments(settings)), weights)
+
+
 weights_of = module_weights
-actor = RoomActor

@@ -9,7 +9,7 @@ from stable_baselines3.common.distributions import CategoricalDistribution, Dist
 from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
-from agents.networks.actors import RoomActor, module_weights
+from agents.networks.actors import RoomActor, Weights, module_weights
 from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
 from agents.settings import Settings
 from pinch_env.episodes import slot_encoding
@@ -123,9 +123,11 @@ def arguments(settings: Settings) -> dict[str, Any]:
 
 
 def policy(settings: Settings, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    return SwitchPolicy, room_arguments(settings, values)
+    return SwitchPolicy, room_arguments(settings, values, arguments(settings))
 
 
-MODULE = SwitchNetwork
+def actor(settings: Settings, weights: Weights) -> RoomActor:
+    return RoomActor(lambda: SwitchNetwork(**arguments(settings)), weights)
+
+
 weights_of = module_weights
-actor = RoomActor

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pinch_env.episodes import channel_encoding
-from pinch_env.episodes.tasks import KINDS
+from pinch_env.episodes.tasks import KINDS, Kind
 from pinch_env.scenario import Scenario
 
 
@@ -31,6 +31,8 @@ class Network:
     """Whether it may be the default for these settings."""
     refuses: Callable[[Scenario], str] = lambda scenario: ""
     """Why its weights cannot serve a scenario, if they cannot."""
+    kinds: tuple[str, ...] | None = None
+    """The kinds of episode that it can learn, or None for all."""
     needs_ppo: bool = True
     needs_feedback: bool = False
     """Whether it cannot be trained in one step."""
@@ -54,6 +56,11 @@ class Network:
         return importlib.import_module(f"agents.networks.{self.file}")
 
 
+def networks_for(kind: Kind) -> list[str]:
+    """The networks that can learn a kind of episode, in the order of the table."""
+    return [name for name, each in NETWORKS.items() if kind.name in (each.kinds or [kind.name])]
+
+
 def default_network(settings: Any) -> str:
     """The first network of the settings' kind of episode that suits them.
 
@@ -64,6 +71,7 @@ def default_network(settings: Any) -> str:
     is_helped = settings.trim_wavelengths is not None or settings.imitate not in (None, "feedback")
     # The networks for sliding antennas treat all devices alike, whatever their roles.
     is_problem = settings.scenario.goal.sees_state and settings.scenario.antennas.slide
+    is_problem |= settings.scenario.has_variables
     is_plain = settings.trim_wavelengths is None and settings.imitate is None
     is_plain &= "max_action" not in settings.hyperparameters  # a limit on the plain actions
     fits = settings.one_step and not NETWORKS["channel"].refuses(settings.scenario)
@@ -71,7 +79,7 @@ def default_network(settings: Any) -> str:
         return "channel"
     if settings.algo != "ppo" or is_tuned or is_problem or (settings.one_step and is_helped):
         return "mlp"
-    return next(name for name in settings.kind.networks if NETWORKS[name].suits(settings))
+    return next(name for name in networks_for(settings.kind) if NETWORKS[name].suits(settings))
 
 
 def _is_papers_feedback(settings: Any) -> bool:
@@ -81,19 +89,47 @@ def _is_papers_feedback(settings: Any) -> bool:
 
 
 def _sliding(scenario: Scenario) -> str:
-    if scenario.n_actions > scenario.n_positions:
+    if scenario.has_variables:
         return f"only moves antennas, and objective={scenario.objective!r} has variables; use 'mlp'"
     return "" if scenario.antennas.slide else "slides antennas, and these are fixed slots"
 
 
 def _one_guides_links(scenario: Scenario) -> str:
+    if scenario.waveguides is not None:
+        return "takes a device's x for its place along the guide, and so cannot serve waveguides"
     fits = scenario.has_one_guide and scenario.sensing == "links"
     return _sliding(scenario) or (
         "" if fits else "needs the link phases of one guide along the middle"
     )
 
 
+# The default is the first that suits the settings, so a new network goes before "mlp" to be one.
 NETWORKS = {
+    "graph": Network(
+        "graph",
+        1_000_000,
+        suits=_is_papers_feedback,
+        refuses=_one_guides_links,
+        kinds=("control", "tracking"),
+        needs_feedback=True,
+    ),
+    "fringe": Network(
+        "fringe",
+        100_000,
+        suits=lambda settings: settings.scenario.antennas.slide,
+        refuses=_sliding,
+        kinds=("one-step", "control", "tracking"),
+        needs_room=True,
+        computes_features=True,
+        imitates_by="distilling",
+        path_loss_bonus=5.0,
+    ),
+    "switch": Network(
+        "switch", 300_000, refuses=KINDS["slots"].refusal, kinds=("slots",), needs_room=True
+    ),
+    "queue": Network(
+        "queue", 2_500_000, refuses=KINDS["traffic"].refusal, kinds=("traffic",), needs_room=True
+    ),
     "mlp": Network(
         "mlp",
         1_000_000,
@@ -106,32 +142,9 @@ NETWORKS = {
         "channel",
         250_000,
         refuses=channel_encoding.refusal,
+        kinds=("one-step",),
         needs_ppo=False,
         any_size=False,
         has_channel_actions=True,
-    ),
-    "queue": Network(
-        "queue",
-        2_500_000,
-        refuses=KINDS["traffic"].refusal,
-        needs_room=True,
-    ),
-    "graph": Network(
-        "graph", 1_000_000, _is_papers_feedback, _one_guides_links, needs_feedback=True
-    ),
-    "fringe": Network(
-        "fringe",
-        100_000,
-        refuses=_sliding,
-        needs_room=True,
-        computes_features=True,
-        imitates_by="distilling",
-        path_loss_bonus=5.0,
-    ),
-    "switch": Network(
-        "switch",
-        300_000,
-        refuses=KINDS["slots"].refusal,
-        needs_room=True,
     ),
 }

@@ -1,5 +1,6 @@
 """Policies for `model.zip` that have the plain environment's spaces, whatever training added."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,8 @@ class WithoutVariables(BaseFeaturesExtractor):
 class _BehindChannelActions:
     """A policy that carries its `ChannelActions` with it, so that `predict` gives plain actions.
 
-    `room` has the fields of the scenario, and `sets` the variables, so no problem has to be
-    registered. `settings` are those that the network was shown, as it was shown them.
+    `room` has the fields of the scenario. `sets` and `carriers` are the problem's, so that none
+    has to be registered. `settings` are those that the network was shown, as it was shown them.
     """
 
     def __init__(
@@ -44,9 +45,10 @@ class _BehindChannelActions:
         sets: dict[str, Any],
         wavelengths: float,
         settings: list[float],
+        carriers: Sequence[float] = (),
         **named: Any,
     ) -> None:
-        channel = ChannelEncoding(make_scenario(room), wavelengths, Variables(sets))
+        channel = ChannelEncoding(make_scenario(room), wavelengths, Variables(sets), carriers)
         own = unit_box(observation_space.shape[0] + len(settings)), unit_box(channel.size)
         super().__init__(*own, *more, **named)  # type: ignore[call-arg]
         self._channel = channel

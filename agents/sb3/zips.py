@@ -15,6 +15,7 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents import run_folder
+from agents.networks.actors import in_float32
 from agents.sb3 import plain_spaces, short_moves
 from agents.settings import Settings
 from agents.storage import check_version, replacing
@@ -30,7 +31,7 @@ def _with_plain_spaces(model: Any, settings: Settings) -> None:
     task = settings.task().without_variables()
     scenario = settings.scenario
     if settings.observe_variables:
-        count = scenario.n_actions - scenario.n_positions
+        count = task.sets.size
         arguments: dict[str, Any] = {
             "features_extractor_class": plain_spaces.WithoutVariables,
             "features_extractor_kwargs": {"count": count},
@@ -46,6 +47,7 @@ def _with_plain_spaces(model: Any, settings: Settings) -> None:
         arguments = {
             "room": changed_fields(scenario) | unposed,
             "sets": scenario.goal.variables_in(scenario).sets,
+            "carriers": list(scenario.goal.carriers_in(scenario)),
             "wavelengths": settings.hyperparameters["wavelengths"],
             "settings": shown_settings(scenario, settings.shown).tolist(),
         }
@@ -92,7 +94,7 @@ def read(path: Path) -> Saved:
         classes = [each for each in kind.__mro__ if "__init__" in vars(each)]
         taken = {name for each in classes for name in inspect.signature(each.__init__).parameters}
         arguments = {name: offered[name] for name in offered.keys() & taken} | arguments
-        with torch.random.fork_rng([]):  # loading must not disturb a caller's seed
+        with torch.random.fork_rng([]), in_float32():  # a caller's seed must not be disturbed
             policy = kind(data["observation_space"], data["action_space"], **arguments)
         policy.load_state_dict(parameters["policy"])
     except ModuleNotFoundError as error:

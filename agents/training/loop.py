@@ -19,7 +19,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import run_folder, storage
 from agents.agent import AGENT_FILE, Agent, with_scores
-from agents.networks.actors import torch_threads, weights_of
+from agents.networks.actors import in_float32, torch_threads, weights_of
 from agents.sb3 import checkpoints, zips
 from agents.sb3.hyperparameters import build_model, resolved
 from agents.sb3.vec_env import VecEnvAdapter, make_vec_env
@@ -253,7 +253,7 @@ def train(
         for scenario in settings.scenarios:
             if reason := backpropagation.refusal(scenario):
                 raise ValueError(reason)
-    with torch_threads(threads):
+    with torch_threads(threads), in_float32():
         model = build_model(settings, training_env(settings))
         with storage.sole_writer(folder):
             if not (resume or storage.is_empty(folder)):

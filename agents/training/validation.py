@@ -48,9 +48,9 @@ class Validator:
         for task, keys in self._parts:
             expert = baseline_in(name, task, {})
             if can_act(expert, task):
-                placements = expert.play(task, keys, None, [[] for _ in keys])
+                placements = expert.play_task(task, keys, None, [[] for _ in keys])
             else:
-                placements = expert.decide(Rooms(task.scenario, keys))
+                placements = expert.play_rooms(Rooms(task.scenario, keys))
             rooms = Rooms(task.scenario, keys)
             means.append(score(rooms, placements, task.allocation, expert.channel).mean())
         return float(np.mean(means))
@@ -77,7 +77,7 @@ class Validator:
                 if own.moving
                 else PlacementTask(scenario)
             )
-            placements = Baseline("sca").play(task, keys, None, [[] for _ in keys])
+            placements = Baseline("sca").play_task(task, keys, None, [[] for _ in keys])
             means.append(score(Rooms(scenario, keys), placements).mean())
         return float(np.mean(means))
 
@@ -95,7 +95,7 @@ class Validator:
         """Play the agent, and return a row of its learning curve."""
         means = []
         for task, keys in self._parts:
-            placements = agent.play(task, keys, None)
+            placements = agent.play_task(task, keys, None)
             few, steps = self._beside_sca(task, keys)
             early = score(
                 Rooms(task.scenario, few), placements[: len(few), :steps], task.allocation

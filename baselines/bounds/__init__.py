@@ -56,12 +56,13 @@ def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | 
     """Bound the score of one layout (M, 2), by the method that suits the scenario."""
     has_slots = not scenario.antennas.slide
     if has_slots and not (scenario.factors or exact.refusal(scenario)):
-        score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
+        score = evaluate_slots(scenario, devices, exact.of_channel(scenario, devices)).score
         return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
     if has_slots:
         bound, attained = slots.prove(scenario, devices)
     else:
-        prove = papers_system.prove if scenario.is_papers_system else any_system.prove_for
+        is_simple = scenario.is_max_min_on_one_guide
+        prove = papers_system.prove if is_simple else any_system.prove_for
         bound, attained = prove(scenario, devices, tolerance, budget)
     bound = float(bound * (1 + _ROUNDING))
     gap = bound / attained - 1 if attained else np.inf

@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines import coherent
 from pinch_env.checks import Floats
+from pinch_env.physics import channel, geometry
 from pinch_env.scenario import Scenario
 
 
@@ -15,15 +16,17 @@ def amplitude_tables(
     In a cell of width h, a exceeds its chord by at most h²/8 · max(−a″), and
     −a″ ≤ exp(−α ℓ) (1/r³ + 2α/r²).
     """
-    x = coherent.grid(scenario, devices, points_a_height)
+    along, offset = (each[..., None] for each in geometry.of(scenario, devices))
+    x = coherent.grids(scenario, along, points_a_height)[:, None]
     decay = scenario.guide_decay
-    widths = np.diff(x)
-    cell = np.maximum(np.append(widths, 0), np.append(0, widths))
-    offsets = devices - scenario.guides[:, None]
-    along, across = np.abs(x - offsets[..., :1]), offsets[..., 1:] ** 2 + scenario.height**2
-    exact = np.exp(-decay * x) / np.sqrt(along**2 + across)
-    nearest = np.sqrt(np.maximum(along - cell, 0) ** 2 + across)
-    curvature = np.exp(-decay * np.maximum(x - cell, 0)) * (1 / nearest + 2 * decay) / nearest**2
+    padded = np.concatenate([x[..., :1], x, x[..., -1:]], axis=-1)
+    widths = padded[..., 1:] - padded[..., :-1]
+    cell = np.maximum(widths[..., 1:], widths[..., :-1])
+    exact = channel.amplitude(scenario, channel.distance(along, offset, x), x)
+    nearest = channel.distance(along, offset, np.minimum(np.maximum(along, x - cell), x + cell))
+    nearest = np.maximum(nearest, scenario.clearance)
+    left = np.exp(-decay * np.maximum(x - cell, 0)) if decay else 1
+    curvature = left * (1 / nearest + 2 * decay) / nearest**2
     return exact + cell**2 / 8 * curvature, exact
 
 

@@ -15,7 +15,7 @@ def prove(
     """Return a bound for one layout (M, 2), and a min rate that a coherent placement attains."""
     count = scenario.n_antennas
     raised, exact = amplitude_tables(scenario, devices, 24)
-    attained = coherent.best_placement(scenario, devices, 0.0, starts=2)[1]
+    attained = coherent.best_placement(scenario, devices, spacing=0.0, starts=2)[1]
     budget = budget or (4000 if count <= 4 else 400)
     bound, attained = branch_and_bound(
         scenario.gain_scale, raised[0], exact[0], count, attained, tolerance, budget

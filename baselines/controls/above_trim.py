@@ -1,8 +1,9 @@
 """`above-trim`: the help of `PhaseTrim`, with no learning."""
 
 from pinch_env.checks import Floats
-from pinch_env.episodes.planning import as_acted
+from pinch_env.episodes.planning import placed_as_acted
 from pinch_env.physics import placement, trimming
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 # `above-trim` has PhaseTrim's window by default. The leaderboard also plays it with these.
@@ -28,6 +29,8 @@ def above_trimmed(
     wavelengths: float = trimming.DEFAULT_WAVELENGTHS,
 ) -> Floats:
     """`above`, then the trimming of `PhaseTrim`: that help with no learning."""
-    start = as_acted(scenario, placement.above(scenario, devices[None]))
+    start = placed_as_acted(
+        scenario, Placement.at_middle(scenario, placement.above(scenario, devices[None]))
+    ).positions
     allocation = trimming.judged_by(scenario, allocation)
     return trimming.trim(scenario, devices[None], start, wavelengths, allocation=allocation)[0]

@@ -18,6 +18,7 @@ from pinch_env.episodes.channel_encoding import DEFAULT_WAVELENGTHS, ChannelEnco
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import scored
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 _LAYOUTS = 48  # for the antennas' part, where each trial takes a search of the fringes
@@ -82,13 +83,22 @@ def _with_usual_weights(channel: ChannelEncoding, action: Floats) -> Floats:
     weights = [[*each, v] for each, v in itertools.product(patterns, (0, 0.5, -0.25))]
     found = np.tile(action, (1 + len(weights), 1))
     found[1:, channel.weights] = weights
+    for column in np.flatnonzero(channel.options * channel.moves_antennas):  # a choice's meanings
+        count = channel.options[column]
+        found = np.tile(found, (count, 1))
+        found[:, column] = _numbers_of(np.arange(count), count).repeat(len(found) // count)
     return found
+
+
+def _numbers_of(options: np.ndarray, count: int) -> Floats:
+    """Return the numbers in an action that pick these `options`, of `count`."""
+    return (2 * options / count + 0.999) % 2 - 0.999
 
 
 def _with_guessed_variables(channel: ChannelEncoding, action: Floats, kept: float) -> Floats:
     """Return an action with some of its variables at random. The share `kept` keeps its options."""
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
-    found = np.tile(action, (512 if channel.options.any() else 64, 1))
+    found = np.tile(action, (512 if (channel.options > 1).any() else 64, 1))
     own = found[1:, channel.weights.stop :]
     is_new = rng.random(own.shape) < rng.choice([0.15, 0.5, 1], (len(own), 1), p=[0.6, 0.2, 0.2])
     own[is_new] = rng.uniform(-1.5, 1.2, is_new.sum()).clip(-1, 1)
@@ -98,16 +108,17 @@ def _with_guessed_variables(channel: ChannelEncoding, action: Floats, kept: floa
     )
     for column in np.flatnonzero(channel.options):
         count = channel.options[column]
-        options = (2 * rng.randint(count, size=len(own)) / count + 0.999) % 2 - 0.999
+        options = _numbers_of(rng.randint(count, size=len(own)), count)
         found[1:, column] = np.where(np.arange(len(own)) < kept * len(own), action[column], options)
+    found[:, channel.moves_antennas] = action[channel.moves_antennas]
     return found
 
 
 def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
     """Choose the variables and the antennas' part in turn."""
     few, many = (_Trials(channel, allocation, each) for each in (_LAYOUTS, _LAYOUTS_FOR_VARIABLES))
-    of_antennas = np.arange(channel.size) < channel.weights.stop
-    of_variables = ~of_antennas & (channel.options == 0)
+    of_antennas = channel.moves_antennas & (channel.options == 0)
+    of_variables = ~channel.moves_antennas & (channel.options == 0)
 
     def with_variables(action: Floats, *kept: float) -> Floats:
         if not of_variables.any():
@@ -129,7 +140,7 @@ def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
     action = with_variables(action, 0, 0.5, 1)
     is_weight = of_antennas & (np.arange(channel.size) >= channel.weights.start)
     starts = _with_usual_weights(channel, action)
-    if of_variables.any() and not channel.options.any():  # only beams follow the weights
+    if of_variables.any() and not (channel.options > 1).any():  # only beams follow the weights
         starts = np.array(
             [few.ranked(_with_guessed_variables(channel, a, 1), few.antennas(a))[0] for a in starts]
         )
@@ -167,7 +178,7 @@ def place(
     *,
     wavelengths: float = DEFAULT_WAVELENGTHS,
     samples: int = 1,
-) -> Floats:
+) -> Placement:
     """Return the placement of the `tuned` action, or the best of so many `samples` around it."""
     channel = ChannelEncoding(scenario, wavelengths)
     observations = encoding.encode_devices(scenario, devices[None])

@@ -62,14 +62,10 @@ class Explorer:
         scenario = self._scenario
         rows = np.arange(len(x))
         guide, rank = divmod(n, scenario.n_antennas)
-        feed = scenario.guides[guide, 0]
+        first, last = scenario.guide_lines.span(guide)
         gap = scenario.spacing * (1 + 1e-3)
-        low = x[:, n - 1, None] + gap if rank else feed
-        high = (
-            x[:, n + 1, None] - gap
-            if rank + 1 < scenario.n_antennas
-            else feed + scenario.guide_length
-        )
+        low = x[:, n - 1, None] + gap if rank else first
+        high = x[:, n + 1, None] - gap if rank + 1 < scenario.n_antennas else last
         allowed = allowed & (low <= places) & (places <= high)
         matrix = channel.matrix(scenario, terms)
         root = np.sqrt(scenario.gain_scale)[:, None]

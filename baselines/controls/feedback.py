@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from baselines.controls.tuning_cases import tuning_case
 from pinch_env.checks import Floats, real_number
-from pinch_env.physics import channel, links, placement, trimming
+from pinch_env.physics import channel, geometry, links, placement, trimming
 from pinch_env.scenario import Scenario
 
 
@@ -87,7 +87,7 @@ def move(
         trimming.checked_window(tuning.wavelengths), max(reach / scenario.wavelength, 1 / 32)
     )
     gap = placement.above(scenario, devices) - positions
-    astray = (np.abs(gap) - tuning.leash * shadow) / scenario.height
+    astray = (np.abs(gap) - tuning.leash * shadow) / scenario.clearance
     centres = positions + np.sign(gap) * (astray > tuning.drift) * window * scenario.wavelength
     trimmed = trimming.trim(
         scenario,
@@ -103,7 +103,8 @@ def move(
     moves = trimmed - positions
     if shadow:
         # The first hop is toward the other devices, and later ones keep going.
-        inward = devices[..., 0].mean(axis=1, keepdims=True) - positions
+        middles = geometry.abreast(scenario, devices).mean(axis=-1)
+        inward = middles.repeat(scenario.n_antennas, axis=1) - positions
         heading = np.where(np.abs(gap) > shadow / 2, -gap, inward)
         hopping = _nearest_to_a_shaded_device(scenario, devices, positions, terms, tuning.dark)
         moves = np.where(hopping, np.copysign(tuning.hop * shadow, heading), moves)

@@ -34,8 +34,7 @@ def move(
     total = terms.sum(axis=-1, keepdims=True)
     weights = (max_min_slopes(channel.combine(scenario, terms)) * scenario.gain_scale)[..., None]
     turning = channel.phase_slopes(scenario, devices, positions)
-    along = positions[:, None, :] - devices[..., :1]
-    fading = along / channel.distances(scenario, devices, positions) ** 2 + scenario.guide_decay
-    gradient = (weights * (total.conj() * terms * (1j * turning - fading)).real).sum(axis=1)
+    growth = channel.amplitude_slopes(scenario, devices, positions)
+    gradient = (weights * (total.conj() * terms * (1j * turning + growth)).real).sum(axis=1)
     curvature = (weights * np.abs(total * terms) * turning**2).sum(axis=1)
     return step * gradient / np.maximum(curvature, 1e-300)

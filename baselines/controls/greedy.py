@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env.episodes import encoding, slot_encoding
 from pinch_env.episodes.tasks import Task
-from pinch_env.physics.channel import by_guide
+from pinch_env.physics.geometry import by_guide
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import OBJECTIVES

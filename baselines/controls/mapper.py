@@ -7,7 +7,7 @@ from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
-from pinch_env.physics import channel, links, placement, trimming
+from pinch_env.physics import channel, geometry, links, placement, trimming
 from pinch_env.physics.scan import score_merit, with_rows
 
 TUNED = {"sweep": 0.5, "margin": 0.0, "wavelengths": 4.0, "trims": 2, "shrink": 0.25}
@@ -50,11 +50,11 @@ class Mapper:
         """The places (B, T, K·N) of the sweep. Each antenna begins at the nearer end."""
         scenario = self._scenario
         steps = max(self._sweep, 1)
-        x = devices[:, None, :, 0]
-        feeds = scenario.guides[:, :1]
+        x = geometry.abreast(scenario, devices)
+        guides = scenario.guide_lines
         middle = (x.min(axis=-1, keepdims=True) + x.max(axis=-1, keepdims=True)) / 2
         half = np.maximum(np.ptp(x, axis=-1, keepdims=True) / 2 - self._margin, 0)
-        ends = feeds, feeds + scenario.guide_length
+        ends = guides.starts[:, None], (guides.starts + guides.lengths)[:, None]
         low, high = np.clip(middle - half, *ends), np.clip(middle + half, *ends)
         width = (high - low) / scenario.n_antennas
         firsts = (low + width * np.arange(scenario.n_antennas)).reshape(start.shape)
@@ -68,13 +68,13 @@ class Mapper:
         scenario = self._scenario
         count = self._scenario.n_antennas
         # Each guide's places (B, K, C), and their amplitudes (B, K, C, M) as they were found.
-        places = np.concatenate([channel.by_guide(scenario, x) for x in self._places], axis=-1)
-        sizes = np.concatenate([channel.by_guide(scenario, x) for x in self._sizes], axis=-1)
+        places = np.concatenate([geometry.by_guide(scenario, x) for x in self._places], axis=-1)
+        sizes = np.concatenate([geometry.by_guide(scenario, x) for x in self._sizes], axis=-1)
         sizes = np.moveaxis(sizes, 1, -1) * np.sqrt(scenario.gain_scale)
         rows = np.arange(len(places))
         last = places.shape[-1] - count + np.arange(count)
         near = (
-            np.abs(places[:, :, None] - channel.by_guide(scenario, positions)[..., None]) <= reach
+            np.abs(places[:, :, None] - geometry.by_guide(scenario, positions)[..., None]) <= reach
         )
         merit = coherent.merit_of_sizes(scenario, self._merit)
         best = positions.copy()

@@ -9,8 +9,8 @@ from baselines.kernels.move_features import CHANGES, features_of
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.sensing import Known
-from pinch_env.physics import links, placement
-from pinch_env.physics.channel import by_guide
+from pinch_env.physics import geometry, links, placement
+from pinch_env.physics.geometry import by_guide
 from pinch_env.scenario import Scenario
 
 FORBIDDEN = -1e9  # the score of a move that is not allowed
@@ -95,20 +95,21 @@ class AntennaMoves:
         scenario = self.scenario
         devices, x, terms = self.known
         guide, n = divmod(antenna, scenario.n_antennas)
-        feed = scenario.guides[guide]
+        first, last = scenario.guide_lines.span(guide)
         sums = np.einsum("...n->...", by_guide(scenario, terms))
-        own = (
-            x[:, antenna] - feed[0],
+        seen = features_of(
+            scenario.link,
+            scenario.gain_scale,
+            *geometry.on_guide(scenario, guide, devices),
+            x[:, antenna] - first,
             self.offsets,
             terms[..., antenna].copy(),
             np.ascontiguousarray(sums),
+            guide,
+            self._interferes,
         )
-        seen = features_of(
-            scenario.link, scenario.gain_scale, devices - feed, *own, guide, self._interferes
-        )
-        low = x[:, antenna - 1] + scenario.spacing if n else feed[0]
-        is_last = n + 1 == scenario.n_antennas
-        high = feed[0] + scenario.guide_length if is_last else x[:, antenna + 1] - scenario.spacing
+        low = x[:, antenna - 1] + scenario.spacing if n else first
+        high = last if n + 1 == scenario.n_antennas else x[:, antenna + 1] - scenario.spacing
         back = np.clip(low - x[:, antenna], -self._reach, 0)[:, None]
         ahead = np.clip(high - x[:, antenna], 0, self._reach)[:, None]
         return MoveFeatures(*seen, (back <= self.offsets) & (self.offsets <= ahead))
@@ -134,8 +135,8 @@ class AntennaMoves:
         scenario = self.scenario
         asked = actions.astype(np.float64)
         if one_step:
-            along = by_guide(scenario, asked + 1) * (scenario.guide_length / 2)
-            metres = placement.in_room(scenario, along) - self.start
+            along = by_guide(scenario, (asked + 1) * (scenario.guide_lines.antenna_lengths / 2))
+            metres = geometry.in_room(scenario, along) - self.start
         else:
             metres = encoding.decode_moves(asked) * scenario.wavelength
         return np.searchsorted((self.offsets[1:] + self.offsets[:-1]) / 2, metres)

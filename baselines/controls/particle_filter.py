@@ -49,11 +49,9 @@ class Filter:
         root = np.sqrt(scenario.gain_scale)[:, None]
         for antenna in range(len(x)):
             guide, n = divmod(antenna, count)
-            feed = scenario.guides[guide, 0]
-            low = x[antenna - 1] + scenario.spacing if n else feed
-            high = (
-                x[antenna + 1] - scenario.spacing if n + 1 < count else feed + scenario.guide_length
-            )
+            first, last = scenario.guide_lines.span(guide)
+            low = x[antenna - 1] + scenario.spacing if n else first
+            high = x[antenna + 1] - scenario.spacing if n + 1 < count else last
             places = x[antenna] + self._offsets
             places = places[((low <= places) & (places <= high)) | (self._offsets == 0)]
             table = links.guide_terms(scenario, guide, devices, np.tile(places, (len(devices), 1)))

@@ -7,29 +7,31 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
+from pinch_env.kernels.channel import decay, distance, term_slopes, turns
 from pinch_env.kernels.elementary import phasor
 from pinch_env.kernels.placement import project_row, sort_row
 
 
 @jit_unless_quick(
-    lambda link, scale, spacing, length, devices, starts, *_: 1e-3 * len(scale) * starts.size
+    lambda link, scale, spacing, length, along, offset, starts, *_: 1e-3 * len(scale) * starts.size
 )
 def ascend(
     link: Link,
     scale: Floats,
     spacing: float,
     length: float,
-    devices: Floats,
+    along: Floats,
+    offset: Floats,
     starts: Floats,
     coherent: bool,
     evaluations: int,
 ) -> Floats:
     """Climb from each of `starts` (S, N), in place, with Barzilai–Borwein steps.
 
-    Returns the min rates. Each start is first made feasible. `coherent` takes every phase to be
-    aligned.
+    Returns the min rates, for devices with the geometry `along` and `offset` (M,). Each start is
+    first made feasible. `coherent` takes every phase to be aligned.
     """
-    n_devices = len(devices)
+    n_devices = len(along)
     n_antennas = starts.shape[1]
     rates = np.empty(len(starts))
     work = np.empty((7, n_devices))
@@ -42,7 +44,9 @@ def ascend(
     gradient = lines[3]
     new_gradient = lines[4]
     changes = np.empty((2 * n_antennas, n_devices))  # each term's derivative by its antenna's x
-    feature = math.sqrt(link[2]) if coherent else 0.1 / link[0]  # how wide a hill is, in metres
+    feature = (
+        math.sqrt(link.clearance_squared) if coherent else 0.1 / link.turns_a_metre
+    )  # how wide a hill is, in metres
     for start in range(len(starts)):
         x = starts[start]
         step = 0.0
@@ -55,24 +59,21 @@ def ascend(
             for m in range(n_devices):
                 real[m] = imag[m] = 0.0
             for n in range(n_antennas):
-                left = math.exp(-link[3] * trial[n])
+                left = decay(link, trial[n])
                 for m in range(n_devices):
-                    along = trial[n] - devices[m, 0]
-                    distance = math.sqrt(along * along + devices[m, 1] * devices[m, 1] + link[2])
-                    a = 1.0
-                    b = 0.0
-                    turning = 0.0
-                    inverse = 1 / distance
-                    if not coherent:
-                        a, b = phasor((distance + link[1] * trial[n]) * link[0])
-                        turning = 2 * math.pi * link[0] * (along * inverse + link[1])
+                    r = distance(along[m], offset[m], trial[n])
+                    inverse = 1 / r
+                    growth, turning = term_slopes(link, along[m], trial[n], inverse)
+                    if coherent:
+                        a, b, turning = 1.0, 0.0, 0.0
+                    else:
+                        a, b = phasor(turns(link, r, trial[n]))
                     a = a * left * inverse
                     b = b * left * inverse
-                    fading = along * inverse * inverse + link[3]
                     real[m] += a
                     imag[m] += b
-                    changes[2 * n, m] = -a * fading - b * turning
-                    changes[2 * n + 1, m] = a * turning - b * fading
+                    changes[2 * n, m] = a * growth - b * turning
+                    changes[2 * n + 1, m] = a * turning + b * growth
             for m in range(n_devices):
                 gains[m] = scale[m] * (real[m] * real[m] + imag[m] * imag[m])
             rate = min_rate_and_slopes(gains, slopes, work)

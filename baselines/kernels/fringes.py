@@ -14,14 +14,23 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit, jit_unless_quick
-from pinch_env.kernels.channel import lossless_term
+from pinch_env.kernels.channel import decay, lossless_term
 
 _SWEEPS = 6
 
 
-@jit_unless_quick(lambda link, devices, lows, step, count, own, weights: 2e-5 * own.size * count)
+@jit_unless_quick(
+    lambda link, along, offset, lows, step, count, own, weights: 2e-5 * own.size * count
+)
 def tabulate(
-    link: Link, devices: Floats, lows: Floats, step: float, count: int, own: Floats, weights: Floats
+    link: Link,
+    along: Floats,
+    offset: Floats,
+    lows: Floats,
+    step: float,
+    count: int,
+    own: Floats,
+    weights: Floats,
 ) -> np.ndarray:
     """For each antenna, rows over its candidates: each device's term, then the part without phase.
 
@@ -35,11 +44,10 @@ def tabulate(
     rest = lines[1]
     for n in range(n_antennas):
         for k in range(count):
-            left[k] = math.exp(-link[3] * (lows[n] + k * step)) if link[3] > 0 else 1.0
+            left[k] = decay(link, lows[n] + k * step)
             rest[k] = 0.0
         for m in range(n_devices):
-            x = devices[m, 0]
-            y = devices[m, 1]
+            own_along, own_offset = along[m], offset[m]
             total = 1e-300
             here = own[n, m]
             for other in range(n_antennas):
@@ -48,7 +56,7 @@ def tabulate(
             imag = tables[n, 2 * m + 1]
             weight = weights[m] / total
             for k in range(count):
-                a, b = lossless_term(link, x, y, lows[n] + k * step)
+                a, b = lossless_term(link, own_along, own_offset, lows[n] + k * step)
                 real[k], imag[k] = a * left[k], b * left[k]
                 size = math.sqrt(a * a + b * b) * left[k]
                 # The square stands for the rate's curvature, which is a logarithm's.
@@ -85,14 +93,15 @@ def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
 
 
 @jit_unless_quick(
-    lambda link, spacing, devices, lows, step, tables, own, weights, phases: (
+    lambda link, spacing, along, offset, lows, step, tables, own, weights, phases: (
         3e-6 * tables.size * len(phases)
     )
 )
 def choose(
     link: Link,
     spacing: float,
-    devices: Floats,
+    along: Floats,
+    offset: Floats,
     lows: Floats,
     step: float,
     tables: np.ndarray,
@@ -150,9 +159,9 @@ def choose(
             place = lows[n] + step * _peak(scores, lines[1])
             resting = resting + 1 if is_placed and abs(place - x[n]) < 0.5 * step else 0
             x[n] = place
-            left = math.exp(-link[3] * place)
+            left = decay(link, place)
             for m in range(n_devices):
-                a, b = lossless_term(link, devices[m, 0], devices[m, 1], place)
+                a, b = lossless_term(link, along[m], offset[m], place)
                 terms[n, 2 * m], terms[n, 2 * m + 1] = a * left, b * left
                 sums[2 * m] += a * left
                 sums[2 * m + 1] += b * left

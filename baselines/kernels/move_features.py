@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit
-from pinch_env.kernels.channel import lossless_term
+from pinch_env.kernels.channel import distance, lossless_term
 
 CONTEXT = 7
 CHANGES = 6
@@ -48,23 +48,24 @@ def _overlaps(rows: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
 def features_of(
     link: Link,
     scale: Floats,
-    devices: Floats,
+    along: Floats,
+    offset: Floats,
     places: Floats,
-    offsets: Floats,
+    moves: Floats,
     terms: np.ndarray,
     sums: np.ndarray,
     guide: int,
     interferes: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The context (B, M, CONTEXT), and the changes (B, M, 4 or 6, C) that the `offsets` bring.
+    """The context (B, M, CONTEXT), and the changes (B, M, 4 or 6, C) that the `moves` bring.
 
-    `devices` and the antenna's `places` (B,) count from its feed. `terms` (B, M) are its links,
-    and `sums` (B, M, K) those of each guide. The middle offset is 0. The changes are in the loss
-    to misalignment, 2|o||t|(cos Δ − 1)/P; in the aligned power over P; in the overlap with other
-    devices' channels, if they interfere; and in the square of each.
+    The geometry (1, B, M) and the `places` (B,) are for the antenna's guide. `terms` (B, M) are its
+    links, and `sums` (B, M, K) those of each guide. The middle move is 0. The changes are in the
+    loss to misalignment, 2|o||t|(cos Δ − 1)/P; in the aligned power over P; in the overlap with
+    other devices' channels, if they interfere; and in the square of each.
     """
     batch, n_devices = terms.shape
-    count = len(offsets)
+    count = len(moves)
     context = np.empty((batch, n_devices, CONTEXT), np.float32)
     changes = np.empty(
         (batch, n_devices, CHANGES if interferes else CHANGES_ALONE, count), np.float32
@@ -72,16 +73,15 @@ def features_of(
     rows = np.empty((3, n_devices, count))
     overlaps = np.zeros((n_devices, count))
     stay = count // 2
-    fading = np.exp(-link[3] * offsets)
+    fading = np.exp(-link.guide_decay * moves)
     for b in range(batch):
         others = sums[b].copy()
         others[:, guide] = 0
         for m in range(n_devices):
-            x = devices[b, m, 0]
-            y = devices[b, m, 1]
+            own_along, own_offset = along[0, b, m], offset[0, b, m]
             t = terms[b, m]
             o = sums[b, m, guide] - terms[b, m]
-            ratio = t / complex(*lossless_term(link, x, y, places[b]))
+            ratio = t / complex(*lossless_term(link, own_along, own_offset, places[b]))
             rest = 1e-60
             for k in range(others.shape[1]):
                 rest += others[m, k].real ** 2 + others[m, k].imag ** 2
@@ -91,7 +91,7 @@ def features_of(
             real = rows[0, m]
             imag = rows[1, m]
             for c in range(count):
-                u, v = lossless_term(link, x, y, places[b] + offsets[c])
+                u, v = lossless_term(link, own_along, own_offset, places[b] + moves[c])
                 real[c] = (u * ratio.real - v * ratio.imag) * fading[c]
                 imag[c] = (u * ratio.imag + v * ratio.real) * fading[c]
             now = 2 * (o.real * t.real + o.imag * t.imag - size * own) * per
@@ -106,13 +106,13 @@ def features_of(
                 real[c] += o.real
                 imag[c] += o.imag
                 rows[2, m, c] = 1 / (rest + real[c] * real[c] + imag[c] * imag[c])
-            along = places[b] - x
             seen = context[b, m]
             seen[0] = max(math.log10(scale[m] * max(1 + now, 1e-6) / per), -3.0)
             seen[1] = size * math.sqrt(per)
             seen[2] = own * math.sqrt(per)
             seen[3] = now
-            seen[4], seen[5] = abs(along) / math.sqrt(along * along + y * y + link[2]), rest * per
+            seen[4] = abs(places[b] - own_along) / distance(own_along, own_offset, places[b])
+            seen[5] = rest * per
         if interferes:
             _overlaps(rows, others, overlaps)
         for m in range(n_devices):

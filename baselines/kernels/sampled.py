@@ -2,8 +2,8 @@
 
 Sampling leaves errors of a percent, so past the path lengths single precision is enough.
 
-`rooms` (3, M, S) holds each device's x, y and shadow offset, and `keys` (S,) the streams of
-`blockage.clear_links`. `shadows` is β and the shadows' width.
+`rooms` (3, M, S) holds each device's `along`, `offset` and shift of its shadows, and `keys` (S,)
+the streams of `blockage.clear_links`. `shadows` is β and the shadows' width.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit
-from pinch_env.kernels.channel import decay
+from pinch_env.kernels.channel import decay, distance, turns
 from pinch_env.kernels.draws import Keys, unit
 from pinch_env.kernels.elementary import LN2, logarithm
 
@@ -20,9 +20,9 @@ _F = np.float32
 
 
 @jit
-def _rough_phasor(turns: np.float32) -> tuple[np.float32, np.float32]:
+def _rough_phasor(wrapped: np.float32) -> tuple[np.float32, np.float32]:
     """As `phasor`, to 1e-4, for turns within ±1/2."""
-    half = _F(math.pi) * turns
+    half = _F(math.pi) * wrapped
     x = half * half
     sine = half * (_F(1) - x * _F(0.16665) + x * x * (_F(0.008309) - x * _F(0.0001839)))
     cosine = _F(1) - x * _F(0.499935) + x * x * (_F(0.041512) - x * _F(0.001277))
@@ -53,27 +53,27 @@ def _add_antenna(
     n_devices = rooms.shape[1]
     left = decay(link, place)
     part = lines[0]
-    turns = lines[1]
+    wrapped = lines[1]
     for m in range(n_devices):
-        x = rooms[0, m]
-        y = rooms[1, m]
-        offset = rooms[2, m]
+        along = rooms[0, m]
+        offset = rooms[1, m]
+        shift = rooms[2, m]
         real = sums[0, m]
         imag = sums[1, m]
         for s in range(len(keys)):
             part[s] = left
         if shadows[0] > 0:
             for s in range(len(keys)):
-                draw = unit(keys[s], int(place / shadows[1] + offset[s]) * n_devices + m)
-                square = (x[s] - place) * (x[s] - place) + y[s] * y[s] + link[2]
-                part[s] = left if logarithm(draw) < -shadows[0] * square else 0.0
+                draw = unit(keys[s], int(place / shadows[1] + shift[s]) * n_devices + m)
+                r = distance(along[s], offset[s], place)
+                part[s] = left if logarithm(draw) < -shadows[0] * r * r else 0.0
         for s in range(len(keys)):
-            distance = math.sqrt((x[s] - place) * (x[s] - place) + y[s] * y[s] + link[2])
-            path = (distance + link[1] * place) * link[0]
-            turns[s] = path - np.rint(path)
-            part[s] = part[s] / _F(distance)
+            r = distance(along[s], offset[s], place)
+            whole = turns(link, r, place)
+            wrapped[s] = whole - np.rint(whole)
+            part[s] = part[s] / _F(r)
         for s in range(len(keys)):
-            a, b = _rough_phasor(turns[s])
+            a, b = _rough_phasor(wrapped[s])
             real[s] += a * part[s]
             imag[s] += b * part[s]
 

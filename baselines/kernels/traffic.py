@@ -1,6 +1,7 @@
 """Rates with every phase aligned, and plans of moves that are improved along their gradient.
 
-`factors` (M, K·N) are the sizes of the known link factors, which count as fixed.
+`factors` (M, K·N) are the sizes of the known link factors, which count as fixed. `along` and
+`offset` are the devices' geometry, and `places` the antennas' distances from their feeds.
 """
 
 import math
@@ -9,43 +10,42 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit
-from pinch_env.kernels.channel import decay
+from pinch_env.kernels.channel import decay, distance, term_slopes
 from pinch_env.kernels.elementary import LN2, logarithm
 from pinch_env.kernels.queues import drain
 
 _BLOCK = 64  # rooms at a time
-Radio = tuple[Link, Floats, Floats]  # a scenario's `link`, `gain_scale` and `guides`
 
 
 @jit
 def rates_and_slopes(
-    radio: Radio, devices: Floats, factors: Floats, positions: Floats
+    link: Link, scale: Floats, along: Floats, offset: Floats, factors: Floats, places: Floats
 ) -> tuple[Floats, Floats]:
     """Return each device's log2(1 + g) (B, M), and its derivatives by x (B, M, K·N)."""
-    link, scale, guides = radio
+    guides = len(along)
     batch, n_devices, size = factors.shape
-    count = size // len(guides)
+    count = size // guides
     rates = np.empty((batch, n_devices))
     slopes = np.empty(factors.shape)
     # The rooms are the innermost loop, so that they share SIMD lanes.
     lanes = np.empty((3 * size + 4, _BLOCK))
-    x = lanes[-1]
-    y = lanes[-2]
+    own_along = lanes[-1]
+    own_offset = lanes[-2]
     total = lanes[-3]
     gain = lanes[-4]
     for first in range(0, batch, _BLOCK):
         rooms = min(_BLOCK, batch - first)
         for n in range(size):
             for i in range(rooms):
-                lanes[n, i] = positions[first + i, n]
-                lanes[size + n, i] = decay(link, lanes[n, i] - guides[n // count, 0])
+                lanes[n, i] = places[first + i, n]
+                lanes[size + n, i] = decay(link, lanes[n, i])
         for m in range(n_devices):
-            for i in range(rooms):
-                x[i] = devices[first + i, m, 0]
-                y[i] = devices[first + i, m, 1]
-                gain[i] = 0.0
-            for k in range(len(guides)):
-                total[:] = 0.0
+            gain[:] = 0.0
+            for k in range(guides):
+                for i in range(rooms):
+                    own_along[i] = along[k, first + i, m]
+                    own_offset[i] = offset[k, first + i, m]
+                    total[i] = 0.0
                 for n in range(k * count, (k + 1) * count):
                     place = lanes[n]
                     left = lanes[size + n]
@@ -53,11 +53,10 @@ def rates_and_slopes(
                     for i in range(rooms):
                         slope[i] = factors[first + i, m, n] * left[i]
                     for i in range(rooms):
-                        along = x[i] - place[i]
-                        inverse = 1 / (along * along + ((y[i] - guides[k, 1]) ** 2 + link[2]))
-                        amplitude = slope[i] * math.sqrt(inverse)
+                        inverse = 1 / distance(own_along[i], own_offset[i], place[i])
+                        amplitude = slope[i] * inverse
                         total[i] += amplitude
-                        slope[i] = amplitude * (along * inverse - link[3])
+                        slope[i] = amplitude * term_slopes(link, own_along[i], place[i], inverse)[0]
                 for n in range(k * count, (k + 1) * count):
                     slope = lanes[2 * size + n]
                     for i in range(rooms):
@@ -138,9 +137,10 @@ def backlog_and_pulls(
 
 @jit
 def improve(
-    radio: Radio,
-    limits: tuple[float, float, float],
-    room: tuple[Floats, Floats, Floats, Floats],
+    link: Link,
+    scale: Floats,
+    limits: tuple[float, float, Floats],
+    room: tuple[Floats, Floats, Floats, Floats, Floats],
     arrivals: Floats,
     worth: Floats,
     sizes: Floats,
@@ -148,39 +148,44 @@ def improve(
 ) -> None:
     """Gradient steps, of these `sizes`, on one room's `plan` of actions (T, K·N), in place.
 
-    `room` is its devices, factors, positions and backlogs.
+    `room` is its `along`, `offset`, factors, places and backlogs.
     `arrivals` (I, S, T, M) holds S futures for each of I steps; they repeat if there are too few.
-    `limits` are a step's reach and seconds, and a guide's length.
+    `limits` are a step's reach and seconds, and the guides' lengths.
     """
-    reach, seconds, length = limits
-    guides = radio[2]
+    reach, seconds, lengths = limits
     steps, count = plan.shape
-    devices, factors, start, backlogs = room
-    layouts = np.empty((steps, len(devices), 2))  # each step of the plan counts as a room
-    sizes_of_links = np.empty((steps, len(devices), count))
+    along, offset, factors, start, backlogs = room
+    n_devices = len(factors)
+    # Each step of the plan counts as a room.
+    geometries = np.empty((2, len(lengths), steps, n_devices))
+    sizes_of_links = np.empty((steps, n_devices, count))
     for t in range(steps):
-        layouts[t] = devices
+        for k, m in np.ndindex(along.shape):
+            geometries[0, k, t, m] = along[k, m]
+            geometries[1, k, t, m] = offset[k, m]
         sizes_of_links[t] = factors
     path = np.empty((steps, count))
-    pulls = np.empty((steps, len(devices)))
+    pulls = np.empty((steps, n_devices))
     for turn in range(len(sizes)):
         x = start.copy()
         futures = arrivals[turn % len(arrivals)]
         for t in range(steps):
             for n in range(count):
-                feed = guides[n * len(guides) // count, 0]
-                moved = min(max(x[n] + reach * plan[t, n], feed), feed + length)
+                length = lengths[n * len(lengths) // count]
+                moved = min(max(x[n] + reach * plan[t, n], 0.0), length)
                 plan[t, n] = (moved - x[n]) / reach
                 x[n] = moved
                 path[t, n] = moved
-        rates, slopes = rates_and_slopes(radio, layouts, sizes_of_links, path)
+        rates, slopes = rates_and_slopes(
+            link, scale, geometries[0], geometries[1], sizes_of_links, path
+        )
         pulls[:] = 0.0
         for future in futures:
             backlog_and_pulls(rates, backlogs, future, worth, seconds, pulls)
         for n in range(count):
             later = spread = 0.0
             for t in range(steps - 1, -1, -1):  # a move shifts all the later positions
-                for m in range(len(devices)):
+                for m in range(n_devices):
                     later += pulls[t, m] * slopes[t, m, n]
                     spread += pulls[t, m] * abs(slopes[t, m, n])
                 push = sizes[turn] * later / (spread + 1e-300)

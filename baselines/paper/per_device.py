@@ -9,6 +9,7 @@ from baselines.planners import search
 from baselines.solver import sliding
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 
@@ -24,11 +25,15 @@ def refusal(scenario: Scenario) -> str:
 def place(scenario: Scenario, devices: Floats, *, effort: float = 1.0) -> Floats:
     """A placement for each device, shape (M, K·N): `search`, with that device alone."""
     radio: Any = {"tx_power_dbm": 10.0, "noise_dbm": -90.0, "access": "oma", "objective": "min"}
-    alone = dataclasses.replace(scenario, n_devices=1, **radio)
-    return np.array([search.place(alone, device[None], effort=effort) for device in devices])
+    heights = np.broadcast_to(scenario.device_heights, len(devices))
+    found = []
+    for device, height in zip(devices, heights, strict=True):
+        alone = dataclasses.replace(scenario, n_devices=1, device_heights_m=height, **radio)
+        found.append(search.place(alone, device[None], effort=effort))
+    return np.array(found)
 
 
-def gains(rooms: Rooms, placements: Floats) -> Floats:
+def gains(rooms: Rooms, placements: Placement) -> Floats:
     """Each device's gain under its own placement, from placements (B, M, K·N)."""
     slots = range(rooms.scenario.n_devices)
-    return np.stack([rooms.gains(placements[:, m].copy())[:, m] for m in slots], axis=-1)
+    return np.stack([rooms.gains(placements.positions[:, m].copy())[:, m] for m in slots], axis=-1)

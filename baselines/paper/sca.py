@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.paper.direct_ecos import DirectEcos, Solution, passing_on_ctrl_c
-from baselines.solver import Placement
 from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
-from pinch_env.physics import channel, placement
+from pinch_env.physics import channel, geometry, placement
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 # For the same time, more values of ε earn more than more iterations for each.
@@ -71,16 +71,19 @@ class _Subproblem:
         """Set the parameters. `weights` are w_mn / ε."""
         wavelength = scenario.wavelength
         root_weight = np.sqrt(weights)
-        phasors = np.exp(1j * channel.phases(scenario, devices, x))
+        along, offset = (each.T for each in geometry.of(scenario, devices))
+        distances = channel.distance(along, offset, x)
+        phasors = np.exp(1j * channel.phase(scenario, distances, x))
+        slopes = channel.phase(scenario, (x - along) / distances, 1.0)  # it is linear in r and x
         mean = (weights * phasors).sum(axis=1, keepdims=True)
         root_energy = np.sqrt(scenario.gain_scale / scenario.gain_scale.min())[:, None]
         values = {
             "root_weight": root_weight,
             "residual": root_weight * np.angle(phasors * mean.conj()),
-            "slope": root_weight * channel.phase_slopes(scenario, devices, x) * wavelength,
-            "along": v0 * (x - devices[:, :1]),
+            "slope": root_weight * slopes * wavelength,
+            "along": v0 * (x - along),
             "stride": v0 * wavelength,
-            "across": v0 * np.hypot(devices[:, 1:], scenario.height),
+            "across": v0 * offset,
             "worth": v0 * root_energy * scenario.height,
         }
         limits = np.array([-x, scenario.length - x, np.diff(x, prepend=x[0]) - scenario.spacing])
@@ -186,4 +189,4 @@ def place(
         found.append(start)
     # Under the equal shares of line 11, the min rate grows with the least gain.
     best = channel.gains(scenario, devices, np.array(found)).min(axis=-1).argmax()
-    return Placement(found[best], tuple(dict.fromkeys(notes)))
+    return Placement(found[best], notes=tuple(dict.fromkeys(notes)))

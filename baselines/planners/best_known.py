@@ -13,13 +13,13 @@ import numpy as np
 
 from baselines import coherent
 from baselines.planners import search, search_any_system, search_slots
-from baselines.solver import Placement
 from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.tasks import Task
-from pinch_env.physics import channel, factors, placement, slots
+from pinch_env.physics import channel, factors, geometry, placement, slots
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
 from pinch_env.scenario import Scenario
 
@@ -51,7 +51,7 @@ class _Placements:
         """The terms (B, M, C) of an antenna at `places` (B, C)."""
         scenario = self.rooms.scenario
         terms = self._terms(np.tile(places, scenario.n_waveguides))
-        return channel.by_guide(scenario, terms)[:, :, guide]
+        return geometry.by_guide(scenario, terms)[:, :, guide]
 
     def _whole_merits(self, antennas: range, places: Floats) -> Floats:
         """Compute `merits` from whole placements, where a factor ties one antenna to the others."""
@@ -77,9 +77,9 @@ class _Placements:
         matrix = channel.matrix(scenario, terms)
         table = self.table(guide, places) if table is None else table
         rows = matrix[:, guide, :, None] + np.sqrt(scenario.gain_scale)[:, None] * table
-        along = places - scenario.guides[guide, 0]
-        allowed = (along >= 0) & (along <= scenario.guide_length)
-        others = np.delete(channel.by_guide(scenario, self.positions)[:, guide], own, axis=1)
+        first, last = scenario.guide_lines.span(guide)
+        allowed = (places >= first) & (places <= last)
+        others = np.delete(geometry.by_guide(scenario, self.positions)[:, guide], own, axis=1)
         if not self._aligned:
             for other in others.T:
                 allowed &= np.abs(places - other[:, None]) >= scenario.spacing
@@ -99,15 +99,15 @@ def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
     scenario = state.rooms.scenario
     count = len(state.positions)
     points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
-    grid = np.linspace(0, scenario.guide_length, points)
+    guides = scenario.guide_lines
+    grids = guides.starts[:, None] + np.linspace(0, guides.lengths, points, axis=-1)
     one = copy.copy(state)
     one.rooms = _still_rooms(state.rooms, 0, state.rooms.devices[:1])
     is_local = all(each.is_local for each in scenario.factors)
-    feeds = enumerate(scenario.guides[:, 0])
-    tables = [one.table(k, feed + grid[None]) if is_local else None for k, feed in feeds]
+    tables = [one.table(k, grid[None]) if is_local else None for k, grid in enumerate(grids)]
     for antenna in [*range(scenario.n_positions)] * sweeps:
         guide = antenna // scenario.n_antennas
-        places = np.tile(scenario.guides[guide, 0] + grid, (count, 1))
+        places = np.tile(grids[guide], (count, 1))
         merits = state.merits(antenna, places, tables[guide])
         gains = merits.max(axis=1) > state.values()
         state.positions[gains, antenna] = places[0, merits.argmax(axis=1)][gains]
@@ -127,7 +127,7 @@ def _with_hidden_factors(rooms: Rooms, row: int, allocation: str, effort: float)
     rough = state_of(
         placement.spread(scenario, coherent.scatter(starts, scenario.n_positions)), True
     )
-    _scan_whole_guides(rough, min(scenario.height / 16, scenario.shadow_width_m / 8), 3)
+    _scan_whole_guides(rough, min(scenario.clearance / 16, scenario.shadow_width_m / 8), 3)
     best = rough.positions[np.argsort(-rough.values(), kind="stable")[: math.ceil(starts / 8)]]
     best = best + (coherent.scatter(*best.shape) - 0.5) * 8 * scenario.wavelength
     plain = search.place(scenario, devices, allocation)
@@ -256,17 +256,16 @@ def refusal(scenario: Scenario) -> str:
     return _REFUSALS[name](scenario) if name in _REFUSALS else ""
 
 
-def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
+def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> Placement:
     """The placements (B, T, ·) that count, chosen with the truth about `rooms`."""
     scenario = rooms.scenario
     allocation = task.allocation
     rows = range(len(rooms.keys))
     effort = real_number("effort", effort, 0.01, 50)
     if scenario.runs_in_time:
-        return _WITH_FORESIGHT[scenario.kind.name](rooms, task, effort)
+        return Placement(_WITH_FORESIGHT[scenario.kind.name](rooms, task, effort))
     if not factors.are_random(scenario):
-        placed = (place(scenario, devices, allocation, effort=effort) for devices in rooms.devices)
-        found = [each.positions if isinstance(each, Placement) else each for each in placed]
+        found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
     elif not scenario.antennas.slide:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
         found = [
@@ -275,4 +274,4 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> np.ndarray:
         ]
     else:
         found = [_with_hidden_factors(rooms, row, allocation, effort) for row in rows]
-    return np.array(found)[:, None]
+    return Placement.stacked([Placement.of(scenario, each) for each in found])[:, None]

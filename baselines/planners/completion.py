@@ -6,10 +6,10 @@ import numpy as np
 
 from baselines.planners.fixed_arrays import FixedArray
 from baselines.problems import local
-from baselines.problems.hardware import Sliding
+from baselines.problems.hardware import Sliding, Switched
 from baselines.problems.space import SearchSpace
-from baselines.solver import Placement
 from pinch_env.checks import Floats
+from pinch_env.physics.placement import Placement
 
 _STARTS = 96
 _FINALISTS = 6
@@ -35,11 +35,10 @@ def _with_phase_shifts(space: SearchSpace, array: FixedArray) -> tuple[local.Beg
     """Climb from steered settings, over the phase shifts and the variables together."""
     settings = _steered(array, space.devices)
     beginning = local.begin(space, settings[:: -(-len(settings) // 5)])
-    space, guesses, spread = beginning
-    points = local.every_pair(settings, guesses[:8])
-    merits = space.merits(points).reshape(len(settings), -1)
-    points = points.reshape(*merits.shape, -1)[np.arange(len(merits)), merits.argmax(axis=1)]
-    points = points[np.argsort(-merits.max(axis=1), kind="stable")[: 4 * _FINALISTS]]
+    space, _, spread = beginning
+    points, merits = local.with_best_guesses(beginning, settings)
+    points = points[np.argsort(-merits, kind="stable")[: 4 * _FINALISTS]]
+    points = local.with_best_options(space, points)
     free = space.main(points) | space.is_setting
     points, merits, _ = local.climbed(space, points, free, 10, spread / 10, spread / 1000)
     points = points[np.argsort(-merits, kind="stable")[:_FINALISTS]]
@@ -55,8 +54,13 @@ def complete(space: SearchSpace, placed: Floats) -> Placement:
     if isinstance(hardware, FixedArray) and has_shifters:
         beginning, point = _with_phase_shifts(space, hardware)
     else:
-        setting = hardware.settings_of(placed) if isinstance(hardware, Sliding) else np.empty(0)
+        setting = (
+            hardware.settings_of(placed)
+            if isinstance(hardware, Sliding | Switched)
+            else np.empty(0)
+        )
         beginning, point = local.best_variables(space, setting)
     space, point, notes = local.finished(beginning, point, may_move=has_shifters)
-    whole = space.placement(point) if has_shifters else np.append(placed, space.codes(point))
-    return Placement(whole, notes)
+    found = space.placement(point, notes)
+    found.positions = placed  # as they were given, with no detour through a setting
+    return found

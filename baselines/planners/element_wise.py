@@ -1,8 +1,9 @@
 """`element-wise`, the field's usual optimiser.
 
 Each antenna in turn takes the best of many places along its guide, until a round gains nothing. A
-problem's variables are chosen in between, and its beams follow each candidate. With slots, each
-antenna in turn takes the best slot of its guide, or none.
+problem's variables are chosen in between, and its beams follow each candidate. Discrete ones get a
+run from each of a few first choices. With slots, each antenna in turn takes the best slot of its
+guide, or none.
 """
 
 from collections.abc import Iterator
@@ -13,14 +14,15 @@ from baselines.planners import search, search_problem
 from baselines.problems import local
 from baselines.problems.hardware import Sliding, Switched
 from baselines.problems.space import SearchSpace
-from baselines.solver import Placement
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics import placement
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.scan import Scan, score_merit
 from pinch_env.scenario import Scenario
 
 _MOST_ROUNDS = 50
 _AT_A_TIME = 2**12  # places
+_FIRST_CHOICES = 4
 _NO_GAIN = 1e-4  # of the score, in a round
 
 
@@ -44,9 +46,9 @@ def _for_objective(
         for _ in range(_MOST_ROUNDS):
             before = state.value[0]
             for n in range(scenario.n_positions):
-                feed = scenario.guides[n // scenario.n_antennas, 0]
+                first, last = scenario.guide_lines.span(n // scenario.n_antennas)
                 for part in _grid(points):
-                    places = feed + (part + 1) * (scenario.guide_length / 2)
+                    places = first + (part + 1) * ((last - first) / 2)
                     state.move(range(n, n + 1), places[None, :, None])
             if state.value[0] <= before + _NO_GAIN * abs(before):
                 break
@@ -77,14 +79,19 @@ def _switched(space: SearchSpace, point: Floats, antenna: int, points: int) -> I
 
 
 def _round(
-    beginning: local.Beginning, point: Floats, points: int, share: float
+    beginning: local.Beginning, point: Floats, points: int, share: float, is_first: bool
 ) -> tuple[Floats, float]:
-    """Choose the variables, and then move each antenna. `share` is that of the barrier."""
+    """Choose the variables, and then move each antenna. `share` is that of the barrier.
+
+    The first round keeps the discrete variables, so that the antennas can move for them.
+    """
     space, _, spread = beginning
     scenario = space.scenario
     scale = local.scale_at(space, point[None], spread)
     barrier = share * scale
-    chosen = search_problem.with_best_streams(space, point[None], barrier)
+    chosen = local.with_best_neighbours(
+        space, point[None], barrier, space.is_continuous if is_first else None
+    )
     (point,), (merit,), _ = local.climbed(
         space, chosen, space.main(chosen), 30, barrier, scale / 1000
     )
@@ -97,18 +104,28 @@ def _round(
     return point, merit
 
 
-def _in_space(beginning: local.Beginning, setting: Floats, points: int) -> tuple[Floats, float]:
+def _first_points(beginning: local.Beginning, setting: Floats) -> Floats:
+    """Return a setting with the best guess at the variables, or with a few that choose apart."""
+    space, guesses, _ = beginning
+    trials = local.every_pair(setting[None], guesses)
+    trials = trials[np.argsort(-space.merits(trials), kind="stable")]
+    if not space.n_options.any():
+        return trials[:1]
+    return trials[local.first_of_each_choice(space, trials)[:_FIRST_CHOICES]]
+
+
+def _in_space(beginning: local.Beginning, point: Floats, points: int) -> tuple[Floats, float]:
     """Return the point at which the rounds end, and its merit.
 
     On a constraint's edge hardly any move is feasible, so the first rounds keep off the edges.
     """
-    space, guesses, _ = beginning
-    trials = local.every_pair(setting[None], guesses)
-    point = trials[space.merits(trials).argmax()]
+    space = beginning.space
+    is_first = True
     for share in (0.1, 1e-4) if space.scenario.goal.has_constraints else (0,):
         before = -np.inf
         for _ in range(_MOST_ROUNDS):
-            point, merit = _round(beginning, point, points, share)
+            point, merit = _round(beginning, point, points, share, is_first)
+            is_first = False
             if merit <= before + _NO_GAIN * abs(merit):
                 break
             before = merit
@@ -142,7 +159,8 @@ def place(
         return max(runs, key=lambda run: run[1])[0]
     hardware = Sliding(scenario) if scenario.antennas.slide else Switched(scenario)
     beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
-    runs = (_in_space(beginning, setting, points) for setting in hardware.settings_of(firsts))
+    each = (_first_points(beginning, setting) for setting in hardware.settings_of(firsts))
+    runs = (_in_space(beginning, point, points) for point in np.vstack(list(each)))
     point = max(runs, key=lambda run: run[1])[0]
     space, point, notes = local.finished(beginning, point, may_move=False)
-    return Placement(space.placement(point), notes)
+    return space.placement(point, notes)

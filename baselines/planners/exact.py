@@ -1,19 +1,27 @@
-"""The true optimum: by direction for one device, and otherwise by trying every choice."""
+"""The true optimum: by direction for one device, and otherwise by trying every choice.
+
+A problem's variables are searched for each choice of slots, so only the slots are then exact.
+"""
 
 import functools
 import math
 
 import numpy as np
 
-from pinch_env.checks import Floats
+from baselines.planners import search_problem_slots
+from baselines.problems import local
+from baselines.problems.hardware import Switched
+from pinch_env.checks import Floats, read_only
 from pinch_env.physics import slots
 from pinch_env.physics.access import BUILT_IN
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.objectives import OBJECTIVES
 from pinch_env.physics.outcome import scored
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 MAX_CHOICES = 2**21
+MAX_CHOICES_WITH_VARIABLES = 2**13
 MAX_DEVICES = 64
 _DIRECTIONS = 64
 _FINEST = 1e-7  # radians: what is left unproved is half its square
@@ -32,6 +40,11 @@ def refusal(scenario: Scenario) -> str:
     choices = (
         sum(math.comb(count, n) for n in range(min(most, count, 22) + 1)) ** scenario.n_waveguides
     )
+    if scenario.has_variables and choices > MAX_CHOICES_WITH_VARIABLES:
+        return (
+            f"solves the variables for at most {MAX_CHOICES_WITH_VARIABLES:,} choices of slots, "
+            f"got n_slots={count}, n_antennas={most}, n_waveguides={scenario.n_waveguides}"
+        )
     if _is_one_device(scenario) or (choices <= MAX_CHOICES and scenario.n_devices <= MAX_DEVICES):
         return ""
     return (
@@ -80,9 +93,8 @@ def _subsets(count: int, most: int) -> np.ndarray:
         parents = np.repeat(np.arange(len(last)), later)
         added = np.arange(len(parents)) - np.repeat(later.cumsum() - count, later)
         levels.append(np.vstack([levels[-1][:, parents], added.astype(np.int16)]))
-    return np.hstack(
-        [np.pad(x, ((0, most - len(x)), (0, 0)), constant_values=count) for x in levels]
-    )
+    padded = [np.pad(x, ((0, most - len(x)), (0, 0)), constant_values=count) for x in levels]
+    return read_only(np.hstack(padded))
 
 
 def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np.ndarray]:
@@ -114,8 +126,32 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
     return [own[own < count] for own in subsets.T[list(np.unravel_index(best, shape))]]
 
 
-def place(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:
-    """Return which slots are on at the optimum, shape (K·S,)."""
+def _for_problem(scenario: Scenario, devices: Floats, allocation: str) -> Placement:
+    beginning = search_problem_slots.begin(scenario, devices, allocation)
+    count = scenario.n_slots or 0
+    subsets = _subsets(count, min(scenario.n_antennas, count))
+    shape = (subsets.shape[1],) * scenario.n_waveguides
+    step = MAX_CHOICES_WITH_VARIABLES
+    points = []
+    for first in range(0, math.prod(shape), step):
+        picks = np.unravel_index(np.arange(first, min(first + step, math.prod(shape))), shape)
+        on = np.hstack([(subsets[:, own, None] == np.arange(count)).any(axis=0) for own in picks])
+        points.append(local.best_among(beginning, Switched(scenario).settings_of(on)))
+    best = points[beginning.space.merits(np.array(points)).argmax()]
+    return search_problem_slots.finished(beginning, best)
+
+
+def place(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal"
+) -> slots.Bools | Placement:
+    """Return which slots are on at the optimum, shape (K·S,), or a problem's whole placement."""
+    if scenario.goal.sees_state:
+        return _for_problem(scenario, devices, allocation)
+    return of_channel(scenario, devices, allocation)
+
+
+def of_channel(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:
+    """`place`, for an objective of the channel alone."""
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
     if _is_one_device(scenario):
         chosen = [strongest(links[:, 0], scenario.n_antennas)[0] for links in each]

@@ -1,11 +1,11 @@
-"""Fixed arrays of E elements at the guides' height.
+"""Fixed arrays of E elements at one height, which is the scenario's `height` unless it is given.
 
     h = sqrt(η E_m / σ²) exp(jkr) / r
 
 Each element has a radio chain of its own. In a hybrid array, each of R chains feeds E/R neighbours
 through phase shifters, with equal power.
 
-An array is a function from a scenario and its options to each element's x and y, shape (E, 2).
+An array is a function from a scenario and its options to each element's x, y and z (E, 3).
 """
 
 import functools
@@ -17,14 +17,25 @@ import numpy as np
 from pinch_env.checks import Floats, one_of, real_number, whole_number
 from pinch_env.draws import Keys
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics import channel
+from pinch_env.physics import channel, factors, point_links
 from pinch_env.physics.factors.factor import LinkFactor
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, with_variables
-from pinch_env.scenario import MAX_ANTENNAS, MAX_GUIDES, Scenario, changed_fields, unchecked
+from pinch_env.physics.variables import Interval, Variables
+from pinch_env.scenario import (
+    LEAST_CLEARANCE_M,
+    MAX_ANTENNAS,
+    MAX_GUIDES,
+    Scenario,
+    changed_fields,
+    unchecked,
+)
 from pinch_env.scenario.tables import OBJECTIVES
 
 PHASE_SHIFTS = "phase_shifts"
 MOST_PHASE_SHIFTERS = 256
+MOST_CHAINS_OF_A_PROBLEM = 4096  # a problem may well make a matrix of chains × chains
+MOST_LINKS = 2**22
 _LEAVES_OUT = "It has no waveguide, so its links leave out "  # stored results have these words
 _NULLS_BADLY = (
     "Zero forcing wastes most of a compact array's power, which inflates any gain over it; "
@@ -32,10 +43,18 @@ _NULLS_BADLY = (
 )
 
 
+def _height(scenario: Scenario, given: float | None) -> float:
+    height = scenario.height if given is None else real_number("height", given, 1e-6, 1e4)
+    if np.abs(scenario.device_heights - height).min() < LEAST_CLEARANCE_M:
+        raise ValueError(f"a device could touch an array at a height of {height:g} m, its own")
+    return height
+
+
 def conventional(scenario: Scenario) -> Floats:
     """The paper's scheme (c): K·N elements at the feed, the minimum spacing apart."""
     steps = np.arange(scenario.n_waveguides * scenario.n_antennas)
-    return np.outer(steps, [scenario.spacing, 0.0])
+    feed = np.array([0, 0, _height(scenario, None)])
+    return feed + np.outer(steps, [scenario.spacing, 0, 0])
 
 
 def centred(scenario: Scenario) -> Floats:
@@ -52,8 +71,9 @@ def array(
     axis: str = "x",
     spacing: float | None = None,
     chains: int | None = None,
+    height: float | None = None,
 ) -> Floats:
-    """A line of `elements` along the `axis`, `spacing` metres apart, with its centre at (x, y).
+    """A line of `elements` along the `axis`, `spacing` metres apart, centred on (x, y, height).
 
     With fewer `chains` than elements it is a hybrid array. The defaults are those of `centred`.
     """
@@ -63,15 +83,21 @@ def array(
         if len(steps) % chains:
             raise ValueError(f"chains={chains} must divide the array's {len(steps)} elements")
         whole_number("a hybrid array's elements", len(steps), 1, MOST_PHASE_SHIFTERS)
+    if scenario.goal.sees_state:
+        what = f"under objective={scenario.objective!r}, an array's radio chains"
+        whole_number(what, chains or len(steps), 1, MOST_CHAINS_OF_A_PROBLEM)
+    if elements is not None:
+        whole_number("an array's elements × devices", count * scenario.n_devices, 1, MOST_LINKS)
     half = scenario.width / 2
     centre = (
         real_number("x", scenario.length / 2 if x is None else x, 0, scenario.length),
         real_number("y", y, -half, half),
+        _height(scenario, height),
     )
     apart = (
         scenario.wavelength / 2 if spacing is None else real_number("spacing", spacing, 1e-9, 1e4)
     )
-    direction = (1, 0) if one_of("axis", axis, ("x", "y")) == "x" else (0, 1)
+    direction = (1, 0, 0) if one_of("axis", axis, ("x", "y")) == "x" else (0, 1, 0)
     return centre + np.outer((steps - steps.mean()) * apart, direction)
 
 
@@ -113,14 +139,15 @@ def left_out_in(remarks: Iterable[str]) -> str:
 
 def remarks(scenario: Scenario, array: "FixedArray") -> list[str]:
     """List what a reader has to know about an array's results."""
-    elements = array.elements
+    elements = array.elements[:, :2]
+    clearance = array.scenario.clearance
     found = []
     if spared := " and ".join(left_out(scenario)):
         found.append(f"{_LEAVES_OUT}{spared}.")
     if reason := unsaid(scenario):
         found.append(reason)
     beyond = np.abs(elements - [scenario.length / 2, 0]) - [scenario.length / 2, scenario.width / 2]
-    if beyond.max() > scenario.height / 10:
+    if beyond.max() > clearance / 10:
         found.append(f"Its elements reach {beyond.max():.3g} m beyond the room.")
     if scenario.goal.sees_state and not OBJECTIVES.is_shipped(scenario.objective):
         found.append(
@@ -128,19 +155,23 @@ def remarks(scenario: Scenario, array: "FixedArray") -> list[str]:
             if array.size
             else "The problem sees each element as the one antenna of a guide."
         )
-    is_compact = np.ptp(elements, axis=0).max() < scenario.height
+    is_compact = np.ptp(elements, axis=0).max() < clearance
     if scenario.access == "zf" and is_compact and scenario.n_devices > 1:
         found += [_NULLS_BADLY] if scenario.goal.has_rates(scenario) else []
     return found
 
 
 @functools.lru_cache(maxsize=16)
-def _as_guides(scenario: Scenario, ys: tuple[float, ...], antennas: int = 1) -> Scenario:
+def _as_guides(
+    scenario: Scenario, ys: tuple[float, ...], height: float, antennas: int = 1
+) -> Scenario:
     fields = changed_fields(scenario) | {
         "n_waveguides": len(ys),
         "n_antennas": antennas,
         "arrangement": "parallel",
         "waveguide_y_m": ys,
+        "waveguides": None,
+        "height": float(height),
         "n_slots": None,
         "slot_offsets_m": None,
     }
@@ -149,7 +180,7 @@ def _as_guides(scenario: Scenario, ys: tuple[float, ...], antennas: int = 1) -> 
 
 def as_guides(scenario: Scenario, elements: Floats) -> Scenario:
     """The scenario in which each element is the one antenna of a guide at its y."""
-    return _as_guides(scenario, tuple(elements[:, 1].tolist()))
+    return _as_guides(scenario, tuple(elements[:, 1].tolist()), elements[0, 2])
 
 
 def for_drawing(scenario: Scenario, elements: Floats) -> Scenario:
@@ -165,20 +196,21 @@ def _factor(
         x = np.tile(elements[:, 0], (len(devices), 1))
         return factor.of(as_guides(scenario, elements), devices, x, keys)
     # Such a factor has no preferred direction, so turn the room until the array lies along x.
+    elements, height = elements[:, :2], elements[0, 2]
     if np.ptp(elements[:, 1]):
         corner = np.array([0, scenario.width / 2])
         devices = (devices + corner)[..., ::-1]
         elements = (elements + corner)[:, ::-1]
     beside = np.ascontiguousarray(devices - [0, elements[0, 1]])
     x = np.tile(elements[:, 0], (len(devices), 1))
-    return factor.of(_as_guides(scenario, (0.0,)), beside, x, keys)
+    return factor.of(_as_guides(scenario, (0.0,), height), beside, x, keys)
 
 
 class FixedArray:
     """An array in a scenario, as the `Hardware` of a search.
 
-    Its placement is a row of its elements' x, then any phase shifts in radians, and then any
-    variables' codes. A setting is those phase shifts over π.
+    Its placement has the elements' x as positions, and any phase shifts as its first variable. A
+    setting is those phase shifts over π.
     """
 
     radian = 1 / np.pi
@@ -188,7 +220,8 @@ class FixedArray:
         self.chains = chains or len(elements)
         self._room = room
         ys = elements[:, 1].reshape(self.chains, -1)
-        self.scenario = _as_guides(room, tuple(ys.mean(axis=1).tolist()), ys.shape[1])
+        middles = tuple(ys.mean(axis=1).tolist())
+        self.scenario = _as_guides(room, middles, elements[0, 2], ys.shape[1])
         self.size = len(elements) if self.chains < len(elements) else 0
 
     def links(self, devices: Floats, keys: Keys | None) -> channel.Complexes:
@@ -197,33 +230,56 @@ class FixedArray:
             return self.links(devices[:1], None).repeat(len(devices), axis=0)
         room = self._room
         distances = channel.distances(as_guides(room, self.elements), devices, self.elements[:, 0])
-        links: Any = np.exp(2j * np.pi * distances / room.wavelength) / distances
+        links: Any = channel.term(room, distances, np.zeros(1))  # no waveguide leads to an element
         for factor in room.factors:
             if factor.on_arrays(room) and (keys is not None or factor.is_known):
                 links *= _factor(room, factor, self.elements, devices, keys)
         return links * np.sqrt(room.gain_scale * room.n_antennas)[:, None]
 
-    def placed(self, settings: Floats) -> Floats:
-        shifts = np.pi * ((settings + 1) % 2 - 1)
-        return np.hstack([np.tile(self.elements[:, 0], (len(settings), 1)), shifts])
+    @property
+    def shifts_name(self) -> str:
+        """The name of its phase shifts among the variables, which a problem's own do not have."""
+        own = self.scenario.goal.variables_in(self.scenario).sets
+        return f"array_{PHASE_SHIFTS}" if PHASE_SHIFTS in own else PHASE_SHIFTS
+
+    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+        x = np.tile(self.elements[:, 0], (len(settings), 1))
+        if not self.size:
+            return Placement(x, sets=sets, codes=codes)
+        shifts = (settings + 1) % 2 - 1
+        sets = Variables({self.shifts_name: Interval(-np.pi, np.pi, self.size), **sets.sets})
+        return Placement(
+            x, sets=sets, codes=shifts if codes is None else np.hstack([shifts, codes])
+        )
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         links = self.links(devices, keys)
+        shifts: Any = np.ones((len(links), 1))
         if self.size:
-            links *= np.exp(1j * np.pi * settings)[:, None] / np.sqrt(self.scenario.n_antennas)
-        return State(self.scenario, devices, np.tile(self.elements, (len(links), 1, 1)), links)
+            shifts = np.exp(1j * np.pi * settings) / np.sqrt(self.scenario.n_antennas)
+            links *= shifts[:, None]
+        antennas = np.tile(self.elements[:, :2], (len(links), 1, 1))
+        return State(self.scenario, devices, antennas, links, {}, "optimal", shifts, self._radiate)
 
-    def chosen(self, placement: Floats) -> dict[str, np.ndarray]:
-        """Return the phase shifts and the variables of placements (B, ...), by name."""
-        count = len(self.elements)
-        found = {PHASE_SHIFTS: placement[:, count : count + self.size]} if self.size else {}
-        sets = self.scenario.goal.variables_in(self.scenario)
-        return found | sets.decoded(placement[:, count + self.size :])
+    def _radiate(self, shifts: Any, points: Floats, carriers: list[float]) -> list[Any]:
+        x = np.tile(self.elements[:, 0], (len(points), 1))
+        found = point_links.links(self._without_guides, x, points, carriers)
+        return [each * shifts[:, None] for each in found]
 
-    def judged(self, rooms: Rooms, placement: Floats) -> channel.Complexes | State:
+    @functools.cached_property
+    def _without_guides(self) -> Scenario:
+        """Each element as the antenna of a guide that adds no phase, no loss and no factor."""
+        room = self._room
+        fields = changed_fields(as_guides(room, self.elements))
+        fields |= factors.switched_off(each for each in room.factors if not each.on_arrays(room))
+        return unchecked(fields | {"refractive_index": 0.0, "waveguide_loss_db_per_m": 0.0})
+
+    def judged(self, rooms: Rooms, placement: Placement) -> channel.Complexes | State:
         """Return the channel H (B, chains, M) of a placement in each room, or a problem's state."""
-        variables = self.chosen(placement)
-        shifts = variables.pop(PHASE_SHIFTS) if self.size else placement[:, :0]
+        variables = placement.variables
+        shifts = (
+            variables.pop(next(iter(variables))) if self.size else np.empty((len(placement), 0))
+        )
         state = self.states(rooms.later, rooms.keys, shifts / np.pi)
         if self.scenario.goal.sees_state:
             return with_variables(state, variables)

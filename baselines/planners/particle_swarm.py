@@ -13,8 +13,8 @@ from baselines.planners import search, search_problem
 from baselines.problems import local
 from baselines.problems.hardware import hardware_of
 from baselines.problems.space import SearchSpace
-from baselines.solver import Placement
 from pinch_env.checks import Floats, real_number, whole_number
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 _MOST_NUMBERS = 10**7  # in the whole swarm
@@ -25,7 +25,7 @@ def _with_leaders_variables(
 ) -> tuple[Floats, Floats]:
     """Solve the variables of the best point, give them to all that gain, and add the merits."""
     merits = space.merits(best, barrier)
-    leader = best[merits.argmax(), None]
+    leader = local.with_best_options(space, best[merits.argmax(), None], barrier)
     solved = local.climbed(space, leader, space.main(leader), 30, barrier, barrier / 100).points
     trials = np.where(space.is_setting, best, solved)
     found = space.merits(trials, barrier)
@@ -68,7 +68,11 @@ def place(
     # A slot's number has to cross 0, however short the moves along a guide are.
     longest = 2 * real_number("speed", speed, 1e-9, 1) if hardware.radian else 1.0
     longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
-    limits = np.where(is_setting, 1, np.inf)
+    high = np.where(is_setting, 1, np.inf)
+    low = -high
+    picks = space.n_options > 0  # these are rounded to an option
+    low[picks], high[picks] = -0.49, space.n_options[picks] - 0.51
+    longest_of_each[picks] = space.n_options[picks] / 2
     velocities = longest_of_each * rng.uniform(-1, 1, points.shape) / 4
     best = points.copy()
     for turn, weight in enumerate(inertias):
@@ -77,14 +81,14 @@ def place(
                 1 + 8 * turn // rounds
             )
             best, merits = _with_leaders_variables(space, best, barrier)
-            points[:, ~is_setting] = best[:, ~is_setting]
+            points[:, space.is_continuous] = best[:, space.is_continuous]
         leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
         own, shared = pull * rng.random((2, *points.shape))
         velocities = weight * velocities + own * (best - points) + shared * (leaders - points)
         velocities = velocities.clip(-longest_of_each, longest_of_each)
-        points = (points + velocities).clip(-limits, limits)
+        points = (points + velocities).clip(low, high)
         found = space.merits(points, barrier)
         gains = found > merits
         best[gains], merits[gains] = points[gains], found[gains]
     space, point, notes = local.finished(beginning, best[merits.argmax()], may_move=False)
-    return Placement(space.placement(point), notes)
+    return space.placement(point, notes)

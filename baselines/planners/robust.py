@@ -7,15 +7,18 @@ import functools
 
 import numpy as np
 
+from baselines import coherent
 from baselines.kernels import sampled
 from baselines.kernels.ascent import ascend
 from baselines.planners import search, search_papers_system, search_problem
-from baselines.solver import Placement, papers_system, plain_links, sliding
+from baselines.solver import max_min_on_one_guide, plain_links, sliding
 from pinch_env import draws
-from pinch_env.checks import Floats, whole_number
+from pinch_env.checks import Floats, read_only, whole_number
 from pinch_env.episodes.effects import position_error
 from pinch_env.kernels.draws import children
 from pinch_env.kernels.placement import project
+from pinch_env.physics import geometry
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 _FINALISTS = 6
@@ -30,9 +33,8 @@ def _draws(first: int, count: int, n_devices: int) -> tuple[Floats, draws.Keys]:
     keys = draws.episode_keys(0, first + count, first, draws.Split.SAMPLING)
     errors = draws.complex_normal(keys, draws.Stream.POSITION_ERROR, (n_devices,)).T
     offsets = draws.uniform(keys, draws.Stream.SHADOW_OFFSET, (n_devices,)).T
-    return np.array([errors.real, errors.imag, offsets], order="C"), children(
-        keys, draws.Stream.BLOCKAGE
-    )
+    unit = np.array([errors.real, errors.imag, offsets], order="C")
+    return read_only(unit), read_only(children(keys, draws.Stream.BLOCKAGE))
 
 
 class Samples:
@@ -41,13 +43,12 @@ class Samples:
     def __init__(self, scenario: Scenario, seen: Floats, first: int, count: int) -> None:
         unit, self._streams = _draws(first, count, scenario.n_devices)
         self._scenario = scenario
-        self._rooms = unit.copy()
-        half = scenario.width / 2
         # Under a flat prior the truth is as far from the estimate as the estimate from the truth.
-        for axis, (low, high) in enumerate([(0, scenario.length), (-half, half)]):
-            self._rooms[axis] = (
-                seen[:, axis, None] + position_error.deviation(scenario) * unit[axis]
-            ).clip(low, high)
+        half = scenario.width / 2
+        devices = seen + position_error.deviation(scenario) * unit[:2].T
+        devices = np.ascontiguousarray(devices.clip([0, -half], [scenario.length, half]))
+        along, offset = (each[0].T for each in geometry.of(scenario, devices))
+        self._rooms = np.array([along, offset, unit[2]], order="C")
 
     def mean_rates(self, placements: Floats) -> Floats:
         """About the mean min rate of each of `placements` (P, N)."""
@@ -63,17 +64,17 @@ def _steps(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
     """Return an antenna's candidate shifts, its offsets beside a neighbour, and places on the
     guide.
     """
-    shifts = np.concatenate([_FINE * scenario.wavelength, _COARSE * scenario.height])
+    shifts = np.concatenate([_FINE * scenario.wavelength, _COARSE * scenario.clearance])
     beside = scenario.spacing + _BESIDE * scenario.wavelength
     return (
-        np.append(shifts, -shifts),
-        np.append(beside, -beside),
-        np.linspace(0, scenario.length, 16),
+        read_only(np.append(shifts, -shifts)),
+        read_only(np.append(beside, -beside)),
+        read_only(np.linspace(0, scenario.guide_length, 16)),
     )
 
 
 def _feasible(scenario: Scenario, placements: Floats) -> Floats:
-    return project(np.sort(placements), scenario.spacing, scenario.length)
+    return project(np.sort(placements), scenario.spacing, scenario.guide_lines.lengths)
 
 
 def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
@@ -100,23 +101,14 @@ def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
     An error in a device's position turns the phases of antennas close together alike.
     """
     count = scenario.n_antennas
-    along = np.linspace(devices[:, 0].min(), devices[:, 0].max(), 9)
-    centres = [np.full(count, x) for x in along]
+    room = coherent.OneGuide.of(scenario, devices)
+    centres = [np.full(count, x) for x in np.linspace(room.along.min(), room.along.max(), 9)]
     for cut in np.argsort(np.diff(nominal))[-3:] + 1:
         centres.append(np.repeat([nominal[:cut].mean(), nominal[cut:].mean()], [cut, count - cut]))
     found = np.array(
         [search_papers_system.fringe_candidates(scenario, devices, x, 24, 8)[0] for x in centres]
     )
-    ascend(
-        scenario.link,
-        scenario.gain_scale,
-        scenario.spacing,
-        scenario.length,
-        devices,
-        found,
-        False,
-        5,
-    )
+    ascend(*room, found, False, 5)
     return found
 
 
@@ -124,7 +116,7 @@ def refusal(scenario: Scenario) -> str:
     """Why `robust` does not serve the scenario, or "" if it does."""
     if scenario.goal.sees_state:
         return sliding(scenario)
-    return papers_system(scenario) or plain_links(scenario)
+    return max_min_on_one_guide(scenario) or plain_links(scenario)
 
 
 def place(

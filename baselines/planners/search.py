@@ -1,4 +1,4 @@
-"""`search`, the best placement that we can find quickly. It picks one of four searches."""
+"""`search`, the best placement that we can find quickly. It picks one of five searches."""
 
 import dataclasses
 import functools
@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from baselines.planners import search_any_system, search_papers_system, search_problem, search_slots
-from baselines.problems import local
-from baselines.problems.hardware import Switched
-from baselines.problems.space import SearchSpace
+from baselines.planners import (
+    search_any_system,
+    search_papers_system,
+    search_problem,
+    search_problem_slots,
+    search_slots,
+)
 from pinch_env.checks import Floats, real_number
-from pinch_env.episodes.rooms import hides_truth
 from pinch_env.physics import factors
 from pinch_env.physics.access.gram import MAX_DEVICES
 from pinch_env.scenario import Scenario
@@ -47,7 +49,7 @@ def known_placements(
     What the problem's beams `hold`, if it has several, tells a sum from the least of the rates.
     """
     guides = scenario.n_waveguides
-    has_roles = len(set(scenario.goal.roles)) > 1
+    has_roles = len(set(scenario.roles)) > 1
     systems = []
     if guides == 1 or not (has_roles or hold):
         systems.append(("oma", "min"))
@@ -88,8 +90,7 @@ def place(
 
     Time grows in proportion to `effort`, which scales the number of starts. Where a factor on the
     links is known, it also starts from the placement that ignores the factor, and so never does
-    worse. For a problem with variables, their codes follow the positions, and the result
-    is a `Placement` with notes.
+    worse. For a problem, the result is a `Placement` with its variables and notes.
     """
     effort = real_number("effort", effort, 0.01, 1000)
     scenario = with_grown_boxes(scenario)
@@ -98,8 +99,4 @@ def place(
     known = functools.partial(known_placements, scenario, devices, effort)
     if scenario.antennas.slide:
         return search_problem.place(scenario, devices, allocation, effort, known)
-    space = SearchSpace(Switched(scenario), devices, allocation)
-    found = search_problem.switch(space, effort, known())
-    if scenario.goal.has_constraints and hides_truth(scenario):  # a margin takes other slots
-        return search_problem.switch(local.on_samples(space, 32), effort / 16, [found])
-    return found
+    return search_problem_slots.place(scenario, devices, allocation, effort, known())

@@ -60,11 +60,11 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     points[0] = placement.above(scenario, devices)
     state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
     points_a_height = 32 if scenario.obstacles else 4  # a gap between shadows may be narrow
-    grid = np.tile(coherent.grid(scenario, devices, points_a_height), (starts, 1))[..., None]
+    grids = coherent.position_grids(scenario, devices, points_a_height)
     huddle = (np.arange(count) - (count - 1) / 2) * scenario.spacing * (1 + 1e-6)
     for sweep in range(3):
         for k in range(guides):
-            places = grid + scenario.guides[k, 0]
+            places = np.tile(grids[k], (starts, 1))[..., None]
             if count > 1 and sweep < 2:
                 state.move(range(k * count, (k + 1) * count), places + huddle)
             if count == 1 or sweep > 0 or guides == 1:
@@ -72,8 +72,8 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
                     state.move(range(n, n + 1), places)
     order = np.argsort(-state.value, kind="stable")
     ranked = placement.ordered(scenario, state.positions)[order]
-    is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.height / 2
-    return _climbed(scenario, devices, ranked[is_new][:3], merit, scenario.height / 4, 14, False)
+    is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.clearance / 2
+    return _climbed(scenario, devices, ranked[is_new][:3], merit, scenario.clearance / 4, 14, False)
 
 
 def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:

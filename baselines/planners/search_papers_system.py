@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from baselines import coherent
+from baselines.coherent import OneGuide
 from baselines.kernels import fringes as kernel
 from baselines.kernels.ascent import ascend
 from pinch_env.checks import Floats
@@ -26,26 +27,27 @@ def fringe_candidates(
     scenario: Scenario, devices: Floats, centres: Floats, fringes: int, starts: int, rounds: int = 1
 ) -> Floats:
     """Good placements, best first, with each antenna within `fringes` fringes of its centre."""
+    room = OneGuide.of(scenario, devices)
     link = scenario.link
     scale = scenario.gain_scale
-    length = scenario.length
+    length = room.length
     fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
     width = min(2 * fringes * fringe, length)
     count = 2 * fringes * _STEPS_A_FRINGE + 1
     lows = np.minimum(np.maximum(centres - width / 2, 0), length - width)
     step = width / (count - 1)
-    own = coherent.amplitudes(scenario, devices, centres).T.copy()
+    own = room.amplitudes(scenario, centres).T.copy()
     total = own.sum(axis=0)
     weights = max_min_slopes((scale * total**2)[None])[0] * scale * total
     weights /= max(weights @ total, 1e-300)
-    tables = kernel.tabulate(link, devices, lows, step, count, own, weights)
+    tables = kernel.tabulate(link, room.along, room.offset, lows, step, count, own, weights)
     elite: list[np.ndarray] = []
-    for phases in coherent.scatter(rounds * starts, len(devices)).reshape(rounds, starts, -1):
+    for phases in coherent.scatter(rounds * starts, len(room.along)).reshape(rounds, starts, -1):
         if elite:
             kept = np.angle(elite[1][np.arange(starts) % len(elite[1])]) / (2 * np.pi)
             phases = np.where(phases < _REDRAWN, phases / _REDRAWN, kept)
         found, sums = kernel.choose(
-            link, scenario.spacing, devices, lows, step, tables, own, weights, phases
+            link, room.spacing, room.along, room.offset, lows, step, tables, own, weights, phases
         )
         sums = sums.view(complex)
         if elite:
@@ -63,6 +65,7 @@ def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
     """Return the best placement (N,) found for one layout (M, 2)."""
     n_devices = scenario.n_devices
     n_antennas = scenario.n_antennas
+    room = OneGuide.of(scenario, devices)
     centres, _ = coherent.best_placement(scenario, devices, scenario.spacing, math.ceil(4 * effort))
     # The more devices there are, the rarer a fringe that suits them all, and the wider we look.
     if n_devices <= 4:
@@ -84,7 +87,6 @@ def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
     )
     # The centres are for guides so crowded that the spacing leaves no fringe to choose.
     found = np.concatenate([found[:3], centres[None]])
-    room = scenario.link, scenario.gain_scale, scenario.spacing, scenario.length, devices
     best = found[ascend(*room, found, False, 12).argmax(), None]
     ascend(*room, best, False, 100)
     return best[0]

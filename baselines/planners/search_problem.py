@@ -4,6 +4,9 @@ Many starts race. Each antenna in turn tries places near and far, which picks th
 climb then moves positions and variables together. Beams follow the antennas throughout. The worse
 starts drop out after each round. Until a start is feasible, its merit is how little it violates the
 constraints.
+
+Another choice often pays only once the antennas have moved for it. So the winner's other choices
+race again, and each is held until its antennas have had their turn.
 """
 
 import itertools
@@ -13,11 +16,11 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.problems import local
-from baselines.problems.hardware import Sliding, Switched, hardware_of
+from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace, are_feasible
-from baselines.solver import Placement
 from pinch_env.checks import Floats
-from pinch_env.physics import placement, slots
+from pinch_env.physics import geometry, placement
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 # Starts that go on, candidates for each antenna, rounds of the climb, and the barrier's share.
@@ -33,8 +36,12 @@ _ALWAYS = 6  # of these rounds. Each later one is played only after one that gai
 _EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is thinned
+_OTHER_CHOICES = 24  # in one race
+_HELD_ROUNDS = 3
+_CHOICE_RACES = 4
 _RISKY = 0.03  # the share of infeasible samples
-_RETRIES = (2, 4)  # times the effort, while nothing is feasible
+_RETRIES = (2, 4)  # times the effort, while nothing is feasible or earns anything
+_SILENT = 1e-9  # of the spread
 
 
 def _rough_settings(
@@ -49,17 +56,12 @@ def _rough_settings(
     owners = rng.randint(len(devices), size=(count, size))
     together = np.arange(0, min(count, 2 * len(devices)), 2)
     owners[together] = together[:, None] // 2
-    plans = devices[owners, 0]
+    guides = np.arange(size) // scenario.n_antennas
+    plans = geometry.abreast(scenario, devices)[guides, owners]
     plans[3::4] = placement.spread(scenario, rng.random(plans[3::4].shape))
-    spreads = scenario.height * 10 ** rng.uniform(-2, 0, (count, samples, 1))
+    spreads = scenario.clearance * 10 ** rng.uniform(-2, 0, (count, samples, 1))
     x = plans[:, None] + spreads * rng.standard_normal((count, samples, size))
     return Sliding(scenario).settings_of(x)
-
-
-def _best_in_each(space: SearchSpace, points: Floats, barrier: float) -> tuple[Floats, Floats]:
-    """Return the best of each row of `points` (S, C, n), and its merit."""
-    merits = space.merits(points.reshape(-1, points.shape[2]), barrier).reshape(points.shape[:2])
-    return points[np.arange(len(points)), merits.argmax(axis=1)], merits.max(axis=1)
 
 
 def scattered(space: SearchSpace, count: int, rng: np.random.RandomState) -> Floats:
@@ -88,26 +90,17 @@ def _starts(
     picks = np.tile(np.arange(_SAMPLES) % len(guesses), (len(settings), 1))
     picks[len(given) :] //= 4
     picks[len(given) :, ::2] = 0
-    return _best_in_each(space, np.concatenate([settings, guesses[picks]], axis=2), 0)[0]
-
-
-def with_best_streams(space: SearchSpace, points: Floats, barrier: float) -> Floats:
-    """Let each point take the best of its neighbours, such as a stream fewer, while that gains."""
-    for _ in range(space.scenario.n_devices if space.convention else 0):
-        found = _best_in_each(space, local.with_neighbours(space, points), barrier)[0]
-        if np.array_equal(found, points):
-            break
-        points = found
-    return points
+    return local.best_in_each(space, np.concatenate([settings, guesses[picks]], axis=2), 0)[0]
 
 
 def _swept(
     space: SearchSpace, points: Floats, count: int, barrier: float, rng: np.random.RandomState
 ) -> Floats:
     """Move each antenna to the best of `count` places, from a wavelength to a guide away."""
-    wavelength = 2 * space.scenario.wavelength / space.scenario.guide_length
-    fine = np.linspace(-1, 1, 9) * wavelength / 10
-    for n in range(space.hardware.size):
+    scenario = space.scenario
+    for n, length in enumerate(scenario.guide_lines.lengths.repeat(scenario.n_antennas)):
+        wavelength = 2 * scenario.wavelength / length
+        fine = np.linspace(-1, 1, 9) * wavelength / 10
         shape = len(points), count
         far = np.exp(rng.uniform(math.log(wavelength), math.log(2), shape)) * rng.uniform(
             -1, 1, shape
@@ -117,7 +110,7 @@ def _swept(
         for offsets in (far, fine):
             trials = points[:, None].repeat(offsets.shape[-1], axis=1)
             trials[..., n] = (trials[..., n] + offsets).clip(-1, 1)
-            points = _best_in_each(space, trials, barrier)[0]
+            points = local.best_in_each(space, trials, barrier)[0]
     return _tidied(space, points)
 
 
@@ -145,18 +138,62 @@ def _exchanged(scenario: Scenario, point: Floats) -> Floats:
 def raced(beginning: local.Beginning, given: Floats, effort: float, seed: int = 0) -> Floats:
     """Race the `given` settings (G, K·N) and new starts, and return the winning point."""
     rng = np.random.RandomState(seed)  # a stream that NumPy has frozen
-    points = _starts(beginning, given, math.ceil(_ROUNDS[0][0] * effort), rng)
+    space, _, spread = beginning
+    starts = _starts(beginning, given, math.ceil(_ROUNDS[0][0] * effort), rng)
+    point = _winner(beginning, starts, effort, rng)
+    for _ in range(_CHOICE_RACES if space.n_options.any() else 0):
+        starts = _with_other_choices(space, point, math.ceil(_OTHER_CHOICES * effort), rng)
+        other = _winner(beginning, starts, effort, rng, _HELD_ROUNDS)
+        before, after = space.merits(np.array([point, other]))
+        point = other if after > before else point
+        if not after > before + local.scale_at(space, point[None], spread) / 100:
+            break
+    return point
+
+
+def _with_other_choices(
+    space: SearchSpace, point: Floats, count: int, rng: np.random.RandomState
+) -> Floats:
+    """Return starts for `count` of a point's other choices, at its own setting and at new ones."""
+    size = space.hardware.size
+    others = np.unique(local.with_neighbours(space, point[None], space.n_options > 0)[0], axis=0)
+    kept = others[np.argsort(-space.merits(others), kind="stable")[:count]]
+    others = others.repeat(-(-2 * count // len(others)), axis=0)  # few choices get several starts
+    trials = others[:, None].repeat(_SAMPLES, axis=1)
+    trials[..., :size] = rng.permutation(_rough_settings(space, len(others), _SAMPLES, rng))
+    anew, merits = local.best_in_each(space, trials, 0)
+    return np.vstack([kept, anew[np.argsort(-merits, kind="stable")[: 2 * count]]])
+
+
+def _ahead(space: SearchSpace, points: Floats, merits: Floats, count: int) -> Floats:
+    """Return the best `count` points, and with discrete variables the best of as many choices."""
+    points = points[np.argsort(-merits, kind="stable")]
+    if not space.n_options.any():
+        return points[:count]
+    firsts = local.first_of_each_choice(space, points)[:count]
+    return points[np.union1d(firsts, np.arange(min(count, len(points))))]
+
+
+def _winner(
+    beginning: local.Beginning,
+    points: Floats,
+    effort: float,
+    rng: np.random.RandomState,
+    held_rounds: int = 0,
+) -> Floats:
+    """Race these points. For the first `held_rounds`, each keeps its discrete variables."""
     space, _, spread = beginning
     best = -np.inf
     merits = np.zeros(len(points))
     for turn, (kept, candidates, rounds, share) in enumerate(_ROUNDS):
         if turn > 1:
-            points = points[np.argsort(-merits, kind="stable")[: math.ceil(kept * effort)]]
+            points = _ahead(space, points, merits, math.ceil(kept * effort))
         if turn in _EXCHANGE_ROUNDS:
             points = np.vstack([points, _exchanged(space.scenario, points[0])])
         scale = local.scale_at(space, points, spread)
         barrier = share * scale
-        points = with_best_streams(space, points, barrier)
+        among = space.is_continuous if turn < held_rounds else None
+        points = local.with_best_neighbours(space, points, barrier, among)
         free = space.main(points)
         if candidates:
             points = _swept(space, points, candidates, barrier, rng)
@@ -194,8 +231,13 @@ def _best_as_seen(
         effort *= 0.35  # verdicts take longer, and a known start is nearly the best
     point = raced(beginning, hardware.settings_of(np.array(known(hold))), effort)
     for seed, factor in enumerate(_RETRIES, 1):
-        if not are_feasible(space.merits(point[None]))[0]:
+        merits = space.merits(point[None])
+        if not are_feasible(merits)[0]:
             point = raced(beginning, point[None, : hardware.size], factor * effort, seed)
+        elif space.parts and abs(merits[0]) < _SILENT * beginning.spread:
+            # A barrier can drive every start to send nothing, from where no slope leads back.
+            other = raced(beginning, point[None, : hardware.size], factor * effort, seed)
+            point = other if space.merits(other[None])[0] > merits[0] else point
     return beginning, point
 
 
@@ -207,7 +249,7 @@ def place(
     known: Known,
     samples: int | None = None,
 ) -> Placement:
-    """Return positions and then the variables' codes, for one layout (M, 2).
+    """Return the best placement found for one layout (M, 2).
 
     Where the truth is hidden, the fringes that are best as seen may leave no margin at all. A
     second race then runs on a few samples of the truth, and fresh ones choose between the two. With
@@ -226,34 +268,4 @@ def place(
         found.append(local.finished(beginning, point, may_move=True))
         fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
         space, point, notes = found[np.argmax(fresh)]
-    return Placement(space.placement(point), notes)
-
-
-def switch(space: SearchSpace, effort: float, known: list[slots.Bools]) -> slots.Bools:
-    """Return the best slots found, by flips and swaps from the `known` choices and random ones."""
-    rng = np.random.RandomState(0)
-    scenario = space.scenario
-    hardware = Switched(scenario)
-    size = scenario.n_positions
-
-    def merits_of(choices: slots.Bools) -> Floats:
-        return space.merits(hardware.settings_of(choices))
-
-    unit = rng.random((math.ceil(16 * effort), size))
-    sparse = slots.spread(scenario, unit) & (rng.random(unit.shape) < rng.random((len(unit), 1)))
-    choices = np.vstack([known, sparse])
-    merits = merits_of(choices)
-    for index in range(len(choices)):
-        while True:
-            on = choices[index]
-            leaving = rng.permutation(np.flatnonzero(on))[:4]
-            flipped = on ^ np.eye(size, dtype=bool)
-            trials = np.vstack([flipped, *(flipped ^ (np.arange(size) == s) for s in leaving)])
-            counts = trials.reshape(len(trials), scenario.n_waveguides, -1).sum(axis=-1)
-            trials = trials[(counts <= scenario.n_antennas).all(axis=1)]
-            found = merits_of(trials)
-            if found.max() <= merits[index] + 1e-9 * abs(merits[index]):
-                break
-            choices[index] = trials[found.argmax()]
-            merits[index] = found.max()
-    return choices[merits.argmax()]
+    return space.placement(point, notes)

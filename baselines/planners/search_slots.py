@@ -10,7 +10,8 @@ import numpy as np
 from baselines import coherent
 from pinch_env.checks import Floats
 from pinch_env.physics import slots
-from pinch_env.physics.channel import Complexes, by_guide
+from pinch_env.physics.channel import Complexes
+from pinch_env.physics.geometry import by_guide
 from pinch_env.physics.scan import Merit, score_merit, with_rows
 from pinch_env.scenario import Scenario
 

@@ -7,7 +7,13 @@ import itertools
 
 import numpy as np
 
-from baselines.problems.coordinates import Coordinates, RawBeams, guessed_levels, total_power
+from baselines.problems.coordinates import (
+    Coordinates,
+    Options,
+    RawBeams,
+    guessed_levels,
+    total_power,
+)
 from pinch_env.checks import Floats
 from pinch_env.physics.beams import HOLDS, Convention, Steering, feed_axes
 from pinch_env.physics.state import State
@@ -31,7 +37,7 @@ def coordinates_of(
 ) -> Coordinates:
     """Return the coordinates in which to search one variable."""
     if not of.is_complex:
-        return Coordinates(of)
+        return Options(of) if of.n_options else Coordinates(of)
     if convention is None or not feed_axes(scenario, of.shape):
         return RawBeams(of)
     return SteeredBeams(scenario, of, convention)

@@ -1,12 +1,16 @@
 """How a search sees one variable: as numbers with no bounds, in which 1 is a sizeable step."""
 
+import itertools
 import math
+import zlib
 
 import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State
 from pinch_env.physics.variables import Variables, VariableSet
+
+_MOST_NEIGHBOURS = 256
 
 
 class Coordinates:
@@ -17,6 +21,8 @@ class Coordinates:
 
     streams = 0
     """How many beams follow the antennas."""
+    n_options = 0
+    """How many values each coordinate can take, if they are discrete."""
 
     def __init__(self, of: VariableSet) -> None:
         self.shape = of.shape
@@ -51,6 +57,65 @@ class Coordinates:
     def neighbours(self, state: State, coordinates: Floats) -> Floats:
         """Return coordinates (B, C, size) like these (B, size), which no climb would reach."""
         return np.empty((len(coordinates), 0, self.size))
+
+
+class Options(Coordinates):
+    """A `Choice` or `Binary`. A coordinate is an entry's option, which no climb moves."""
+
+    def __init__(self, of: VariableSet) -> None:
+        self.shape = of.shape
+        self.size = math.prod(of.shape)
+        self.n_options = of.n_options
+        self._dtype = of.dtype
+        self._every = None
+        if self.size * math.log2(self.n_options) <= math.log2(_MOST_NEIGHBOURS):
+            every = itertools.product(range(self.n_options), repeat=self.size)
+            self._every = np.array(list(every), float)
+
+    def values(self, state: State, coordinates: Floats) -> np.ndarray:
+        options = np.rint(coordinates).clip(0, self.n_options - 1)
+        return options.astype(self._dtype).reshape(len(options), *self.shape)
+
+    def of_values(self, values: np.ndarray) -> Floats:
+        return values.reshape(len(values), -1).astype(float)
+
+    def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
+        """Half use each option equally often. The others are at random, or mostly one option."""
+        found = rng.randint(self.n_options, size=(count, self.size))
+        turns = rng.random(found[::2].shape).argsort(axis=1)
+        found[::2] = (turns + found[::2, :1]) % self.n_options
+        is_kept = rng.random(found[1::4].shape) < np.linspace(0, 0.4, len(found[1::4]))[:, None]
+        common = -1 - np.arange(len(is_kept))[:, None]
+        found[1::4] = np.where(is_kept, found[1::4], common % self.n_options)
+        return found.astype(float)
+
+    def main(self, coordinates: Floats) -> np.ndarray:
+        return np.zeros(self.size, bool)
+
+    def neighbours(self, state: State, coordinates: Floats) -> Floats:
+        """Return all values if they are few. Or else change one entry, or exchange two."""
+        if self._every is not None:
+            return np.tile(self._every, (len(coordinates), 1, 1))
+        options = np.rint(coordinates).clip(0, self.n_options - 1)
+        # Too many are sampled, by a stream that follows from the points and so moves on with them.
+        rng = np.random.RandomState(zlib.crc32(options.tobytes()))
+        entries, steps = np.divmod(_some(self.size * (self.n_options - 1), rng), self.n_options - 1)
+        changed = options[:, None].repeat(len(entries), axis=1)
+        rows = np.arange(len(entries))
+        changed[:, rows, entries] = (options[:, entries] + 1 + steps) % self.n_options
+        one, gaps = np.divmod(_some(self.size * (self.size // 2), rng), max(self.size // 2, 1))
+        other = (one + 1 + gaps) % self.size
+        exchanged = options[:, None].repeat(len(one), axis=1)
+        rows = np.arange(len(one))
+        exchanged[:, rows, one], exchanged[:, rows, other] = options[:, other], options[:, one]
+        return np.concatenate([changed, exchanged], axis=1)
+
+
+def _some(count: int, rng: np.random.RandomState) -> np.ndarray:
+    """Return all indices below `count`, or a sample of them if they are too many to try."""
+    if count <= _MOST_NEIGHBOURS:
+        return np.arange(count)
+    return rng.randint(count, size=_MOST_NEIGHBOURS)
 
 
 def total_power(levels: Floats) -> Floats:

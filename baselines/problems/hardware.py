@@ -11,9 +11,10 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import encoding
-from pinch_env.physics import links, placement
-from pinch_env.physics.channel import by_guide
+from pinch_env.physics import links, slots
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, state_of
+from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
 
 
@@ -25,8 +26,8 @@ class Hardware(Protocol):
     radian: float
     """The change of one number that turns a phase by about a radian. It is 0 for switches."""
 
-    def placed(self, settings: Floats) -> np.ndarray:
-        """Return the placements (B, ...) that `settings` (B, size) stand for."""
+    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+        """Return the placements that `settings` (B, size) stand for, with these variables."""
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         """Return the states, without variables. With `keys`, the links have what is random."""
@@ -43,11 +44,13 @@ class Sliding:
 
     def settings_of(self, positions: Floats) -> Floats:
         """Return the settings of positions (B, K·N) in metres."""
-        along = placement.from_feeds(self.scenario, positions).reshape(positions.shape)
-        return np.clip(2 * along / self.scenario.guide_length - 1, -1, 1)
+        return encoding.scaled_positions(self.scenario, positions)
 
     def placed(self, settings: Floats) -> Floats:
         return encoding.decode_positions(self.scenario, np.ascontiguousarray(settings))
+
+    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+        return Placement(self.placed(settings), sets=sets, codes=codes)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         positions = self.placed(settings)
@@ -69,11 +72,10 @@ class Switched:
         return np.where(active, 0.5, -0.5)
 
     def placed(self, settings: Floats) -> np.ndarray:
-        on = settings > 0
-        if by_guide(self.scenario, on).sum(axis=-1).max(initial=0) > self.scenario.n_antennas:
-            ranks = by_guide(self.scenario, -settings).argsort(kind="stable").argsort()
-            on &= ranks.reshape(on.shape) < self.scenario.n_antennas
-        return on
+        return slots.largest(self.scenario, settings)
+
+    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+        return Placement(self.placed(settings), sets=sets, codes=codes)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         scenario = self.scenario

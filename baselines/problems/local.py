@@ -1,5 +1,6 @@
 """Local search in a `SearchSpace`: the variables' first guesses, their climb, and the polish."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,15 @@ from pinch_env.episodes.rooms import hides_truth
 from pinch_env.scenario import Scenario
 
 MOST_CODES = 4096
+MOST_DISCRETE = 256  # entries
 SAMPLES = 128  # of a hidden truth
 _MOST_FREE = 256  # coordinates in one climb, whose time grows with their square or faster
 _FEW_RAW_NUMBERS = 9
 _MOST_SNR = 1e7
 _GUESSES = 48
 _POPULATION = 24
+_MOST_SLOPES = 2**13
+_AT_A_TIME = 256  # points in one climb
 
 
 class Beginning(NamedTuple):
@@ -34,9 +38,13 @@ class Beginning(NamedTuple):
 
 def refusal(scenario: Scenario) -> str:
     """Say why the scenario has too many variables to search, or return ""."""
-    size = scenario.goal.variables_in(scenario).size
-    text = f"searches at most {MOST_CODES} numbers for the variables, got {size}"
-    return text if size > MOST_CODES else ""
+    variables = scenario.goal.variables_in(scenario)
+    if variables.size > MOST_CODES:
+        return f"searches at most {MOST_CODES} numbers for the variables, got {variables.size}"
+    entries = sum(math.prod(each.shape) for each in variables.sets.values() if each.n_options)
+    if entries > MOST_DISCRETE:
+        return f"searches at most {MOST_DISCRETE} entries of discrete variables, got {entries}"
+    return ""
 
 
 def scale_at(space: SearchSpace, points: Floats, spread: float) -> float:
@@ -174,21 +182,71 @@ def settled(
     return found._replace(merits=space.merits(points))
 
 
-def with_neighbours(space: SearchSpace, points: Floats) -> Floats:
-    """Return each point (S, 1 + C, n), and then those that differ in a way that no climb tries."""
+def with_neighbours(space: SearchSpace, points: Floats, among: np.ndarray | None = None) -> Floats:
+    """Return each point (S, 1 + C, n), and then those that differ in a way that no climb tries.
+
+    With `among`, they differ only in the variables whose numbers that marks.
+    """
     seen = space.states(points)
     found = [points[:, None]]
     for each, part in space.parts.values():
-        own = each.neighbours(seen, points[:, part])
-        found.append(points[:, None].repeat(own.shape[1], axis=1))
-        found[-1][..., part] = own
+        if among is None or among[part].any():
+            own = each.neighbours(seen, points[:, part])
+            found.append(points[:, None].repeat(own.shape[1], axis=1))
+            found[-1][..., part] = own
     return np.concatenate(found, axis=1)
+
+
+def best_in_each(space: SearchSpace, points: Floats, barrier: float) -> tuple[Floats, Floats]:
+    """Return the best of each row of `points` (S, C, n), and its merit."""
+    merits = space.merits(points.reshape(-1, points.shape[2]), barrier).reshape(points.shape[:2])
+    return points[np.arange(len(points)), merits.argmax(axis=1)], merits.max(axis=1)
+
+
+def with_best_guesses(beginning: Beginning, settings: Floats) -> tuple[Floats, Floats]:
+    """Return each setting with the best of a few guesses at the variables, and its merit."""
+    pairs = every_pair(settings, beginning.guesses[:8])
+    return best_in_each(beginning.space, pairs.reshape(len(settings), -1, pairs.shape[1]), 0)
+
+
+def first_of_each_choice(space: SearchSpace, points: Floats) -> np.ndarray:
+    """Return, in order, the indices of the points whose discrete variables no earlier one has."""
+    return np.sort(np.unique(points[:, space.n_options > 0], axis=0, return_index=True)[1])
+
+
+def with_best_neighbours(
+    space: SearchSpace, points: Floats, barrier: float, among: np.ndarray | None = None
+) -> Floats:
+    """Let each point take its best neighbour, such as a stream fewer, for as long as that gains."""
+    steps = space.scenario.n_devices if space.convention else 0
+    points = points.copy()
+    live = np.arange(len(points))
+    for _ in range(steps + 2 * np.count_nonzero(space.n_options)):
+        found = best_in_each(space, with_neighbours(space, points[live], among), barrier)[0]
+        has_moved = (found != points[live]).any(axis=1)
+        points[live] = found
+        if not has_moved.any():
+            break
+        live = live if space.convention else live[has_moved]  # streams are judged in the batch
+    return points
+
+
+def with_best_options(space: SearchSpace, points: Floats, barrier: float = 0.0) -> Floats:
+    """`with_best_neighbours`, in the discrete variables alone."""
+    if not space.n_options.any():
+        return points
+    return with_best_neighbours(space, points, barrier, space.n_options > 0)
+
+
+def _climbed_neighbours(free: np.ndarray) -> int:
+    """Return how many other choices get a climb, which takes longer the more numbers are `free`."""
+    return max(8, _MOST_SLOPES // max(int(free.sum()), 1) ** 2)
 
 
 def best_of(space: SearchSpace, points: Floats, spread: float) -> Floats:
     """Settle the variables of some `points`, try the neighbours of the best, and return that."""
     best, merit = points[0], -np.inf
-    for _ in range(4):
+    for _ in range(4 + min(int(np.count_nonzero(space.n_options)), 12)):
         free = space.main(points)
         scale = scale_at(space, points, spread)
         points, merits, _ = climbed(space, points, free, 6, scale / 30, scale / 1000)
@@ -202,6 +260,8 @@ def best_of(space: SearchSpace, points: Floats, spread: float) -> Floats:
         points = with_neighbours(space, best[None])[0]
         if not len(points := points[(points != best).any(axis=1)]):
             break
+        if space.n_options.any() and len(points) > (most := _climbed_neighbours(free)):
+            points = points[np.argsort(-space.merits(points), kind="stable")[:most]]
     return best
 
 
@@ -211,7 +271,27 @@ def best_variables(space: SearchSpace, setting: Floats) -> tuple[Beginning, Floa
     space, guesses, spread = beginning
     guesses = guesses[np.sort(np.unique(guesses, axis=0, return_index=True)[1])]
     count = 8 if space.convention else 3
-    return beginning, best_of(space, every_pair(setting[None], guesses[:count]), spread)
+    points = every_pair(setting[None], guesses[: 16 if space.n_options.any() else count])
+    return beginning, best_of(space, with_best_options(space, points), spread)
+
+
+def best_among(beginning: Beginning, settings: Floats) -> Floats:
+    """Return the best point with one of these `settings`. The worse drop out as variables climb."""
+    space, _, spread = beginning
+    points, merits = with_best_guesses(beginning, settings)
+    if not space.parts:
+        return points[merits.argmax()]
+    for rounds, share, kept in ((4, 0.1, 64), (8, 0.02, 12), (16, 0.005, 3)):
+        scale = scale_at(space, points, spread)
+        parts = []
+        for part in np.array_split(points, -(-len(points) // _AT_A_TIME)):
+            part = with_best_neighbours(space, part, share * scale)
+            parts.append(
+                climbed(space, part, space.main(part), rounds, share * scale, scale / 1000)
+            )
+        points = np.vstack([each.points for each in parts])
+        points = points[np.argsort(-space.merits(points), kind="stable")[:kept]]
+    return best_of(space, points, spread)
 
 
 def _with_margin(
@@ -222,6 +302,7 @@ def _with_margin(
     Barriers on the layout as seen first offer a few points that keep well off the edges. The
     climb fits its own samples too well, so four times as many then settle the margin.
     """
+    point = with_best_options(space, point[None])[0]
     if not free.any():
         return space, point
     space = space.safe_at(point)
@@ -313,6 +394,8 @@ def finished(
         return space, point, notes
     point = np.where(is_setting, point.astype(np.float32), point)
     free = _at_most(space.main(point[None]))
+    if not free.any():
+        return space, point, notes
     point = _kept_or_better(space, point, free, spread)
     for _ in range(0 if may_move else 3):  # slopes may have stopped on a saddle or a narrow ridge
         before = space.merits(point[None])[0]
@@ -320,11 +403,11 @@ def finished(
         point = _kept_or_better(space, points[0], free, spread) if merits[0] > before else point
         if not space.merits(point[None])[0] > before + spread / 1000:
             break
-    if space.convention and (~is_setting).sum() <= _MOST_FREE:
-        point = _kept_or_better(space, point, ~is_setting, spread)
+    if space.convention and space.is_continuous.sum() <= _MOST_FREE:
+        point = _kept_or_better(space, point, space.is_continuous, spread)
     if space.convention and space.variables.size < _MOST_FREE // 2:
         space, points = space.as_raw(point[None])
-        point = _kept_or_better(space, points[0], ~space.is_setting, spread)
+        point = _kept_or_better(space, points[0], space.is_continuous, spread)
     return space, point, notes
 
 

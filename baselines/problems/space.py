@@ -12,6 +12,7 @@ from baselines.problems.hardware import Hardware
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.beams import Convention
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.scan import score_merit
 from pinch_env.physics.state import State, rows_of, with_variables
 from pinch_env.physics.state_scan import INFEASIBLE, merit_of
@@ -65,6 +66,19 @@ class SearchSpace:
         size = self.hardware.size + sum(each.size for each, _ in self.parts.values())
         return np.arange(size) < self.hardware.size
 
+    @cached_property
+    def n_options(self) -> np.ndarray:
+        """For each number of a point, how many options it picks among. Most have 0."""
+        found = np.zeros(len(self.is_setting), int)
+        for each, part in self.parts.values():
+            found[part] = each.n_options
+        return found
+
+    @cached_property
+    def is_continuous(self) -> np.ndarray:
+        """Which numbers of a point belong to variables that are not discrete."""
+        return ~self.is_setting & (self.n_options == 0)
+
     def main(self, points: Floats) -> np.ndarray:
         """Tell which of the variables' coordinates a quick climb from any of `points` moves."""
         own = (each.main(points[:, part]) for each, part in self.parts.values())
@@ -104,7 +118,7 @@ class SearchSpace:
         if not goal.sees_state:
             merit = score_merit(self.scenario, self.allocation)
             return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
-        values, margins, *_ = goal.verdict(state)
+        values, margins, *_ = self.scenario.problem.verdict(state)
         return goal.quantity.signed(values), margins - self.safety
 
     def _in_samples(self, points: Floats, samples: Rooms) -> tuple[Floats, Floats]:
@@ -129,7 +143,7 @@ class SearchSpace:
 
     def judged(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the scores (B,) and the margins (B, C) of `points`."""
-        links = self.scenario.n_devices * self.scenario.n_positions
+        links = self.scenario.goal.links_in(self.scenario)
         step = max(1, _LINKS // (links * (1 if self.samples is None else len(self.samples.keys))))
         if len(points) <= step:
             return self._judged(points)
@@ -161,10 +175,13 @@ class SearchSpace:
         """Return the variables at one point as an action has them."""
         return self.variables.encoded(self.values(point[None]), 1)[0]
 
-    def placement(self, point: Floats) -> np.ndarray:
-        """Return one point's placement, followed by any variables' codes."""
-        placed = self.hardware.placed(point[None, : self.hardware.size])[0]
-        return np.append(placed, self.codes(point)) if self.parts else placed
+    def placement(self, point: Floats, notes: tuple[str, ...] = ()) -> Placement:
+        """Return the placement that one point stands for."""
+        setting = point[None, : self.hardware.size]
+        codes = self.codes(point)[None] if self.parts else None
+        found = self.hardware.placement(setting, self.variables, codes)[0]
+        found.notes = notes
+        return found
 
     def safe_at(self, point: Floats) -> "SearchSpace":
         """Return this space with twice the `safety` that rounding calls for near a point.
@@ -180,7 +197,7 @@ class SearchSpace:
         centre = np.concatenate([point[:count], codes, self.devices.ravel()])
         cuts = [count, count + len(codes)]
         steps = np.full(len(centre), _ROUNDING)
-        steps[:count] *= scenario.length / scenario.guide_length
+        steps[:count] *= (scenario.guide_lines.ranges / scenario.guide_lines.lengths).max()
         steps[cuts[1] :] *= max(scenario.length, scenario.width) / 2
         middles = np.zeros(len(centre))  # steps go inward, so that nothing leaves the room
         middles[cuts[1] :: 2] = scenario.length / 2

@@ -4,18 +4,13 @@ import numpy as np
 
 from baselines.kernels import traffic as kernel
 from pinch_env.checks import Floats
-from pinch_env.physics import channel, factors, links, placement
+from pinch_env.physics import factors, geometry, links, placement
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.scan import feasible
 from pinch_env.scenario import Scenario
 
 _TRIM_WAVELENGTHS = 3
 _STEPS_A_WAVELENGTH = 16
-
-
-def radio(scenario: Scenario) -> kernel.Radio:
-    """Return the scenario's constants in the form that the traffic kernels take."""
-    return scenario.link, scenario.gain_scale, scenario.guides
 
 
 def known_factors(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
@@ -30,7 +25,9 @@ def rates_and_slopes(
 ) -> tuple[Floats, Floats]:
     """log2(1 + g) of shape (B, M), and its derivatives by the positions (B, M, K·N)."""
     sizes = known_factors(scenario, devices, positions)
-    return kernel.rates_and_slopes(radio(scenario), devices, sizes, positions)
+    along, offset = geometry.of(scenario, devices)
+    places = geometry.fed(scenario, positions)
+    return kernel.rates_and_slopes(scenario.link, scenario.gain_scale, along, offset, sizes, places)
 
 
 def aligned(
@@ -59,7 +56,7 @@ def aligned(
         places = x[:, n, None] + steps * (scenario.wavelength / _STEPS_A_WAVELENGTH)
         table = links.guide_terms(scenario, guide, devices, places)
         here = table[..., len(steps) // 2, None]
-        sums = channel.by_guide(scenario, terms).sum(axis=-1)
+        sums = geometry.by_guide(scenario, terms).sum(axis=-1)
         own = sums[..., guide, None] + terms[..., n, None] * (
             table / np.where(here == 0, 1, here) - 1
         )

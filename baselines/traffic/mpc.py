@@ -1,5 +1,6 @@
 """`mpc`: model-predictive control of the queues. And `best-known`, which knows the bursts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,28 @@ from pinch_env.episodes import encoding, rollout, traffic_encoding
 from pinch_env.episodes.effects import position_error, traffic
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import TrafficTask
-from pinch_env.physics import placement
+from pinch_env.physics import geometry, placement
 from pinch_env.physics.factors import are_random
 from pinch_env.scenario import Scenario
 
 TUNED = {"steps": 50, "futures": 16, "iterations": 8, "size": 1.0, "discount": 0.97}
 
 
-def _limits(task: TrafficTask) -> tuple[float, float, float]:
-    """An antenna's reach, the step's duration and the guide's length, as the kernel takes them."""
-    return max(task.reach, 1e-300), task.scenario.step_seconds, task.scenario.guide_length
+def _improver(
+    task: TrafficTask, devices: Floats, positions: Floats, backlogs: Floats
+) -> Callable[..., None]:
+    """Return a function `(b, arrivals, worth, sizes, plan)` that improves the plan of room b."""
+    scenario = task.scenario
+    limits = max(task.reach, 1e-300), scenario.step_seconds, scenario.guide_lines.lengths
+    factors = model.known_factors(scenario, devices, positions)
+    along, offset = (each.swapaxes(0, 1).copy() for each in geometry.of(scenario, devices))
+    rooms = along, offset, factors, geometry.fed(scenario, positions), backlogs
+
+    def improve(b: int, *arguments: Floats) -> None:
+        room: Any = tuple(each[b] for each in rooms)
+        kernel.improve(scenario.link, scenario.gain_scale, limits, room, *arguments)
+
+    return improve
 
 
 class Mpc:
@@ -81,14 +94,10 @@ class Mpc:
             self._done = 0
             self._plans = np.zeros((len(devices), self._steps, scenario.n_positions))
         steps = min(self._steps, task.horizon - self._done)
-        radio = model.radio(scenario)
-        limits = _limits(task)
         if_off, if_on = self._arrivals(steps)
-        factors = model.known_factors(scenario, devices, positions)
+        improve = _improver(task, devices, positions, backlogs)
         for b, plan in enumerate(self._plans):
-            room: Any = devices[b], factors[b], positions[b], backlogs[b]
-            arrivals: Any = np.where(sending[b], if_on, if_off)
-            kernel.improve(radio, limits, room, arrivals, self._worth, self._sizes, plan[:steps])
+            improve(b, np.where(sending[b], if_on, if_off), self._worth, self._sizes, plan[:steps])
         moves = task.reach * self._plans[:, 0]
         self._plans[:, :-1] = self._plans[:, 1:]
         self._done += 1
@@ -119,20 +128,14 @@ def with_foresight(rooms: Rooms, task: TrafficTask, effort: float) -> Floats:
         scenario.step_seconds * traffic.burst_rate(scenario)
     )
     start = task.reset(rooms.keys)[1]["positions"]
-    factors = model.known_factors(scenario, rooms.devices, start)
-    radio = model.radio(scenario)
-    limits = _limits(task)
-    empty = np.zeros(scenario.n_devices)
+    improve = _improver(task, rooms.devices, start, np.zeros(rooms.devices.shape[:2]))
     sizes = np.geomspace(1, 0.01, max(int(300 * effort), 2))
     paths = []
     for actor in (rules.anticipate(task), Mpc(task, steps=24, futures=2, iterations=2)):
-        path = rollout.play(task, actor, rooms.keys, rooms.devices)
-        plans = np.diff(path, axis=1, prepend=start[:, None]) / limits[0]
+        path = rollout.play(task, actor, rooms.keys, rooms.devices).positions
+        plans = np.diff(path, axis=1, prepend=start[:, None]) / max(task.reach, 1e-300)
         for b, plan in enumerate(plans):
-            room: Any = rooms.devices[b], factors[b], start[b], empty
-            kernel.improve(
-                radio, limits, room, arrivals[b, None, None], np.ones(steps), sizes, plan
-            )
+            improve(b, arrivals[b, None, None], np.ones(steps), sizes, plan)
         paths += [
             path,
             placement.project(scenario, start[:, None] + task.reach * plans.cumsum(axis=1)),

@@ -52,9 +52,11 @@ def static(
     points = placement.spread(scenario, coherent.scatter(starts, scenario.n_positions))
     points[0] = first_positions(scenario)
     state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
-    grid = np.tile(coherent.grid(scenario, devices, 12), (starts, 1))[..., None]
+    grids = coherent.position_grids(scenario, devices, 12)
     for n in [*range(scenario.n_positions)] * 4:
-        state.move(range(n, n + 1), grid + scenario.guides[n // scenario.n_antennas, 0])
+        state.move(
+            range(n, n + 1), np.tile(grids[n // scenario.n_antennas], (starts, 1))[..., None]
+        )
     x = placement.project(scenario, state.positions[state.value.argmax()])[None]
     room = devices[None]
     weights = np.maximum(model.rates_and_slopes(scenario, room, x)[0], 1e-12) ** (-power - 1)

@@ -117,7 +117,8 @@ def _run(flags: ScenarioFlags, vary: dict[str, Any], settings: dict[str, Any]) -
     )
     with progress_bar("Comparing", _RESUME if settings.get("out") else "") as update:
         results = comparison.sweep(
-            settings.get("policies") or comparison.default_policies(grid(scenario, vary)[1]),
+            settings.get("policies")
+            or comparison.default_policies(grid(scenario, vary)[1], layouts),
             vary,
             scenario,
             episodes=settings.get("episodes") if layouts else episodes,
@@ -275,7 +276,7 @@ def leaderboard(
     scheduler: Scheduler = None,
     load: Load = None,
 ) -> None:
-    """Rank every baseline and shipped agent on every preset."""
+    """Rank the baselines and shipped agents that suit each preset."""
     with progress_bar("Ranking", _RESUME) as update:
         running = {"jobs": jobs, "scheduler": scheduler, "progress": update}
         page = board.make(preset or list(PRESETS), out, episodes, **running)

@@ -80,14 +80,17 @@ class ScenarioFlags:
                     f"n_devices is set to {self.fields['n_devices']}, but layout {layout.label!r} "
                     f"has {len(layout.devices)} devices; leave it to the file"
                 )
-            if layout.tx_power_dbm and "tx_power_dbm" in self.fields:
-                raise ValueError("tx_power_dbm is both set and in the file; give it in one place")
+            for name in layout.fields.keys() & self.fields:
+                raise ValueError(f"{name} is both set and in the file; give it in one place")
         fields = {"n_devices": len(layouts[0].devices), **self.fields}
+        if layouts[0].device_heights_m:  # a preset's own may be for another number of devices
+            fields["device_heights_m"] = 0.0
         return make_scenario(preset=self.preset, **fields)
 
 
 _LISTS = {
     "tx_power_dbm": "a number, or one a device such as 10,7,13",
+    "device_heights_m": "a number, or one a device such as 0,1.2,2",
     "waveguide_y_m": "a number for each guide, such as -2,2",
     "slot_offsets_m": "a number for each slot, such as 5,15,25",
 }
@@ -100,7 +103,22 @@ _REPEATABLE = {
         "A box as X_FROM,X_TO,Y_FROM,Y_TO,HEIGHT,LOSS in m and dB, a file of boxes, or none. "
         "Repeatable.",
     ),
+    "waveguides": (
+        "waveguides",
+        "A guide as X,Y,Z,X,Y,Z in m, from its feed to its far end. Repeatable, and it sets "
+        "--n-waveguides.",
+    ),
 }
+
+
+def _rows_of_six(given: str, usage: str) -> list[list[float]]:
+    rows = [re.findall(r"[^\s,()[\]]+", part) for part in re.split(r";|[)\]]\s*,", given)]
+    try:
+        if all(len(row) == 6 for row in rows if row):
+            return [list(map(float, row)) for row in rows if row]
+    except ValueError:
+        pass
+    raise ValueError(f"{usage}; got {given!r:.120}")
 
 
 def boxes_of(given: str) -> list[Any]:
@@ -109,13 +127,7 @@ def boxes_of(given: str) -> list[Any]:
         return []
     if Path(given[:255]).is_file() or not re.fullmatch(r"[\d\s.,;+eE()[\]-]+", given):
         return read_obstacles(given)
-    boxes = [re.findall(r"[^\s,()[\]]+", part) for part in re.split(r";|[)\]]\s*,", given)]
-    try:
-        if all(len(box) == 6 for box in boxes if box):
-            return [list(map(float, box)) for box in boxes if box]
-    except ValueError:
-        pass
-    raise ValueError(f"--obstacles takes X_FROM,X_TO,Y_FROM,Y_TO,HEIGHT,LOSS; got {given!r:.120}")
+    return _rows_of_six(given, "--obstacles takes X_FROM,X_TO,Y_FROM,Y_TO,HEIGHT,LOSS")
 
 
 def _numbers(name: str, text: str) -> list[float]:
@@ -159,6 +171,10 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
             fields[PREFIX + name] = literal(text)
         if "obstacles" in fields:
             fields["obstacles"] = [box for each in fields["obstacles"] for box in boxes_of(each)]
+        if "waveguides" in fields:
+            usage = "--waveguides takes X,Y,Z,X,Y,Z, from the feed to the far end"
+            fields["waveguides"] = _rows_of_six(";".join(fields["waveguides"]), usage)
+            fields.setdefault("n_waveguides", len(fields["waveguides"]) or 1)
         if fields.get("layout") and Path(fields["layout"]).is_file():
             raise ValueError("--layout names a registered distribution; for a file, use --layouts")
         command(ScenarioFlags(fields.pop("preset", None), fields), **given)

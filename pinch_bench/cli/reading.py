@@ -34,7 +34,7 @@ SubtractZ = Annotated[
     bool | None,
     typer.Option(
         "--subtract-z",
-        help="Take devices that all have one z, and lower the guides by it.",
+        help="Put devices that all have one z on the floor, and lower the guides by it.",
         rich_help_panel="Layout file",
     ),
 ]
@@ -43,16 +43,14 @@ SubtractZ = Annotated[
 def read(file: Path | str, flags: ScenarioFlags, settings: Mapping[str, Any]) -> list[Layout]:
     """Read a layout file for a command. `settings` may hold any of the `OPTIONS`."""
     options = {name: settings[name] for name in OPTIONS if settings.get(name) is not None}
-    room = {
-        name: flags.fields[name] for name in flags.fields.keys() & {"length", "width", "height"}
-    }
-    if flags.fields.get("obstacles") and options.get("origin", "feed") != "feed":
-        warnings.warn(
-            "--origin moves the devices only; obstacles count from the feed", stacklevel=1
-        )
+    preset = make_scenario(preset=flags.preset)
+    room = {name: flags.fields.get(name, getattr(preset, name)) for name in ("length", "width")}
+    for name in ("obstacles", "waveguides"):
+        if flags.fields.get(name) and options.get("origin", "feed") != "feed":
+            warnings.warn(
+                f"--origin moves the devices only; {name} count from the feed", stacklevel=1
+            )
     with progress_bar("Reading", "") as update:
-        layouts = read_layouts(
-            file, make_scenario(preset=flags.preset, **room), progress=update, **options
-        )
+        layouts = read_layouts(file, make_scenario(**room), progress=update, **options)
     print(f"Read {file}: {describe(layouts)}.", file=sys.stderr)
     return layouts

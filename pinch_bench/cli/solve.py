@@ -115,16 +115,19 @@ def _print(
     for k, placement in enumerate(shown.reshape(-1, shown.shape[-1] // guides)):
         what = "Antennas" if outcome.active is None else "Slots on"
         where = f" of guide {k + 1}" if guides > 1 else ""
-        print(f"{what}{where} at (m):", "  ".join(f"{x:.6f}" for x in placement if x == x))
+        unit = "m" if scenario.waveguides is None else "m from the feed"
+        print(f"{what}{where} at ({unit}):", "  ".join(f"{x:.6f}" for x in placement if x == x))
     if is_array and scenario.guides.any():
         print("Their y (m):", "  ".join(f"{y:.6f}" for y in scenario.guides[:, 1]))
     names = layout.names or [""] * len(layout.devices)
     columns = {"Device": [name or str(m + 1) for m, name in enumerate(names)]}
-    if roles := getattr(posed.goal, "roles", ()):
+    if roles := posed.roles:
         columns["Role"] = [roles[min(m, len(roles) - 1)] for m in range(len(names))]
     columns["x (m)"] = [f"{x:.10g}" for x in layout.devices[:, 0]]
     columns["y (m)"] = [f"{y:.10g}" for y in layout.devices[:, 1]]
-    if posed.goal.has_rates(posed):
+    if scenario.device_heights.any():
+        columns["z (m)"] = [f"{z:.10g}" for z in np.resize(scenario.device_heights, len(names))]
+    if outcome.rates is not None:
         columns["Share"] = [f"{share:.4f}" for share in outcome.shares]
         columns[f"Rate ({RATE_UNIT})"] = [f"{rate:.4f}" for rate in outcome.rates]
     if outcome.powers_mw is not None:
@@ -135,19 +138,22 @@ def _print(
     print(one_line(f"{_value(outcome, '.4f')}{_against(outcome, bound)}."))
 
 
-def _with_problem(record: dict[str, Any], scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
-    """Add to the JSON what a problem has, and drop rates that it did not ask for."""
-    of_rates = (
-        () if scenario.goal.has_rates(scenario) else ("shares", "rates", "min_rate", "sum_rate")
-    )
+def _record(scenario: Scenario, outcome: Outcome, bound: float | None) -> dict[str, Any]:
+    """Return a solution for JSON. What the outcome does not have is left out."""
+    names = "positions shares rates active powers_mw min_rate sum_rate score"
+    given = {name: getattr(outcome, name) for name in names.split()}
+    record = {name: np.asarray(each).tolist() for name, each in given.items() if each is not None}
+    record |= {"upper_bound": bound, "value": outcome.value}
+    record |= {name: getattr(scenario.goal.quantity, name) for name in QUANTITY_FIELDS}
+    if not scenario.goal.sees_state:
+        return record
     variables = {
         name: {"real": each.real.tolist(), "imag": each.imag.tolist()}
         if np.iscomplexobj(each)
         else each.tolist()
         for name, each in outcome.variables.items()
     }
-    kept = {name: value for name, value in record.items() if name not in of_rates}
-    return kept | {"feasible": outcome.feasible, "cost": outcome.cost, "variables": variables}
+    return record | {"feasible": outcome.feasible, "cost": outcome.cost, "variables": variables}
 
 
 def solve(
@@ -199,18 +205,6 @@ def solve(
     if heatmap is not None and snr is not None:
         _plot_snr(heatmap, snr, drawn, room, outcome)
     if as_json:
-        arrays = {
-            name: getattr(outcome, name).tolist() for name in ("positions", "shares", "rates")
-        }
-        arrays |= {} if outcome.active is None else {"active": outcome.active.tolist()}
-        arrays |= {} if outcome.powers_mw is None else {"powers_mw": outcome.powers_mw.tolist()}
-        names = ("min_rate", "sum_rate", "score")
-        numbers = {name: getattr(outcome, name) for name in names} | {
-            "upper_bound": bound,
-            "value": outcome.value,
-        }
-        what = {name: getattr(base.goal.quantity, name) for name in QUANTITY_FIELDS}
-        record = arrays | numbers | what
-        print(json.dumps(_with_problem(record, base, outcome) if base.goal.sees_state else record))
+        print(json.dumps(_record(base, outcome, bound)))
     else:
         _print(drawn, base, room, outcome, bound)

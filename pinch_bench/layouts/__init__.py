@@ -74,12 +74,12 @@ def read_layouts(
         axes: The order of an array's axes, such as "xy,devices,layouts".
         decimal: The decimal mark, "point" or "comma", where a number such as 1,550 leaves it open.
         progress: For a large text file, called with the bytes that are read and their total.
-        subtract_z: Take devices that all have one z above the floor. A comparison then lowers the
-            guides by that much.
+        subtract_z: Put devices that all have one z on the floor. A comparison then lowers the
+            guides and any obstacles by that much, which `sca` can serve.
 
     Returns:
         The layouts in the file's order. Each has a `label`, `devices` in metres (M, 2), and perhaps
-        `names` and `tx_power_dbm`.
+        `names`, `tx_power_dbm` and `device_heights_m`.
 
     Raises:
         ValueError: If the file cannot be read, or could mean two things. The message names the row

@@ -67,14 +67,14 @@ def _choose(array: Floats, options: Options, source: str) -> Axes:
     if not sized:
         raise ValueError(
             f"the coordinates have shape {array.shape}; expected (devices, 2) or "
-            "(layouts, devices, 2), or x, y, z with z = 0"
+            "(layouts, devices, 2), or the same with x, y and z"
         )
     flat = [axes for axes, each in sized.items() if each.shape[-1] == 2]
     floor = [axes for axes, each in sized.items() if each.shape[-1] == 3 and not each[..., 2].any()]
     level = [
         axes for axes, each in sized.items() if each.shape[-1] == 3 and np.ptp(each[..., 2]) == 0
     ]
-    fits = flat + floor or level or list(sized)[:1]  # the collector refuses a z that is not 0
+    fits = flat + floor or level or list(sized)
     usual = [
         axes
         for axes in (names, _MATLABS if source == "matlab" else (), ("xy", "devices"))
@@ -134,6 +134,8 @@ def coordinates(
         )
     check_rows(array.size // 3)
     rooms = _arranged(array, _choose(array, options, source))
+    if rooms[..., 2:].any():
+        options.warn("took the third coordinate of each device for its height z")
     names = [units.named(axis, unit) for axis in "xyz"]
     columns = [(names[i], rooms[..., i].ravel()) for i in range(rooms.shape[-1])]
     return rows_of(columns, [rooms.shape[1]] * len(rooms), prefix)

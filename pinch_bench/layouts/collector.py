@@ -159,31 +159,31 @@ class Collector:
         self._origins.wheres.append(rows.where)
         self._count += len(rows)
 
-    def _common_z(self) -> float:
-        """Return the z of all devices, which is 0 unless the user asked to subtract it."""
-        z = np.nan_to_num(np.concatenate(self._z))
-        height = self._options.scenario.height
-        is_level = np.ptp(z) == 0
-        if not z.any():
+    def _heights(self) -> tuple[float, Floats | None]:
+        """Return the z that is to be subtracted, and each row's own height if the file has them."""
+        z = np.concatenate(self._z)
+        is_empty = np.isnan(z)
+        if not np.nan_to_num(z).any():
             if self._options.subtract_z:
                 self._options.warn("--subtract-z changes nothing here: the file has no z above 0")
-            return 0.0
-        if is_level and self._options.subtract_z:
-            return float(z[0])
-        if is_level:
-            row = 0
-            advice = (
-                f"Add --subtract-z (subtract_z=True) to lower the guides by {z[0]:.10g} m instead"
+            return 0.0, None if is_empty.any() else z
+        if is_empty.any():
+            raise ValueError(
+                f"{self._origins(int(is_empty.argmax()))}: z is empty, while other devices have "
+                "one; write 0 for the floor"
             )
-            if z[0] < height:
-                advice += f". Without z, --height {height - z[0]:.10g} gives the same room"
+        if self._options.subtract_z and not np.ptp(z):
+            return float(z[0]), None
+        if self._options.subtract_z:
+            faulty = z != z[0]
+            advice = "--subtract-z takes only one z for all devices; leave it out to keep each"
         else:
-            row = int(np.flatnonzero(z != z[0] if self._options.subtract_z else z)[0])
-            advice = "--subtract-z takes only one z for all devices, and these differ"
-        raise ValueError(
-            f"{self._origins(row)}: z is {z[row]:.10g}, but devices stand on the floor, z = 0. "
-            f"{advice}"
-        )
+            faulty = z < 0
+            advice = "z is a device's height above the floor"
+        if faulty.any():
+            row = int(faulty.argmax())
+            raise ValueError(f"{self._origins(row)}: z is {z[row]:.10g}, but {advice}")
+        return 0.0, z
 
     def _warn_if_small(self, devices: Floats) -> None:
         """Warn of tiny coordinates, since a unit that went unnoticed lets every device fit."""
@@ -200,7 +200,7 @@ class Collector:
         if not self._count:
             raise ValueError("it holds no devices")
         self._numbers.settle()
-        z = self._common_z()
+        z, heights = self._heights()
         labels = list(self._labels.rooms)
         self._labels = RoomLabels()  # a million rooms need the memory
         self._z = []
@@ -209,6 +209,7 @@ class Collector:
         self._origins.order = order
         x, y, powers = (np.concatenate(self._values.pop(k))[order] for k in list(self._values))
         devices = np.column_stack([x, y])
+        heights = None if heights is None else heights[order]
         has_power = ~np.isnan(powers)
         del x, y
         self._warn_if_small(devices)
@@ -229,16 +230,17 @@ class Collector:
                 "layout have one; give it for all or for none"
             )
         layouts = []
-        last: Any = None  # most rooms can share their names and powers with the one before
+        last: Any = None  # most rooms can share their names, powers and heights with the one before
         for label, start, size, is_powered in zip(
             labels, map(int, starts), map(int, sizes), powered, strict=True
         ):
             part = slice(start, start + size)
             called = tuple(names[part]) if self._names and any(names[part]) else ()
             power = tuple(powers[part].tolist()) if is_powered else None
-            if (called, power) != last:
-                last = (called, power)
-            called, power = last
+            raised = None if heights is None else tuple(heights[part].tolist())
+            if (called, power, raised) != last:
+                last = (called, power, raised)
+            called, power, raised = last
             layouts.append(
                 Layout(
                     label,
@@ -247,6 +249,7 @@ class Collector:
                     tx_power_dbm=power,
                     places=_Places(self._origins, start, size),
                     z=z,
+                    device_heights_m=raised,
                 )
             )
         return layouts

@@ -2,8 +2,10 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,26 +25,55 @@ class Layout:
     places: Sequence[str] = ()
     """Where in the file each device is, for messages."""
     z: float = 0.0
-    """The height of all its devices above the floor, in metres."""
+    """With `subtract_z`, the height of all its devices, in metres. They then count as the floor."""
+    device_heights_m: tuple[float, ...] | None = None
+    """Without it, each device's height, if the file gives them."""
+
+    @property
+    def fields(self) -> dict[str, tuple[float, ...]]:
+        """The scenario's fields for which the file gives each device's value."""
+        given = {"tx_power_dbm": self.tx_power_dbm, "device_heights_m": self.device_heights_m}
+        return {name: values for name, values in given.items() if values}
+
+    @property
+    def settings(self) -> tuple[Any, ...]:
+        """All that it changes in a scenario."""
+        return len(self.devices), self.tx_power_dbm, self.device_heights_m, self.z
 
     def scenario(self, base: Scenario) -> Scenario:
-        """Return `base` with this room's devices, its powers if it has any, and its height.
+        """Return `base` with this room's number of devices, and any powers and heights."""
+        return _resized(base, *self.settings)
 
-        The height is that of the guides above the devices.
-        """
-        return _resized(base, len(self.devices), self.tx_power_dbm, self.z)
+
+def _lowered(base: Scenario, z: float) -> dict[str, Any]:
+    """Return the fields with which heights count from `z` above the floor."""
+    guides = np.reshape(base.waveguides or (), (-1, 2, 3))
+    if z >= (lowest := guides[..., 2].min(initial=base.height)):
+        raise ValueError(f"its devices at z = {z:g} m are not below the height of {lowest:g} m")
+    return {
+        "height": base.height - z,
+        "waveguides": base.waveguides and (guides - [0, 0, z]).reshape(-1, 6),
+        "device_heights_m": 0.0,
+        # A box that does not reach above the devices is below every ray.
+        "obstacles": [(*b[:4], b[4] - z, b[5]) for b in base.obstacles if b[4] - z >= 1e-6],
+    }
 
 
 @functools.lru_cache(maxsize=256)
-def _resized(base: Scenario, count: int, powers: tuple[float, ...] | None, z: float) -> Scenario:
-    if z >= base.height:
-        raise ValueError(
-            f"its devices at z = {z:g} m are not below the height of {base.height:g} m"
-        )
+def _resized(
+    base: Scenario,
+    count: int,
+    powers: tuple[float, ...] | None,
+    heights: tuple[float, ...] | None,
+    z: float,
+) -> Scenario:
+    fields = _lowered(base, z) if z else {}
+    if heights:
+        fields["device_heights_m"] = heights if len(set(heights)) > 1 else heights[0]
     if powers and base.scheme.link == "down" and len(set(powers)) == 1:
         powers = powers[:1]  # the base station's total, as `layouts.csv` repeats it on each row
     return dataclasses.replace(
-        base, n_devices=count, height=base.height - z, tx_power_dbm=powers or base.tx_power_dbm
+        base, n_devices=count, tx_power_dbm=powers or base.tx_power_dbm, **fields
     )
 
 
@@ -68,12 +99,20 @@ def _hint(scenario: Scenario, devices: Floats) -> str:
 
 def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
     """Raise a ValueError, with the row and a hint, unless every layout fits the scenario."""
-    distinct = {(len(each.devices), each.tx_power_dbm, each.z): each for each in layouts}
+    distinct = {each.settings: each for each in layouts}
     for layout in distinct.values():
         try:
             layout.scenario(base)
         except ValueError as error:
             raise ValueError(f"layout {layout.label!r}: {error}") from None
+    tallest = max(distinct.values(), key=lambda each: max(each.device_heights_m or [0]))
+    guides = base.guide_lines
+    if (z := max(tallest.device_heights_m or [0])) > max(*guides.feeds[:, 2], *guides.ends[:, 2]):
+        warnings.warn(
+            f"layout {tallest.label!r} has a device at z = {z:g} m, above every guide; check the "
+            "unit of z",
+            stacklevel=1,
+        )
     everyone = np.concatenate([each.devices for each in layouts])
     if _inside(base, everyone).all():
         return
@@ -85,6 +124,14 @@ def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
         f"outside the area: x must be in [0, {base.length:g}] and y in "
         f"[{-base.width / 2:g}, {base.width / 2:g}] metres. {_hint(base, everyone)}"
     )
+
+
+def heights_text(layouts: Sequence[Layout]) -> str:
+    """Return the range of the devices' own heights, such as "0 to 2", or "" if all are 0."""
+    heights = {z for each in layouts for z in each.device_heights_m or ()}
+    if not any(heights):
+        return ""
+    return " to ".join(f"{z:g}" for z in sorted({min(heights), max(heights)}))
 
 
 def describe(layouts: Sequence[Layout]) -> str:
@@ -99,9 +146,10 @@ def describe(layouts: Sequence[Layout]) -> str:
     else:
         devices = "1 device" if low == 1 else f"{low} devices"
     some = "" if powered == len(layouts) else f" for {powered} of them"
-    devices += (
-        f" at z = {layouts[0].z:g} m, by which the guides are lowered" if layouts[0].z else ""
-    )
+    if layouts[0].z:
+        devices += f" at z = {layouts[0].z:g} m, by which the guides and boxes are lowered"
+    elif heights := heights_text(layouts):
+        devices += f" at z = {heights} m"
     return f"{rooms} of {devices}, " + (
         f"with powers in dBm{some}" if powered else "without powers"
     )

@@ -13,6 +13,7 @@ from pinch_bench.policies.names import resolve
 from pinch_bench.report import style, words
 from pinch_bench.report.page import Page
 from pinch_bench.report.table import Table
+from pinch_bench.report.writing import Writing
 from pinch_bench.results import export, summarise
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.running.runner import Folder, Progress, completed
@@ -38,9 +39,12 @@ def remake(
     points, scenarios = grid(base, VARY)
     experiment = Experiment(scenarios, resolve(POLICIES), episodes, seed)
     conditions.warn_of(conditions.idle_fields(scenarios).values())
-    with completed(experiment, out, jobs, scheduler, progress) as store:
+    with (
+        completed(experiment, out, jobs, scheduler, progress) as store,
+        Writing(store.folder) as writing,
+    ):
         results = summarise(store, points, "sca", command_line())
-        export(store, results)
+        export(store, results, writing)
         measured = claims.Measurements(store, results)
         tables = [
             claims.claims_table(measured),

@@ -49,7 +49,7 @@ class Measurements:
             experiment = self._store.experiment
             rooms = experiment.episodes.rooms(experiment.scenarios[point[0]])
             fixed = Baseline(array)
-            matrix = fixed.channel(rooms, fixed.plan(rooms.scenario, rooms.devices))
+            matrix = fixed.channel(rooms, fixed.place(rooms.scenario, rooms.devices))
             rates = (scored(rooms.scenario, matrix * 10 ** (db / 20)).score for db in _EXTRA_DB)
             self._curves[point] = np.array([leave_one_out(each) for each in rates]).T
         pairs = zip(self.mean(policy, size, height), self._curves[point], strict=True)

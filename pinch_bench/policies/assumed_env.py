@@ -1,5 +1,6 @@
 """Finding the environment of a model that comes without a `make_env`."""
 
+import dataclasses
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from pinch_env.episodes.sizes import task_of_size
 from pinch_env.episodes.tasks import KINDS, TASKS, Task
 from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
+from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
 from pinch_env.wrappers import LinkEstimates, PhaseTrim
 
@@ -41,7 +43,8 @@ def _preset_hint(observes: tuple[int, ...] | None, scenario: Scenario) -> str:
         for kind in KINDS.values()
         if kind.needs_switch
         and kind is not scenario.kind
-        and observes == (kind.task().observation_size,)
+        and observes
+        == (Rules(kind.env_id("up")).task(PRESETS[kind.preset].scenario).observation_size,)
     ]
     return "".join(f". Its sizes are those of {name}: add --preset {name}" for name in names)
 
@@ -64,6 +67,12 @@ class PlainEnv:
         still = mobility.standing_still(scenario)
         kinds = [still.kind] if still.kind.switch else [k for k in KINDS.values() if not k.switch]
         choices = [self.rules] if self.rules else [Rules(kind.env_id("up")) for kind in kinds]
+        if still.kind.at_once and isinstance(
+            getattr(self.model, "action_space", 0), gym.spaces.Box
+        ):
+            choices = [dataclasses.replace(self.rules or Rules(), at_once=True)]
+        if still.kind is not still.switched_kind:
+            choices = choices[:1]  # only one step has room for its variables
         tasks = [rules.task(still) for rules in choices]
         shown = [each.behind_estimates() for each in tasks] if self.estimates_links else tasks
         observes, acts = (_shape(self.model, f"{each}_space") for each in ("observation", "action"))

@@ -103,6 +103,10 @@ class Contender:
                 label = _label(control.name, control.options | rules)
                 policy = SameStart(self.policy, control)
                 found.append(Contender(label, f"{label} {self.identity}", policy, is_control=True))
+        for teacher in self.policy.teachers(scenario):
+            if not isinstance(teacher, Baseline):
+                name = f"{self.name}'s expert"
+                found.append(Contender(name, f"{name} {self.identity}", teacher, is_control=True))
         return found
 
     def hint(self) -> str:

@@ -18,6 +18,8 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
 from pinch_bench.referee.model_calls import EXTRAS, entry_point, is_instance, parameters
+from pinch_env.episodes.rules import Rules
+from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
 
@@ -171,6 +173,18 @@ def _contender(name: str, policy: Any) -> Contender:
         raise ValueError(
             str(error) if name in str(error) else f"policy {name!r}: {error}"
         ) from None
+
+
+def expert_in(expert: Any, task: Task) -> Policy:
+    """Return the policy of an expert of `baselines.Regret`, which calls this by its name.
+
+    A model that does not tell its environment is taken to act in the task.
+    """
+    policy = _contender(_default_name(expert), expert).policy
+    env = policy.make_env if isinstance(policy, Trained) else None
+    if isinstance(env, assumed_env.PlainEnv) and env.rules is None:
+        env.rules = Rules.of(task)
+    return policy
 
 
 def _default_name(policy: Any) -> str:

@@ -24,7 +24,8 @@ from pinch_env.episodes.rooms import hides_truth
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
-from pinch_env.policy import Notes, Policy
+from pinch_env.physics.placement import Placement
+from pinch_env.policy import Actor, Notes, Policy
 from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.scenario.conditions import told_already
 from pinch_env.wrappers import trim_window
@@ -121,7 +122,7 @@ class Trained(Policy):
         self._kept: dict[Scenario, WrappedEnv] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_fits": {}, "_helps": {}}
+        return vars(self) | {"_fits": {}}
 
     @property
     def takes_batches(self) -> bool:
@@ -199,7 +200,13 @@ class Trained(Policy):
             task = self.task_for(scenario)
             found = truth.Findings()  # in another kind of episode it plans from the layout as seen
             if self._acts_in(task):
-                found = truth.probe(self._checked_env(scenario), task)
+                wrapped = self._checked_env(scenario)
+                found = truth.probe(wrapped, task)
+                if not (self.takes_batches and wrapped.is_bare):
+                    teachers = truth.teachers(
+                        wrapped, task, lambda key: self._record(wrapped, key, None)[0]
+                    )
+                    found = found._replace(teachers=teachers)
             self._helps[scenario] = found
         return self._helps[scenario]
 
@@ -208,6 +215,24 @@ class Trained(Policy):
 
     def knows_truth(self, scenario: Scenario) -> bool:
         return bool(self._help(scenario).leak)
+
+    def teachers(self, scenario: Scenario) -> tuple[Policy, ...]:
+        return self._help(scenario).teachers
+
+    def actor(self, task: Task, *, notes: Notes = None) -> Actor:
+        if task.terminates or not self._acts_in(task):
+            return super().actor(task, notes=notes)
+        wrapped = self._env_for(task.scenario)
+        if not wrapped.is_bare:
+            raise ValueError("its wrappers have a say in its actions, so it acts only behind them")
+        model = self._model_for(wrapped)
+        act = wrapped.bare_actor(ModelCalls(model), task)
+
+        def evaluated(observations: np.ndarray) -> np.ndarray:
+            with evaluating(model):
+                return act(observations)
+
+        return evaluated
 
     def starts(self, scenario: Scenario, keys: Keys, devices: Floats | None) -> np.ndarray:
         """Return the placements (B, K·N) from which its wrappers start some episodes.
@@ -229,6 +254,8 @@ class Trained(Policy):
         help_ = self._help(scenario)
         if help_.leak:
             found.append(help_.leak)
+        if help_.teachers:
+            found.append(truth.USES_AN_EXPERT)
         if help_.own_start:
             found.append("Its wrappers choose the start, and so its controls name it.")
         if help_.doubt and (hides_truth(scenario) or scenario.runs_in_time):
@@ -247,19 +274,25 @@ class Trained(Policy):
             kept[scenario] = self._checked_env(scenario)
         return kept[scenario]
 
-    def _record(
-        self, wrapped: WrappedEnv, keys: Keys, devices: Floats | None, steps: int | None = None
-    ) -> list[Episode]:
+    def _model_for(self, wrapped: WrappedEnv) -> Any:
         model = self.model
         if isinstance(model, Policy):  # one of ours, which must not keep another room
             model = copy.copy(model)
             model.bind(wrapped.env)
+        return model
+
+    def _record(
+        self, wrapped: WrappedEnv, keys: Keys, devices: Floats | None, steps: int | None = None
+    ) -> list[Episode]:
+        model = self._model_for(wrapped)
         with evaluating(model):
             return wrapped.record(ModelCalls(model), keys, devices, steps, self._kept is None)
 
-    def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
+    def play_task(
+        self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
+    ) -> Placement:
         if not self._acts_in(task):
-            return super().play(task, keys, devices, notes)
+            return super().play_task(task, keys, devices, notes)
         scenario = task.scenario
         wrapped = self._env_for(scenario)
         if self._kept is None and self.takes_batches and wrapped.is_bare:
@@ -270,7 +303,10 @@ class Trained(Policy):
                 return rollout.play(task, act, keys, devices)
         # One step beyond the scenario's end shows whether its own episode is longer.
         steps = scenario.scored_steps + 1 if scenario.runs_in_time else None
+        before = sum(each.seconds for each in wrapped.experts)
         episodes = self._record(wrapped, keys, devices, steps)
+        if wrapped.experts and not self.teachers(scenario):
+            self.seconds_of_others += sum(each.seconds for each in wrapped.experts) - before
         own_starts = truth.has_own_start(task, keys, devices, [each.start for each in episodes])
         placements = []
         for row, episode in enumerate(episodes):
@@ -284,7 +320,7 @@ class Trained(Policy):
             placements.append(whole_episode(scenario, own[None], [said])[0])
             if notes is not None:
                 notes[row] += said
-        return np.array(placements)
+        return Placement.stacked(placements)
 
     def transcripts(self, task: Task, keys: Keys) -> list[Floats]:
         if not self._acts_in(task):

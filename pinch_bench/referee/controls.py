@@ -1,6 +1,6 @@
 """Rule 2: help that a policy gives itself also goes to baselines that learn nothing.
 
-Help is a start, trimming, channel actions, computed features, or more than one move.
+Help is a start, trimming, channel actions, computed features, an expert, or more than one move.
 """
 
 import dataclasses
@@ -13,6 +13,7 @@ from pinch_env.draws import Keys
 from pinch_env.episodes import channel_encoding, rollout
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
@@ -43,7 +44,9 @@ class SameStart(Baseline):
         super().__init__(control.name, control.options, **control.rules)
         self.agent = agent
 
-    def play(self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None) -> Floats:
+    def play_task(
+        self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
+    ) -> Placement:
         starts = self.agent.starts(task.scenario, keys, devices)
         return rollout.play(task, self.actor(task, notes=notes), keys, devices, starts)
 
@@ -77,8 +80,9 @@ def controls_of(policy: Policy, scenario: Scenario) -> list[Control]:
         for_movers.pop("horizon", None)  # a control never stops before the scenario's end
     elif own.kind.runs_in_time:
         for_movers = {"env": own.env, **for_movers}  # the same speed limit in a still room
+    teachers = [(t.name, t.options) for t in policy.teachers(scenario) if isinstance(t, Baseline)]
     return [
         Control(name, options, for_planners if SOLVERS[name].place else for_movers)
-        for name, options in _names_and_options(policy)
+        for name, options in [*_names_and_options(policy), *teachers]
         if serves(name, scenario)
     ]

@@ -6,11 +6,11 @@ import io
 import pickle
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
 
+from baselines import packing
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.scenario import Scenario, changed_fields
@@ -29,7 +29,14 @@ def _in_this_process(envs: list[Any]) -> DummyVecEnv:
     return DummyVecEnv([functools.partial(lambda env: env, env) for env in envs])
 
 
-class _Sender(type):
+class _CopiesOnCheck(type):
+    """A metaclass whose `isinstance` check leaves a copy of the environment in `pinch_copy`.
+
+    SB3's subprocess hands its whole environment to outside code in one request only, the
+    `isinstance` of `env_is_wrapped`. `get_attr` and `env_method` would pickle the environment
+    their own way, which fails on an open log file and kills the user's subprocess.
+    """
+
     def __instancecheck__(cls, env: Any) -> bool:
         try:
             env.pinch_copy = EnvCopy(env)
@@ -38,12 +45,11 @@ class _Sender(type):
         return True
 
 
-class _Probe(metaclass=_Sender):
-    """`env_is_wrapped` is the one request that hands a subprocess's whole environment to our
-    code there. Asking for it by `get_attr` would pickle open log files, and kill the process."""
+class _CopyRequest(metaclass=_CopiesOnCheck):
+    """Pass this to `env_is_wrapped`, and then fetch each subprocess's `pinch_copy`."""
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(packing.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.tasks: dict[int, tuple[Rules, Scenario]] = {}
@@ -66,7 +72,7 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(value, SubprocVecEnv):
             if value.closed:
                 raise ValueError("its subprocesses are closed")
-            value.env_is_wrapped(_Probe)  # type: ignore[arg-type]
+            value.env_is_wrapped(_CopyRequest)  # type: ignore[arg-type]
             copies = value.get_attr("pinch_copy")
             value.set_attr("pinch_copy", None)
             for each in copies:

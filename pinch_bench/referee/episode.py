@@ -7,6 +7,7 @@ held to fit, and a note says so, since the ranking then differs from the policy'
 import numpy as np
 
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.placement import Placement
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
 
@@ -18,14 +19,14 @@ RAN_LONGER = "its own episode is longer than the scenario's, and the steps beyon
 LAST_COUNTS = "it tracks devices that stand still, so only its last placement counts"
 
 
-def play(policy: Policy, rooms: Rooms, notes: Notes = None) -> np.ndarray:
+def play(policy: Policy, rooms: Rooms, notes: Notes = None) -> Placement:
     """The placements (B, T, ...) that a policy gives for the T scored steps of new `rooms`."""
-    return whole_episode(rooms.scenario, policy.decide(rooms, notes), notes)
+    return whole_episode(rooms.scenario, policy.play_rooms(rooms, notes), notes)
 
 
-def whole_episode(scenario: Scenario, placements: np.ndarray, notes: Notes = None) -> np.ndarray:
+def whole_episode(scenario: Scenario, placements: Placement, notes: Notes = None) -> Placement:
     """Fit the placements (B, steps, ...) of a policy's own episodes to the scenario's length."""
-    steps = placements.shape[1]
+    steps = placements.steps
     if steps == scenario.scored_steps:
         return placements
     if not scenario.runs_in_time:

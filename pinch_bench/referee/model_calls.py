@@ -19,6 +19,10 @@ def is_instance(value: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
+def is_sb3_policy(model: Any) -> bool:
+    return is_instance(model, "stable_baselines3.common.policies", "BasePolicy")
+
+
 def entry_point(model: Any) -> Any:
     if hasattr(model, "predict"):
         return model.predict
@@ -26,8 +30,14 @@ def entry_point(model: Any) -> Any:
 
 
 def parameters(function: Any) -> dict[str, inspect.Parameter]:
+    """Return a function's parameters by name, or none if it does not tell them."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):  # it would evaluate annotations, whose names may not exist
+        import annotationlib
+
+        options["annotation_format"] = annotationlib.Format.FORWARDREF
     try:
-        return dict(inspect.signature(function).parameters)
+        return dict(inspect.signature(function, **options).parameters)
     except (TypeError, ValueError):
         return {}
 
@@ -47,14 +57,14 @@ def evaluating(model: Any) -> Iterator[None]:
     if "torch" not in sys.modules:
         yield
         return
-    from agents.networks.actors import torch_threads
+    from agents.networks.actors import in_float32, torch_threads
 
     modules = list(model.modules()) if is_instance(model, "torch.nn", "Module") else []
     training = [each for each in modules if each.training]
     try:
         for each in training:
             each.training = False
-        with torch_threads(1):
+        with torch_threads(1), in_float32() if is_sb3_policy(model) else contextlib.nullcontext():
             yield
     finally:
         for each in training:
@@ -68,7 +78,7 @@ class ModelCalls:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._function = entry_point(model)
-        self.takes_batches = is_instance(model, "stable_baselines3.common.policies", "BasePolicy")
+        self.takes_batches = is_sb3_policy(model)
         self._is_module = is_instance(model, "torch.nn", "Module") and not hasattr(model, "predict")
         named = parameters(self._function)
         self._extras = named.keys() & set(EXTRAS)

@@ -6,6 +6,7 @@ to the policy or to the antennas, then stays exactly the same.
 """
 
 import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
+from pinch_env.policy import Policy
 
 _SHARES_OF_THE_EPISODE = (0.0, 0.5, 0.9)  # where the future is changed, in one episode each
 PASSES_THE_TRUTH = (
@@ -27,6 +29,10 @@ PASSES_THE_TRUTH = (
     "policy sees that."
 )
 PASSES_THE_FUTURE = "Its wrappers pass on what has not happened yet. No other policy sees that."
+USES_AN_EXPERT = (
+    "Its actions depend, or may depend, on the expert of its Regret. So that expert is its "
+    "control, and the expert's time counts as its own."
+)
 
 
 class Findings(NamedTuple):
@@ -38,6 +44,8 @@ class Findings(NamedTuple):
     """What they pass on that no observation has shown, as a remark."""
     doubt: str = ""
     """Why it could not be told whether they pass on any such thing."""
+    teachers: tuple[Policy, ...] = ()
+    """The experts of a `Regret` whose actions or rewards may reach the antennas."""
 
 
 class _RandomPlay:
@@ -61,7 +69,7 @@ class _RandomPlay:
     def predict(self, observation: Any, action_masks: np.ndarray | None = None) -> Any:
         assert self._task.recording is not None
         given = observation if action_masks is None else (observation, action_masks)
-        self.shown.append((len(self._task.recording.positions), given))
+        self.shown.append((len(self._task.recording.placements), given))
         if action_masks is None or getattr(self._space, "n", None) != action_masks.size:
             return self._space.sample(), None
         return self._space.sample(action_masks.ravel().astype(np.int8)), None
@@ -71,7 +79,7 @@ class _RandomPlay:
 
         def passed(play: _RandomPlay) -> Any:
             shown = [given for step, given in play.shown if step <= until]
-            placements = play.episode.placements
+            placements = play.episode.placements.rows()
             return shown, placements[np.arange(len(placements)) <= until]
 
         return data_equivalence(passed(self), passed(other), exact=True)
@@ -114,6 +122,35 @@ def probe(wrapped: WrappedEnv, task: Task) -> Findings:
         if has_own_start(task, key, None, [plain.episode.start])[0]:
             found = found._replace(own_start=True)
     return found
+
+
+def teachers(
+    wrapped: WrappedEnv, task: Task, play: Callable[[draws.Keys], Episode]
+) -> tuple[Policy, ...]:
+    """Return the experts among the wrappers, unless misleading ones change nothing.
+
+    `play` lets the model play one episode, since it may reach an expert past its observations.
+    """
+    keys = draws.episode_keys(0, len(_SHARES_OF_THE_EPISODE), split=draws.Split.SAMPLING)
+    experts = wrapped.experts
+    found = tuple({each.name: each.policy for each in experts}.values())
+    try:
+        for key in keys[:, None] if experts else ():
+            plays = []
+            for misleads in (False, True):
+                for expert in experts:
+                    expert.misleads = misleads
+                plays.append((_RandomPlay(wrapped, key, task.horizon), play(key).placements.rows()))
+            (plain, own), (misled, others) = plays
+            if not (plain.equals(misled) and np.array_equal(own, others)):
+                return found
+    except Exception as error:  # whatever a user's wrapper or model raises
+        raise_if_fault(error)
+        return found
+    finally:
+        for expert in experts:
+            expert.misleads = False
+    return ()
 
 
 def has_own_start(task: Task, keys: draws.Keys, devices: Floats | None, starts: list[Any]) -> Any:

@@ -1,12 +1,14 @@
 """A user's environment, wrappers and all, made to play our episodes."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from baselines.expert import Expert
 from pinch_bench.referee.model_calls import ModelCalls, is_instance, mapped
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, first_keys
@@ -27,6 +29,7 @@ _TRANSPARENT = {
         "SyncVectorEnv", "TimeLimit",
     },
     "stable_baselines3": {"DummyVecEnv", "Monitor", "VecMonitor", "VecNormalize"},
+    "baselines": {"Regret", "VectorRegret"},
     "agents": {"VecEnvAdapter"},
 }  # fmt: skip
 
@@ -80,6 +83,12 @@ class WrappedEnv:
         return {task.scenario for task in self.tasks}
 
     @property
+    def experts(self) -> list[Expert]:
+        """The experts of its `Regret` wrappers."""
+        found = (vars(each).get("expert") for each in self.layers)
+        return [each for each in found if isinstance(each, Expert)]
+
+    @property
     def step_limit(self) -> int:
         """The horizon, or a `TimeLimit` that comes sooner."""
         limits = [each for each in self.layers if isinstance(each, gym.wrappers.TimeLimit)]
@@ -104,7 +113,13 @@ class WrappedEnv:
             for normaliser in normalisers:
                 observations = normaliser.normalize_obs(observations)
             masks = task.action_masks() if calls.mask_name else None
-            return calls.batch(observations, len(observations), masks)
+            if calls.takes_batches:
+                return calls.batch(observations, len(observations), masks)
+            shape = self.action_space.shape or ()
+            rows = zip(
+                observations, itertools.repeat(None) if masks is None else masks, strict=False
+            )
+            return np.array([calls.one(row, shape, mask) for row, mask in rows])
 
         return act
 
@@ -179,7 +194,7 @@ class WrappedEnv:
                 observations, _, *ends, info = self.env.step(actions)
                 ended |= np.any(ends, axis=0)
                 if steps is not None:
-                    taken = [len(recording.positions) for recording in recordings]
+                    taken = [len(recording.placements) for recording in recordings]
                     ended |= np.repeat(taken, self._width // len(recordings)) >= steps
                 for recording, over in zip(
                     recordings, np.split(ended, len(recordings)), strict=True
@@ -189,7 +204,7 @@ class WrappedEnv:
                     break
             else:
                 raise ValueError("its wrappers never end an episode")
-        if not all(recording.started and recording.positions for recording in recordings):
+        if not all(recording.started and recording.placements for recording in recordings):
             raise ValueError("its wrappers ended an episode without resetting and stepping it")
         return recordings
 
@@ -220,7 +235,7 @@ class WrappedEnv:
                 recording = self._reset(keys[part], None if devices is None else devices[part])[0][
                     0
                 ]
-                start: Any = recording.start if recording.positions else self.tasks[0].positions
+                start: Any = recording.start if recording.placements else self.tasks[0].positions
                 found.append(start[0])
         return np.array(found)
 

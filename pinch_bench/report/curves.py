@@ -141,7 +141,7 @@ def draw(
     for index, family in enumerate(families):
         for shift, (name, own) in zip(shifts[index], line_style.items(), strict=True):
             own = line_styles.overlaid(own, index) if is_overlaid else own
-            named = {} if is_overlaid else {"label": style.short_lines(names[name], 44)}
+            named = {} if is_overlaid else {"label": style.legend_label(names[name])}
             _draw(axes, x + shift, family.policies[name], {**own, **named}, apart)
             for place, (mean, ends), flaws in zip(
                 x + shift, family.policies[name], family.flaws[name], strict=True

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _NUMBERS = ("value", "score", "min_rate", "sum_rate", "worst_device")
 _MARKS = ("failed", "capped", "infeasible")
-_TEXTS = {"policies", "layout_labels", "variables"}
+_TEXTS = {"policies", "layout_labels", "variables", "discrete_types"}
 
 
 def matlab_names(names: Iterable[str]) -> list[str]:
@@ -30,12 +30,16 @@ def matlab_names(names: Iterable[str]) -> list[str]:
     return found
 
 
-def unpadded(values: np.ndarray) -> Any:
-    """Cut the NaN from the ends of one episode's array. Return None if nothing is left."""
+def unpadded(values: np.ndarray, kind: str | None = None) -> Any:
+    """Cut the NaN from the ends of one episode's array. Return None if nothing is left.
+
+    A discrete variable gets its `kind` of number back.
+    """
     is_there = ~np.isnan(values)
     if not is_there.any():
         return None
-    return values[tuple(slice(last + 1) for last in np.argwhere(is_there).max(axis=0))]
+    values = values[tuple(slice(last + 1) for last in np.argwhere(is_there).max(axis=0))]
+    return values.astype(kind) if kind else values
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -64,6 +68,7 @@ def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
     arrays = _read(source) if isinstance(source, Path) else source
     stored = list(arrays["policies"])
     labels = arrays.get("layout_labels", np.arange(results.episodes))
+    types = dict(zip(arrays.get("variables", ()), arrays.get("discrete_types", ()), strict=False))
     parts = []
     for index, (point, ranking) in enumerate(zip(results.points, results.rankings, strict=True)):
         for row in ranking.rows:
@@ -86,7 +91,8 @@ def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
                 }
                 for name in arrays:
                     if name == "positions" or name.startswith(VARIABLE):
-                        cells = list(map(unpadded, arrays[name][..., own[1], index]))
+                        kind = types.get(name.removeprefix(VARIABLE))
+                        cells = [unpadded(each, kind) for each in arrays[name][..., own[1], index]]
                         columns[name] = pandas.Series(cells, dtype=object)
                 parts.append(pandas.DataFrame(columns))
     return pandas.concat(parts, ignore_index=True)

@@ -78,9 +78,16 @@ def _variable_shapes(store: Store) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def _variable_text(arrays: Arrays, key: str, row: int) -> str:
+def _discrete_types(store: Store) -> dict[str, str]:
+    """Return NumPy's name for the type of each discrete variable, by its key."""
+    scenarios = map(store.experiment.sized, store.experiment.scenarios)
+    every = (item for each in scenarios for item in each.goal.variables_in(each).sets.items())
+    return {VARIABLE + name: np.dtype(of.dtype).name for name, of in every if of.n_options}
+
+
+def _variable_text(arrays: Arrays, key: str, row: int, kind: str | None) -> str:
     """Write an episode's variable as Python's nested lists, which `ast.literal_eval` reads."""
-    values = unpadded(arrays[key][row]) if key in arrays else None
+    values = unpadded(arrays[key][row], kind) if key in arrays else None
     return "" if values is None else repr(values.tolist())
 
 
@@ -93,6 +100,7 @@ def write_results_csv(
         writer = csv.writer(file, lineterminator="\n")
         varied = [f"scenario_{name}" if name in _COLUMNS else name for name in points[0]]
         keys = list(_variable_shapes(store))
+        types = _discrete_types(store)
         writer.writerow([*varied, *_COLUMNS, *keys, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
@@ -130,7 +138,7 @@ def write_results_csv(
                                 got["infeasible"][i] > 0,
                                 experiment.episodes.split,
                                 remarks,
-                                *(_variable_text(arrays, key, i) for key in keys),
+                                *(_variable_text(arrays, k, i, types.get(k)) for k in keys),
                                 CSV_VERSION,
                             ]
                         )
@@ -141,18 +149,23 @@ def write_layouts_csv(store: Store, path: Path) -> None:
     experiment = store.experiment
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        has_z = any(each.z for each in experiment.episodes.layouts or ())
+        has_z = experiment.scenarios[0].device_heights.any() or any(
+            each.z or any(each.device_heights_m or ()) for each in experiment.episodes.layouts or ()
+        )
         writer.writerow(["layout", "x", "y", "tx_power_dbm", *(["z"] if has_z else [])])
         for chunk in range(experiment.chunk_count):
             for batch in experiment.chunk(chunk).batches():
                 rooms = batch.rooms(experiment.scenarios[0])
-                powers = np.broadcast_to(rooms.scenario.tx_power_dbm, rooms.scenario.n_devices)
-                z = [batch.layouts[0].z] if batch.layouts and has_z else []
+                room = rooms.scenario
+                columns = np.empty((room.n_devices, 2))
+                columns[:, 0] = room.tx_power_dbm
+                columns[:, 1] = room.device_heights + (batch.layouts[0].z if batch.layouts else 0)
+                beside = columns[:, : 1 + has_z].tolist()
                 for layout, devices in zip(
                     _labels(batch.labels()), rooms.devices.tolist(), strict=True
                 ):
                     writer.writerows(
-                        [layout, *xy, p, *z] for xy, p in zip(devices, powers.tolist(), strict=True)
+                        [layout, *xy, *more] for xy, more in zip(devices, beside, strict=True)
                     )
 
 
@@ -235,6 +248,9 @@ def by_episode(store: Store) -> dict[str, Any]:
         variables |= _details(store, _antennas(store) | shapes)
         names = [key.removeprefix(VARIABLE) for key in shapes if key in variables]
         variables["variables"] = np.array(names, object)
+        if types := _discrete_types(store):
+            kinds = [types.get(VARIABLE + name, "") for name in names]
+            variables["discrete_types"] = np.array(kinds, object)
     return variables
 
 

@@ -11,7 +11,7 @@ from pinch_bench.report import style
 from pinch_bench.snr_map import SnrMap
 from pinch_env.checks import Floats
 from pinch_env.envs.rendering import draw_obstacles, guides_to_draw, marks_of_roles
-from pinch_env.physics.channel import feeds
+from pinch_env.physics import geometry
 from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 8
@@ -36,13 +36,12 @@ def figure_of(
         aspect=ratio * room.length / room.width,
         interpolation="nearest",
     )
-    x, y = guides_to_draw(room).T
-    axes.hlines(y, x, x + room.guide_length, "white", linewidth=0.5)
+    for line in guides_to_draw(room):
+        axes.plot(*line.T, "white", linewidth=0.5)
     boxes = draw_obstacles(axes, room, facecolor="0.8", edgecolor="black", linewidth=0.4)[:1]
     marks: dict[str, Any] = {"markersize": 5, "markeredgewidth": 0.6, "clip_on": False}
     (antennas,) = axes.plot(
-        positions,
-        feeds(room, positions)[:, 1],
+        *geometry.antenna_points(room, positions).T,
         "v",
         color="black",
         markeredgecolor="white",
@@ -69,8 +68,9 @@ def figure_of(
         )
     axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(0, room.length), ylim=(-half, half))
     axes.spines[:].set_visible(True)
+    raised = f" and z = {found.height_m:g} m" if room.device_heights.any() else ""
     heading = (
-        f"SNR (dB) at {found.tx_power_dbm:g} dBm: the mean power over a Gaussian spot with "
+        f"SNR (dB) at {found.tx_power_dbm:g} dBm{raised}: the mean power over a Gaussian spot with "
         f"σ = {float(f'{100 * found.spot_m:.2g}'):g} cm, which averages the fringes out"
     )
     figure.colorbar(image, location="top", aspect=40, pad=0.04).set_label(

@@ -16,8 +16,8 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "robust": ("#0072B2", "D", False, "-."),
     "per-slot": ("#56B4E9", "s", False, ":"),
     "conventional": ("#E69F00", "^", True, ":"),
-    "centred": ("#E69F00", "o", False, "-."),
-    "array": ("#E69F00", "s", False, "--"),
+    "centred": ("#8C510A", "o", False, "-."),
+    "array": ("#7B3294", "s", False, "--"),
     "element-wise": ("#000000", "D", False, "--"),
     "pso": ("#000000", "^", True, ":"),
     "constant-weights": ("#009E73", "o", False, "--"),
@@ -27,7 +27,7 @@ _OURS: dict[str, tuple[str, str, bool, Any]] = {
     "filter": ("#CC79A7", "s", True, ":"),
     "above": ("#009E73", "v", True, ":"),
     "above-trim": ("#009E73", "v", False, "--"),
-    "uniform": ("#777777", "_", True, "-."),
+    "uniform": ("#777777", ">", True, "-."),
     "random": ("#777777", "x", True, ":"),
     "gradient": ("#56B4E9", "<", False, "-."),
     "feedback": ("#CC79A7", ">", False, "--"),
@@ -70,15 +70,20 @@ def _hashed(name: str, attempt: int) -> tuple[str, str, bool, Any]:
 
 
 def of(names: Iterable[str], renamed: Mapping[str, str] | None = None) -> dict[str, Any]:
-    """Matplotlib's line arguments for each name. One pair of names in 512 would look the same,
-    and then the later of the two in the alphabet gives way. `renamed` maps a user's names for
-    baselines to ours."""
+    """Matplotlib's line arguments for each name. `renamed` maps names of baselines' rows to ours.
+
+    One pair of names in 512 would look the same, and then the later of the two in the alphabet
+    gives way. A second row of one baseline, such as another array, also takes a free colour.
+    """
     chosen: dict[str, tuple[str, str, bool, Any]] = {}
-    for name in sorted(set(names), key=lambda name: (name not in _OURS, name)):
-        own = _OURS.get((renamed or {}).get(name, name), _OURS.get(name))
-        tries = (_hashed(name, attempt) for attempt in range(20))
-        fresh = (each for each in tries if each not in chosen.values())
-        chosen[name] = own if own and own not in chosen.values() else next(fresh, _hashed(name, 0))
+    ours = {name: _OURS.get((renamed or {}).get(name, name), _OURS.get(name)) for name in names}
+    for name in sorted(ours, key=lambda name: (name not in _OURS, name)):
+        own = ours[name]
+        tries = [_hashed(name, attempt) for attempt in range(20)]
+        if own:
+            taken = {colour for colour, *_ in chosen.values()}
+            tries = [own, *sorted(tries, key=lambda each: each[0] in taken)]
+        chosen[name] = next((each for each in tries if each not in chosen.values()), tries[0])
     return {
         name: {
             "color": colour,

@@ -95,8 +95,9 @@ def _one_figure(
 
 def _legend_below(figure: Figure, axes: Axes) -> None:
     """Give the axes a legend below their label, for which the figure grows."""
-    columns = style.room_for_legend(figure, axes.get_legend_handles_labels()[1])
-    axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=columns, handlelength=3)
+    handles, names = style.legend_of(axes)
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.2)}
+    axes.legend(handles, names, ncols=style.room_for_legend(figure, names), handlelength=3, **below)
 
 
 def figure(
@@ -128,12 +129,12 @@ def figure(
             keys = draw_curves(axes, results, chosen, indices, line_style, outage)
             labelled = axes.get_legend_handles_labels()[1]
             for name, look in keys.items():
-                if (label := style.short_lines(name, 44)) not in labelled:
+                if (label := style.legend_label(name)) not in labelled:
                     axes.plot([], [], label=label, **look)
             if is_ours:
                 _legend_below(whole, axes)
             else:
-                axes.legend()
+                axes.legend(*style.legend_of(axes))
         else:
             usual = results.setting()
             names = rankings.legend_names(ranking.rows, results.scenarios, with_flaws=True)

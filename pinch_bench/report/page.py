@@ -21,6 +21,7 @@ _UNSET = {
     "min_spacing": "λ/2",
     "waveguide_y_m": "even",
     "slot_offsets_m": "even",
+    "waveguides": "along x",
 }
 
 
@@ -91,9 +92,17 @@ class Page:
             scenario |= {PREFIX + k: value_text(v) for k, v in fields["parameters"].items()}
         for name in results.points[0]:
             scenario[name] = ", ".join(dict.fromkeys(value_text(p[name]) for p in results.points))
+        if not any(each.has_rates for each in results.rankings):
+            scenario["access"] += ", whose rates the problem does not read"
+        for entry, parts in results.definitions.items():
+            for name in ("worst", "parameters"):
+                if parts.get(name) not in (None, {}):
+                    key = "default parameters" if name == "parameters" else name
+                    scenario[f"{key} of {entry.partition('=')[2]}"] = value_text(parts[name])
         if results.from_file:
             scenario["n_devices"] = "from the file"
-            scenario["tx_power_dbm"] += ", unless the file says"
+            for name in ("tx_power_dbm", "device_heights_m"):
+                scenario[name] += ", unless the file says"
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader("pinch_bench.report", "."),
             autoescape=True,

@@ -17,13 +17,15 @@ from matplotlib.figure import Figure
 
 from agents.storage import replacing
 from pinch_bench.report.table import one_line
+from pinch_bench.report.users_figure import EMBEDDED_FONTS, UsersFigure
 
 COLUMN_INCHES = 3.5
+_NO_WIDTH = "\u200b"
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "legend.frameon": False,
     "xtick.labelsize": 7, "ytick.labelsize": 7, "lines.linewidth": 1.1, "lines.markersize": 4,
     "axes.spines.top": False, "axes.spines.right": False, "grid.color": "0.9",
-    "axes.axisbelow": True, "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "axes.axisbelow": True, **EMBEDDED_FONTS,
     "text.parse_math": False, "text.usetex": False,  # a policy's name is text
 }  # fmt: skip
 
@@ -52,7 +54,7 @@ def set_title(figure: Figure, title: str) -> None:
 
 
 def new_axes(height: float) -> tuple[Figure, Axes]:
-    figure = Figure((COLUMN_INCHES, height), layout="constrained")
+    figure = UsersFigure((COLUMN_INCHES, height), layout="constrained")
     axes = figure.add_subplot()
     axes.grid(True)
     return figure, axes
@@ -95,6 +97,18 @@ def short(name: str, most: int = 34) -> str:
 def short_lines(name: str, most: int = 34) -> str:
     """Shorten each line of one of `legend_names`."""
     return "\n".join(short(line, most) for line in name.split("\n"))
+
+
+def legend_label(name: str) -> str:
+    """Return the label of a line. Matplotlib would leave out one that starts with "_"."""
+    label = short_lines(name, 44)
+    return _NO_WIDTH + label if label.startswith("_") else label
+
+
+def legend_of(axes: Axes) -> tuple[list[Any], list[str]]:
+    """Return the labelled lines of some axes, and their names as `legend_label` got them."""
+    handles, labels = axes.get_legend_handles_labels()
+    return handles, [label.removeprefix(_NO_WIDTH) for label in labels]
 
 
 def label(text: str, width: int = 52) -> str:

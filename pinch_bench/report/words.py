@@ -57,6 +57,8 @@ NAMES = {
     "obstacles": Name("Obstacles"),
     "position_noise_m": Name("Position noise", "m"),
     "layout": Name("Layout"),
+    "waveguides": Name("Waveguides", "m"),
+    "device_heights_m": Name("Device height", "m"),
 }
 _UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "uw": "µW", "hz": "Hz"}
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
@@ -120,6 +122,8 @@ def setting(name: str, value: Any) -> str:
         )
     if name == "obstacles":
         return "1 obstacle" if len(value) == 1 else f"{len(value) or 'no'} obstacles"
+    if name == "waveguides" and value is not None:  # the report's table has their ends
+        return "guides as given" if len(value) > 1 else f"guide {value_text(value)} m"
     if value is None:
         return f"{words.lower()} unset"
     if name in _SHORT:
@@ -140,9 +144,11 @@ def point(values: Mapping[str, Any]) -> str:
 
 def scenario(room: Scenario, without: Collection[str] = (), also: Collection[str] = ()) -> str:
     """The sizes, height and power, `also` these fields, and whatever departs from the paper."""
-    always = _ALWAYS
+    always: tuple[str, ...] = _ALWAYS
     if room.objective == "least-power":  # which ignores the power
         always = (*_ALWAYS[:-1], "target_rate")
+    if room.waveguides is not None:  # each has its own height
+        always = tuple(name for name in always if name != "height")
     usual = PRESETS[room.kind.preset].scenario  # the timing of a kind's own preset goes unsaid
     timing = {"step_seconds", "tracking_steps"} - changed_fields(room, usual).keys() - set(also)
     without = {*without, *timing, "parameters"}

@@ -8,7 +8,8 @@ from pinch_bench.running.experiment import BOUND, Cell
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import row_members
 from pinch_env.episodes.scorers import goal_of
-from pinch_env.physics.outcome import outcome_of, with_middle_codes
+from pinch_env.physics.outcome import outcome_of
+from pinch_env.physics.placement import Placement
 
 _WORST_LAYOUTS = 3
 _MOST_DRAWN = 4
@@ -42,9 +43,9 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
         else:
             scenario = rooms.scenario
             placed = positions if scenario.antennas.slide else np.isfinite(positions)
-            whole = with_middle_codes(scenario, placed)  # only its positions are drawn
+            whole = Placement.at_middle(scenario, placed)  # only its positions are drawn
             outcome = outcome_of(
-                scenario, rooms.channel(whole), whole, (), policy.task_for(scenario).allocation
+                scenario, rooms.channel(whole), placed, (), policy.task_for(scenario).allocation
             )
             clear = np.broadcast_to(
                 rooms.clear(outcome.positions[None]), (1, scenario.n_devices, placed.size)

@@ -19,8 +19,9 @@ from pinch_env.checks import one_of, whole_number
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rollout import measure
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics.outcome import with_middle_codes
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.users.definitions import definitions
 
 MAX_EPISODES = 10**7
 # Folders with another revision are refused. Replaying finds corrected results without that.
@@ -54,14 +55,12 @@ class Episodes:
         return Episodes(self.seed, self.start + start, self.start + stop, layouts, self.split)
 
     def batches(self) -> Iterator["Episodes"]:
-        """Parts in which every room has the same number of devices, powers and z."""
+        """Parts in which every room has the same number of devices, powers and heights."""
         if self.layouts is None:
             yield self
             return
         start = 0
-        for _, run in itertools.groupby(
-            self.layouts, lambda each: (len(each.devices), each.tx_power_dbm, each.z)
-        ):
+        for _, run in itertools.groupby(self.layouts, lambda each: each.settings):
             stop = start + len(list(run))
             yield self.part(start, stop)
             start = stop
@@ -84,7 +83,7 @@ def _try_users_code(scenario: Scenario) -> None:
     """A mistake in a user's scheme, objective or channel is an error, and no policy's failure."""
     if scenario.users_tables:
         rooms = Rooms(scenario, draws.episode_keys(0, 4, split=draws.Split.SAMPLING))
-        above = with_middle_codes(scenario, scenario.antennas.above(scenario, rooms.seen))
+        above = Placement.at_middle(scenario, scenario.antennas.above(scenario, rooms.seen))
         measure(rooms, above[:, None])
 
 
@@ -119,6 +118,7 @@ class Experiment:
                 _try_users_code(sized)
                 for contender in contenders:
                     contender.check(sized)
+        self.definitions = definitions(scenarios)
         self.controls: set[str] = set()
         stillest = self.sized(min(scenarios, key=mobility.walks))
         for contender in contenders:
@@ -190,6 +190,8 @@ class Experiment:
                 hasher.update(repr((layout.label, layout.tx_power_dbm)).encode())
                 hasher.update(layout.devices.tobytes())
                 hasher.update(repr(layout.z).encode() if layout.z else b"")
+                if any(layout.device_heights_m or ()):
+                    hasher.update(repr(layout.device_heights_m).encode())
             digest = hasher.hexdigest()[:16]
         return {
             "results revision": RESULTS_REVISION,

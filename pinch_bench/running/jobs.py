@@ -16,12 +16,14 @@ from pinch_bench.running.experiment import Episodes
 from pinch_env.draws import no_episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
 from pinch_env.episodes.rooms import Rooms, hides_truth, without_chance
-from pinch_env.faults import raise_if_fault, raise_if_interrupted
+from pinch_env.faults import ModelError, raise_if_fault, raise_if_interrupted
 from pinch_env.kernels.compiling import compile_from_now_on
 from pinch_env.physics.outcome import scored
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.slots import shown
 from pinch_env.policy import Policy
 from pinch_env.scenario import Scenario
+from pinch_env.users.functions import layout_text
 
 Arrays = dict[str, np.ndarray]
 BY_CELL = (*MEASURES, "rates", "worst_device", "infeasible", "misled")  # cells, then episodes
@@ -95,6 +97,13 @@ def _one_by_one(job: Job, batch: Episodes) -> Arrays:
     return _joined([_attempt(job, batch.part(i, i + 1)) for i in range(len(batch))])
 
 
+def _which_episode(job: Job, episode: Episodes) -> str:
+    """Say where the model failed, so that its author can repeat that."""
+    name = f"{'layout' if episode.layouts else 'episode'} {episode.labels()[0]!r}"
+    devices = layout_text(episode.rooms(job.cells[0][0]).devices[0])
+    return f"that stops the run at {name}, whose devices are at {devices}"
+
+
 def _attempt(job: Job, batch: Episodes) -> Arrays:
     """Try the whole batch; if that fails, find out on which episodes."""
     if job.time_limit and len(batch) > 1:
@@ -103,7 +112,13 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
     try:
         return _measure(job, batch)
     except (Exception, SystemExit) as error:  # a policy's own failure is a result
-        raise_if_fault(error)
+        try:
+            raise_if_fault(error)
+        except ModelError as fault:
+            if len(batch) == 1:
+                raise ModelError(f"{fault}; {_which_episode(job, batch)}") from fault
+            _one_by_one(job, batch)  # this raises it again with its episode, if one alone has it
+            raise
         if len(batch) > 1:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())
@@ -126,14 +141,14 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
 
 
 def _infeasible_as_seen(
-    policy: Policy, rooms: Rooms, placements: np.ndarray, allocation: str
+    policy: Policy, rooms: Rooms, placements: Placement, allocation: str
 ) -> np.ndarray:
     """Tell which episodes would break a constraint at some step even if what is seen were true."""
     known = without_chance(rooms.scenario)
     found = np.zeros(len(placements), bool)
-    for step in range(placements.shape[1]):
+    for step in range(placements.steps):
         seen = Rooms(known, no_episodes(len(placements)), rooms.seen)
-        state = policy.channel(seen, placements[:, step].copy())
+        state = policy.channel(seen, placements[:, step])
         found |= scored(known, state, allocation).more["cost"] > 0
         rooms.advance()
     return found
@@ -157,15 +172,16 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
     if kind not in _rehearsed:  # keeps our compiling out of the timing and the time limit
         compile_from_now_on()
         if contender.is_ours:
-            policy.decide(batch.part(0, 1).rooms(scenario), [[]])
+            policy.play_rooms(batch.part(0, 1).rooms(scenario), [[]])
         else:
             play(task, lambda _: np.zeros((1, *(task.action_space().shape or ()))), rooms.keys[:1])
         _rehearsed.add(kind)
     notes: list[list[str]] = [[] for _ in range(len(batch))]
     decide = functools.partial(episode.play, policy, rooms, notes)
-    began = time.perf_counter()
+    began = time.perf_counter() - policy.seconds_of_others
     placements = time_limits.within(job.time_limit, decide) if job.time_limit else decide()
-    seconds = (time.perf_counter() - began) / (len(batch) * placements.shape[1])
+    ended = time.perf_counter() - policy.seconds_of_others
+    seconds = (ended - began) / (len(batch) * placements.steps)
     found = [
         measures(batch.rooms(each), placements, allocation, policy.channel)
         for each, allocation in job.cells
@@ -174,11 +190,12 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         for cell, (each, allocation) in zip(found, job.cells, strict=True):
             as_seen = _infeasible_as_seen(policy, batch.rooms(each), placements, allocation)
             cell["misled"] = (cell["infeasible"] > 0) & ~as_seen
-    last, variables = policy.parts_of(rooms.scenario, placements[:, -1])
-    last = shown(scenario, last)
+    variables = placements[:, -1].variables
+    last = shown(scenario, placements.positions[:, -1])
     return {
         **{name: np.array([cell[name] for cell in found]) for name in found[0]},
-        **{VARIABLE + name: values for name, values in variables.items()},
+        # As floats or complex numbers, since NaN fills what an episode lacks.
+        **{VARIABLE + name: values * 1.0 for name, values in variables.items()},
         "seconds": np.full(len(batch), seconds),
         "positions": last
         if last.shape[1:] == (scenario.n_positions,)

@@ -236,8 +236,11 @@ def completed(
     watch = Watch()
     watch.workers = min(process_count(jobs), len(experiment.groups) * experiment.chunk_count)
     if watch.workers > 1 or scheduler:
-        for contender in experiment.contenders:
-            if not workers.can_travel(contender, required=bool(scheduler)):
+        sent: dict[str, Any] = {f"policy {each.name!r}": each for each in experiment.contenders}
+        if experiment.definitions:
+            sent[" or ".join(experiment.definitions)] = experiment.scenarios
+        for what, value in sent.items():
+            if not workers.can_travel(what, value, required=bool(scheduler)):
                 watch.workers = 1
     with contextlib.ExitStack() as stack:
         stack.enter_context(keeping_interrupts())

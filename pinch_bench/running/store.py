@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -15,8 +16,9 @@ from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.jobs import BY_CELL, Arrays
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
+from pinch_env.users.definitions import Definitions, edits, entry_names
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 CHUNK_VERSION = 5
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
@@ -91,19 +93,41 @@ class Store:
         """Take an empty folder, or one that this experiment, or a part of its policies, began."""
         path = self.folder / SETTINGS_FILE
         record = self.experiment.record()
+        stored: dict[str, Any] = {}
         known = []
         if path.exists():
-            known = self._stored_groups(storage.read_json(path, FORMAT_VERSION), record)
+            stored = storage.read_json(path, FORMAT_VERSION)
+            known = self._stored_groups(stored, record)
         elif not storage.is_empty(self.folder):
             raise ValueError(f"{self.folder} is not empty; choose a new folder")
         wanted = self._labels(self.experiment.groups)
         numbers = {label: number for number, label in enumerate(dict.fromkeys(known + wanted))}
         self._numbers = [numbers[label] for label in wanted]
-        if len(numbers) > len(known):
-            storage.write_json(
-                path, {"format_version": FORMAT_VERSION, **record, "groups": [*numbers]}
-            )
+        now = self.experiment.definitions
+        if "definitions" in stored:  # for an older folder, replaying alone decides
+            self._drop_edited(stored["definitions"], list(numbers))
+        if len(numbers) > len(known) or now != stored.get("definitions", {}):
+            record |= {"definitions": now, "groups": [*numbers]}
+            storage.write_json(path, {"format_version": FORMAT_VERSION, **record})
         (self.folder / "chunks").mkdir(exist_ok=True)
+
+    def _drop_edited(self, stored: Definitions, labels: list[str]) -> None:
+        """Set aside the chunks of every point whose objective, or other entry, has been edited."""
+        edited = edits(stored, self.experiment.definitions)
+        if not edited:
+            return
+        stale = {
+            point
+            for point, scenario in enumerate(self.experiment.scenarios)
+            if edited.keys() & set(entry_names(scenario))
+        }
+        numbers = [n for n, label in enumerate(labels) if stale & {p for p, _ in json.loads(label)}]
+        chunks = [path for n in numbers for path in self.folder.glob(f"chunks/{n}-*.npz")]
+        self.notes.append(
+            f"Played anew, since {'; '.join(edited.values())}. The old results are in "
+            f"{self._moved_aside(chunks)}."
+        )
+        warnings.warn(self.notes[-1], stacklevel=2)
 
     def _path(self, group: int, chunk: int) -> Path:
         return self.folder / "chunks" / f"{self._numbers[group]}-{chunk}.npz"
@@ -157,11 +181,14 @@ class Store:
 
     def set_aside(self, groups: Collection[int]) -> Path:
         """Move these groups' chunks, and all that was made from them, to a new subfolder."""
+        chunks = range(self.experiment.chunk_count)
+        return self._moved_aside([self._path(group, chunk) for group in groups for chunk in chunks])
+
+    def _moved_aside(self, chunks: list[Path]) -> Path:
         aside = next(
             p for n in itertools.count(1) if not (p := self.folder / f"replaced-{n}").exists()
         )
         (aside / "chunks").mkdir(parents=True)
-        chunks = [self._path(g, c) for g in groups for c in range(self.experiment.chunk_count)]
         for path in [*(self.folder / name for name in _RESULT_FILES), *chunks]:
             if path.exists():
                 path.rename(aside / path.relative_to(self.folder))

@@ -10,12 +10,15 @@ import numpy as np
 
 from agents.storage import read_json
 from pinch_bench.running import store
+from pinch_bench.running.experiment import Cell
 from pinch_env.checks import Floats
 
 
 class StoredEpisodes:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, own: store.Store | None = None) -> None:
+        """A run passes its `own` store, so that its report does not depend on `results.mat`."""
         self.folder = folder
+        self._store = own
         self.settings = read_json(folder / store.SETTINGS_FILE, store.FORMAT_VERSION)
 
     @cached_property
@@ -28,7 +31,11 @@ class StoredEpisodes:
 
     def scores(self, point: int, policies: list[str]) -> Floats:
         """Return the scores at a point, of shape (policies, episodes)."""
-        return self._scores[:, list(map(self.settings["policies"].index, policies)), point].T
+        if self._store is None:
+            return self._scores[:, list(map(self.settings["policies"].index, policies)), point].T
+        names = [each.name for each in self._store.experiment.contenders]
+        cells = (Cell(point, names.index(name)) for name in policies)
+        return np.array([self._store.column(cell, "score") for cell in cells])
 
     @cached_property
     def _homes(self) -> dict[tuple[int, str], tuple[int, int]]:

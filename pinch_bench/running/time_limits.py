@@ -1,13 +1,16 @@
 """Policies that take too long: naming them, and giving up on them."""
 
 import contextlib
+import contextvars
 import ctypes
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 NOTICE_SECONDS = 15.0
@@ -17,13 +20,31 @@ class _Abandoned(BaseException):
     """Not an Exception, so that a policy's own `except Exception` lets it pass."""
 
 
+def _torch_modes() -> list[Callable[[], Any]]:
+    """Return makers of contexts that give another thread this one's `no_grad` and `autocast`."""
+    if (torch := sys.modules.get("torch")) is None:
+        return []
+    modes = [
+        partial(torch.inference_mode, torch.is_inference_mode_enabled()),
+        partial(torch.set_grad_enabled, torch.is_grad_enabled()),
+    ]
+    for device in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
+        modes.append(partial(torch.autocast, device, torch.get_autocast_dtype(device)))
+    return [*modes]
+
+
 def within(seconds: float, work: Callable[[], Result]) -> Result:
     """`work()`, or a TimeoutError. A thread serves on every system and inside Dask's workers."""
     future: Future[Result] = Future()
+    context = contextvars.copy_context()  # NumPy's `errstate` is in it
+    modes = _torch_modes()
 
     def run() -> None:
         try:
-            future.set_result(work())
+            with contextlib.ExitStack() as stack:
+                for mode in modes:
+                    stack.enter_context(mode())
+                future.set_result(context.run(work))
         except BaseException as error:
             future.set_exception(error)
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from baselines.packing import packed, unpacked
-from pinch_bench.policies.contender import Contender
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.time_limits import Watch
@@ -32,13 +31,13 @@ def _run_packed(place: tuple[int, int], payload: bytes) -> Finished:
     return *place, jobs.run(job)
 
 
-def can_travel(contender: Contender, required: bool) -> bool:
-    """Whether a policy can be sent to another process."""
+def can_travel(what: str, value: Any, required: bool) -> bool:
+    """Whether a policy, or a scenario with a user's entries, can be sent to another process."""
     try:
-        packed(contender)
+        packed(value)
     except Exception as error:  # whatever a user's object raises
         raise_if_fault(error)
-        message = f"policy {contender.name!r} cannot be sent to workers ({error})"
+        message = f"{what} cannot be sent to workers ({error})"
         if required:
             raise ValueError(message) from None
         warnings.warn(f"{message}; running in this process", stacklevel=2)

@@ -110,6 +110,8 @@ class Ranking:
     """Why its intervals may cover the true means in less than 95 % of runs, if they may."""
     covers_seeds: bool = False
     """Whether the intervals of a row of seeds allow for the seeds. Earlier releases' did not."""
+    has_rates: bool = True
+    """Whether the objective reads the devices' rates. If not, the access scheme has no say."""
 
     @property
     def bound(self) -> float | None:
@@ -221,9 +223,9 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
         *(text for each in contenders for text in each.policy.remarks(scenario)),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
     ]
-    goal = scenario.goal
-    if goal.has_constraints and (rates_of(store, point, members) < goal.worst_score).any():
-        remarks.append(goal.worst_is_better())
+    worst = scenario.goal.worst_score if scenario.goal.has_constraints else None
+    if worst is not None and (rates_of(store, point, members) < worst).any():
+        remarks.append(scenario.problem.worst_is_better())
     misled = np.mean([store.column(Cell(point, index), "misled") > 0 for index in members])
     if misled > _OFTEN:
         remarks.append(
@@ -358,6 +360,7 @@ def rank(store: Store, point: int, reference: str) -> Ranking:
         failure_value=quantity.signed(store.failure_score(point)) if has_failures else 0.0,
         failures_rank_last=rank_last,
         covers_seeds=True,
+        has_rates=scenario.goal.has_rates(scenario),
         interval_caveat=_interval_caveat(
             scenario,
             {row.policy: values[row.policy] for row in rows if not (row.failures or row.capped)},

@@ -16,6 +16,8 @@ from torch import Tensor
 
 from pinch_env.checks import one_of
 from pinch_env.differentiable.rates import rates_of
+from pinch_env.differentiable.transforms import check_has_numbers
+from pinch_env.faults import ModelError
 from pinch_env.physics import channel, factors, links
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import checked_positions
@@ -42,7 +44,7 @@ def _called(what: str, function: Any, state: State, most_dimensions: int) -> Ten
     try:
         result = called(what, function, state)
     except ValueError as error:
-        raise ValueError(f"{error}; {hint}") from error
+        raise ModelError(f"{error}; {hint}") from error
     if not isinstance(result, Tensor):
         raise ValueError(f"{what} returned no tensor; {hint}")
     if result.shape[:1] != (count,) or result.ndim > most_dimensions:
@@ -60,7 +62,8 @@ def _only_for(state: State, rows: Tensor) -> State:
         return tensor.where(rows.reshape(-1, *[1] * (tensor.ndim - 1)), tensor.detach())
 
     variables = {name: gated(each) for name, each in state.variables.items()}
-    arrays: Any = {name: gated(getattr(state, name)) for name in ("devices", "antennas", "links")}
+    names = "devices", "antennas", "links", "settings"
+    arrays: Any = {name: gated(getattr(state, name)) for name in names}
     return dataclasses.replace(state, variables=variables, **arrays)
 
 
@@ -70,7 +73,7 @@ def _verdict(state: State, masks: bool) -> tuple[Tensor, dict[str, Tensor]]:
     A value is `worst`, with no gradient, where the problem gives none. With `masks`, it also is
     wherever a constraint is broken.
     """
-    problem = state.scenario.goal
+    problem = state.scenario.problem
     name = f"objective={state.scenario.objective!r}"
     margins = {}
     counts = torch.ones(len(state.devices), dtype=torch.bool, device=state.devices.device)
@@ -97,6 +100,7 @@ def _checked_variables(scenario: Scenario, given: Any) -> dict[str, Tensor]:
         name: value if isinstance(value, Tensor) else torch.tensor(np.array(value))
         for name, value in (given or {}).items()
     }
+    check_has_numbers("differentiable.score", *tensors.values())
     if not any(each.is_meta for each in tensors.values()):
         sets.checked({name: each.numpy(force=True) for name, each in tensors.items()})
     return tensors
@@ -109,8 +113,8 @@ def _check_model(scenario: Scenario) -> None:
     ]
     if not (scenario.objective in ("min", "sum") or scenario.goal.sees_state):
         unserved.append("objective")
-    if scenario.kind.needs_switch:
-        unserved.append(scenario.kind.switch)
+    if scenario.switched_kind.needs_switch:
+        unserved.append(scenario.switched_kind.switch)
     if unserved:
         name = unserved[0]
         raise ValueError(
@@ -128,6 +132,7 @@ def _check_tensors(scenario: Scenario, devices: Tensor, positions: Tensor) -> No
         if tensor.shape[-len(shape) :] != shape:
             wanted = ", ".join(map(str, shape))
             raise ValueError(f"{name} must have shape (..., {wanted}), got {tuple(tensor.shape)}")
+        check_has_numbers("differentiable.score", tensor)
         if not (tensor.is_meta or tensor.isfinite().all()):
             raise ValueError(f"{name} must be finite")
     spacing = torch.finfo(torch.float32).eps * (scenario.length + scenario.width)
@@ -189,9 +194,11 @@ def _value_and_margins(
     if scenario.goal.sees_state:
         for name, each in sets.sets.items():
             value = values[name].to(terms if each.is_complex else x)
+            if each.n_options:  # it is given, and has no gradient
+                value = value.bool() if each.dtype is bool else value.long()
             values[name] = value.expand(batch + each.shape).reshape(-1, *each.shape)
         state = state_of(scenario, rooms, x, terms, values)
-        state = _TensorState(scenario, rooms, state.antennas, state.links, values, allocation)
+        state = _TensorState(scenario, rooms, state.antennas, state.links, values, allocation, x)
         found, margins = _verdict(state, masks)
         return found.reshape(batch), {k: v.reshape(batch + v.shape[1:]) for k, v in margins.items()}
     rates = rates_of(scenario, links.of_terms(scenario, terms), allocation)
@@ -210,7 +217,8 @@ def score(
 
     It has loss, coupling and obstacles, and like `evaluate` nothing random. Antennas that are too
     close or off their guides are scored as they stand, with a warning, so that a penalty can push
-    them back. The max-min rate of `oma`, and `sdma`, have first derivatives only.
+    them back. The max-min rate of `oma`, and `sdma`, have first derivatives only, and a second one
+    is an error. So are the transforms of `torch.func`.
 
     Args:
         scenario: Sliding antennas with a built-in access scheme. The objective is "min", "sum", or
@@ -218,7 +226,8 @@ def score(
         devices: Their x and y in metres, shape (..., M, 2). Use float64, since phases need it.
         positions: Each antenna's x in metres, guide after guide, shape (..., K·N).
         allocation: "optimal" shares for the objective, or "equal" ones.
-        variables: For a `Problem` that has variables, a tensor for each by its name.
+        variables: For a `Problem` that has variables, a tensor for each by its name. A `Choice` or
+            `Binary` is taken as given, and has no gradient.
 
     Returns:
         The scores, shape (...), on the inputs' device.

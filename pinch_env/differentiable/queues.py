@@ -14,12 +14,14 @@ from torch import Tensor
 
 from pinch_env import draws
 from pinch_env.checks import whole_number
+from pinch_env.differentiable.transforms import check_has_numbers
 from pinch_env.episodes import encoding, traffic_encoding
 from pinch_env.episodes.effects import traffic
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, MAX_HORIZON
 from pinch_env.episodes.tasks.queueing import first_positions
-from pinch_env.physics import channel, factors, placement
+from pinch_env.faults import raise_if_fault
+from pinch_env.physics import channel, factors, geometry, placement
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.queues import served
 from pinch_env.scenario import Scenario
@@ -41,14 +43,16 @@ def _pushed(scenario: Scenario, wanted: Tensor) -> Tensor:
 
     Antennas that touch move as one, by the mean of their wishes, and not at all at a guide's end.
     """
+    guides = scenario.guide_lines
     if scenario.n_antennas == 1:  # the usual case, which needs no groups
-        feeds = torch.from_numpy(scenario.guides[:, 0])
-        return wanted.clamp(feeds, feeds + scenario.guide_length)
+        return wanted.clamp(
+            torch.tensor(guides.starts), torch.tensor(guides.starts + guides.lengths)
+        )
     found = placement.pushed(scenario, wanted.detach().numpy())
-    along = placement.from_feeds(scenario, found)
+    along = geometry.from_feeds(scenario, found)
     groups = np.cumsum(np.diff(along, prepend=-np.inf) > scenario.spacing + _TOUCHING_M, axis=-1)
     together = groups[..., None] == groups[..., None, :]
-    at_an_end = (along < _TOUCHING_M) | (along > scenario.guide_length - _TOUCHING_M)
+    at_an_end = (along < _TOUCHING_M) | (along > guides.lengths[:, None] - _TOUCHING_M)
     is_free = ~(together & at_an_end[..., None, :]).any(axis=-1, keepdims=True)
     slopes = torch.from_numpy(is_free * together / together.sum(axis=-1, keepdims=True))
     change = (wanted - wanted.detach()).reshape(*along.shape, 1)
@@ -81,10 +85,10 @@ class _Asker:
                 actions = self._policy(observations)
                 self._like = observations
                 return actions
-            except RuntimeError as error:
-                if "double" not in str(error).lower():
-                    raise
+            except Exception as error:  # each of torch's layers refuses float64 in its own way
+                raise_if_fault(error)
                 self._like = observations.float()
+                return self._policy(observations.float())
         return self._policy(observations.to(self._like))
 
     def __call__(self, observations: Tensor) -> Tensor:
@@ -93,6 +97,7 @@ class _Asker:
         if not isinstance(actions, Tensor) or actions.shape != shape:
             found = tuple(actions.shape) if isinstance(actions, Tensor) else type(actions).__name__
             raise ValueError(f"the policy must return a tensor of shape {shape}, got {found}")
+        check_has_numbers("differentiable.delay", actions.double())
         if not actions.isfinite().all():
             raise ValueError("the policy returned an action that is not finite")
         return actions.to(observations)

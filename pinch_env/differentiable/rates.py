@@ -5,14 +5,31 @@ powers of `sdma` come from an iteration. They are solved on the CPU, and their s
 the conditions that hold at the optimum.
 """
 
-from typing import Any
+from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from pinch_env.physics.access import oma, sdma
 from pinch_env.scenario import Scenario
+
+
+class _Slopes(torch.autograd.Function):
+    """Passes slopes on, and raises an error where they are differentiated by their `inputs`.
+
+    With torch's own `once_differentiable`, `hessian` takes such slopes for constants in silence.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, slopes: Tensor, *inputs: Tensor) -> Tensor:
+        return slopes.clone()
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> NoReturn:
+        raise RuntimeError(
+            "the max-min shares of oma and the powers of sdma come from an iteration, and have "
+            'first derivatives only; allocation="equal" and the other schemes have all'
+        )
 
 
 class _MaxMinRate(torch.autograd.Function):
@@ -21,6 +38,7 @@ class _MaxMinRate(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, gains: Tensor) -> Tensor:
         ctx.slopes = torch.zeros_like(gains)
+        ctx.save_for_backward(gains)
         if gains.is_meta:  # it has a shape and no numbers
             return gains.sum(-1)
         rates, slopes = oma.ceiling(gains.detach().cpu().double().contiguous().numpy(), "min", 1)
@@ -28,9 +46,8 @@ class _MaxMinRate(torch.autograd.Function):
         return torch.from_numpy(rates[:, 0]).to(gains)
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        return upstream[:, None] * ctx.slopes
+        return upstream[:, None] * _Slopes.apply(ctx.slopes, *ctx.saved_tensors)
 
 
 class _DualPowers(torch.autograd.Function):
@@ -51,7 +68,6 @@ class _DualPowers(torch.autograd.Function):
         return powers
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:
         channel, powers = (each.detach() for each in ctx.saved_tensors)
         is_served = powers > 0
@@ -72,9 +88,10 @@ class _DualPowers(torch.autograd.Function):
         system[:, :count, :count] = torch.stack(rows, dim=1) + torch.diag_embed(~is_served)
         system[:, :count, count] = -is_served.to(powers)
         system[:, count, :count] = powers
-        by_logs = (upstream * powers).where(is_served, 0)
+        by_logs = (upstream.detach() * powers).where(is_served, 0)
         weights = (by_logs[:, None] @ torch.linalg.pinv(system)[:, :count, :count])[:, 0]
-        return torch.autograd.grad(levels, channel, -weights)[0], None
+        (slopes,) = torch.autograd.grad(levels, channel, -weights.detach())
+        return _Slopes.apply(slopes, upstream, ctx.saved_tensors[0]), None
 
 
 def rates_of(scenario: Scenario, found: Any, allocation: str) -> Tensor:
@@ -86,4 +103,5 @@ def rates_of(scenario: Scenario, found: Any, allocation: str) -> Tensor:
     if (scenario.access, allocation) == ("sdma", "optimal"):
         rates: Any = sdma.rates(found, _DualPowers.apply(found, goal.shares_for))
         return rates
-    return scenario.scheme.share(found, goal.shares_for, allocation)[1]
+    rates = scenario.scheme.share(found, goal.shares_for, allocation)[1]
+    return rates

@@ -124,6 +124,9 @@ class PinchingUplinkEnv(_SingleEnv, gym.Env):
     Actions are clipped, sorted within each guide and moved to the nearest placement that keeps the
     spacing. If the objective is a `Problem` with variables, their numbers follow the positions.
 
+    With `n_slots`, there is a number for each of the K·S slots in place of the positions. A slot is
+    on if its number is above 0 and among its guide's N largest, and `info` has `active`.
+
     ## Observation
     `Box(-1, 1, (2M,), float32)`
 

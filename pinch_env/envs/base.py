@@ -46,7 +46,7 @@ class TaskHolder:
         idle = conditions.idle_fields([scenario], [conditions.IN_TIME] if task.moving else [])
         for name in set(task.kind.ignores) & set(given) & changed_fields(scenario).keys():
             idle[name] = f"{name} changes nothing in {task.env_id}, which gives no feedback."
-        if task.observe_variables and scenario.n_actions == scenario.n_positions:
+        if task.observe_variables and not task.sets.size:
             idle["observe_variables"] = "observe_variables changes nothing here: there are none."
         if task.allocation != "optimal" and not allocation_acts(scenario):
             idle["allocation"] = f"allocation changes nothing here: {NOTHING_SHARED}."
@@ -81,8 +81,9 @@ class TaskHolder:
     def _enter_next_scenario(self) -> None:
         """Switch to the scenario that was set, unless a comparison is dictating the episodes."""
         if self._next_task is not None and self.task.recording is None:
-            vars(self.task).clear()  # wrappers hold on to the task, so it stays the same object
-            vars(self.task).update(vars(self._next_task))
+            # Wrappers hold on to the task, so the same object is set up again.
+            new = self._next_task
+            type(new).__init__(self.task, new.scenario, **Rules.of(new).arguments())
             self._next_task = None
             self.spec = self.spec
 

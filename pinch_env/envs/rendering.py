@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
 from pinch_env.episodes.effects.traffic import burst_rate
+from pinch_env.episodes.snapshot import snapshot
 from pinch_env.episodes.tasks import Task
+from pinch_env.physics import geometry
 from pinch_env.scenario import Scenario
 
 _MOST_LABELS = 16
@@ -67,8 +69,10 @@ class _Spreader(Artist):
 
 
 def guides_to_draw(scenario: Scenario) -> Floats:
-    """The feeds (K, 2), or none where the scenario stands for a fixed array."""
-    return scenario.guides[:0] if scenario.arrangement == "array" else scenario.guides
+    """Each guide's feed and far end (K, 2, 2), or none where it stands for a fixed array."""
+    guides = scenario.guide_lines
+    lines = np.stack([guides.feeds, guides.ends], axis=1)[..., :2]
+    return lines[:0] if scenario.arrangement == "array" else lines
 
 
 def draw_obstacles(axes: Axes, scenario: Scenario, **look: Any) -> list[Rectangle]:
@@ -88,7 +92,7 @@ def draw_obstacles(axes: Axes, scenario: Scenario, **look: Any) -> list[Rectangl
 
 def marks_of_roles(scenario: Scenario, count: int) -> dict[str, tuple[str, str, list[int]]]:
     """For each role that a problem gives `count` devices: its marker, colour and devices."""
-    roles = getattr(scenario.goal, "roles", ()) or ("device",)
+    roles = scenario.roles or ("device",)
     found: dict[str, tuple[str, str, list[int]]] = {}
     for device in range(count):
         role = roles[min(device, len(roles) - 1)].replace("$", r"\$").lstrip("_")[:24]  # as text
@@ -114,27 +118,18 @@ def draw_room(
     axes.add_patch(Rectangle((0, -half), length, 2 * half, facecolor="0.97", edgecolor="0.6"))
     draw_obstacles(axes, scenario, facecolor="0.6", alpha=0.55, linewidth=0)
     guides = guides_to_draw(scenario)
-    for k, (x, y) in enumerate(guides):
-        ends = [x, x + scenario.guide_length]
-        name = "_" if k else "waveguide"
-        axes.plot(
-            ends,
-            [y, y],
-            color="0.35",
-            linewidth=2.5 if len(scenario.guides) == 1 else 1.5,
-            label=name,
-        )
+    for k, line in enumerate(guides):
+        width = 2.5 if len(guides) == 1 else 1.5
+        axes.plot(*line.T, color="0.35", linewidth=width, label="_" if k else "waveguide")
     if not scenario.antennas.slide:
-        on_a_guide = scenario.n_positions // scenario.n_waveguides
-        every = scenario.slot_positions, np.repeat(scenario.guides[:, 1], on_a_guide)
-        axes.plot(*every, "|", color="0.35", markersize=5, markeredgewidth=0.6)
+        every = geometry.antenna_points(scenario, scenario.slot_positions)
+        axes.plot(*every.T, "+", color="0.35", markersize=5, markeredgewidth=0.6)
     if len(guides):
-        axes.plot(*guides.T, "s", color="0.2", markersize=6, label="feed")
+        axes.plot(*guides[:, 0].T, "s", color="0.2", markersize=6, label="feed")
     antennas = np.empty((0, 2))
     if positions is not None:
         xs = positions.ravel()
-        ys = np.repeat(scenario.guides[:, 1], len(xs) // scenario.n_waveguides)
-        antennas = np.column_stack([xs, ys])[np.isfinite(xs)]
+        antennas = geometry.antenna_points(scenario, xs)[np.isfinite(xs)]
         if len(devices) * len(antennas) <= _MOST_LABELS**2:
             links = np.broadcast_to(clear, (len(devices), len(xs)))[:, np.isfinite(xs)]
             for (m, n), seen in np.ndenumerate(links):
@@ -178,7 +173,7 @@ def draw_room(
         _Spreader(
             labels,
             np.array([*devices, *antennas]) if labels else devices[:0],
-            guides[:, 1],
+            guides[guides[:, 0, 1] == guides[:, 1, 1], 0, 1],  # labels avoid those along x
         )
     )
     axes.set(xlim=(-0.04 * length, 1.04 * length), ylim=(-1.5 * half, 1.5 * half))
@@ -246,20 +241,12 @@ class Viewer:
     def frame(self, task: Task, room: int) -> NDArray[np.uint8]:
         """Draw one room of a task as it was last scored."""
         axes = self._axes
-        scored = task.last_scored()
+        seen = snapshot(task, room)
         axes.clear()
-        if scored is None:
-            draw_room(axes, task.scenario, task.rooms.devices[room])
-        else:
-            devices, positions, rates, clear = (part[room] for part in scored)
-            queues = task.queues(room)
-            draw_room(
-                axes, task.scenario, devices, positions, queues[0] if queues else rates, clear=clear
-            )
-            if queues:
-                draw_queues(axes, task.scenario, devices, *queues)
-        caption = "" if scored is None else task.caption(room)
-        title = axes.set_title(caption, loc="left", fontsize=11, parse_math=False)
+        draw_room(axes, task.scenario, seen.devices, seen.positions, seen.numbers, clear=seen.clear)
+        if seen.queues:
+            draw_queues(axes, task.scenario, seen.devices, *seen.queues)
+        title = axes.set_title(seen.caption, loc="left", fontsize=11, parse_math=False)
         add_key(axes)
         _keep_key_off(title, axes)
         canvas = self._figure.canvas

@@ -8,23 +8,25 @@ import numpy as np
 
 from pinch_env.checks import Floats, finite_array, real_number
 from pinch_env.episodes import encoding
+from pinch_env.episodes.channel_choices import ChoiceActions
 from pinch_env.episodes.channel_variables import following
 from pinch_env.physics import links, reception
 from pinch_env.physics.state import state_of
-from pinch_env.physics.variables import Variables
+from pinch_env.physics.variables import Choice, Variables
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.parameters import PREFIX
 
 DEFAULT_WAVELENGTHS = 48.0
 MOST_LINKS = 4096
 _SHIFT_RATE = 4.0  # shifts are linear in a small action, and geometric in a large one
+_LARGEST_BONUS = 10.0  # of a slot, in the merit's unit
 Shown = Mapping[str, Sequence[float]]  # settings to observe, and the two ends of each one's range
 
 
 def refusal(scenario: Scenario) -> str:
     """Say why channel actions do not serve the scenario, or return ""."""
-    if not scenario.antennas.slide:
-        return "slides antennas, and these are fixed slots"
+    if not (scenario.antennas.slide or scenario.has_variables):
+        return "serves slots only under a problem with variables"
     if scenario.n_devices > 64 or scenario.n_devices * scenario.n_positions > MOST_LINKS:
         return f"takes at most 64 devices and {MOST_LINKS} links (devices × antennas)"
     return ""
@@ -33,7 +35,7 @@ def refusal(scenario: Scenario) -> str:
 class ChannelEncoding:
     """What channel actions stand for in one scenario.
 
-    It needs the problem only for its `variables`, which may be given in its place.
+    It needs the problem only for its `variables` and `carriers`, which may be given in its place.
     """
 
     def __init__(
@@ -41,13 +43,20 @@ class ChannelEncoding:
         scenario: Scenario,
         wavelengths: float = DEFAULT_WAVELENGTHS,
         variables: Variables | None = None,
+        carriers: Sequence[float] = (),
     ) -> None:
-        if reason := refusal(scenario):
+        if variables is None and (reason := refusal(scenario)):
             raise ValueError(f"ChannelActions {reason}")
         self.scenario = scenario
         self.wavelengths = real_number("wavelengths", wavelengths, 0.5, 1000)
         self.variables = variables or scenario.goal.variables_in(scenario)
-        ways = {name: following(scenario, each) for name, each in self.variables.sets.items()}
+        self.carriers = carriers if variables else scenario.goal.carriers_in(scenario)
+        ways = {
+            name: ChoiceActions(scenario, each, self.carriers)
+            if isinstance(each, Choice)
+            else following(scenario, each)
+            for name, each in self.variables.sets.items()
+        }
         self._following = {name: way for name, way in ways.items() if way}
         self.shifts = slice(0, scenario.n_positions)
         self.weights = slice(self.shifts.stop, self.shifts.stop + scenario.n_devices + 1)
@@ -59,6 +68,13 @@ class ChannelEncoding:
         """For each number of an action that picks an option, how many there are. Else 0."""
         for name, each in self._following.items():
             self.options[self._parts[name]][each.size - len(each.options) :] = each.options
+        choices = {name: way for name, way in ways.items() if isinstance(way, ChoiceActions)}
+        pairings = [(way, self._parts[name]) for name, way in choices.items() if way.moves_antennas]
+        self._pairing = pairings[0] if pairings else None  # of nodes with guides or carriers
+        self.moves_antennas = np.arange(self.size) < self.weights.stop
+        """Which numbers of an action the positions depend on."""
+        if self._pairing:
+            self.moves_antennas[self._pairing[1]] = True
 
     def checked(self, actions: object, batch: tuple[int, ...]) -> Floats:
         """Return actions with the leading dimensions `batch` as rows in [−1, 1], or raise."""
@@ -70,15 +86,30 @@ class ChannelEncoding:
             )
         return encoding.within(array.reshape(-1, self.size), 1)
 
-    def antenna_actions(self, devices: Floats, actions: Floats) -> encoding.Singles:
-        """Return the positions' part (B, K·N) of the plain actions, for devices (B, M, 2)."""
+    def _placed(
+        self, devices: Floats, actions: Floats, weights: Floats, carriers: Sequence[float] = ()
+    ) -> encoding.Singles:
         scenario = self.scenario
         shifts = np.sinh(_SHIFT_RATE * actions[:, self.shifts]) / np.sinh(_SHIFT_RATE)
+        if scenario.antennas.slide:
+            metres = shifts * scenario.guide_lines.antenna_lengths
+            placed = reception.placed(
+                scenario, devices, metres, weights, self.wavelengths, carriers
+            )
+            return encoding.encode_positions(scenario, placed)
+        on = reception.switched(scenario, devices, _LARGEST_BONUS * shifts, weights)
+        return encoding.encode_positions(scenario, on)
+
+    def antenna_actions(self, devices: Floats, actions: Floats) -> encoding.Singles:
+        """Return the antennas' part (B, K·N or K·S) of the plain actions, for devices (B, M, 2)."""
         weights = np.ascontiguousarray(actions[:, self.weights])
-        positions = reception.placed(
-            scenario, devices, shifts * scenario.guide_length, weights, self.wavelengths
-        )
-        return encoding.encode_positions(scenario, positions)
+        if self._pairing is None:
+            return self._placed(devices, actions, weights)
+        choice, part = self._pairing
+        found = np.empty((len(actions), self.scenario.n_positions), np.float32)
+        for rows, own, carriers in choice.receptions(devices, actions[:, part], weights):
+            found[rows] = self._placed(devices[rows], actions[rows], own, carriers)
+        return found
 
     def completed(
         self, devices: Floats, antennas: encoding.Singles, actions: Floats
@@ -88,9 +119,8 @@ class ChannelEncoding:
         codes = {name: actions[:, part] for name, part in self._parts.items()}
         if self._following:
             positions = encoding.decode_positions(scenario, antennas.astype(np.float64))
-            state = state_of(
-                scenario, devices, positions, links.terms(scenario, devices, positions), {}
-            )
+            terms = links.terms(scenario, devices, scenario.antennas.places(scenario, positions))
+            state = state_of(scenario, devices, positions, terms, {})
             for name, each in self._following.items():
                 codes[name] = each.codes(state, codes[name])
         return np.hstack([antennas, *codes.values()], dtype=np.float32)
@@ -105,8 +135,7 @@ class ChannelEncoding:
 def setting(scenario: Scenario, name: str) -> Any:
     """Return the value of a field or of a "parameters.name", or None if there is no such thing."""
     if name.startswith(PREFIX):
-        parameters = {**getattr(scenario.goal, "parameters", {}), **scenario.parameters}
-        return parameters.get(name.removeprefix(PREFIX))
+        return scenario.all_parameters.get(name.removeprefix(PREFIX))
     return getattr(scenario, name) if name in Scenario.__dataclass_fields__ else None
 
 

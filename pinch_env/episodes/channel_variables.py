@@ -11,7 +11,7 @@ from pinch_env.scenario import Scenario
 _STEEPEST_TILT = 3
 
 
-def _option(numbers: Floats, count: int) -> np.ndarray:
+def option(numbers: Floats, count: int) -> np.ndarray:
     """Turn numbers in [−1, 1] into one of `count` options each. The number 0 is option 0."""
     return np.floor(numbers * count / 2 + 0.5).astype(int) % count
 
@@ -32,7 +32,7 @@ class BeamActions:
         self.size = self._streams + scenario.n_devices + 1 + len(self.options)
 
     def codes(self, state: State, actions: Floats) -> Floats:
-        hold, conjugate, axis, audience = map(_option, actions[:, -4:].T, self.options)
+        hold, conjugate, axis, audience = map(option, actions[:, -4:].T, self.options)
         found = np.empty((len(actions), *self._shape), complex)
         for key in set(zip(hold.tolist(), conjugate.tolist(), axis.tolist(), strict=True)):
             (rows,) = np.nonzero((hold == key[0]) & (conjugate == key[1]) & (axis == key[2]))

@@ -10,9 +10,10 @@ from pinch_env.checks import Floats, finite_array, real_array
 from pinch_env.kernels import observation as kernel
 from pinch_env.kernels.observation import PAIR_FEATURES
 from pinch_env.kernels.placement import decode
-from pinch_env.physics import factors
-from pinch_env.physics.channel import Complexes, by_guide
-from pinch_env.physics.placement import from_feeds, in_room
+from pinch_env.physics import factors, geometry, slots
+from pinch_env.physics.channel import Complexes
+from pinch_env.physics.geometry import Geometry, by_guide, in_room
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 Singles = NDArray[np.float32]
@@ -66,35 +67,60 @@ def decode_devices(scenario: Scenario, observations: Floats | Singles) -> Floats
     return devices.reshape(-1, scenario.n_devices, 2)
 
 
-def encode_positions(scenario: Scenario, positions: Floats) -> Singles:
-    """The one-step action that asks for `positions`."""
-    along = from_feeds(scenario, positions).reshape(positions.shape)
-    return np.clip(2 * along / scenario.guide_length - 1, -1, 1).astype(np.float32)
+def scaled_positions(scenario: Scenario, positions: Floats) -> Floats:
+    """Return positions (..., K·N) with −1 at their guides' feeds, and 1 at the far ends."""
+    fed = geometry.fed(scenario, positions)
+    return np.clip(2 * fed / scenario.guide_lines.antenna_lengths - 1, -1, 1)
 
 
-def encode_placement(scenario: Scenario, placement: Floats) -> Singles:
-    """The one-step actions for rows of positions that any variables' codes follow."""
-    positions, codes = np.split(placement, [scenario.n_positions], axis=-1)
-    return np.concatenate([encode_positions(scenario, positions), codes], -1, dtype=np.float32)
+def encode_positions(scenario: Scenario, positions: np.ndarray) -> Singles:
+    """The one-step action that asks for `positions`, or for the slots that are on."""
+    if not scenario.antennas.slide:
+        return np.where(positions, np.float32(1), np.float32(-1))
+    return scaled_positions(scenario, positions).astype(np.float32)
 
 
-def decode_placement(scenario: Scenario, actions: Floats | Singles) -> Floats:
-    """The rows of positions and codes that one-step actions (B, `n_actions`) ask for."""
-    positions, codes = np.split(finite_array("action", actions), [scenario.n_positions], axis=-1)
-    return np.hstack(
-        [decode_positions(scenario, np.ascontiguousarray(positions)), within(codes, 1)]
+def with_codes(of_antennas: Singles, placement: Placement) -> Singles:
+    """Return whole actions: the antennas' part, and then a placement's variables."""
+    if placement.codes is None:
+        return of_antennas
+    return np.concatenate([of_antennas, placement.codes], axis=-1, dtype=np.float32)
+
+
+def split(scenario: Scenario, actions: Floats | Singles) -> tuple[Floats, Floats]:
+    """Split actions (B, `n_actions`) into the antennas' part, and the variables' codes."""
+    array = finite_array("action", actions)
+    of_antennas, codes = array[..., : scenario.n_positions], array[..., scenario.n_positions :]
+    return np.ascontiguousarray(of_antennas), within(codes, 1)
+
+
+def encode_placement(scenario: Scenario, placement: Placement) -> Singles:
+    """The one-step actions that ask for a `placement`."""
+    return with_codes(encode_positions(scenario, placement.positions), placement)
+
+
+def decode_placement(scenario: Scenario, actions: Floats | Singles) -> Placement:
+    """The placements that one-step actions (B, `n_actions`) ask for."""
+    of_antennas, codes = split(scenario, actions)
+    sets = scenario.goal.variables_in(scenario)
+    return Placement(
+        decode_positions(scenario, of_antennas), sets=sets, codes=codes if sets.size else None
     )
 
 
-def decode_positions(scenario: Scenario, actions: Floats) -> Floats:
-    """One-step actions (B, N) mapped onto their guides, clipped, sorted and projected."""
+def decode_positions(scenario: Scenario, actions: Floats) -> np.ndarray:
+    """One-step actions (B, N) mapped onto their guides, clipped, sorted and projected.
+
+    With slots, the result says which are on.
+    """
+    if not scenario.antennas.slide:
+        return slots.largest(scenario, within(finite_array("action", actions), 1))
+    lengths = scenario.guide_lines.lengths
     if scenario.n_waveguides == 1:
-        positions, finite = decode(actions, scenario.spacing, scenario.length)
+        positions, finite = decode(actions, scenario.spacing, lengths)
     else:
         each = by_guide(scenario, actions)
-        along, finite = decode(
-            each.reshape(-1, each.shape[-1]), scenario.spacing, scenario.guide_length
-        )
+        along, finite = decode(each.reshape(-1, each.shape[-1]), scenario.spacing, lengths)
         positions = in_room(scenario, along.reshape(each.shape))
     if not finite:
         finite_array("action", actions.squeeze(0) if len(actions) == 1 else actions)
@@ -164,19 +190,31 @@ def against_strongest(sums: Complexes) -> Complexes:
 
 def link_scale(scenario: Scenario) -> float:
     """What an observation multiplies a link's term by, so that it lies in [−1, 1]."""
-    return scenario.height / factors.headroom(scenario)
+    return scenario.clearance / factors.headroom(scenario)
 
 
 def encode_feedback(
-    scenario: Scenario, seen: Floats, positions: Floats, terms: Complexes
+    scenario: Scenario,
+    seen: Floats,
+    positions: Floats,
+    terms: Complexes,
+    at_hand: Geometry | None = None,
 ) -> Singles:
     """The multi-step observation, from what the base station knows and nothing else."""
     scale = scenario.gain_scale
     if scenario.factors and (headroom := factors.headroom(scenario)) > 1:
         terms = terms / headroom
         scale = scale * headroom**2
-    room = scenario.link, scale, scenario.length, scenario.width
-    out = kernel.feedback(*room, seen, positions, terms, scenario.guides)
+    room = (
+        scenario.link_constants,
+        scale,
+        scenario.length,
+        scenario.width,
+        scenario.guide_lines.ranges,
+    )
+    along, offset = at_hand or geometry.of(scenario, seen)
+    places = geometry.fed(scenario, positions)
+    out = kernel.feedback(terms, *room, seen, along, offset, positions, places)
     if scenario.n_waveguides > 1:
         sums = against_strongest(np.einsum("...n->...", by_guide(scenario, terms)))
         sums /= np.maximum(sums.real.max(axis=-1, keepdims=True), 1e-300)
@@ -187,7 +225,7 @@ def encode_feedback(
 def observed_positions(scenario: Scenario, observations: Floats | Singles) -> Floats:
     """The antennas (B, K·N) in a multi-step observation."""
     scaled = observations[:, layout_of(scenario).positions].astype(np.float64)
-    return (scaled + 1) * (scenario.length / 2)
+    return (scaled + 1) * (scenario.guide_lines.antenna_ranges / 2)
 
 
 def decode_feedback(scenario: Scenario, observations: Floats) -> tuple[Floats, Floats, Complexes]:

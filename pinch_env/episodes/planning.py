@@ -7,6 +7,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.tasks import Task
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 
@@ -19,32 +20,39 @@ def as_observed(scenario: Scenario, devices: Floats) -> Floats:
     return encoding.decode_devices(scenario, encoding.encode_devices(scenario, devices))
 
 
-def as_acted(scenario: Scenario, positions: Floats) -> Floats:
+def as_acted(scenario: Scenario, positions: np.ndarray) -> np.ndarray:
+    """Positions (B, K·N), with any variables' codes behind them, as an action would give them."""
+    return placed_as_acted(scenario, Placement.of(scenario, positions)).rows()
+
+
+def placed_as_acted(scenario: Scenario, placement: Placement) -> Placement:
     """Placements (B, ...) as the one-step environment would realise them."""
     if not scenario.antennas.slide:
-        return positions
-    actions = encoding.encode_placement(scenario, positions)
-    return encoding.decode_placement(scenario, actions.astype(np.float64))
+        return placement
+    return encoding.decode_placement(scenario, encoding.encode_placement(scenario, placement))
 
 
 class PlanFollower:
-    """Turns observations into actions that carry out `plan`: layouts (B, M, 2) to (B, N).
+    """Turns observations into actions that carry out `plan`: layouts (B, M, 2) to placements.
 
     In a multi-step task it plans anew whenever the layout changes, and every antenna heads for
     its place in the plan as fast as it may.
     """
 
-    def __init__(self, task: Task, plan: Callable[[Floats], Floats]) -> None:
+    def __init__(self, task: Task, plan: Callable[[Floats], Placement | np.ndarray]) -> None:
         self._task = task
         self._plan = plan
-        self._layouts = self._targets = np.empty(0)
+        self._layouts = np.empty(0)
+
+    def _planned(self, layouts: Floats) -> Placement:
+        return Placement.of(self._task.scenario, self._plan(layouts))
 
     def __call__(self, observations: Floats | encoding.Singles) -> np.ndarray:
         scenario = self._task.scenario
         layouts = encoding.decode_devices(scenario, observations)
         if self._task.terminates:
-            return encoding.encode_placement(scenario, self._plan(layouts))
+            return encoding.encode_placement(scenario, self._planned(layouts))
         if not np.array_equal(layouts, self._layouts):
-            self._targets = as_acted(scenario, self._plan(layouts))
+            self._targets = placed_as_acted(scenario, self._planned(layouts))
             self._layouts = layouts
         return self._task.actions_toward(observations, self._targets)

@@ -10,6 +10,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.physics.placement import Placement
 
 # While a recording plays: the keys that its task would have used, and those that it used instead.
 # A wrapper's second environment that is reset like the first then meets the same episode.
@@ -28,7 +29,7 @@ class Episode(NamedTuple):
 
     start: np.ndarray | None
     actions: np.ndarray
-    placements: np.ndarray
+    placements: Placement
     scores: Floats
     """The environment's own, step by step."""
     overruled: bool
@@ -83,6 +84,8 @@ class Recording:
     """An earlier recording's `shown`, which the task then shows in front of `DecoyRooms`."""
     over: np.ndarray | bool = False
     """The episodes that a wrapper has declared over, though the task may go on."""
+    placements: list[Placement] = field(default_factory=list)
+    """At each step, the `positions` with their variables."""
 
     def replaces(self, keys: Keys) -> None:
         """Let other environments that are reset to `keys` meet this recording's episodes."""
@@ -98,6 +101,7 @@ class Recording:
         self.started = True
         self.actions = []
         self.positions = []
+        self.placements = []
         self.scores = []
         self.running = []
         self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
@@ -116,33 +120,32 @@ class Recording:
                 array[...] = earlier
         self.shown.append([array.copy() for array in arrays])
 
-    def before_step(self, positions: np.ndarray | None) -> None:
-        """Note the start, and whether the antennas have moved since the last step."""
-        if positions is None or self.stopped:
+    def before_step(self, running: np.ndarray, positions: np.ndarray | None) -> None:
+        """Note the start, and any move since the last step. `running` episodes have not ended."""
+        if self.stopped:
             return
-        if self.positions:
-            last = self.positions[-1][:, : positions.shape[1]]  # without any variables' codes
-            self.teleported |= not np.array_equal(positions, last)
-        else:
+        self._running = running & ~np.asarray(self.over)
+        if positions is not None and self.placements:
+            self.teleported |= not np.array_equal(positions, self.positions[-1])
+        elif positions is not None:
             self.start = positions.copy()
 
-    def on_step(
-        self, running: np.ndarray, actions: np.ndarray, positions: np.ndarray, scores: Floats
-    ) -> None:
-        """Keep one step of all episodes. `running` says which had not ended before it."""
+    def on_step(self, actions: np.ndarray, placement: Placement, scores: Floats) -> None:
+        """Keep one step of all episodes."""
         if not self.stopped:
-            self.running.append(running & ~np.asarray(self.over))
+            self.running.append(self._running)
             self.actions.append(actions.copy())
-            self.positions.append(positions.copy())
+            self.placements.append(placement[:])
+            self.positions.append(self.placements[-1].positions)
             self.scores.append(scores.copy())
 
     def episode(self, row: int) -> Episode:
         """Return all that was kept of one episode of the batch."""
         steps = sum(each[row] for each in self.running)
-        actions, placements, scores = (
-            np.array([each[row] for each in part[:steps]])
-            for part in (self.actions, self.positions, self.scores)
+        actions, scores = (
+            np.array([each[row] for each in part[:steps]]) for part in (self.actions, self.scores)
         )
+        placements = Placement.stacked([each[row] for each in self.placements])[:steps]
         start = None if self.start is None else self.start[row]
         return Episode(
             start,

@@ -12,9 +12,11 @@ from pinch_env.draws import Keys
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import Task
+from pinch_env.physics.placement import Placement
 
 MEASURES = ("min_rate", "sum_rate", "score")
 MOST_RATES = 2**14
+Channel = Callable[[Rooms, Placement], Any]  # to what a scorer takes
 
 
 def play(
@@ -23,31 +25,31 @@ def play(
     keys: Keys,
     devices: Floats | None = None,
     starts: np.ndarray | None = None,
-) -> Floats:
+) -> Placement:
     """Play the episodes `keys` to their end, with `act` choosing the actions.
 
     `devices` replaces the layouts that the keys draw, and `starts` the task's first placements.
-    Returns the placements that count, shape (B, T, K·N): every step's if the task runs in time, and
+    Returns the placements that count, shape (B, T, ...): every step's if the task runs in time, and
     else the last.
     """
     options: dict[str, Any] = {"devices": devices}
     if starts is not None:
         options[task.placement_name] = starts
     observations, _ = task.reset(keys, options)
-    placements: list[Floats] = []
+    placements: list[Placement] = []
     while task.steps_left:
         observations = task.step(task.shaped(act(observations), (len(keys),)))[0]
         if not task.moving:
             placements.clear()
-        placements.append(task.placement.copy())
-    return np.stack(placements, axis=1)
+        placements.append(task.placement)
+    return Placement.stacked(placements, axis=1)
 
 
 def measures(
     rooms: Rooms,
-    placements: np.ndarray,
+    placements: Placement | np.ndarray,
     allocation: str = "optimal",
-    channel: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
+    channel: Channel = Rooms.channel,
 ) -> dict[str, Floats]:
     """Each episode's `MEASURES`, whatever its scorer adds, and the devices' `rates` (B, S, M).
 
@@ -56,21 +58,22 @@ def measures(
     an episode has more than `MOST_RATES` of them. A problem adds the share of its steps that were
     `infeasible`, and has NaN for all rates unless it asks for them.
     """
+    placements = Placement.of(rooms.scenario, placements)
     total = np.zeros((len(MEASURES), len(placements)))
     scorer = rooms.scenario.kind.scorer(rooms, allocation)
     rates = []
     broken = []
     unknown = np.full(rooms.devices.shape[:2], np.nan)
-    stride = math.ceil(placements.shape[1] / max(MOST_RATES // rooms.scenario.n_devices, 1))
-    for step in range(placements.shape[1]):
-        info = scorer.step(channel(rooms, placements[:, step].copy()))[1]
+    stride = math.ceil(placements.steps / max(MOST_RATES // rooms.scenario.n_devices, 1))
+    for step in range(placements.steps):
+        info = scorer.step(channel(rooms, placements[:, step]))[1]
         total += [info.get(name, unknown[:, 0]) for name in MEASURES]
         if step % stride == 0:
             rates.append(info.get("rates", unknown))
         if "cost" in info:
             broken.append(info["cost"] > 0)
         rooms.advance()
-    means = dict(zip(MEASURES, total / placements.shape[1], strict=True))
+    means = dict(zip(MEASURES, total / placements.steps, strict=True))
     if broken:
         means["infeasible"] = np.mean(broken, axis=0)
     return means | {"rates": np.stack(rates, axis=1)} | scorer.summary()
@@ -78,9 +81,9 @@ def measures(
 
 def measure(
     rooms: Rooms,
-    placements: np.ndarray,
+    placements: Placement | np.ndarray,
     allocation: str = "optimal",
-    channel: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
+    channel: Channel = Rooms.channel,
 ) -> Floats:
     """Each episode's min rate, sum rate and score, shape (3, B)."""
     found = measures(rooms, placements, allocation, channel)
@@ -89,9 +92,9 @@ def measure(
 
 def score(
     rooms: Rooms,
-    placements: np.ndarray,
+    placements: Placement | np.ndarray,
     allocation: str = "optimal",
-    gains: Callable[[Rooms, np.ndarray], np.ndarray] = Rooms.channel,
+    gains: Channel = Rooms.channel,
 ) -> Floats:
     """Return each episode's score, shape (B,)."""
     return measure(rooms, placements, allocation, gains)[2]

@@ -12,8 +12,10 @@ from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.effects import mobility, pilots, position_error
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics import factors, links
+from pinch_env.physics import factors, geometry, links
 from pinch_env.physics.channel import Complexes
+from pinch_env.physics.geometry import Geometry
+from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
 
@@ -49,8 +51,10 @@ class Rooms:
     placement is scored at `later`, where the devices are once the latency has passed.
     """
 
-    step: np.ndarray | int
+    step: np.ndarray | int = 0
     """Steps since the start: one number while the rooms keep in step, else one for each."""
+    _walks: mobility.RandomWaypoints | None = None
+    _geometries: tuple[tuple[Floats, Geometry], ...] = ()
 
     def __init__(self, scenario: Scenario, keys: draws.Keys, devices: Floats | None = None) -> None:
         self.scenario = scenario
@@ -71,6 +75,18 @@ class Rooms:
             return self.devices
         return self._walks.foresee(self.devices, self.scenario.latency_s)
 
+    def geometry_of(self, devices: Floats) -> Geometry:
+        """Return the geometry of `devices`, `seen` or `later`, kept while they stand still.
+
+        A walk replaces those arrays and never writes to them, so an array stands for its numbers.
+        """
+        for known, found in self._geometries:
+            if known is devices:
+                return found
+        found = geometry.of(self.scenario, devices)
+        self._geometries = (*self._geometries[-2:], (devices, found))
+        return found
+
     def advance(self) -> None:
         """Let one step of time pass."""
         self.step = self.step + 1
@@ -83,15 +99,17 @@ class Rooms:
 
     def one_by_one(self) -> Iterator["Rooms"]:
         """Each of these new rooms as a batch of one. Their devices must stand still."""
-        rows = zip(self.keys[:, None], self.devices[:, None], self.seen[:, None], strict=True)
-        for keys, devices, seen in rows:
+        each = (
+            values.swapaxes(0, 1).copy()[:, :, None] for values in self.geometry_of(self.devices)
+        )
+        arrays = self.keys[:, None], self.devices[:, None], self.seen[:, None], map(Geometry, *each)
+        for keys, devices, seen, own in zip(*arrays, strict=True):
             room = Rooms.__new__(Rooms)  # all is drawn already
             room.scenario = self.scenario
             room.keys = keys
-            room.step = 0
             room.devices = room.later = devices
             room.seen = seen
-            room._walks = None
+            room._geometries = ((devices, own),)
             yield room
 
     def replaced(self, rows: NDArray[np.bool_], new: "Rooms") -> "Rooms":
@@ -112,15 +130,18 @@ class Rooms:
     def terms(self, positions: Floats, devices: Floats | None = None) -> Complexes:
         """Return the true links (B, M, K·N), to the devices as they are scored or to `devices`."""
         devices = self.later if devices is None else devices
-        return links.terms(self.scenario, devices, positions, self.keys)
+        return links.terms(self.scenario, devices, positions, self.keys, self.geometry_of(devices))
 
-    def channel(self, placement: np.ndarray) -> Any:
+    def channel(self, placement: Placement | np.ndarray) -> Any:
         """Return what `scored` takes of placements (B, ...): their true channel, or their state."""
-        return self.scenario.goal.judged(self.scenario, self.later, placement, self.keys)
+        at_hand = self.geometry_of(self.later)
+        return self.scenario.goal.judged(self.scenario, self.later, placement, self.keys, at_hand)
 
     def gains(self, positions: Floats) -> Floats:
         """The true gains, shape (B, M)."""
-        found = self.scenario.antennas.channel(self.scenario, self.later, positions, self.keys)
+        found = self.scenario.antennas.channel(
+            self.scenario, self.later, positions, self.keys, None
+        )
         return found if found.ndim == 2 else gains_of(found)
 
     def feedback(self, positions: Floats) -> Complexes:

@@ -18,6 +18,8 @@ class Rules:
     horizon: int | None = None
     start: str | None = None
     observe_variables: bool | None = None
+    at_once: bool = False
+    """Whether it switches slots in the one-step environment, and not one at a time."""
 
     def __post_init__(self) -> None:
         """A value that no kind of episode takes is an error, even where it would not be used."""
@@ -33,7 +35,9 @@ class Rules:
         """Return the rules by which a task was made."""
         horizon = None if task.horizon == task.usual_horizon else task.horizon
         start = None if task.start == task.usual_start else task.start
-        return cls(task.env_id, task.allocation, horizon, start, task.observe_variables or None)
+        at_once = task.terminates and task.scenario.switched_kind.at_once
+        observes = task.observe_variables or None
+        return cls(task.env_id, task.allocation, horizon, start, observes, at_once)
 
     @property
     def kind(self) -> Kind:
@@ -45,7 +49,8 @@ class Rules:
 
     def arguments(self) -> dict[str, Any]:
         """Return the environment's keyword arguments that differ from its defaults."""
-        given = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "env"}
+        names = "allocation", "horizon", "start", "observe_variables"
+        given = {name: getattr(self, name) for name in names}
         return {name: value for name, value in given.items() if value not in (None, "optimal")}
 
     def task(self, scenario: Scenario) -> Task:
@@ -56,7 +61,8 @@ class Rules:
         """
         own = self.kind
         arguments = self.arguments()
-        kind = scenario.kind if scenario.kind.switch and not own.needs_switch else own
+        keeps_own = own.needs_switch or (self.at_once and scenario.kind.at_once)
+        kind = scenario.kind if scenario.kind.switch and not keeps_own else own
         if kind is not own:
             arguments = {name: arguments[name] for name in arguments if name in kind.arguments}
             if kind.runs_in_time:

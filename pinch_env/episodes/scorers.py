@@ -52,6 +52,10 @@ class Scorer:
         """Each episode's `worst_device` and `rates` so far, where these are no means of steps."""
         return {}
 
+    def queues(self, room: int) -> tuple[Floats, np.ndarray] | None:
+        """Return each device's backlog and whether its source is on, if it keeps queues."""
+        return None
+
     def replaced(self, rows: np.ndarray, new: "Scorer") -> "Scorer":
         """This scorer, with the `new` one's episodes in its `rows`."""
         merged = copy.copy(self)
@@ -133,6 +137,9 @@ class QueueScorer(Scorer):
         info = self._info(times, times * rates)
         self._sent = self._sent + info["rates"]
         return info["score"].copy(), info
+
+    def queues(self, room: int) -> tuple[Floats, np.ndarray]:
+        return self.backlogs[room], self.sending[room]
 
     def summary(self) -> dict[str, Floats]:
         """Return the longest of the devices' delays, and each device's mean rate so far."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
+from pinch_env.physics.arrays import like
 from pinch_env.scenario import Scenario
 
 
@@ -26,7 +27,8 @@ def size(scenario: Scenario) -> int:
 
 def scaled(scenario: Scenario, positions: Floats, backlogs: Floats) -> tuple[Floats, Floats]:
     """Return the positions and the backlogs as an observation has them. Tensors work too."""
-    return (positions * (2 / scenario.length) - 1).clip(-1, 1), backlogs / (1 + backlogs)
+    scale = like(positions, np.asarray(2 / scenario.guide_lines.antenna_ranges))
+    return (positions * scale - 1).clip(-1, 1), backlogs / (1 + backlogs)
 
 
 def encode(scenario: Scenario, queues: Queues) -> encoding.Singles:

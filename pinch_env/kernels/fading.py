@@ -6,6 +6,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit
+from pinch_env.kernels.channel import distance, turns
 from pinch_env.kernels.draws import Keys, child, unit
 from pinch_env.kernels.elementary import phasor
 
@@ -15,18 +16,20 @@ PATHS = 32
 @jit
 def factors(
     link: Link,
-    guides: Floats,
     devices: Floats,
+    along: Floats,
+    offset: Floats,
     positions: Floats,
+    places: Floats,
     keys: Keys,
     stream: int,
     kappa: float,
 ) -> np.ndarray:
     """Shape (B, M, K·N). Guide k and device m have the numbers from 96 (m K + k) of the stream on:
-    every θ_p, then every u_p's direction, then every φ_p, in turns."""
-    batch = len(devices)
-    n_devices = devices.shape[1]
-    count = positions.shape[1] // len(guides)
+    every θ_p, then every u_p's direction, then every φ_p, in turns. `places` are the `positions` as
+    distances from their feeds."""
+    guides, batch, n_devices = along.shape
+    count = positions.shape[1] // guides
     out = np.empty((batch, n_devices, positions.shape[1]), np.complex128)
     direct = math.sqrt(kappa / (kappa + 1))
     scattered = 1 / math.sqrt((kappa + 1) * PATHS)
@@ -40,19 +43,18 @@ def factors(
         key = child(keys[b], stream)
         for m in range(n_devices):
             x, y = devices[b, m, 0], devices[b, m, 1]
-            for k in range(len(guides)):
+            for k in range(guides):
                 for i in range(3 * PATHS):
-                    drawn[i] = unit(key, 3 * PATHS * (m * len(guides) + k) + i)
+                    drawn[i] = unit(key, 3 * PATHS * (m * guides + k) + i)
                 for p in range(len(slopes)):
                     cosine, sine = phasor(drawn[PATHS + p])
-                    slopes[p] = phasor(drawn[p])[0] * link[0]
-                    offsets[p] = (cosine * x + sine * y) * link[0] + drawn[2 * PATHS + p]
+                    slopes[p] = phasor(drawn[p])[0] * link.turns_a_metre
+                    offsets[p] = (cosine * x + sine * y) * link.turns_a_metre + drawn[2 * PATHS + p]
                 for n in range(k * count, (k + 1) * count):
                     place = positions[b, n]
-                    turns = link[0] * math.sqrt(
-                        (x - place) ** 2 + (y - guides[k, 1]) ** 2 + link[2]
-                    )
+                    r = distance(along[k, b, m], offset[k, b, m], places[b, n])
+                    direct_turns = turns(link, r, 0.0)
                     for p in range(len(slopes)):
-                        real[p], imag[p] = phasor(slopes[p] * place + offsets[p] - turns)
+                        real[p], imag[p] = phasor(slopes[p] * place + offsets[p] - direct_turns)
                     out[b, m, n] = complex(direct + scattered * real.sum(), scattered * imag.sum())
     return out

@@ -11,17 +11,22 @@ _SKIN_M = 1e-9  # taken off each face, so that a ray which only touches a box do
 
 
 @jit
-def amplitudes(
-    boxes: Floats, height: float, devices: Floats, positions: Floats, ys: Floats
-) -> Floats:
-    """The factors (B, M, C) on the links to antennas at `positions` (B, C) and `ys` (C,)."""
-    out = np.ones((len(devices), devices.shape[1], positions.shape[1]))
+def amplitudes(boxes: Floats, devices: Floats, heights: Floats, antennas: Floats) -> Floats:
+    """The factors (B, M, C) on the links from `devices` (B, M, 2) to `antennas` (B, C, 3).
+
+    The devices have one of the `heights` each, or one for all.
+    """
+    n_devices = devices.shape[1]
+    count = antennas.shape[1]
+    out = np.ones((len(devices), n_devices, count))
     flat = out.ravel()
     left = 10 ** (-boxes[:, 5] / 20)
     x = np.empty(_BLOCK)
     y = np.empty(_BLOCK)
+    z = np.empty(_BLOCK)
     per_x = np.empty(_BLOCK)
     per_y = np.empty(_BLOCK)
+    per_z = np.empty(_BLOCK)
     b = 0
     m = 0
     n = 0
@@ -30,24 +35,27 @@ def amplitudes(
         for i in range(len(part)):
             x[i] = devices[b, m, 0]
             y[i] = devices[b, m, 1]
-            per_x[i] = positions[b, n] - x[i]
-            per_y[i] = ys[n] - y[i]
+            z[i] = heights[m if len(heights) > 1 else 0]
+            per_x[i] = antennas[b, n, 0] - x[i]
+            per_y[i] = antennas[b, n, 1] - y[i]
+            per_z[i] = antennas[b, n, 2] - z[i]
             n += 1
-            if n == len(ys):
+            if n == count:
                 n = 0
                 m += 1
-                if m == devices.shape[1]:
+                if m == n_devices:
                     m = 0
                     b += 1
         for i in range(len(part)):
             per_x[i] = 1 / per_x[i] if per_x[i] != 0 else 1e300
             per_y[i] = 1 / per_y[i] if per_y[i] != 0 else 1e300
+            per_z[i] = 1 / per_z[i]  # no device is level with an antenna
         for k in range(len(boxes)):
             x_from = boxes[k, 0] + _SKIN_M
             x_to = boxes[k, 1] - _SKIN_M
             y_from = boxes[k, 2] + _SKIN_M
             y_to = boxes[k, 3] - _SKIN_M
-            top = min((boxes[k, 4] - _SKIN_M) / height, 1.0)
+            top = boxes[k, 4] - _SKIN_M
             factor = left[k]
             for i in range(len(part)):
                 # The shares of the way to the antenna at which the ray meets each face's plane.
@@ -55,8 +63,10 @@ def amplitudes(
                 c = (x_to - x[i]) * per_x[i]
                 d = (y_from - y[i]) * per_y[i]
                 e = (y_to - y[i]) * per_y[i]
-                enters = max(max(min(a, c), min(d, e)), 0.0)
-                leaves = min(min(max(a, c), max(d, e)), top)
+                f = (top - z[i]) * per_z[i]
+                rises = per_z[i] > 0
+                enters = max(max(min(a, c), min(d, e)), 0.0 if rises else max(f, 0.0))
+                leaves = min(min(max(a, c), max(d, e)), min(f, 1.0) if rises else 1.0)
                 part[i] *= factor if enters < leaves else 1.0
     return out
 

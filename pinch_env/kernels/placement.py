@@ -1,4 +1,7 @@
-"""Projection onto the placements that keep their order, their spacing and the waveguide."""
+"""Projection onto the placements that keep their order, their spacing and the waveguide.
+
+A row has one guide's distances from its feed. The rows take the K `lengths` in turn.
+"""
 
 import math
 
@@ -48,32 +51,37 @@ def sort_row(x: Floats) -> None:
 
 
 @jit_unless_quick(lambda positions, *_: 1e-5 * positions.size)
-def project(positions: Floats, spacing: float, length: float) -> Floats:
-    """Project each row of (B, N) without sorting it: antennas that meet push each other."""
+def project(positions: Floats, spacing: float, lengths: Floats) -> Floats:
+    """Project each row of (B·K, N) without sorting it: antennas that meet push each other."""
     out = positions.copy()
     work = np.empty((2, out.shape[1]))
-    for b in range(len(out)):
-        project_row(out[b], spacing, length, work)
+    for k in range(len(lengths)):
+        for b in range(k, len(out), len(lengths)):
+            project_row(out[b], spacing, lengths[k], work)
     return out
 
 
 @jit_unless_quick(lambda actions, *_: 1e-5 * actions.size * actions.shape[1])
-def decode(actions: Floats, spacing: float, length: float) -> tuple[Floats, bool]:
-    """Map actions (B, N) onto the guide, sort and project. Also say whether all were finite."""
+def decode(actions: Floats, spacing: float, lengths: Floats) -> tuple[Floats, bool]:
+    """Map actions (B·K, N) onto their guides, sort and project. Say if all were finite."""
     out = np.empty_like(actions)
     count = actions.shape[1]
     work = np.empty((2, count))
-    lanes = np.empty((count + 1, min(len(out), _LANES)))
+    step = _LANES - _LANES % len(lengths)  # so that a lane stays with one guide
+    lanes = np.empty((count + 2, min(len(out), step)))
     room = lanes[count]
+    length = lanes[count + 1]
+    for i in range(len(length)):
+        length[i] = lengths[i % len(lengths)]
     finite = True
-    for first in range(0, len(out), _LANES):
+    for first in range(0, len(out), step):
         asked = actions[first:]
-        rows = out[first : first + _LANES]
+        rows = out[first : first + step]
         for n in range(count):
             x = lanes[n]
             for i in range(len(rows)):
                 finite &= abs(asked[i, n]) < math.inf
-                x[i] = (min(max(asked[i, n], -1.0), 1.0) + 1) * (length / 2)
+                x[i] = (min(max(asked[i, n], -1.0), 1.0) + 1) * (length[i] / 2)
             for j in range(n, 0, -1):  # the network of `sort_row`, for all rows at once
                 low, high = lanes[j - 1], lanes[j]
                 for i in range(len(rows)):
@@ -84,5 +92,5 @@ def decode(actions: Floats, spacing: float, length: float) -> tuple[Floats, bool
                 room[i] = min(room[i], lanes[n, i] - lanes[n - 1, i]) if n else math.inf
         for i in range(len(rows)):
             if room[i] < spacing:
-                project_row(rows[i], spacing, length, work)
+                project_row(rows[i], spacing, length[i], work)
     return out, finite

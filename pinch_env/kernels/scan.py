@@ -13,19 +13,18 @@ _ROUNDS = 12
 
 
 @jit
-def tabulate(link: Link, devices: Floats, places: Floats, table: Floats) -> None:
+def tabulate(link: Link, along: Floats, offset: Floats, places: Floats, table: Floats) -> None:
     """Fill `table` (2, M, K) with the real and imaginary terms of an antenna at each place."""
-    for m in range(len(devices)):
-        x = devices[m, 0]
-        y = devices[m, 1]
+    for m in range(len(along)):
+        own_along, own_offset = along[m], offset[m]
         real = table[0, m]
         imag = table[1, m]
         for k in range(len(places)):
-            real[k], imag[k] = lossless_term(link, x, y, places[k])
-    if link[3] > 0:
+            real[k], imag[k] = lossless_term(link, own_along, own_offset, places[k])
+    if link.guide_decay > 0:
         for k in range(len(places)):
             left = decay(link, places[k])
-            for m in range(len(devices)):
+            for m in range(len(along)):
                 table[0, m, k] *= left
                 table[1, m, k] *= left
 
@@ -104,7 +103,8 @@ def trim(
     scale: Floats,
     spacing: float,
     length: float,
-    devices: Floats,
+    along: Floats,
+    offset: Floats,
     positions: Floats,
     terms: np.ndarray,
     centres: Floats,
@@ -114,10 +114,11 @@ def trim(
     """One pass over the antennas of each layout, each to the best of `centres + offsets`.
 
     `terms` (B, M, N) are the links at `positions`, as computed or as measured. The geometry
-    only says how each would change. No antenna passes another or moves further than `reach`.
+    (1, B, M) only says how each would change. No antenna passes another or moves further than
+    `reach`.
     """
     out = positions.copy()
-    n_devices = devices.shape[1]
+    n_devices = along.shape[2]
     n_antennas = positions.shape[1]
     count = len(offsets)
     table = np.empty((2, n_devices, count))
@@ -131,10 +132,10 @@ def trim(
             places = centres[b, n] + offsets
             for k in range(count):
                 ceiling[k] = math.inf if low <= places[k] <= high else -math.inf
-            tabulate(link, devices[b], places, table)
+            tabulate(link, along[0, b], offset[0, b], places, table)
             own = terms[b, :, n].copy()
             for m in range(n_devices):
-                real, imag = lossless_term(link, devices[b, m, 0], devices[b, m, 1], x[n])
+                real, imag = lossless_term(link, along[0, b, m], offset[0, b, m], x[n])
                 ratio = own[m] / (complex(real, imag) * max(decay(link, x[n]), 1e-140))
                 for k in range(count):
                     term = complex(table[0, m, k], table[1, m, k]) * ratio

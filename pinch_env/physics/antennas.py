@@ -1,6 +1,6 @@
 """The two ways to set antennas: they slide along their guides, or fixed slots are switched on.
 
-A placement is a row of K·N positions in metres, or a row of K·S truth values. Code that serves
+A placement's `positions` are K·N numbers in metres, or K·S truth values. Code that serves
 both asks `scenario.antennas`, which is one of the two entries here. B is the batch.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.physics import links, placement, slots
+from pinch_env.physics.geometry import Geometry
 from pinch_env.scenario import Scenario
 
 
@@ -34,8 +35,9 @@ class Antennas:
     """A feasible placement made from one number in [0, 1] for each antenna or slot."""
     places: Callable[[Scenario, np.ndarray], Floats]
     """The x of every antenna or slot of placements (B, ...), whether it is on or not."""
-    channel: Callable[[Scenario, Floats, np.ndarray, Keys | None], np.ndarray]
-    """The true channel of placements (B, ...), for devices (B, M, 2) in the episodes `keys`."""
+    channel: Callable[[Scenario, Floats, np.ndarray, Keys | None, Geometry | None], np.ndarray]
+    """The true channel of placements (B, ...), for devices (B, M, 2) in the episodes `keys`,
+    whose geometry may be at hand."""
 
 
 def _checked_positions(scenario: Scenario, positions: Any) -> Floats:
@@ -51,9 +53,13 @@ def _places_of_slots(scenario: Scenario, active: np.ndarray) -> Floats:
 
 
 def _channel_of_slots(
-    scenario: Scenario, devices: Floats, active: np.ndarray, keys: Keys | None
+    scenario: Scenario,
+    devices: Floats,
+    active: np.ndarray,
+    keys: Keys | None,
+    at_hand: Geometry | None,
 ) -> np.ndarray:
-    terms = links.terms(scenario, devices, slots.positions(scenario, len(active)), keys)
+    terms = links.terms(scenario, devices, slots.positions(scenario, len(active)), keys, at_hand)
     return slots.matrix(scenario, terms, active)
 
 

@@ -1,69 +1,111 @@
 """The channel, (1)–(5) and (11)–(12), as plain formulas.
 
 `devices` is (..., M, 2) and `positions` is (..., K·N), guide after guide, in metres; leading
-dimensions broadcast. ℓ_n is an antenna's distance from its guide's feed. The formulas up to
-`gains` also take torch's tensors.
+dimensions broadcast. ℓ_n is an antenna's distance from its guide's feed. The first four functions
+are one link's formulas. All up to `gains` also take torch's tensors.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
+from pinch_env.physics import geometry
 from pinch_env.physics.arrays import functions_for, like
+from pinch_env.physics.geometry import by_guide
 from pinch_env.scenario import Scenario
 
 Complexes = NDArray[np.complex128]
 
 
+def distance(along: Floats, offset: Floats | float, places: Floats | float) -> Floats:
+    """r, from a device with this `Geometry` to an antenna that is `places` metres from the feed."""
+    return functions_for(along).sqrt((places - along) ** 2 + offset**2)
+
+
+def amplitude(scenario: Scenario, distance: Floats, places: Floats) -> Floats:
+    """exp(−α ℓ) / r: the waveguide's loss and the path loss."""
+    if not scenario.guide_decay:
+        return 1 / distance
+    return functions_for(places).exp(-scenario.guide_decay * places) / distance
+
+
+def phase(scenario: Scenario, distance: Floats, places: Floats | float) -> Floats:
+    """k (r ∓ n_e ℓ) in radians, not wrapped."""
+    return 2 * np.pi / scenario.wavelength * (distance + scenario.guide_slope * places)
+
+
+def term(scenario: Scenario, distance: Floats, places: Floats) -> Complexes:
+    """One term of the sum in (5), with the waveguide's loss."""
+    phasor = functions_for(distance).exp(1j * phase(scenario, distance, places))
+    return amplitude(scenario, distance, places) * phasor
+
+
+class Paths(NamedTuple):
+    """The lengths of every link, in metres. Each broadcasts to (..., M, K·N)."""
+
+    distances: Floats
+    places: Floats
+    """ℓ_n."""
+
+
+def paths(scenario: Scenario, seen_from_guides: geometry.Geometry, positions: Floats) -> Paths:
+    """Return the `Paths` from devices with this geometry to antennas at `positions`."""
+    xp = functions_for(seen_from_guides.along)
+    along, offset = (xp.moveaxis(each, 0, -1)[..., None] for each in seen_from_guides)
+    places = geometry.fed(scenario, positions)[..., None, :]
+    distances = distance(along, offset, by_guide(scenario, places))
+    return Paths(distances.reshape(*distances.shape[:-2], positions.shape[-1]), places)
+
+
 def feeds(scenario: Scenario, positions: Floats) -> Floats:
     """The x and y of each antenna's feed, shape (K·N, 2)."""
     count = positions.shape[-1] // scenario.n_waveguides
-    return like(positions, np.repeat(scenario.guides, count, axis=0))
+    return like(positions, scenario.guides.repeat(count, axis=0))
 
 
-def _fed(scenario: Scenario, positions: Floats) -> Floats:
-    """Each antenna's distance ℓ_n from its feed, shape (..., 1, K·N)."""
-    return (positions - feeds(scenario, positions)[:, 0])[..., None, :]
+def ahead(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
+    """ℓ_n − along: how far each antenna is past each device, shape (..., M, K·N)."""
+    along = geometry.along_each(scenario, devices).mT[..., None]
+    found = geometry.from_feeds(scenario, positions)[..., None, :, :] - along
+    return found.reshape(*found.shape[:-2], positions.shape[-1])
+
+
+def _paths(scenario: Scenario, devices: Floats, positions: Floats) -> Paths:
+    return paths(scenario, geometry.of(scenario, devices), positions)
 
 
 def distances(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
     """The distance r_mn from each device to each antenna, shape (..., M, K·N)."""
-    along = devices[..., :1] - positions[..., None, :]
-    across = devices[..., 1:] - feeds(scenario, positions)[:, 1]
-    return functions_for(along).sqrt(along**2 + across**2 + scenario.height**2)
+    return _paths(scenario, devices, positions).distances
 
 
 def phases(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
-    """k (r_mn ∓ n_e ℓ_n) in radians, not wrapped, shape (..., M, N)."""
-    path = distances(scenario, devices, positions) + scenario.guide_slope * _fed(
-        scenario, positions
-    )
-    return 2 * np.pi / scenario.wavelength * path
+    """Each link's `phase`, shape (..., M, K·N)."""
+    return phase(scenario, *_paths(scenario, devices, positions))
 
 
 def phase_slopes(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
-    """The derivative of `phases` by x_n, in radians a metre."""
-    cosines = (positions[..., None, :] - devices[..., :1]) / distances(scenario, devices, positions)
-    return 2 * np.pi / scenario.wavelength * (cosines + scenario.guide_slope)
+    """The derivative of `phases` by each antenna's position, in radians a metre."""
+    cosines = ahead(scenario, devices, positions) / distances(scenario, devices, positions)
+    return phase(scenario, cosines, 1.0)  # a phase is linear in r and ℓ
 
 
 def amplitudes(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
-    """exp(−α ℓ_n) / r_mn: path loss and the waveguide's loss, shape (..., M, N)."""
-    guided = functions_for(positions).exp(-scenario.guide_decay * _fed(scenario, positions))
-    return guided / distances(scenario, devices, positions)
+    """Each link's `amplitude`, shape (..., M, K·N)."""
+    return amplitude(scenario, *_paths(scenario, devices, positions))
+
+
+def amplitude_slopes(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
+    """The derivative of the logarithm of `amplitudes` by each antenna's position, in 1/m."""
+    squares = distances(scenario, devices, positions) ** 2
+    return -(ahead(scenario, devices, positions) / squares + scenario.guide_decay)
 
 
 def terms(scenario: Scenario, devices: Floats, positions: Floats) -> Complexes:
-    """The terms of the sum in (5), with the waveguide's loss, shape (..., M, N)."""
-    phasors = functions_for(positions).exp(1j * phases(scenario, devices, positions))
-    return amplitudes(scenario, devices, positions) * phasors
-
-
-def by_guide(scenario: Scenario, values: np.ndarray) -> np.ndarray:
-    """Split the last axis of `values` by guide, from (..., K·N) to (..., K, N)."""
-    return values.reshape(
-        *values.shape[:-1], scenario.n_waveguides, values.shape[-1] // scenario.n_waveguides
-    )
+    """Each link's `term`, shape (..., M, K·N)."""
+    return term(scenario, *_paths(scenario, devices, positions))
 
 
 def matrix(scenario: Scenario, link_terms: Complexes | Floats) -> Complexes:

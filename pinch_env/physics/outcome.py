@@ -13,8 +13,8 @@ from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import links, slots
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.objectives import OBJECTIVES, Scored
-from pinch_env.physics.placement import checked_positions
-from pinch_env.physics.state import State, shares_and_rates, state_of
+from pinch_env.physics.placement import Placement, checked_positions
+from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario, checked_devices
 
 NOTHING_SHARED = "this access and objective leave no shares to choose"
@@ -24,7 +24,8 @@ NOTHING_SHARED = "this access and objective leave no shares to choose"
 class Outcome:
     """What a placement earns. `evaluate`, `baselines.solve` and `Agent.solve` return one.
 
-    For a batch, every array has the batch's leading dimensions before the shapes below.
+    For a batch, every array has the batch's leading dimensions before the shapes below. For a
+    `Problem` that reads no rates, `shares`, `rates`, `min_rate` and `sum_rate` are None.
 
     Args:
         positions: Each antenna's x in metres, shape (K·N,). With slots, those of all the slots.
@@ -66,6 +67,8 @@ class Outcome:
     @property
     def sum_rate(self) -> Any:
         """The sum of the rates, in bit/s/Hz."""
+        if self.rates is None:
+            return None
         total = self.rates.sum(axis=-1)
         return float(total) if self.rates.ndim == 1 else total
 
@@ -74,7 +77,7 @@ class Outcome:
         """The value of the scenario's objective, in its unit."""
         value = self.given_value
         value = OBJECTIVES[self.objective].value(self.rates) if value is None else value
-        return float(value) if self.rates.ndim == 1 else value
+        return float(value) if np.ndim(value) == 0 else value
 
     @property
     def score(self) -> Any:
@@ -97,24 +100,23 @@ def outcome_of(
     allocation: str,
     notes: tuple[str, ...] = (),
 ) -> Outcome:
-    """Score placements (B, ...) on their `channel`, and give the result the dimensions `batch`."""
+    """Score positions or slots (B, ...) on their `channel`, and shape the result as `batch`."""
     found = scored(scenario, channel, one_of("allocation", allocation, ALLOCATIONS))
-    variables = []
-    if isinstance(channel, State):
-        placement = placement[:, : channel.antennas.shape[1]]
-        variables = list(channel.variables)
-        if found.rates is None:
-            shares, rates = shares_and_rates(replace(channel, allocation=allocation))
-            found = found._replace(shares=shares, rates=rates, min_rate=rates.min(axis=-1))
+    variables = list(channel.variables) if isinstance(channel, State) else []
     cost = found.more.get("cost", np.zeros(len(placement)))
-    feasible = (cost == 0) & ~scenario.goal.capped(scenario, found.min_rate)
+    feasible = cost == 0
+    shares: Any = None
+    rates: Any = None
+    least: Any = None
+    if found.rates is not None:
+        feasible &= ~scenario.goal.capped(scenario, found.min_rate)
+        shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
+        least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
     placed: np.ndarray = placement.reshape(*batch, *placement.shape[1:])
     active: Any = None
     if placed.dtype == bool:
         active = placed
         placed = np.broadcast_to(scenario.slot_positions, active.shape).copy()
-    shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
-    least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
     more = {name: each.reshape(batch + each.shape[1:]) for name, each in found.more.items()}
     return Outcome(
         positions=placed,
@@ -184,6 +186,25 @@ def _in_step(
     return layouts, placed.reshape(-1, placed.shape[-1]), batch
 
 
+def _evaluated(
+    scenario: Scenario, devices: Floats, placed: np.ndarray, allocation: str, variables: Any
+) -> Outcome:
+    """Score checked devices with checked positions or slots, and a user's `variables`."""
+    sets = scenario.goal.variables_in(scenario)
+    values = sets.checked(variables)
+    name = scenario.antennas.name
+    layouts, placed, batch = _in_step(devices, placed, name, sets.batch_shapes(values))
+    if not values:
+        judged = scenario.goal.judged(scenario, layouts, placed)
+    else:  # the values as they were given, with no detour through their codes
+        for name, each in sets.sets.items():
+            whole = np.broadcast_to(values[name], batch + each.shape)
+            values[name] = whole.reshape(-1, *each.shape)
+        terms = links.terms(scenario, layouts, scenario.antennas.places(scenario, placed))
+        judged = state_of(scenario, layouts, placed, terms, values)
+    return outcome_of(scenario, judged, placed, batch, allocation)
+
+
 def evaluate(
     scenario: Scenario,
     devices: ArrayLike,
@@ -218,22 +239,16 @@ def evaluate(
         2.938
     """
     checked = checked_devices(scenario, devices), checked_positions(scenario, positions)
-    sets = scenario.goal.variables_in(scenario)
-    values = sets.checked(variables)
-    layouts, placed, batch = _in_step(*checked, "positions", sets.batch_shapes(values))
-    if not values:
-        judged = scenario.goal.judged(scenario, layouts, placed)
-    else:  # the values as they were given, with no detour through their codes
-        for name, each in sets.sets.items():
-            values[name] = np.broadcast_to(values[name], batch + each.shape).reshape(
-                -1, *each.shape
-            )
-        judged = state_of(scenario, layouts, placed, links.terms(scenario, layouts, placed), values)
-    return outcome_of(scenario, judged, placed, batch, allocation)
+    return _evaluated(scenario, *checked, allocation, variables)
 
 
 def evaluate_slots(
-    scenario: Scenario, devices: ArrayLike, active: ArrayLike, allocation: str = "optimal"
+    scenario: Scenario,
+    devices: ArrayLike,
+    active: ArrayLike,
+    allocation: str = "optimal",
+    *,
+    variables: Mapping[str, ArrayLike] | None = None,
 ) -> Outcome:
     """Score a choice of slots, as `evaluate` scores sliding antennas.
 
@@ -242,6 +257,7 @@ def evaluate_slots(
         devices: Their x and y in metres, shape (..., M, 2).
         active: Which slots are on, guide after guide, as truth values of shape (..., K·S).
         allocation: "optimal" shares for the objective, or "equal" ones.
+        variables: For a `Problem` that has variables, the value of each by its name.
 
     Returns:
         The shares, the rates and the objective's value.
@@ -256,22 +272,14 @@ def evaluate_slots(
         9.658
     """
     checked = checked_devices(scenario, devices), slots.checked_active(scenario, active)
+    if scenario.goal.sees_state or variables is not None:
+        return _evaluated(scenario, *checked, allocation, variables)
     layouts, on, batch = _in_step(*checked, "active", {})
-    if scenario.goal.sees_state:
-        return outcome_of(
-            scenario, scenario.goal.judged(scenario, layouts, on), on, batch, allocation
-        )
     channel = np.empty((len(on), scenario.n_waveguides, scenario.n_devices), complex)
     step = max(1, 2**18 // (scenario.n_devices * scenario.n_positions))  # keeps memory flat
     for part in (slice(first, first + step) for first in range(0, len(on), step)):
         channel[part] = slots.matrix(scenario, slots.terms(scenario, layouts[part]), on[part])
     return outcome_of(scenario, channel, on, batch, allocation)
-
-
-def with_middle_codes(scenario: Scenario, placed: np.ndarray) -> np.ndarray:
-    """Append to positions (B, K·N) the codes with which a problem's variables start, if any."""
-    middle = scenario.goal.variables_in(scenario).middle
-    return np.hstack([placed, np.tile(middle, (len(placed), 1))]) if len(middle) else placed
 
 
 def allocation_acts(scenario: Scenario) -> bool:
@@ -280,7 +288,7 @@ def allocation_acts(scenario: Scenario) -> bool:
     devices = draws.layouts(scenario, keys)
     if not scenario.goal.has_rates(scenario):
         return False
-    above = with_middle_codes(scenario, scenario.antennas.above(scenario, devices))
+    above = Placement.at_middle(scenario, scenario.antennas.above(scenario, devices))
     channel = scenario.goal.judged(scenario, devices, above)
     optimal, equal = (scored(scenario, channel, name).score for name in ("optimal", "equal"))
     return not np.allclose(optimal, equal, rtol=1e-12, atol=0) or np.ptp(optimal) == 0

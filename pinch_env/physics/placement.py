@@ -1,17 +1,89 @@
-"""Feasible placements (C1, C2): the check, the projection and the simple starts."""
+"""A `Placement`, and feasible positions (C1, C2): their check, projection and simple starts."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, finite_array
 from pinch_env.kernels import placement as kernel
-from pinch_env.physics.channel import by_guide
+from pinch_env.physics import channel, geometry
+from pinch_env.physics.geometry import by_guide, from_feeds, in_room
+from pinch_env.physics.variables import NO_VARIABLES, Variables
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import scenario_check
 
 _SLACK_M = 1e-9  # rounding, not repair
+
+
+@dataclass(slots=True, eq=False)
+class Placement:
+    """All that a policy decides. Its arrays share any leading dimensions, which `[]` indexes."""
+
+    positions: np.ndarray
+    """Each antenna's position in metres (..., K·N), or which slots are on (..., K·S)."""
+    notes: tuple[str, ...] = ()
+    """Anything unusual that a solver met in finding it."""
+    sets: Variables = NO_VARIABLES
+    codes: Floats | None = None
+    """The variables as an action has them, shape (..., `sets.size`), or None if there are none."""
+
+    @classmethod
+    def at_middle(cls, scenario: Scenario, positions: np.ndarray) -> "Placement":
+        """Return positions (B, ...) with the variables with which an episode starts."""
+        sets = scenario.goal.variables_in(scenario)
+        return cls(positions, sets=sets, codes=sets.middle_codes(len(positions)))
+
+    @classmethod
+    def of(cls, scenario: Scenario, given: "Placement | np.ndarray") -> "Placement":
+        """Return a placement as it is, or the one that some `rows` stand for."""
+        if isinstance(given, Placement):
+            return given
+        sets = scenario.goal.variables_in(scenario)
+        if not sets.size:
+            return cls(given)
+        positions, codes = np.split(given, [-sets.size], axis=-1)
+        return cls(
+            positions.copy() if scenario.antennas.slide else positions > 0, sets=sets, codes=codes
+        )
+
+    @classmethod
+    def stacked(cls, each: Sequence["Placement"], axis: int = 0) -> "Placement":
+        """Join placements along a new leading dimension."""
+        arrays = [one.positions for one in each]
+        positions = np.stack(arrays, axis) if axis else np.array(arrays)  # which is far quicker
+        codes = [one.codes for one in each if one.codes is not None]
+        return cls(positions, sets=each[0].sets, codes=np.stack(codes, axis) if codes else None)
+
+    def __getitem__(self, index: Any) -> "Placement":
+        codes = None if self.codes is None else self.codes[index].copy()
+        return Placement(self.positions[index].copy(), sets=self.sets, codes=codes)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def steps(self) -> int:
+        """The T of placements (B, T, ...) along episodes."""
+        return self.positions.shape[1]
+
+    @property
+    def variables(self) -> dict[str, np.ndarray]:
+        """Each variable's values by its name, for a batch of placements (B, ...)."""
+        return {} if self.codes is None else self.sets.decoded(self.codes)
+
+    def moved_to(self, positions: np.ndarray) -> "Placement":
+        """Return other positions with the same variables."""
+        return Placement(positions, sets=self.sets, codes=self.codes)
+
+    def rows(self) -> np.ndarray:
+        """Return the positions with the codes behind them, as `Policy.plan` does."""
+        if self.codes is None:
+            return self.positions
+        return np.concatenate([self.positions, self.codes], axis=-1)
 
 
 @scenario_check
@@ -22,7 +94,7 @@ def _check_guides(scenario: Scenario) -> None:
         raise ValueError(f"waveguide_y_m puts two guides in one place: {places}")
     count = scenario.n_antennas
     spacing = scenario.spacing
-    length = scenario.guide_length
+    length = scenario.guide_lines.lengths.min()
     if (needed := (count - 1) * spacing) > length * (1 + 1e-12) and not scenario.n_slots:
         raise ValueError(
             f"n_antennas={count} at min_spacing={spacing:g} m need {needed:g} m of waveguide, but "
@@ -46,18 +118,6 @@ def _shaped(scenario: Scenario, positions: ArrayLike) -> Floats:
     return array
 
 
-def from_feeds(scenario: Scenario, positions: Floats) -> Floats:
-    """Positions (..., K·N) as distances from their feeds, shape (..., K, N)."""
-    return by_guide(scenario, positions) - scenario.guides[:, :1]
-
-
-def in_room(scenario: Scenario, distances: Floats) -> Floats:
-    """Turn distances from the feeds (..., K, N) into positions in the room (..., K·N)."""
-    return (distances + scenario.guides[:, :1]).reshape(
-        *distances.shape[:-2], scenario.n_waveguides * distances.shape[-1]
-    )
-
-
 def ordered(scenario: Scenario, positions: Floats) -> Floats:
     """Sort positions (..., K·N) within each guide."""
     return np.sort(by_guide(scenario, positions), axis=-1).reshape(positions.shape)
@@ -67,13 +127,14 @@ def checked_positions(scenario: Scenario, positions: ArrayLike) -> Floats:
     """`positions` as floats of shape (..., K·N), in any order within a guide, if feasible."""
     array = _shaped(scenario, positions)
     x = np.sort(by_guide(scenario, array), axis=-1)
-    fed = scenario.guides[:, :1]
-    off = (x < fed - _SLACK_M) | (x > fed + scenario.guide_length + _SLACK_M)
+    guides = scenario.guide_lines
+    fed = x - guides.starts[:, None]
+    off = (fed < -_SLACK_M) | (fed > guides.lengths[:, None] + _SLACK_M)
     if off.any():
-        feed = fed[np.argwhere(off)[0][-2], 0]
+        first, last = guides.span(np.argwhere(off)[0][-2])
         raise ValueError(
             f"an antenna at {x[off][0]:.10g} m is off the waveguide: its position must be in "
-            f"[{feed:g}, {feed + scenario.guide_length:g}] metres"
+            f"[{first:g}, {last:g}] metres"
         )
     close = np.diff(x, axis=-1) < scenario.spacing - _SLACK_M
     if close.any():
@@ -87,13 +148,13 @@ def checked_positions(scenario: Scenario, positions: ArrayLike) -> Floats:
 
 def pushed(scenario: Scenario, positions: Floats) -> Floats:
     """The nearest feasible placement in the same order: antennas that meet push each other."""
+    lengths = scenario.guide_lines.lengths
     if scenario.has_one_guide and positions.ndim == 2:
-        return kernel.project(positions, scenario.spacing, scenario.length)
+        return kernel.project(positions, scenario.spacing, lengths)
     distances = from_feeds(scenario, positions)
-    rows = distances.reshape(-1, distances.shape[-1])
+    rows = np.ascontiguousarray(distances.reshape(-1, distances.shape[-1]))
     return in_room(
-        scenario,
-        kernel.project(rows, scenario.spacing, scenario.guide_length).reshape(distances.shape),
+        scenario, kernel.project(rows, scenario.spacing, lengths).reshape(distances.shape)
     )
 
 
@@ -121,7 +182,8 @@ def project(scenario: Scenario, positions: ArrayLike) -> Floats:
 
 def spread(scenario: Scenario, unit: Floats) -> Floats:
     """Numbers in [0, 1], shape (..., K·N), as a feasible placement along the guides."""
-    return project(scenario, in_room(scenario, by_guide(scenario, unit) * scenario.guide_length))
+    distances = by_guide(scenario, unit * scenario.guide_lines.antenna_lengths)
+    return project(scenario, in_room(scenario, distances))
 
 
 def in_phase_spacing(scenario: Scenario) -> float:
@@ -130,27 +192,10 @@ def in_phase_spacing(scenario: Scenario) -> float:
     return guided * math.ceil(scenario.spacing / guided)
 
 
-def _served(scenario: Scenario, devices: Floats) -> np.ndarray:
-    """Which devices each guide looks after, shape (..., K, M). Each guide has at least one."""
-    count = scenario.n_devices
-    guides = scenario.n_waveguides
-    if scenario.arrangement == "segments":  # those below it, or else the nearest
-        middles = scenario.guides[:, :1] + scenario.guide_length / 2
-        beyond = np.maximum(
-            np.abs(devices[..., None, :, 0] - middles) - scenario.guide_length / 2, 0
-        )
-        return beyond == beyond.min(axis=-1, keepdims=True)
-    rank = devices[..., 1].argsort(axis=-1, kind="stable").argsort(axis=-1)[..., None, :]
-    place = scenario.guides[:, 1].argsort().argsort()[:, None]
-    if count < guides:
-        return rank == (2 * place + 1) * count // (2 * guides)
-    return (place * count // guides <= rank) & (rank < (place + 1) * count // guides)
-
-
 def above_on_guides(scenario: Scenario, devices: Floats, count: int) -> Floats:
     """Places for `count` antennas on each guide, not yet feasible. Shape (..., K·count)."""
-    served = _served(scenario, devices)
-    x = np.sort(np.where(served, devices[..., None, :, 0], np.inf), axis=-1)
+    served = geometry.served(scenario, devices)
+    x = np.sort(np.where(served, geometry.along_each(scenario, devices), np.inf), axis=-1)
     owners = served.sum(axis=-1, keepdims=True)
     n = np.arange(count)
     is_short = count <= owners
@@ -158,9 +203,9 @@ def above_on_guides(scenario: Scenario, devices: Floats, count: int) -> Floats:
     last = np.where(is_short, (n + 1) * owners // count - 1, first)
     middle = (np.take_along_axis(x, first, -1) + np.take_along_axis(x, last, -1)) / 2
     spare = np.where(is_short, 0, n // owners) * in_phase_spacing(scenario)
-    distances = middle - scenario.guides[:, :1]
-    inward = np.where(distances < scenario.guide_length / 2, 1, -1)
-    return in_room(scenario, np.clip(distances, 0, scenario.guide_length) + inward * spare)
+    lengths = scenario.guide_lines.lengths[:, None]
+    inward = np.where(middle < lengths / 2, 1, -1)
+    return in_room(scenario, np.clip(middle, 0, lengths) + inward * spare)
 
 
 def above(scenario: Scenario, devices: Floats) -> Floats:
@@ -168,25 +213,28 @@ def above(scenario: Scenario, devices: Floats) -> Floats:
 
     Spare antennas join the weakest devices first, in phase with the one already there. With too
     few, neighbours along the waveguide form N groups, and an antenna sits amid each.
-    Parallel guides share the devices out in order of y, and a segment takes those below it.
+    Several guides share the devices out as `geometry.served` says.
     """
     if not scenario.has_one_guide:
         return project(scenario, above_on_guides(scenario, devices, scenario.n_antennas))
     n_devices = scenario.n_devices
     n_antennas = scenario.n_antennas
+    (along,), (offset,) = geometry.of(scenario, devices)
     if n_antennas <= n_devices:
-        x = np.sort(devices[..., 0], axis=-1)
+        x = np.sort(along, axis=-1)
         edges = np.arange(n_antennas + 1) * n_devices // n_antennas
         return project(scenario, (x[..., edges[:-1]] + x[..., edges[1:] - 1]) / 2)
-    strength = scenario.gain_scale / (devices[..., 1] ** 2 + scenario.height**2)
-    x = np.take_along_axis(devices[..., 0], np.argsort(strength, axis=-1, kind="stable"), axis=-1)
+    nearest = along.clip(0, scenario.guide_length)
+    strength = scenario.gain_scale / channel.distance(along, offset, nearest) ** 2
+    x = np.take_along_axis(nearest, np.argsort(strength, axis=-1, kind="stable"), axis=-1)
     rounds, owners = np.divmod(np.arange(n_antennas), n_devices)
-    inward = np.where(x[..., owners] < scenario.length / 2, 1, -1)
+    inward = np.where(x[..., owners] < scenario.guide_length / 2, 1, -1)
     return project(scenario, x[..., owners] + inward * rounds * in_phase_spacing(scenario))
 
 
 def uniform(scenario: Scenario, devices: Floats) -> Floats:
     """Antennas at the middles of N equal stretches, whatever the layout. Shape (..., N)."""
-    middles = (np.arange(scenario.n_antennas) + 0.5) * scenario.guide_length / scenario.n_antennas
+    lengths = scenario.guide_lines.lengths[:, None]
+    middles = (np.arange(scenario.n_antennas) + 0.5) * lengths / scenario.n_antennas
     shape = (*devices.shape[:-2], scenario.n_waveguides, scenario.n_antennas)
     return project(scenario, in_room(scenario, np.broadcast_to(middles, shape)))

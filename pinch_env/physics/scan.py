@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
-from pinch_env.physics import channel, factors, links
+from pinch_env.physics import channel, factors, geometry, links
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.outcome import scored
 from pinch_env.scenario import Scenario
@@ -108,8 +108,8 @@ def with_antennas(
 def feasible(scenario: Scenario, positions: Floats, antennas: range, places: Floats) -> np.ndarray:
     """Which `places` (B, C, antennas) are on their guide, and clear of its other antennas."""
     guide, first = divmod(antennas.start, scenario.n_antennas)
-    feed = scenario.guides[guide, 0]
-    allowed = (places.min(axis=-1) >= feed) & (places.max(axis=-1) <= feed + scenario.guide_length)
+    low, high = scenario.guide_lines.span(guide)
+    allowed = (places.min(axis=-1) >= low) & (places.max(axis=-1) <= high)
     for n in range(scenario.n_antennas):
         if not first <= n < first + len(antennas):
             other = positions[:, guide * scenario.n_antennas + n, None, None]
@@ -180,7 +180,7 @@ class Scan:
         if factors.are_known(scenario):
             on_each = np.tile(places, scenario.n_waveguides)
             factor: Any = factors.product(scenario, self.devices, on_each, None)
-            table *= channel.by_guide(scenario, factor)[:, :, guide]
+            table *= geometry.by_guide(scenario, factor)[:, :, guide]
         if self._correction is not None:
             table *= self._correction[..., antenna, None]
         return np.sqrt(table.real**2 + table.imag**2) + 0j if self._coherent else table

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from pinch_env.checks import Floats, finite_array
 from pinch_env.kernels import slots as kernel
 from pinch_env.physics import links, placement
-from pinch_env.physics.channel import Complexes, by_guide
+from pinch_env.physics.channel import Complexes
+from pinch_env.physics.geometry import by_guide
 from pinch_env.scenario import MAX_SLOTS, Scenario
 from pinch_env.scenario.tables import scenario_check
 
@@ -23,7 +24,7 @@ def _check(scenario: Scenario) -> None:
         return
     if (count := scenario.n_positions) > MAX_SLOTS:
         raise ValueError(f"there may be {MAX_SLOTS} slots on all guides together, got {count}")
-    closest = np.diff(np.sort(scenario.slot_positions[: scenario.n_slots])).min(initial=np.inf)
+    closest = np.diff(np.sort(by_guide(scenario, scenario.slot_positions))).min(initial=np.inf)
     if closest < scenario.spacing * (1 - 1e-9):
         raise ValueError(
             f"two slots are {closest:g} m apart, closer than min_spacing={scenario.spacing:g} m"
@@ -145,6 +146,15 @@ def may_switch(scenario: Scenario, active: Bools) -> Bools:
     return (on | (on.sum(axis=-1, keepdims=True) < scenario.n_antennas)).reshape(active.shape)
 
 
+def largest(scenario: Scenario, numbers: Floats) -> Bools:
+    """The slots whose `numbers` (B, K·S) are above 0, and among the N largest of their guide."""
+    on = numbers > 0
+    if by_guide(scenario, on).sum(axis=-1).max(initial=0) > scenario.n_antennas:
+        ranks = by_guide(scenario, -numbers).argsort(kind="stable").argsort()
+        on &= ranks.reshape(on.shape) < scenario.n_antennas
+    return on
+
+
 def nearest(scenario: Scenario, places: Floats) -> Bools:
     """The slots nearest to `places` (B, K·n), guide by guide."""
     slots = by_guide(scenario, scenario.slot_positions)
@@ -156,7 +166,7 @@ def nearest(scenario: Scenario, places: Floats) -> Bools:
 def above(scenario: Scenario, devices: Floats) -> Bools:
     """The slot nearest to each device (B, M, 2), shared out as `placement.above` does."""
     count = min(scenario.n_antennas, -(-scenario.n_devices // scenario.n_waveguides))
-    if scenario.arrangement == "segments":
+    if scenario.guide_lines.across is None:  # one guide may be the nearest to all
         count = min(scenario.n_antennas, scenario.n_devices)
     return nearest(scenario, placement.above_on_guides(scenario, devices, count))
 

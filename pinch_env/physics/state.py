@@ -1,8 +1,8 @@
 """All that a problem may look at: the nodes, the antennas, their links and the variables."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics import channel, slots
+from pinch_env.physics import geometry, point_links, slots
 from pinch_env.physics.arrays import functions_for, like
 from pinch_env.scenario import Scenario
 
@@ -35,9 +35,13 @@ class State:
         devices: Every node, served or not, where it truly is. In metres, shape (B, M, 2).
         antennas: Each antenna's x and y in metres, guide after guide, shape (B, K·N, 2).
         links: Each complex link with every factor, shape (B, M, K·N). A guide's links sum to its
-            entry of `channel`. With slots there are K·S, and those that are off are 0.
+            entry of `channel`. With slots there are K·S, and those that are off are 0. A path of
+            length r has the phase exp(+jkr).
         variables: What the policy chose beside the positions, by name, each with the batch first.
         allocation: The shares behind `rates`, which are "optimal" or "equal".
+        settings: For `links_to`: the positions or the slots that are on, or an array's phases.
+        radiate: For `links_to` on a fixed array: a function from the settings, some points and a
+            list of carriers to the links at each carrier.
 
     Example:
         >>> import numpy as np
@@ -54,6 +58,14 @@ class State:
     links: Any
     variables: Mapping[str, Any] = field(default_factory=dict)
     allocation: str = "optimal"
+    settings: Any = field(default=None, repr=False)
+    radiate: Callable[[Any, Any, list[float]], list[Any]] | None = field(default=None, repr=False)
+    points_asked = 0
+    """The points × carriers that `links_to` has been asked for."""
+    carriers_asked = ()
+    """The carriers that it has been asked for, each once."""
+    rates_were_read = False
+    """Whether `rates` has been asked for. Reports show no rates for a problem that never does."""
 
     def __post_init__(self) -> None:
         for name in ("devices", "antennas", "links"):
@@ -64,12 +76,12 @@ class State:
     @cached_property
     def parameters(self) -> dict[str, Any]:
         """The problem's defaults, with the scenario's `parameters` in their place."""
-        return {**self.scenario.goal.parameters, **self.scenario.parameters}
+        return self.scenario.all_parameters
 
     @cached_property
     def channel(self) -> Any:
         """H, shape (B, K, M). Its squared size is an SNR, with the power and the noise in it."""
-        links = channel.by_guide(self.scenario, self.links)
+        links = geometry.by_guide(self.scenario, self.links)
         return _read_only(functions_for(links).einsum("bmkn->bkm", links))
 
     @cached_property
@@ -84,7 +96,62 @@ class State:
 
         They are computed only if they are asked for, and they treat every device as served.
         """
+        object.__setattr__(self, "rates_were_read", True)
         return _read_only(self._sharing[1])
+
+    def links_to(self, points: Any, carrier_hz: Any = None) -> Any:
+        """Return the antennas' links to other points, such as a surface or a warden's places.
+
+        They are scaled as `links` is for device 0. They have the guide's loss, coupling, obstacles
+        and the known part of your own channel, and nothing random.
+
+        Args:
+            points: Their x and y on the floor (B, P, 2), or their x, y and z (B, P, 3), in metres.
+                Without the batch, the same points count for every placement.
+            carrier_hz: Another carrier, which changes λ in the phases and in the path loss. A list
+                of C carriers adds an axis behind the batch.
+
+        Returns:
+            Complex links of shape (B, P, K·N), or (B, C, P, K·N). Slots that are off have 0.
+
+        Raises:
+            ValueError: If a shape is wrong, a point lies on an antenna, or there are more than 4096
+                points × carriers.
+
+        Example:
+            >>> import pinch_env
+            >>> def echo(state):
+            ...     return state.links_to([[10, 2, 1]]).sum((1, 2)).real
+            >>> pinch_env.register_objective("echo", pinch_env.Problem(echo))
+            >>> room = pinch_env.Scenario(n_devices=1, objective="echo")
+            >>> round(pinch_env.evaluate(room, [[4, 1]], [5, 15, 26]).value, 4)
+            5.4834
+        """
+        if self.settings is None:
+            raise ValueError(
+                "links_to needs the state of a placement, and this one has no settings"
+            )
+        points = point_links.checked_points(points, self.antennas)
+        carriers = point_links.checked_carriers(self.scenario, carrier_hz, points.shape[1])
+        vars(self)["points_asked"] = self.points_asked + len(carriers) * points.shape[1]
+        if carrier_hz is not None:
+            vars(self)["carriers_asked"] = tuple(dict.fromkeys([*self.carriers_asked, *carriers]))
+        if self.radiate is not None:
+            found = self.radiate(self.settings, points, carriers)
+        else:
+            places = self.scenario.antennas.places(self.scenario, self.settings)
+            found = point_links.links(self.scenario, places, points, carriers)
+            if not self.scenario.antennas.slide:
+                weights = _slot_weights(self.scenario, self.settings)
+                found = [each * weights for each in found]
+        return functions_for(points).stack(found, axis=1) if np.ndim(carrier_hz) else found[0]
+
+
+def _slot_weights(scenario: Scenario, active: np.ndarray) -> Floats:
+    """Return the factors (B, 1, K·S) by which a guide's power is split among its slots."""
+    on = geometry.by_guide(scenario, active)
+    split = np.sqrt(scenario.n_antennas / np.maximum(on.sum(axis=-1, keepdims=True), 1))
+    return (slots.weights(scenario, on) * split).reshape(len(on), 1, -1)
 
 
 def shares_and_rates(state: State) -> tuple[Floats, Floats]:
@@ -103,9 +170,11 @@ def with_variables(state: State, variables: Mapping[str, Any]) -> State:
 
 
 def rows_of(state: State, rows: np.ndarray) -> State:
-    """Return some `rows` of a state without variables, given by their indices."""
-    arrays = (each.take(rows, axis=0) for each in (state.devices, state.antennas, state.links))
-    return State(state.scenario, *arrays, allocation=state.allocation)  # type: ignore[misc]
+    """Return some `rows` of a state, given by their indices."""
+    names = "devices", "antennas", "links", "settings"
+    arrays = {n: each.take(rows, axis=0) for n in names if (each := getattr(state, n)) is not None}
+    variables = {name: values.take(rows, axis=0) for name, values in state.variables.items()}
+    return replace(state, variables=variables, **arrays)
 
 
 def state_of(
@@ -115,10 +184,7 @@ def state_of(
     links = terms * like(terms, np.sqrt(scenario.gain_scale)[:, None])
     x = placement
     if not scenario.antennas.slide:
-        on = channel.by_guide(scenario, placement)
-        split = np.sqrt(scenario.n_antennas / np.maximum(on.sum(axis=-1, keepdims=True), 1))
-        links *= (slots.weights(scenario, on) * split).reshape(len(on), 1, -1)
-        x = slots.positions(scenario, len(on))
-    xp = functions_for(x)
-    y = xp.broadcast_to(channel.feeds(scenario, x)[:, 1], x.shape)
-    return State(scenario, devices, xp.stack([x, y], axis=-1), links, variables)
+        links *= _slot_weights(scenario, placement)
+        x = slots.positions(scenario, len(placement))
+    antennas = geometry.antenna_points(scenario, x)
+    return State(scenario, devices, antennas, links, variables, settings=placement)

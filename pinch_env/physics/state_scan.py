@@ -7,6 +7,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.scan import feasible
 from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario
@@ -25,33 +26,33 @@ def merit_of(scores: Floats, margins: Floats) -> Floats:
 class StateScan:
     """B placements, in which antennas move to their best candidate places, one after another.
 
-    A placement is a row of positions and then the variables' codes, which stay as they are.
-    `terms` may have been measured: the geometry then only says how each would change.
+    The variables stay as they are. `terms` may have been measured: the geometry then only says how
+    each would change.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         devices: Floats,
-        placements: Floats,
+        placements: Placement,
         allocation: str,
         terms: Complexes | None = None,
     ) -> None:
         self.scenario = scenario
         self.devices = devices
-        self.placements = placements.copy()
-        self.positions = self.placements[:, : scenario.n_positions]  # a view
+        self.positions = placements.positions.copy()
+        self._variables = placements.variables
         self._correction = None
         if terms is not None:
-            computed = links.terms(scenario, devices, self.positions.copy())
+            computed = links.terms(scenario, devices, self.positions)
             self._correction = np.where(computed == 0, 1, terms / (computed + (computed == 0)))
         self._allocation = allocation
-        self.value = self._merits(np.arange(len(devices)), self.placements)
+        self.value = self._merits(np.arange(len(devices)), self.positions)
 
     def _merits(self, rooms: np.ndarray, rows: Floats) -> Floats:
-        """Return the merits of placements `rows`, each in the room with that index in `rooms`."""
-        goal = self.scenario.goal
-        step = max(1, _LINKS // (self.scenario.n_devices * self.scenario.n_positions))
+        """Return the merits of positions `rows`, each in the room with that index in `rooms`."""
+        goal = self.scenario.problem
+        step = max(1, _LINKS // goal.links_in(self.scenario))
         found = np.empty(len(rows))
         for part in (slice(first, first + step) for first in range(0, len(rows), step)):
             state = self._state(rooms[part], rows[part])
@@ -64,13 +65,11 @@ class StateScan:
     def _state(self, rooms: np.ndarray, rows: Floats) -> State:
         scenario = self.scenario
         devices = self.devices[rooms]
-        positions = placement.ordered(
-            scenario, rows[:, : scenario.n_positions]
-        )  # as an action would
+        positions = placement.ordered(scenario, rows)  # as an action would
         terms = links.terms(scenario, devices, positions)
         if self._correction is not None:
             terms *= self._correction[rooms]
-        variables = scenario.goal.variables_in(scenario).decoded(rows[:, scenario.n_positions :])
+        variables = {name: values[rooms] for name, values in self._variables.items()}
         return state_of(scenario, devices, positions, terms, variables)
 
     def move(self, antennas: range, places: Floats, allowed: np.ndarray | bool = True) -> None:
@@ -80,7 +79,7 @@ class StateScan:
         rooms, candidates = np.nonzero(allowed)
         if not len(rooms):
             return
-        trials = self.placements[rooms]
+        trials = self.positions[rooms]
         trials[:, own] = places[rooms, candidates]
         values = np.full(places.shape[:2], -np.inf)
         values[rooms, candidates] = self._merits(rooms, trials)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats, real_number
-from pinch_env.kernels import channel, scan
+from pinch_env.kernels import scan
+from pinch_env.physics import geometry, links
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.outcome import with_middle_codes
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.scan import Scan, score_merit
 from pinch_env.physics.state_scan import StateScan
 from pinch_env.scenario import Scenario
@@ -22,7 +23,7 @@ def checked_window(wavelengths: float) -> float:
 
 def judged_by(scenario: Scenario, allocation: str) -> str:
     """Return the allocation by which `PhaseTrim` scores. In the paper's system it is optimal."""
-    return "optimal" if scenario.is_papers_system else allocation
+    return "optimal" if scenario.is_max_min_on_one_guide else allocation
 
 
 def _trimmed(state: Scan | StateScan, centres: Floats, offsets: Floats, reach: float) -> Floats:
@@ -51,14 +52,14 @@ def trim(
     reach: float = math.inf,
     allocation: str = "optimal",
     softness: float = 0.0,
-    codes: Floats | None = None,
+    held: Placement | None = None,
 ) -> Floats:
     """Sorted `positions` (B, K·N), each moved in turn by up to `wavelengths`, on a λ/32 grid.
 
     An antenna goes where the score under this `allocation` is highest. The links come from
     `devices` (B, M, 2), unless measured `terms` are given. `centres` shifts the windows, and
     `reach` caps the moves, in metres. `softness` is that of `score_merit`. A problem's
-    variables are held at their `codes`, or else in the middle of their sets.
+    variables stay as `held` has them, or else in the middle of their sets.
     """
     steps = math.floor(checked_window(wavelengths) * _STEPS_A_WAVELENGTH)
     offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
@@ -66,9 +67,7 @@ def trim(
     if not (scenario.fits_papers_kernels and allocation == "optimal"):
         merit = score_merit(scenario, allocation, softness)
         whole = (
-            with_middle_codes(scenario, positions)
-            if codes is None
-            else np.hstack([positions, codes])
+            Placement.at_middle(scenario, positions) if held is None else held.moved_to(positions)
         )
         out = np.empty_like(positions)
         step = max(1, 2**17 // (len(offsets) * scenario.n_devices))  # keeps memory flat
@@ -85,10 +84,10 @@ def trim(
         scenario.link,
         scenario.gain_scale,
         scenario.spacing,
-        scenario.length,
-        devices,
+        scenario.guide_length,
+        *geometry.of(scenario, devices),
         positions,
-        channel.terms(scenario.link, devices, positions) if terms is None else terms,
+        links.line_of_sight(scenario, devices, positions) if terms is None else terms,
         centres,
         offsets,
         reach,

@@ -1,6 +1,6 @@
-"""What a policy chooses beside the positions: numbers in an interval, shares, or beams.
+"""What a policy chooses beside the positions: numbers in an interval, shares, beams or options.
 
-In an action, and behind the positions in a placement, a variable is some numbers in [−1, 1]. They
+In an action, and in a `Placement`, a variable is some numbers in [−1, 1]. They
 are called its codes here. Any codes stand for a value in the variable's set. B is the batch.
 """
 
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env.checks import Floats, finite_array, whole_number
+from pinch_env.checks import Floats, finite_array, read_only, whole_number
 
 MAX_CODES = 2**16
 _SLACK = 1e-6  # rounding, as of float32, and not repair
@@ -29,11 +29,18 @@ class VariableSet:
 
     shape: tuple[int, ...]
     is_complex = False
+    n_options = 0
+    """For a discrete set, how many values each entry can take. For a continuous one it is 0."""
 
     @property
     def size(self) -> int:
         """The number of its codes in an action."""
         return math.prod(self.shape) * (2 if self.is_complex else 1)
+
+    @property
+    def dtype(self) -> type:
+        """The type of its entries."""
+        return complex if self.is_complex else float
 
     def _decoded(self, codes: Floats) -> np.ndarray:
         """Turn codes (B, size) into values (B, *shape)."""
@@ -72,8 +79,8 @@ class Interval(VariableSet):
     """
 
     def __init__(self, low: ArrayLike, high: ArrayLike, shape: int | Sequence[int] = ()) -> None:
-        self.low = finite_array("low", low)
-        self.high = finite_array("high", high)
+        self.low = read_only(finite_array("low", low).copy())
+        self.high = read_only(finite_array("high", high).copy())
         try:
             ends = np.broadcast_shapes(self.low.shape, self.high.shape)
             self.shape = _checked_shape(shape) or ends
@@ -108,26 +115,29 @@ class Simplex(VariableSet):
 
     Args:
         n: The number of shares.
+        shape: For several rows of shares, their shape. The values then have one more axis of
+            length n, and an action has them row after row.
 
     Example:
         >>> from pinch_env import Simplex
-        >>> Simplex(3).shape
-        (3,)
+        >>> Simplex(3).shape, Simplex(3, shape=16).shape
+        ((3,), (16, 3))
     """
 
-    def __init__(self, n: int) -> None:
-        self.shape = (whole_number("the number of shares", n, 1, MAX_CODES),)
+    def __init__(self, n: int, shape: int | Sequence[int] = ()) -> None:
+        count = whole_number("the number of shares", n, 1, MAX_CODES)
+        self.shape = _checked_shape((*_checked_shape(shape), count))
 
     def _decoded(self, codes: Floats) -> Floats:
-        weights = codes + 1
-        weights += ~weights.any(axis=1, keepdims=True)
-        return weights / weights.sum(axis=1, keepdims=True)
+        weights = codes.reshape(len(codes), *self.shape) + 1
+        weights += ~weights.any(axis=-1, keepdims=True)
+        return weights / weights.sum(axis=-1, keepdims=True)
 
     def _encoded(self, values: Floats) -> Floats:
-        return 2 * values / values.max(axis=1, keepdims=True) - 1
+        return (2 * values / values.max(axis=-1, keepdims=True) - 1).reshape(len(values), -1)
 
     def _violated(self, values: Floats) -> str:
-        if (values < -_SLACK).any() or (np.abs(values.sum(axis=1) - 1) > _SLACK).any():
+        if (values < -_SLACK).any() or (np.abs(values.sum(axis=-1) - 1) > _SLACK).any():
             return "must be shares that are not negative and add up to 1"
         return ""
 
@@ -169,14 +179,93 @@ class Beams(VariableSet):
         return "must have a total power of at most 1" if (power > 1 + _SLACK).any() else ""
 
 
+class Choice(VariableSet):
+    """A variable whose entries each pick one of n options, such as a guide for each device.
+
+    Its values are whole numbers from 0 to n − 1. An action has n numbers for each entry, of which
+    the largest wins, and in a tie the first.
+
+    Args:
+        n: The number of options.
+        shape: The variable's shape in one episode. The default is one choice.
+
+    Raises:
+        ValueError: If an action would need more than 65,536 numbers for it.
+
+    Example:
+        >>> from pinch_env import Choice
+        >>> guides = Choice(4, shape=6)
+        >>> guides.shape, guides.size
+        ((6,), 24)
+    """
+
+    dtype = int
+
+    def __init__(self, n: int, shape: int | Sequence[int] = ()) -> None:
+        self.n_options = whole_number("the number of options", n, 1, MAX_CODES)
+        self.shape = _checked_shape(shape)
+        whole_number("a Choice's options × entries", self.size, 1, MAX_CODES)
+
+    @property
+    def size(self) -> int:
+        """The number of its codes in an action."""
+        return math.prod(self.shape) * self.n_options
+
+    def _decoded(self, codes: Floats) -> np.ndarray:
+        return codes.reshape(len(codes), *self.shape, self.n_options).argmax(axis=-1)
+
+    def _encoded(self, values: np.ndarray) -> Floats:
+        is_chosen = values[..., None] == np.arange(self.n_options)
+        return np.where(is_chosen, 1.0, -1.0).reshape(len(values), -1)
+
+    def _violated(self, values: np.ndarray) -> str:
+        if not np.isin(values, np.arange(self.n_options)).all():
+            return f"must be whole numbers from 0 to {self.n_options - 1}"
+        return ""
+
+
+class Binary(VariableSet):
+    """A variable of truth values, such as which devices are served.
+
+    An action has a number for each entry, which stands for true if it is above 0.
+
+    Args:
+        shape: The variable's shape in one episode. The default is one truth value.
+
+    Example:
+        >>> from pinch_env import Binary
+        >>> Binary((2, 3)).size
+        6
+    """
+
+    dtype = bool
+    n_options = 2
+
+    def __init__(self, shape: int | Sequence[int] = ()) -> None:
+        self.shape = _checked_shape(shape)
+
+    def _decoded(self, codes: Floats) -> np.ndarray:
+        return codes.reshape(len(codes), *self.shape) > 0
+
+    def _encoded(self, values: np.ndarray) -> Floats:
+        return np.where(values, 1.0, -1.0).reshape(len(values), -1)
+
+    def _violated(self, values: np.ndarray) -> str:
+        return "" if np.isin(values, (0, 1)).all() else "must be truth values"
+
+
 class Variables:
     """All the variables of a problem in one scenario, in the order of their codes."""
 
     def __init__(self, sets: Mapping[str, VariableSet]) -> None:
         self.sets = dict(sets)
         self.size = sum(each.size for each in sets.values())
-        self.middle = np.concatenate([[], *(each._middle() for each in sets.values())])
+        self.middle = read_only(np.concatenate([[], *(each._middle() for each in sets.values())]))
         """The codes with which an episode starts."""
+
+    def middle_codes(self, count: int) -> Floats | None:
+        """Return `middle` for a batch, or None if there are no variables."""
+        return np.tile(self.middle, (count, 1)) if self.size else None
 
     def decoded(self, codes: Floats) -> dict[str, np.ndarray]:
         """Return each variable's values (B, ...), for codes (B, size) in [−1, 1]."""
@@ -206,7 +295,7 @@ class Variables:
         """Return a user's values as arrays (..., *shape), or raise a ValueError that names one."""
         given = {} if given is None else given
         self.check_names(given)
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for name, each in self.sets.items():
             what = f"the variable {name!r}"
             values: np.ndarray
@@ -219,7 +308,7 @@ class Variables:
                 raise ValueError(f"{what} must have shape {each.shape}, got shape {values.shape}")
             if reason := each._violated(values.reshape(-1, *each.shape)):
                 raise ValueError(f"{what} {reason}, got {values.tolist()!r:.120}")
-            found[name] = values
+            found[name] = values.astype(each.dtype, copy=False)
         return found
 
     def batch_shapes(self, values: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:

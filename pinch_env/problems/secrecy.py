@@ -11,15 +11,19 @@ from array_api_compat import array_namespace
 
 from pinch_env.physics.objectives import Problem
 from pinch_env.physics.state import State
+from pinch_env.scenario import MAX_GUIDES
 
 
 def secrecy_rate(state: State) -> Any:
     xp = array_namespace(state.channel)
-    feeds = state.scenario.n_waveguides
-    h = state.channel[:, :, :1]
-    others = state.channel[:, :, 1:]
+    channel = state.channel
+    if channel.shape[1] > max(channel.shape[2], MAX_GUIDES):  # a large array
+        channel = xp.linalg.qr(channel)[1]  # only the M directions that reach a node count
+    feeds = channel.shape[1]
+    h = channel[:, :, :1]
+    others = channel[:, :, 1:]
     if feeds == 1:  # the matrices are numbers, and this is far faster
-        snr = state.channel.real[:, 0] ** 2 + state.channel.imag[:, 0] ** 2
+        snr = channel.real[:, 0] ** 2 + channel.imag[:, 0] ** 2
         largest = (1 + snr[:, 0]) / (1 + snr[:, 1:].sum(-1))
     else:
         eye = xp.eye(feeds, dtype=h.dtype, device=h.device)

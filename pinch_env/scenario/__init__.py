@@ -6,14 +6,16 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env.checks import Floats, finite_array, one_of, real_number, whole_number
+from pinch_env.checks import Floats, finite_array, one_of, read_only, real_number, whole_number
+from pinch_env.kernels import Constants, Link
 from pinch_env.scenario import conditions
 from pinch_env.scenario.boxes import checked_boxes
+from pinch_env.scenario.guides import ENDS, Guides, along_x, between, checked_ends
 from pinch_env.scenario.parameters import PREFIX, Parameters, checked_parameters
 from pinch_env.scenario.tables import (
     ACCESS,
@@ -25,12 +27,21 @@ from pinch_env.scenario.tables import (
     Table,
 )
 
+if TYPE_CHECKING:  # what a scenario names lies above it
+    from pinch_env.episodes.tasks.kind import Kind
+    from pinch_env.physics.access.scheme import Access
+    from pinch_env.physics.antennas import Antennas
+    from pinch_env.physics.factors.factor import LinkFactor
+    from pinch_env.physics.objectives.objective import Objective
+    from pinch_env.physics.objectives.problem import Problem
+
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
 MAX_ANTENNAS = 1024
 MAX_GUIDES = 64
 MAX_SLOTS = 4096
 _DBM_RANGE = (-250.0, 250.0)
+LEAST_CLEARANCE_M = 1e-6
 
 
 def _field(
@@ -59,8 +70,8 @@ _room, _guides, _radio, _goal, _channel, _sensing, _motion, _traffic = (
 class Scenario:
     """The room, its waveguides, the radio and the goal, as one frozen value.
 
-    The defaults are the paper's: one guide along the middle, fed at x = 0. Devices stand on the
-    floor in [0, length] × [−width/2, width/2], and antennas sit on the guides. Vary a scenario with
+    The defaults are the paper's: one guide along the middle, fed at x = 0. Devices are in
+    [0, length] × [−width/2, width/2], and antennas sit on the guides. Vary a scenario with
     `dataclasses.replace`.
 
     Args:
@@ -81,7 +92,9 @@ class Scenario:
     )
     length: float = _room(30.0, "Length of the room and the waveguide, m.", 1e-6, 1e4)
     width: float = _room(10.0, "Width of the room, m.", 1e-6, 1e4)
-    height: float = _guides(3.0, "Height of the waveguide, m.", 1e-6, 1e4)
+    height: float = _guides(
+        3.0, "Height of the waveguide, m.", 1e-6, 1e4, acts_with=conditions.COMMON_HEIGHT
+    )
     carrier_hz: float = _radio(28e9, "Carrier frequency, Hz.", 1e6, 1e13)
     refractive_index: float = _guides(
         1.4, "Effective index of the waveguide.", 1, 100, acts_with=conditions.PHASES_ADD_UP
@@ -214,6 +227,12 @@ class Scenario:
         0.0, "Deviation of a further error in the seen positions, fresh at each step, m.", 0, 1e4
     )
     layout: str | None = _room(None, "The name of a distribution of devices of your own.")
+    waveguides: Sequence[Sequence[float]] | None = _guides(
+        None, f"Straight guides that run anywhere, each ({ENDS}), in m; along x if unset."
+    )
+    device_heights_m: float | Sequence[float] = _room(
+        0.0, "Height of the devices, m: one value, or one a device."
+    )
 
     def __post_init__(self) -> None:
         for name, spec in self.__dataclass_fields__.items():
@@ -222,7 +241,8 @@ class Scenario:
             if low is not None and not (value is None and spec.default is None):
                 check = whole_number if spec.type in (int, int | None) else real_number
                 object.__setattr__(self, name, check(name, value, low, high))
-        object.__setattr__(self, "tx_power_dbm", self._checked_power())
+        self._set_for_devices("tx_power_dbm", *_DBM_RANGE)
+        self._set_for_devices("device_heights_m", 0, 1e4)
         one_of("phase_convention", self.phase_convention, ("paper", "physical"))
         one_of("arrangement", self.arrangement, ("parallel", "segments"))
         for table in OPEN_TO_USERS:
@@ -231,19 +251,39 @@ class Scenario:
         object.__setattr__(
             self, "obstacles", checked_boxes(self.obstacles, self.length, self.width)
         )
-        if self.waveguide_y_m is not None:
-            if self.arrangement != "parallel":
-                raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
-            half = self.width / 2
-            self._set_list("waveguide_y_m", self.n_waveguides, "n_waveguides", -half, half)
+        self._check_guides()
         if self.slot_offsets_m is not None:
             count = self.n_slots or whole_number(
                 "n_slots", np.size(self.slot_offsets_m), 1, MAX_SLOTS
             )
             object.__setattr__(self, "n_slots", count)
-            self._set_list("slot_offsets_m", count, "n_slots", 0, self.guide_length)
+            self._set_list("slot_offsets_m", count, "n_slots", 0, self.guide_lines.lengths.min())
+        self._check_clearance()
         for each in CHECKS:
             each(self)
+
+    def _check_guides(self) -> None:
+        if self.waveguides is not None:
+            if self.waveguide_y_m is not None or self.arrangement != "parallel":
+                raise ValueError(
+                    "waveguides says where each guide runs; leave out arrangement and waveguide_y_m"
+                )
+            ends = checked_ends(self.waveguides, self.n_waveguides, self.length, self.width)
+            object.__setattr__(self, "waveguides", ends)
+        if self.waveguide_y_m is not None:
+            if self.arrangement != "parallel":
+                raise ValueError("waveguide_y_m places parallel guides; segments all lie at y = 0")
+            half = self.width / 2
+            self._set_list("waveguide_y_m", self.n_waveguides, "n_waveguides", -half, half)
+
+    def _check_clearance(self) -> None:
+        if self.clearance < LEAST_CLEARANCE_M:
+            gaps = self.guide_lines.gaps_to(self.device_heights)
+            guide, device = np.argwhere(gaps < LEAST_CLEARANCE_M)[0]
+            raise ValueError(
+                f"a device at a height of {self.device_heights[device]:g} m could touch guide "
+                f"{guide + 1}, which reaches that height; device_heights_m must differ from it"
+            )
 
     def _set_list(self, name: str, count: int, each: str, low: float, high: float) -> None:
         values = np.atleast_1d(finite_array(name, getattr(self, name)))
@@ -269,9 +309,12 @@ class Scenario:
             table.adopt(state[table.field], own[table.field])
         vars(self).update({k: v for k, v in state.items() if k in self.__dataclass_fields__})
 
+    def _default_parameters(self) -> Mapping[str, Any]:
+        return self.problem.parameters if self.goal.sees_state else {}
+
     def _checked_parameters(self) -> Parameters:
         given = checked_parameters(self.parameters)
-        defaults = getattr(self.goal, "parameters", {})
+        defaults = self._default_parameters()
         for name, value in given.items():
             if name not in defaults:
                 raise ValueError(
@@ -282,17 +325,18 @@ class Scenario:
                 raise ValueError(f"the parameter {name} must be a number, got {value!r:.80}")
         return given
 
-    def _checked_power(self) -> float | tuple[float, ...]:
-        power = finite_array("tx_power_dbm", self.tx_power_dbm)
-        if power.shape not in ((), (1,), (self.n_devices,)):
+    def _set_for_devices(self, name: str, low: float, high: float) -> None:
+        """Check a field that has one value for all devices, or one for each."""
+        given = finite_array(name, getattr(self, name))
+        if given.shape not in ((), (1,), (self.n_devices,)):
             raise ValueError(
-                f"tx_power_dbm must be one value, or one for each of n_devices={self.n_devices}, "
-                f"got {self.tx_power_dbm!r:.120}"
+                f"{name} must be one value, or one for each of n_devices={self.n_devices}, "
+                f"got {getattr(self, name)!r:.120}"
             )
-        values = [real_number("tx_power_dbm", p, *_DBM_RANGE) for p in power.ravel().tolist()]
-        return values[0] if len(values) == 1 else tuple(values)
+        values = [real_number(name, each, low, high) for each in given.ravel().tolist()]
+        object.__setattr__(self, name, values[0] if len(values) == 1 else tuple(values))
 
-    @property
+    @cached_property
     def wavelength(self) -> float:
         """λ in free space, in metres."""
         return SPEED_OF_LIGHT / self.carrier_hz
@@ -307,23 +351,40 @@ class Scenario:
         """∓n_e, the path in free-space metres that a metre of waveguide adds to a phase."""
         return self.refractive_index * (-1 if self.phase_convention == "paper" else 1)
 
-    @property
+    @cached_property
     def guide_decay(self) -> float:
         """α in nepers a metre. The amplitude at x is exp(−α x) of that at the feed."""
         return self.waveguide_loss_db_per_m * math.log(10) / 20
 
     @property
-    def scheme(self) -> Any:
+    def scheme(self) -> "Access":
         """The `Access` that `access` names."""
         return ACCESS[self.access]
 
     @property
-    def goal(self) -> Any:
+    def goal(self) -> "Objective":
         """The `Objective` that `objective` names."""
         return OBJECTIVES[self.objective]
 
+    @property
+    def problem(self) -> "Problem":
+        """The `goal`, where that `sees_state`. For any other objective this is an error."""
+        if not self.goal.sees_state:
+            raise AttributeError(f"objective={self.objective!r} is no Problem")
+        return cast("Problem", self.goal)
+
+    @property
+    def all_parameters(self) -> dict[str, Any]:
+        """A problem's defaults, with the `parameters` in their place."""
+        return {**self._default_parameters(), **self.parameters}
+
+    @property
+    def roles(self) -> Sequence[str]:
+        """The words that a problem has for its devices, if any."""
+        return self.problem.roles if self.goal.sees_state else ()
+
     @cached_property
-    def factors(self) -> tuple[Any, ...]:
+    def factors(self) -> tuple["LinkFactor", ...]:
         """Each `LinkFactor` that is switched on."""
         fields = self.__dataclass_fields__
         return tuple(
@@ -331,39 +392,59 @@ class Scenario:
         )
 
     @property
-    def users_tables(self) -> list[Table]:
+    def users_tables(self) -> list[Table[Any]]:
         """The tables (access, objective, channel, layout) from which it uses a user's entry."""
         return [each for each in OPEN_TO_USERS if getattr(self, each.field) not in each.built_in]
 
-    @property
-    def guide_length(self) -> float:
-        """The length of each guide, in metres."""
-        return self.length / (self.n_waveguides if self.arrangement == "segments" else 1)
-
     @cached_property
-    def guides(self) -> Floats:
-        """The x and y of each guide's feed, shape (K, 2)."""
+    def guide_lines(self) -> Guides:
+        """Where the guides run. Only `physics.geometry` and drawing need more than their spans."""
+        count = self.n_slots or self.n_antennas
+        if self.waveguides is not None:
+            return between(np.array(self.waveguides), count)
         k = np.arange(self.n_waveguides)
         feeds = np.zeros((self.n_waveguides, 2))
         if self.arrangement == "segments":
-            feeds[:, 0] = k * self.guide_length
-        else:
-            even = (k + 0.5) * self.width / self.n_waveguides - self.width / 2
-            feeds[:, 1] = even if self.waveguide_y_m is None else self.waveguide_y_m
-        return feeds
+            length = self.length / self.n_waveguides
+            feeds[:, 0] = k * length
+            return along_x(feeds, self.height, length, count, are_chained=True)
+        even = (k + 0.5) * self.width / self.n_waveguides - self.width / 2
+        feeds[:, 1] = even if self.waveguide_y_m is None else self.waveguide_y_m
+        return along_x(feeds, self.height, self.length, count, are_chained=False)
+
+    @cached_property
+    def guide_length(self) -> float:
+        """The length of the longest guide, in metres."""
+        return float(self.guide_lines.lengths.max())
+
+    @property
+    def guides(self) -> Floats:
+        """The x and y of each guide's feed, shape (K, 2)."""
+        return self.guide_lines.feeds[:, :2]
+
+    @cached_property
+    def device_heights(self) -> Floats:
+        """The devices' heights in metres, shape (M,), or (1,) if all have the same."""
+        return read_only(np.array(self.device_heights_m, float, ndmin=1))
+
+    @cached_property
+    def clearance(self) -> float:
+        """No link is shorter than this, in metres. Path loss varies on this scale."""
+        return float(self.guide_lines.gaps_to(self.device_heights).min())
 
     @cached_property
     def boxes(self) -> Floats:
         """The `obstacles` as an array of shape (boxes, 6)."""
-        return np.array(self.obstacles, float).reshape(-1, 6)
+        return read_only(np.array(self.obstacles, float).reshape(-1, 6).copy())
 
     @cached_property
     def slot_positions(self) -> Floats:
-        """The x of every slot, guide after guide, shape (K·S,)."""
+        """The position of every slot, guide after guide, shape (K·S,)."""
         count = self.n_slots or 0
-        even = (np.arange(count) + 0.5) * self.guide_length / max(count, 1)
+        guides = self.guide_lines
+        even = (np.arange(count) + 0.5) * guides.lengths[:, None] / max(count, 1)
         offsets = even if self.slot_offsets_m is None else np.array(self.slot_offsets_m)
-        return (self.guides[:, :1] + offsets).ravel()
+        return read_only((guides.starts[:, None] + offsets).flatten())
 
     @cached_property
     def n_positions(self) -> int:
@@ -372,21 +453,36 @@ class Scenario:
 
     @cached_property
     def has_one_guide(self) -> bool:
-        """Whether it has one waveguide, along the middle, on which antennas slide."""
-        return self.n_waveguides == 1 and not self.guides.any() and self.n_slots is None
+        """Whether antennas slide on one guide, which is the paper's or one of `waveguides`."""
+        is_off_centre = self.waveguides is None and self.guides.any()
+        return self.n_waveguides == 1 and not is_off_centre and self.n_slots is None
 
     @cached_property
-    def is_papers_system(self) -> bool:
-        """Whether it has the paper's guide with max-min `oma`, as the fastest solvers need."""
+    def is_max_min_on_one_guide(self) -> bool:
+        """Whether it `has_one_guide` with max-min `oma`, as the fastest solvers need."""
         return self.has_one_guide and (self.access, self.objective) == ("oma", "min")
 
     @cached_property
-    def fits_papers_kernels(self) -> bool:
-        """Whether it is the paper's system, with no link factor that a planner knows."""
-        return self.is_papers_system and not any(each.is_known for each in self.factors)
+    def is_papers_system(self) -> bool:
+        """Whether that guide also runs along the middle, above devices on the floor."""
+        is_plain = self.waveguides is None and not self.device_heights.any()
+        return self.is_max_min_on_one_guide and is_plain
 
     @cached_property
-    def kind(self) -> Any:
+    def fits_papers_kernels(self) -> bool:
+        """Whether it `is_max_min_on_one_guide`, with no link factor that a planner knows."""
+        return self.is_max_min_on_one_guide and not any(each.is_known for each in self.factors)
+
+    @cached_property
+    def kind(self) -> "Kind":
+        """Its `switched_kind`, or one step where that has no room for the problem's variables."""
+        kind = self.switched_kind
+        if kind.at_once and self.objective in OBJECTIVES and self.has_variables:
+            return next(iter(KINDS.values()))
+        return kind
+
+    @cached_property
+    def switched_kind(self) -> "Kind":
         """The `Kind` of episode that its fields switch on, or one step if they switch on none."""
         fields = self.__dataclass_fields__
         for kind in KINDS.values():
@@ -395,19 +491,24 @@ class Scenario:
         return next(iter(KINDS.values()))
 
     @cached_property
-    def antennas(self) -> Any:
+    def antennas(self) -> "Antennas":
         """The `Antennas` entry, which says whether they slide or are fixed slots."""
-        return self.kind.antennas
+        return self.switched_kind.antennas
 
     @property
     def n_actions(self) -> int:
-        """The size of an action on sliding antennas, which is K·N and any variables' numbers."""
+        """The size of a continuous action, which is `n_positions` and any variables' numbers."""
         return self.n_positions + self.goal.variables_in(self).size
+
+    @property
+    def has_variables(self) -> bool:
+        """Whether a policy chooses anything beside the positions."""
+        return self.goal.variables_in(self).size > 0
 
     @property
     def runs_in_time(self) -> bool:
         """Whether devices walk or queues fill, so that every step of an episode counts."""
-        return self.kind.runs_in_time
+        return self.switched_kind.runs_in_time
 
     @property
     def scored_steps(self) -> int:
@@ -419,12 +520,17 @@ class Scenario:
         """Each device's factor η E_m / (N σ²) in equation (5), shape (M,)."""
         eta = (self.wavelength / (4 * math.pi)) ** 2
         power_db = np.broadcast_to(self.tx_power_dbm, self.n_devices) - self.noise_dbm
-        return eta * 10 ** (power_db / 10) / self.n_antennas
+        return read_only(eta * 10 ** (power_db / 10) / self.n_antennas)
 
     @cached_property
-    def link(self) -> tuple[float, float, float, float]:
+    def link(self) -> Link:
         """The constants of a link, in the form that the compiled kernels take."""
-        return 1 / self.wavelength, self.guide_slope, self.height**2, self.guide_decay
+        return Link(1 / self.wavelength, self.guide_slope, self.clearance**2, self.guide_decay)
+
+    @cached_property
+    def link_constants(self) -> Constants:
+        """`link` as a plain tuple, which Numba takes microseconds faster than a named one."""
+        return self.link[:]
 
 
 def _fields_as_arguments() -> str:

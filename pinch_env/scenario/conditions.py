@@ -6,9 +6,12 @@ flags' help, the warnings and the notes of a report all follow from that.
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pinch_env.scenario.tables import ACCESS, OBJECTIVES
+
+if TYPE_CHECKING:  # its fields name these conditions
+    from pinch_env.scenario import Scenario
 
 
 class IdleSettingWarning(UserWarning):
@@ -20,7 +23,7 @@ class Condition(NamedTuple):
 
     text: str
     """What to switch on, in words that can follow "acts only with"."""
-    holds: Callable[[Any], bool]
+    holds: Callable[["Scenario"], bool]
     """Whether it is on in a scenario."""
 
 
@@ -34,18 +37,18 @@ def has_objective(*names: str) -> Condition:
     return Condition(text, lambda scenario: scenario.objective in names)
 
 
-def _hides_links(scenario: Any) -> bool:
+def _hides_links(scenario: "Scenario") -> bool:
     return bool(scenario.position_error_m or scenario.position_noise_m) or any(
         each.is_random(scenario) for each in scenario.factors
     )
 
 
-def _measures_links(scenario: Any) -> bool:
+def _measures_links(scenario: "Scenario") -> bool:
     has_feedback = scenario.kind.scores_placements
     return has_feedback and (_hides_links(scenario) or scenario.sensing == "power")
 
 
-def _shares_the_channel(scenario: Any) -> bool:
+def _shares_the_channel(scenario: "Scenario") -> bool:
     """Whether the access scheme acts. "oma" and "tdma" always do: they say which link it is."""
     if scenario.access in ("oma", "tdma") or scenario.objective not in OBJECTIVES:
         return True
@@ -55,6 +58,9 @@ def _shares_the_channel(scenario: Any) -> bool:
 RATES = Condition("an objective that asks for the devices' rates", _shares_the_channel)
 IN_TIME = Condition("device_speed_mps or traffic_load", lambda scenario: scenario.runs_in_time)
 SEVERAL_GUIDES = Condition("n_waveguides above 1", lambda scenario: scenario.n_waveguides > 1)
+COMMON_HEIGHT = Condition(
+    "waveguides unset, or a fixed array", lambda scenario: scenario.waveguides is None
+)
 # One antenna's phase is common to all devices, and no built-in scheme notices it.
 PHASES_ADD_UP = Condition(
     "n_antennas above 1",
@@ -87,7 +93,7 @@ def idle_message(setting: str, condition: Condition) -> str:
     return f"{setting} changes nothing here: it acts only with {condition.text}."
 
 
-def idle_fields(scenarios: Sequence[Any], met: Collection[Condition] = ()) -> dict[str, str]:
+def idle_fields(scenarios: Sequence["Scenario"], met: Collection[Condition] = ()) -> dict[str, str]:
     """A message for each field that is off its default in some scenario, and acts in none.
 
     The conditions in `met` count as met, as `IN_TIME` is by tracking in a still room.
@@ -99,7 +105,7 @@ def idle_fields(scenarios: Sequence[Any], met: Collection[Condition] = ()) -> di
             continue
         if all(getattr(each, name) == field.default for each in scenarios):
             continue
-        if any(condition.holds(each) or each.kind.switch == name for each in scenarios):
+        if any(condition.holds(each) or each.switched_kind.switch == name for each in scenarios):
             continue
         if not any(each.goal.notices(each, name) for each in scenarios):
             found[name] = idle_message(name, condition)

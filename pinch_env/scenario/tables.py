@@ -3,17 +3,25 @@
 They lie below `Scenario`, and each feature fills in its own entries and checks as it is imported.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-Check = TypeVar("Check", bound=Callable[[Any], None])
+if TYPE_CHECKING:  # the entries' classes lie above these tables
+    from pinch_env.episodes.tasks.kind import Kind
+    from pinch_env.physics.access.scheme import Access
+    from pinch_env.physics.factors.factor import LinkFactor
+    from pinch_env.physics.objectives.objective import Objective
+    from pinch_env.scenario import Scenario
+
+Check = TypeVar("Check", bound=Callable[["Scenario"], None])
+Entry = TypeVar("Entry")
 
 # A worker may outlive a script, and must then take the next one's entry of the same name.
 IN_A_WORKER = ContextVar("IN_A_WORKER", default=False)
 
 
-class Table(dict[str, Any]):
+class Table(dict[str, Entry]):
     """What one field of a scenario may name: our own entries, and those that users register."""
 
     def __init__(self, field: str, kind: str, may_be_unset: bool = False) -> None:
@@ -21,7 +29,7 @@ class Table(dict[str, Any]):
         self.field = field
         self.kind = kind
         self.built_in = frozenset[Any]([None] if may_be_unset else [])
-        self._shipped: dict[str, Any] = {}
+        self._shipped: dict[str, Entry] = {}
 
     def knows(self, name: Any) -> bool:
         """Whether a scenario may give this name for the table's field."""
@@ -38,12 +46,12 @@ class Table(dict[str, Any]):
             f"{self.field}, on the command line in a file that --load FILE.py names"
         )
 
-    def fill(self, entries: dict[str, Any]) -> None:
+    def fill(self, entries: Mapping[str, Entry]) -> None:
         """Add our own entries, whose names users may then not take."""
         self.update(entries)
         self.built_in |= entries.keys()
 
-    def ship(self, entries: dict[str, Any]) -> None:
+    def ship(self, entries: Mapping[str, Entry]) -> None:
         """Add our own entries as a user would. Earlier releases let users take their names."""
         self.update(entries)
         self._shipped |= entries
@@ -52,27 +60,27 @@ class Table(dict[str, Any]):
         """Whether the name still means what `ship` gave it."""
         return name in self._shipped and self[name] == self._shipped[name]
 
-    def register(self, name: str, entry: Any) -> None:
+    def register(self, name: str, entry: Entry) -> None:
         if not (isinstance(name, str) and name):
             raise ValueError(f"the name must be a text, got {name!r:.80}")
         if name in self.built_in:
             raise ValueError(f"{name!r} is a built-in {self.kind}; choose another name")
         self[name] = entry
 
-    def adopt(self, name: str, entry: Any) -> None:
+    def adopt(self, name: str, entry: Entry) -> None:
         """Register the entry of a pickled scenario. Only a worker replaces a user's."""
         if IN_A_WORKER.get() or name not in self or self.is_shipped(name):
             self[name] = entry
 
 
-ACCESS = Table("access", "access scheme")
-OBJECTIVES = Table("objective", "objective")
-CHANNELS = Table("channel", "channel", may_be_unset=True)
-LAYOUTS = Table("layout", "layout", may_be_unset=True)
-OPEN_TO_USERS = (ACCESS, OBJECTIVES, CHANNELS, LAYOUTS)
-FACTORS: dict[str, Any] = {}  # by the field that switches each on
-KINDS: dict[str, Any] = {}  # the kinds of episode by name; the first is the paper's one step
-CHECKS: list[Callable[[Any], None]] = []
+ACCESS: "Table[Access]" = Table("access", "access scheme")
+OBJECTIVES: "Table[Objective]" = Table("objective", "objective")
+CHANNELS: Table[Any] = Table("channel", "channel", may_be_unset=True)
+LAYOUTS: Table[Any] = Table("layout", "layout", may_be_unset=True)
+OPEN_TO_USERS: tuple[Table[Any], ...] = (ACCESS, OBJECTIVES, CHANNELS, LAYOUTS)
+FACTORS: dict[str, "LinkFactor"] = {}  # by the field that switches each on
+KINDS: dict[str, "Kind"] = {}  # the kinds of episode by name; the first is the paper's one step
+CHECKS: list[Callable[["Scenario"], None]] = []
 
 
 def scenario_check(check: Check) -> Check:

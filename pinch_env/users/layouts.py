@@ -7,6 +7,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, Stream
+from pinch_env.faults import ModelError
 from pinch_env.scenario import Scenario, checked_devices
 from pinch_env.scenario.tables import LAYOUTS
 from pinch_env.users.functions import called, checked_result
@@ -23,13 +24,17 @@ class _Checked:
         self._draw = draw
         self._is_tried = False
 
+    @property
+    def definition(self) -> dict[str, Any]:
+        return {"function": self._draw}
+
     def _rooms(self, scenario: Scenario, keys: list[int]) -> Floats:
         rooms = np.empty((len(keys), scenario.n_devices, 2))
         for row, key in enumerate(keys):
             rng = np.random.default_rng(np.random.SeedSequence(key, spawn_key=(Stream.LAYOUT,)))
             drawn = called(self._what, self._draw, scenario, rng)
             if np.shape(np.array(drawn, object)) != rooms.shape[1:]:
-                raise ValueError(
+                raise ModelError(
                     f"{self._what} must return one room's devices, of shape {rooms.shape[1:]} "
                     f"for n_devices={scenario.n_devices}; got {drawn!r:.80}"
                 )
@@ -37,14 +42,14 @@ class _Checked:
         try:
             return checked_devices(scenario, rooms)
         except ValueError as error:
-            raise ValueError(f"{self._what}: {error}") from None
+            raise ModelError(f"{self._what}: {error}") from None
 
     def __call__(self, scenario: Scenario, keys: Keys) -> Floats:
         """Return the devices (B, M, 2) of these episodes."""
         if not self._is_tried:
             first, second = (self._rooms(scenario, [*range(1, _TRIED_ROOMS)]) for _ in range(2))
             if not np.array_equal(first, second):
-                raise ValueError(
+                raise ModelError(
                     f"{self._what} gives other devices each time; draw only from its rng, so that "
                     "every policy meets the same rooms"
                 )

@@ -82,12 +82,13 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     An action has these numbers, each in [−1, 1]:
 
     - K·N shifts of the antennas' windows. They grow as a sinh, up to the length of a guide.
+      Slots, which need a problem with variables, have a bonus for each of the K·S instead.
     - M weights w. One above 0 serves its node, and one below 0 nulls it.
     - The weight v. Above 0 it keeps the nodes' channels apart, and below 0 it makes them alike.
-    - A problem's variables, as in a plain action, but for two kinds that follow the channel. A real
+    - A problem's variables, as in a plain action, but for some that follow the channel. A real
       one with M or M + 1 entries takes one more number, which tilts it towards the stronger nodes.
       `Beams` take a power for each stream, a firmness of the null for each node, a level, and four
-      options. docs/channel-actions.md has those.
+      options. A `Choice` takes three more numbers. docs/channel-actions.md has those.
 
     Args:
         env: A one-step environment, single or native vector, under any objective or problem.

@@ -69,6 +69,7 @@ def test_it_learns_to_be_feasible_over_a_varied_floor(registered, tmp_path):
     assert "constant-weights" in str(results)
 
 
+@pytest.mark.slow
 def test_it_trains_against_an_expert(registered, tmp_path):
     assert "regret" in trained(tmp_path, steps=128, against="above").history[-1]
 
@@ -81,6 +82,7 @@ def test_a_users_model_behind_the_wrapper_gets_the_control_in_its_window():
     assert control > 0.95 * results.rankings[0].bound > 0.95 * results["mine"].mean
 
 
+@pytest.mark.slow
 def test_best_of_n_is_never_worse_and_its_control_gets_as_many_tries(pinch):
     room = PRESETS["secrecy"].scenario
     rooms = layouts(room, 20)

@@ -75,7 +75,10 @@ def test_nothing_exceeds_the_bound_on_any_budget(scenario, seed, budget):
 def test_the_raised_table_covers_the_amplitudes_between_its_points(scenario, seed):
     devices = layouts(scenario, 1, seed)[0]
     raised = amplitude_tables(scenario, devices, 24)[0][0]
-    points, x = coherent.grid(scenario, devices, 24), np.linspace(0, scenario.length, 50_001)
+    points, x = (
+        coherent.position_grids(scenario, devices, 24)[0],
+        np.linspace(0, scenario.length, 50_001),
+    )
     chords = np.array([np.interp(x, points, row) for row in raised])
     assert (np.abs(channel.terms(scenario, devices, x)) <= chords * (1 + 1e-12)).all()
 

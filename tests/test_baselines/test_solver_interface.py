@@ -106,7 +106,7 @@ def test_solvers_and_ids_refuse_other_systems_by_name():
     with pytest.raises(ValueError, match="use PinchingUplink-v0"):
         gym.make("PinchingDownlink-v0", preset="multi")
     with pytest.raises(ValueError, match="use PinchingUplinkSlots-v0"):
-        gym.make("PinchingUplink-v0", n_slots=8)
+        gym.make("PinchingUplinkControl-v0", n_slots=8)
 
 
 @pytest.mark.parametrize("preset", ["segments", "downlink"])

@@ -139,6 +139,7 @@ def test_a_sweep_from_toml_is_the_sweep_from_flags(pinch, tmp_path):
         assert (ran.code, message in ran.err) == (2, True), ran.err
 
 
+@pytest.mark.slow
 def test_a_sweep_over_systems_names_and_stores_each_objective(pinch, tmp_path):
     line = "sweep --vary access=mmse,tdma --vary objective=min,sum --n-waveguides 2 --n-antennas 1"
     ran = pinch(

@@ -43,7 +43,7 @@ def test_a_dataset_replays_in_its_recovered_environment(
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "sets"))
     dataset = minari.load_dataset("lab/one-v0")
     env, episode = dataset.recover_environment(), dataset[2]
-    assert (env.spec.id, dataset.storage.metadata["format_version"]) == (env_id, 3)
+    assert (env.spec.id, dataset.storage.metadata["format_version"]) == (env_id, 4)
     seed = next(iter(dataset.storage.get_episode_metadata([2])))["seed"]
     assert_array_equal(env.reset(seed=int(seed))[0], episode.observations[0])
     assert_allclose([env.step(action)[1] for action in episode.actions], episode.rewards)

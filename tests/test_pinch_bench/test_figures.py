@@ -22,6 +22,7 @@ from pinch_bench.report import style
 from pinch_bench.statistics.intervals import share_interval
 from pinch_env import Scenario, draws, episode_keys, evaluate
 from pinch_env.physics import channel
+from pinch_env.physics.placement import Placement
 
 
 @pytest.fixture
@@ -218,7 +219,7 @@ def test_the_heat_map_averages_the_fringes_out_and_keeps_what_is_wider(monkeypat
     floor = np.stack([x, y], axis=-1).reshape(-1, 1, 2)
 
     def both(positions, expected):
-        found = snr_map.of_placement(Baseline("above"), room, devices, positions)
+        found = snr_map.of_placement(Baseline("above"), room, devices, Placement(positions))
         assert_allclose(found.at_devices, 10 * np.log10(channel.gains(room, devices, positions)))
         return found.decibels[2:-2, 2:-2], 10 * np.log10(expected[:, 0].reshape(13, 40)[2:-2, 2:-2])
 

@@ -44,6 +44,7 @@ def test_baselines_keep_a_margin_and_the_table_names_who_does_not(hidden, least)
     assert f"infeasible in truth in {100 * row.infeasible_share:.0f} %" in " ".join(row.remarks)
 
 
+@pytest.mark.slow
 def test_robust_moves_the_antennas_for_what_is_hidden():
     room = priority(blockage_per_m2=0.01, n_antennas=2)
 

@@ -10,7 +10,7 @@ from conftest import CONTROL, DEVICES, ONE_STEP, TRACKING
 
 import agents
 import baselines
-from agents.networks.table import NETWORKS
+from agents.networks.table import NETWORKS, networks_for
 from agents.sb3 import ranges
 from agents.sb3.hyperparameters import resolved, tunable
 from baselines.api import Baseline
@@ -34,6 +34,7 @@ CHANGES = {
     "traffic_load": 3, "burst_seconds": 1, "duty_cycle": 0.6,
     "parameters": {"illumination_dbm": -30},
     "obstacles": [(3, 27, -1, 1, 2, 10)], "position_noise_m": 0.1, "layout": "unregistered",
+    "waveguides": [(5, -4, 2, 25, 4, 4)], "device_heights_m": 1.1,
 }  # fmt: skip
 
 
@@ -176,7 +177,7 @@ def test_every_hyperparameter_has_a_range_that_holds_its_default():
     every += [
         agents.Settings(PRESETS[kind.preset].scenario, env=kind.name, network=network)
         for kind in KINDS.values()
-        for network in kind.networks
+        for network in networks_for(kind)
     ]
     assert {each.network for each in every} == set(NETWORKS)
     for settings in [*every, agents.Settings(imitate="feedback")]:

@@ -1,15 +1,17 @@
 """Figures to restyle, data frames of episodes, splits, and methods of several seeds."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
 from conftest import DATA
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import baselines
 from pinch_bench import compare, load_results, sweep
-from pinch_bench.report import style
+from pinch_bench.report import exports, style
 from pinch_bench.statistics import seeds
 from pinch_bench.statistics.intervals import mean_interval
 from pinch_env import Scenario, draws, episode_keys
@@ -151,3 +153,39 @@ def test_intervals_cover_a_methods_mean_over_seeds_and_episodes(count, spread):
         )
     assert np.mean(covered, axis=0).min() >= (0.92 if count > 2 else 0.88)
     assert np.mean(covered, axis=0)[0] < 0.995
+
+
+def test_a_users_figure_saves_shows_and_names_every_policy(tmp_path):
+    policies = {
+        "_ours": "above",
+        "uniform": "uniform",
+        "centred": "centred",
+        "paper": "conventional",
+    }
+    policies |= {f"{n} elements": f"array:elements={n}" for n in (2, 4, 8)}
+    figure = sweep(policies, {"height": [3, 4]}, episodes=3, jobs=1).figure()
+    (axes,) = figure.axes
+    assert "_ours" in [each.get_text() for each in axes.get_legend().get_texts()]
+    lines, _ = axes.get_legend_handles_labels()
+    assert len({line.get_color() for line in lines[:7]}) == 7
+    assert "_" not in {line.get_marker() for line in lines}
+    for name, mark in (("rate.pdf", b"/Type3"), ("rate.eps", b"/FontType 3 ")):
+        figure.savefig(tmp_path / name)
+        assert mark not in (tmp_path / name).read_bytes()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    with warnings.catch_warnings(action="ignore"):  # the tests' backend has no window
+        figure.show()
+    assert pyplot.gcf() is figure
+    pyplot.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("writer", "lost"),
+    [("write_results_mat", "results.mat"), ("write_results_csv", "results.csv")],
+)
+def test_no_one_export_costs_the_others(writer, lost, tmp_path, monkeypatch):
+    monkeypatch.setattr(exports, writer, lambda *_: 1 / 0)
+    with pytest.raises(ValueError, match=f"cannot write {lost} .ZeroDivisionError"):
+        compare(["above"], episodes=3, jobs=1, out=tmp_path)
+    files = {"summary.json", "results.csv", "results.mat", "layouts.csv", "report.html"}
+    assert files - {path.name for path in tmp_path.iterdir()} == {lost}

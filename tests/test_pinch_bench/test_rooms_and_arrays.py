@@ -183,3 +183,28 @@ def test_boxes_by_flag_and_by_file_reach_the_results_and_the_pictures(pinch, tmp
     assert "X_FROM" in pinch("solve room.csv --obstacles 1,2,3").err
     assert "no file of obstacles" in pinch("solve room.csv --obstacles missing.csv").err
     assert "use --layouts" in pinch("compare --layout room.csv").err
+
+
+def test_a_file_s_heights_and_the_flag_s_guides_reach_the_ranking_and_its_files(pinch, tmp_path):
+    rows = "a,4,1,0\na,15.5,-3,120\na,27,4.5,200\nb,9,2,50\nb,21,-1,50\n"
+    (tmp_path / "tags.csv").write_text("room,x,y,z (cm)\n" + rows)
+    flags = "--waveguides 20,-5,4,20,5,4 --waveguides 0,-2,3,30,-2,3 --policy uniform --jobs 1"
+    fields = {"n_waveguides": 2, "waveguides": [(20, -5, 4, 20, 5, 4), (0, -2, 3, 30, -2, 3)]}
+    rooms = (([[4, 1], [15.5, -3], [27, 4.5]], (0, 1.2, 2)), ([[9, 2], [21, -1]], 0.5))
+    expected = np.mean(
+        [
+            baselines.solve("uniform", Scenario(len(xy), device_heights_m=z, **fields), xy).value
+            for xy, z in rooms
+        ]
+    )
+    for file, out in (("tags.csv", "a"), ("a/layouts.csv", "b")):
+        ran = pinch(f"compare --layouts {file} {flags} --out {out}")
+        assert "z = 0 to 2 m" in ran.out
+        assert load_results(tmp_path / out)["uniform"].mean == pytest.approx(expected)
+    assert "sca " not in pinch("compare --layouts tags.csv --jobs 1").out
+    assert (
+        "both set and in the file" in pinch("compare --layouts tags.csv --device-heights-m 1").err
+    )
+    assert "cannot be varied" in pinch("sweep --layouts tags.csv --vary device_heights_m=0,1").err
+    (tmp_path / "tags.csv").write_text("room,x,y,z\n" + rows)
+    assert "check the unit of z" in pinch("solve tags.csv --layout a").err

@@ -224,7 +224,7 @@ def test_a_render_names_the_roles():
         ({"constraints": {"c": lambda s: gains(s).T}}, "constraint 'c'.*must return shape"),
         ({"constraints": {"c": lambda s: gains(s) * np.nan}}, "constraint 'c'.*returned nan"),
         ({"constraints": {"c": lambda s: gains(s) > 1}}, "constraint 'c'.*real numbers"),
-        ({"variables": lambda s: {"p": (0, 1)}}, "an Interval, a Simplex or Beams"),
+        ({"variables": lambda s: {"p": (0, 1)}}, "an Interval, a Simplex, Beams, a Choice"),
         ({"variables": {"p": Simplex(2)}}, "a function of the scenario"),
         ({"constraints": {"c": gains}, "lower_is_better": True}, "give worst"),
     ],
@@ -264,7 +264,6 @@ def test_a_faulty_variable_is_named(change, message):
         ({"parameters": {"x": 1}}, "unknown parameter 'x'"),
         ({"objective": "everything", "parameters": {"limit": "high"}}, "limit must be a number"),
         ({"objective": "everything", "parameters": {"limit": np.nan}}, "limit must be a finite"),
-        ({"objective": "everything", "n_slots": 4}, "has variables"),
         ({"objective": "secrecy", "traffic_load": 1}, "objective='secrecy'"),
     ],
 )

@@ -6,9 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from pinch_env import (
-    Scenario,
-)
+from pinch_env import PRESETS, Scenario
 
 
 @pytest.mark.parametrize(
@@ -52,3 +50,13 @@ def test_scenarios_are_frozen_values():
 def test_a_combination_that_makes_no_sense_is_refused(fields, reason):
     with pytest.raises(ValueError, match=reason):
         Scenario(**fields)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_no_array_that_a_scenario_keeps_is_writable(preset):
+    scenario = PRESETS[preset].scenario
+    values = [getattr(scenario, name, None) for name in dir(scenario) if not name.startswith("_")]
+    arrays = [each for each in values if isinstance(each, np.ndarray)]
+    arrays.append(scenario.goal.variables_in(scenario).middle)
+    assert len(arrays) > 4
+    assert not any(each.flags.writeable for each in arrays)

@@ -17,6 +17,7 @@ from pinch_env import (
     Scenario,
     evaluate,
 )
+from pinch_env.episodes.snapshot import snapshot
 from pinch_env.episodes.tasks import TASKS
 
 
@@ -150,7 +151,7 @@ def test_a_step_may_be_tried_again_and_what_it_returns_may_be_changed():
             first = edited.step(each)
             np.testing.assert_equal(first, plain.step(each))
             first[-1]["devices"][:] = first[-1]["positions"][:] = first[0][:] = 0
-        np.testing.assert_equal(edited.task.last_scored(), plain.task.last_scored())
+        np.testing.assert_equal(snapshot(edited.task, 0), snapshot(plain.task, 0))
         np.testing.assert_equal(edited.reset(), plain.reset())
 
 

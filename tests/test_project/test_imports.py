@@ -14,20 +14,22 @@ LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
     "pinch_env": """version checks faults moved kernels scenario draws users
-        physics.arrays physics.channel physics.factors
-        physics.links physics.placement physics.slots physics.antennas physics.access
-        physics.variables physics.state physics.objectives physics problems presets
+        physics.arrays physics.geometry physics.channel physics.factors
+        physics.links physics.point_links
+        physics.variables physics.placement physics.slots physics.antennas
+        physics.access physics.state physics.objectives physics problems presets
         episodes.effects episodes.rooms episodes.encoding
         episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
         episodes.sensing episodes.tasks episodes differentiable envs wrappers policy""",
     "baselines": """kernels coherent evolution quasi_newton processes packing batches solver
-        problems traffic planners paper controls bounds table api arrays experts_play regret""",
+        problems traffic planners paper
+        controls bounds table api arrays experts_play expert regret_checks regret""",
     "agents": """storage grids networks.table settings networks shipped agent run_folder sb3
         training""",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
-        report.words report.table
+        report.words report.writing report.table
         report.episode_table report.rankings report.exports
-        report.sweep_axes report.style report.line_styles
+        report.sweep_axes report.users_figure report.style report.line_styles
         report.curves report.figures report.of_results results snr_map report redrawing
         comparison one_room datasets leaderboard paper cli __main__""",
 }
@@ -54,7 +56,10 @@ def test_imports_point_down_inside_a_package(package):
 
     for path in set((ROOT / package).rglob("*.py")) - {ROOT / package / "__init__.py"}:
         own = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        # A table's entries lie above the table, which names their classes for mypy alone.
+        module.body = [n for n in module.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(module):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == package:
                 for name in (f"{node.module}.{each.name}" for each in node.names):
                     assert height(name) <= height(own), f"{own} imports {name}"

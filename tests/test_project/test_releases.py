@@ -379,6 +379,10 @@ def test_the_presets_are_frozen():
         "noisy": (frozen["delayed"][0] | {"position_noise_m": 0.005}, 1019, 2.87891),
         "sdma": (multi | {"access": "sdma", "objective": "sum"}, 1020, 31.57678),
     }
+    along = (0, -2.5, 3, 30, -2.5, 3), (30, 2.5, 3, 0, 2.5, 3)
+    across = (10, -5, 3.5, 10, 5, 3.5), (20, 5, 3.5, 20, -5, 3.5)
+    crossed = {"waveguides": along + across, "device_heights_m": (0.8, 1, 1.2, 1.5)}
+    frozen["crossed"] = (multi | crossed | {"access": "mmse"}, 1021, 8.33728)
     assert list(frozen) == list(PRESETS)
     for name, (changes, seed, mean) in frozen.items():
         assert dataclasses.asdict(PRESETS[name].scenario).items() >= (paper | changes).items()

@@ -21,7 +21,11 @@ class LinkSensing(Sensor):
 
     def observe(self, rooms: Rooms, positions: Floats) -> encoding.Singles:
         return encoding.encode_feedback(
-            self.scenario, rooms.seen, positions, rooms.feedback(positions)
+            self.scenario,
+            rooms.seen,
+            positions,
+            rooms.feedback(positions),
+            rooms.geometry_of(rooms.seen),
         )
 
     def know(self, observations: encoding.Singles) -> Known:

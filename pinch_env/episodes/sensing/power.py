@@ -14,7 +14,7 @@ from pinch_env.episodes.effects import pilots, position_error
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing.sensor import Known, Sensor
 from pinch_env.kernels.observation import SNR_RANGE_DB
-from pinch_env.physics import channel, links
+from pinch_env.physics import channel, geometry, links
 from pinch_env.scenario import Scenario
 
 PARTICLES = 2048
@@ -46,7 +46,7 @@ class PowerSensing(Sensor):
         amplitudes = np.abs(matrix + noise / np.sqrt(2 * scenario.pilot_symbols))
         parts: list[np.ndarray] = [
             encoding.encode_devices(scenario, rooms.seen),
-            2 * positions / scenario.length - 1,
+            2 * positions / scenario.guide_lines.antenna_ranges - 1,
             20 * np.log10(amplitudes.reshape(len(matrix), -1) + 1e-150) / SNR_RANGE_DB,
             np.full(len(matrix), rooms.step / self.horizon)[:, None],
         ]
@@ -99,7 +99,7 @@ class PowerSensing(Sensor):
             evidence = self._evidence[b]
             terms = self._terms(devices, positions)
             if is_news[b]:
-                sums = np.einsum("...n->...", channel.by_guide(scenario, terms))
+                sums = np.einsum("...n->...", geometry.by_guide(scenario, terms))
                 expected = np.abs(sums) * np.sqrt(scenario.gain_scale)[:, None]
                 variance = (
                     1 / scenario.pilot_symbols

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 
 from pinch_env.episodes.scorers import QueueScorer
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
+from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, LoggedStep, Task
 from pinch_env.episodes.tasks.kind import Kind, env_id
 from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
@@ -18,8 +18,9 @@ from pinch_env.physics.antennas import SLOTS
 from pinch_env.scenario.tables import KINDS
 
 __all__ = [
-    "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "PlacementTask",
-    "SlotsTask", "Task", "TrackingTask", "TrafficTask", "add_kind", "env_id", "task_of",
+    "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "LoggedStep",
+    "PlacementTask", "SlotsTask", "Task", "TrackingTask", "TrafficTask", "add_kind", "env_id",
+    "task_of",
 ]  # fmt: skip
 
 TASKS: dict[str, Any] = {}
@@ -55,7 +56,6 @@ _TABLE = (
         does="places the antennas at once",
         arguments=("allocation",),
         ignores=("sensing", "pilot_symbols"),
-        networks=("fringe", "mlp", "channel"),
     ),
     Kind(
         name="control",
@@ -64,7 +64,6 @@ _TABLE = (
         does="moves the antennas with feedback",
         arguments=_FEEDBACK_ARGUMENTS,
         controls=_FEEDBACK_CONTROLS,
-        networks=("graph", "fringe", "mlp"),
     ),
     Kind(
         name="tracking",
@@ -77,7 +76,6 @@ _TABLE = (
         arguments=_FEEDBACK_ARGUMENTS,
         runs_in_time=True,
         controls=_FEEDBACK_CONTROLS,
-        networks=("graph", "fringe", "mlp"),
         training_aid="path_loss_bonus",
     ),
     Kind(
@@ -88,9 +86,9 @@ _TABLE = (
         switch="n_slots",
         preset="slots",
         antennas=SLOTS,
+        at_once=True,
         controls=("greedy",),
         shipped_agent="pretrained-slots",
-        networks=("switch", "mlp"),
     ),
     Kind(
         name="traffic",
@@ -106,7 +104,6 @@ _TABLE = (
         controls=("maxweight", "anticipate"),
         lineup=("anticipate", "maxweight", "still", "pretrained-traffic"),
         shipped_agent="pretrained-traffic",
-        networks=("queue", "mlp"),
         training_aid="group_size",
     ),
 )

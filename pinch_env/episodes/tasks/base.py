@@ -1,57 +1,41 @@
-"""What all kinds of episode share."""
+"""What all kinds of episode share: beginning, stepping and ending a batch of episodes."""
 
 import copy
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pinch_env import draws
-from pinch_env.checks import Floats, finite_array, one_of, whole_number
+from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.recording import Recording, replaced_keys
 from pinch_env.episodes.rooms import Rooms, with_rows
 from pinch_env.episodes.scorers import ChangeScorer, Info
 from pinch_env.episodes.sensing import Sensor
+from pinch_env.episodes.tasks import reset_options
 from pinch_env.episodes.tasks.kind import Kind, env_id  # noqa: F401  (released from here)
+from pinch_env.episodes.tasks.reset_options import per_room  # noqa: F401  (likewise)
 from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
-from pinch_env.physics.outcome import Scored, scored
+from pinch_env.physics.outcome import scored
+from pinch_env.physics.placement import Placement
 from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario, checked_devices
+from pinch_env.scenario import Scenario
 
 MAX_HORIZON = 10**6
 
 
-def per_room(name: str, given: Any, usual: np.ndarray, check: Callable[[Any], np.ndarray]) -> Any:
-    """Expand a reset's option to one value for each room, and `check` it.
+class LoggedStep(NamedTuple):
+    """One step as the task took it, whatever wrappers make of it."""
 
-    `given` is one value for all rooms, a batch, or a list in which None keeps the room's `usual`
-    one.
-    """
-    if isinstance(given, list) and len(given) == len(usual) and any(one is None for one in given):
-        given = [check(own if one is None else one) for one, own in zip(given, usual, strict=True)]
-    array = check(given)
-    shape = usual.shape
-    if array.shape not in (shape, shape[1:]):
-        raise ValueError(f"{name} must have shape {shape[1:]} or {shape}, got shape {array.shape}")
-    return np.array(np.broadcast_to(array, shape), order="C")
-
-
-def _chosen_keys(given: Any, usual: draws.Keys) -> draws.Keys:
-    """The keys of a reset's options. In a list, None keeps the `usual` one."""
-    if isinstance(given, list) and len(given) == len(usual):
-        given = [own if one is None else one for one, own in zip(given, usual, strict=True)]
-    keys = draws.checked_keys(given)
-    if len(keys) != len(usual):
-        raise ValueError(
-            f"keys must be {len(usual)} uint64 value(s), one for each episode, got {len(keys)}"
-        )
-    return keys
+    rooms: Rooms
+    actions: np.ndarray
+    observations: encoding.Singles
+    rewards: Floats
 
 
 class Task:
@@ -84,7 +68,7 @@ class Task:
     """Acting well takes a memory of earlier observations."""
     shows_estimates = False
     """This stands for the task as a policy behind `LinkEstimates` sees it."""
-    row_state: ClassVar[tuple[str, ...]] = ("steps",)
+    row_state: ClassVar[tuple[str, ...]] = ("steps", "positions", "codes")
     """The attributes that hold something for each episode, beside the rooms."""
     steps: Any = 0
     """Steps taken: one number while the episodes keep in step, else one for each."""
@@ -92,6 +76,8 @@ class Task:
     observation_size: int
     rooms: Rooms
     recording: Recording | None = None
+    step_log: list[LoggedStep] | None = None
+    """While it is a list, it gets every step."""
     observed: encoding.Singles | None = None
     """The last observations."""
     codes: Any = None
@@ -105,8 +91,8 @@ class Task:
                 f"access={scenario.access!r} is for the {link}link: use "
                 f"{self.kind.env_id(link)}, not {name}"
             )
-        wanted = scenario.kind
-        if wanted.switch and wanted is not self.kind:
+        wanted = scenario.switched_kind
+        if wanted.switch and wanted is not self.kind and not (wanted.at_once and self.terminates):
             raise ValueError(
                 f"{name} takes no {wanted.switch}={getattr(scenario, wanted.switch):g}; for "
                 f"{wanted.switch}, use {wanted.env_id(link)}, which {wanted.does}"
@@ -115,12 +101,13 @@ class Task:
             raise ValueError(f"{name} {reason}")
         self.scenario = scenario
         self.allocation = one_of("allocation", allocation, ALLOCATIONS)
-        self.placement_name = self.kind.antennas.name
+        self.placement_name = scenario.antennas.name
         """The placement's key in `info` and in the options of `reset`."""
         self.positions: Any = None
         self.steps_left = 0
+        self.sets = scenario.goal.variables_in(scenario)
+        """The problem's variables, if it has any."""
         self._action_size = scenario.n_actions
-        self._has_variables = self._action_size > scenario.n_positions
         scenario.goal.has_rates(scenario)  # this tries a user's problem, so a mistake shows at once
 
     def _scenario_of(
@@ -159,9 +146,9 @@ class Task:
         return spaces.Box(-1.0, 1.0, (self._action_size,), np.float32)
 
     @property
-    def placement(self) -> np.ndarray:
-        """All that has been chosen, a row for each episode: `positions`, and then any `codes`."""
-        return np.hstack([self.positions, self.codes]) if self._has_variables else self.positions
+    def placement(self) -> Placement:
+        """All that has been chosen in each episode. A step makes new arrays for it."""
+        return Placement(self.positions, sets=self.sets, codes=self.codes)
 
     @property
     def is_discrete(self) -> bool:
@@ -172,11 +159,10 @@ class Task:
         """Return the actions that come nearest to sliding the antennas by `moves`, in metres."""
         raise NotImplementedError
 
-    def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def actions_toward(self, observations: np.ndarray, targets: Placement) -> np.ndarray:
         """The actions that head for the placements `targets` as fast as the task allows."""
-        positions, codes = np.split(targets, [self.scenario.n_positions], axis=1)
-        moves = positions - encoding.observed_positions(self.scenario, observations)
-        return np.hstack([self.actions_for(moves), codes], dtype=np.float32)
+        moves = targets.positions - encoding.observed_positions(self.scenario, observations)
+        return encoding.with_codes(self.actions_for(moves), targets)
 
     def action_masks(self) -> np.ndarray | None:
         """Which actions do something, shape (B, actions), or None if all always do."""
@@ -192,7 +178,7 @@ class Task:
             return self
         shown = copy.copy(self)
         shown.observe_variables = False
-        shown.observation_size -= self.scenario.n_actions - self.scenario.n_positions
+        shown.observation_size -= self.sets.size
         return shown
 
     def behind_estimates(self) -> "Task":
@@ -215,25 +201,14 @@ class Task:
         self, keys: draws.Keys, options: Mapping[str, Any] | None
     ) -> tuple[Rooms, np.ndarray | None]:
         """The rooms and the first placement that a reset's options ask for."""
-        scenario = self.scenario
-        devices = None
-        given = None
-        if options:
-            for name in options:
-                if name != "minari_autoseed":  # Minari passes its own option on
-                    one_of("reset option", name, self.option_names)
-            if options.get("keys") is not None:
-                keys = _chosen_keys(options["keys"], keys)
+        options = options or {}
+        reset_options.check_names(options, self.option_names)
+        keys = reset_options.chosen_keys(options.get("keys"), keys)
         if self.recording is None:
             keys = replaced_keys(keys)
-        if options:
-            if options.get("devices") is not None:
-                drawn = draws.layouts(scenario, keys)
-                check = partial(checked_devices, scenario)
-                devices = per_room("devices", options["devices"], drawn, check)
-            given = options.get(self.placement_name)
-        rooms = Rooms(scenario, keys, devices)
-        return rooms, self._first_positions(rooms, given)
+        devices = reset_options.chosen_devices(self.scenario, options.get("devices"), keys)
+        rooms = Rooms(self.scenario, keys, devices)
+        return rooms, self._first_positions(rooms, options.get(self.placement_name))
 
     def enter(self, rooms: Rooms, positions: np.ndarray | None) -> None:
         """Put the task at the beginning of the episodes in `rooms`, apart from its scorer."""
@@ -241,9 +216,7 @@ class Task:
         self.positions = positions
         self.steps = 0
         self.steps_left = self.horizon
-        if self._has_variables:
-            middle = self.scenario.goal.variables_in(self.scenario).middle
-            self.codes = np.tile(middle, (len(rooms.keys), 1))
+        self.codes = self.sets.middle_codes(len(rooms.keys)) if self.sets.size else None
 
     def begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         """Start episodes in new `rooms` from these placements. Returns observations and info."""
@@ -251,7 +224,10 @@ class Task:
         scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
         self.scorer = scorer_type(self.rooms, self.allocation)
         info = self._start()
-        return self._show(info), info
+        self.observed = self._observe()
+        if self.recording is not None:
+            self.recording.on_show([self.observed, *self._also_observed(info)])
+        return self.observed, info
 
     def restart(
         self, rows: np.ndarray, keys: draws.Keys, options: Mapping[str, Any] | None = None
@@ -275,38 +251,32 @@ class Task:
     def _take_rows(self, rows: np.ndarray, new: Any) -> None:
         """Replace the episodes in `rows` by those of the task `new`."""
         for name in self.row_state:
-            setattr(self, name, with_rows(getattr(self, name), rows, getattr(new, name)))
+            if (values := getattr(new, name)) is not None:
+                setattr(self, name, with_rows(getattr(self, name), rows, values))
         self.rooms = self.rooms.replaced(rows, new.rooms)
         self.steps_left = self.horizon
         self.scorer = self.scorer.replaced(rows, new.scorer)
-        if self._has_variables:
-            self.codes = with_rows(self.codes, rows, new.codes)
-        first = new.positions
-        self.positions = None if first is None else with_rows(self.positions, rows, first)
+        if new.positions is None:
+            self.positions = None
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
-        """Apply actions (B, N); returns observations, rewards and info."""
+        """Apply actions (B, ...); returns observations, rewards and info."""
+        if (recording := self.recording) is not None:
+            running = ~self.ended | self.terminates  # one step may be tried again
+            recording.before_step(running, self.positions)
         of_antennas = actions
-        if self._has_variables:
-            count = self.scenario.n_positions
-            of_antennas = finite_array("action", actions)[:, :count].copy()
-            self.codes = encoding.within(actions[:, count:], 1)
-        if (recording := self.recording) is None:
-            rewards, info = self._apply(of_antennas)
-            self.observed = self._observe()
-            return self.observed, rewards, info
-        running = ~self.ended | self.terminates  # one step may be tried again
-        recording.before_step(self.positions)
+        if self.sets.size:
+            of_antennas, self.codes = encoding.split(self.scenario, actions)
         rewards, info = self._apply(of_antennas)
-        recording.on_step(running, actions, self.placement, info["score"])
-        return self._show(info, rewards), rewards, info
-
-    def _show(self, info: Info, *rewards: Floats) -> encoding.Singles:
-        """Make the observations, and let a recording keep or replace them."""
-        self.observed = self._observe()
-        if self.recording is not None:
-            self.recording.on_show([self.observed, *self._also_observed(info, *rewards)])
-        return self.observed
+        if recording is not None:
+            recording.on_step(actions, self.placement, info["score"])
+        self.observed = observations = self._observe()
+        if recording is not None:
+            recording.on_show([observations, *self._also_observed(info, rewards)])
+        if self.step_log is not None:
+            step = LoggedStep(self.rooms, actions.copy(), observations.copy(), rewards.copy())
+            self.step_log.append(step)
+        return observations, rewards, info
 
     def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
         """List the parts of `info` and the rewards that only repeat what the observation shows."""
@@ -342,44 +312,25 @@ class Task:
         """Return the observations (B, `observation_size`) of the episodes as they are now."""
         raise NotImplementedError
 
-    def _as_scored(self) -> tuple[Rooms, Scored]:
-        """Rebuild the rooms as they were at the last score, and score them again."""
-        rooms = Rooms(self.scenario, self.rooms.keys, self.scored_devices)
+    def scored_rooms(self, rows: Any = slice(None)) -> Rooms:
+        """Return some of the rooms as they were at the last reward."""
+        rooms = Rooms(self.scenario, self.rooms.keys[rows], self.scored_devices[rows])
         rooms.later = rooms.devices
-        return rooms, scored(self.scenario, rooms.channel(self.placement), self.allocation)
-
-    def caption(self, room: int) -> str:
-        """The value behind the last reward, for drawing."""
-        quantity = self.scenario.goal.quantity
-        found = self._as_scored()[1]
-        if "cost" in found.more and found.more["cost"][room]:
-            return "infeasible"
-        value = quantity.signed(found.score[room])
-        return f"{quantity.label.lower()} {quantity.text(value, '.2f')}"
-
-    def queues(self, room: int) -> tuple[Floats, np.ndarray] | None:
-        """Each device's backlog, and whether its source is on, for drawing."""
-        return None
+        return rooms
 
     def last_scored(self) -> tuple[Floats, Floats, Any, np.ndarray] | None:
-        """Devices, positions, rates and clear links behind the last reward, for drawing.
-
-        A slot that is off has the position NaN. A problem without rates has None for each room.
-        """
+        """Return the devices, positions, rates and clear links behind the last reward, if any."""
         if self.positions is None:
             return None
         scenario = self.scenario
-        rooms, found = self._as_scored()
-        count = len(rooms.keys)
-        rates = [None] * count if found.rates is None else found.rates
-        places = scenario.antennas.places(scenario, self.positions)
-        clear = np.broadcast_to(
-            rooms.clear(places), (count, scenario.n_devices, scenario.n_positions)
-        )
+        rooms = self.scored_rooms()
+        rates = scored(scenario, rooms.channel(self.placement), self.allocation).rates
+        clear = rooms.clear(scenario.antennas.places(scenario, self.positions))
+        clear = np.broadcast_to(clear, (*rooms.devices.shape[:2], scenario.n_positions))
         return rooms.devices, slots.shown(scenario, self.positions), rates, clear
 
     def _channel(self) -> Any:
-        return self.rooms.channel(self.placement if self._has_variables else self.positions)
+        return self.rooms.channel(self.placement if self.sets.size else self.positions)
 
     def _info(self, earned: Info) -> Info:
         """Add the devices and the placement to what the scorer reported."""

@@ -1,12 +1,15 @@
 """What an entry in the table of kinds of episode says. The table is in `__init__.py`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pinch_env.episodes.scorers import Scorer
 from pinch_env.physics.antennas import SLIDING, Antennas
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import KINDS
+
+if TYPE_CHECKING:
+    from pinch_env.episodes.tasks.base import Task
 
 
 def env_id(link: str, kind: str) -> str:
@@ -18,8 +21,8 @@ def env_id(link: str, kind: str) -> str:
 class Kind:
     """A kind of episode: all that code outside its own files has to know about it.
 
-    `scenario.kind` is the kind that the scenario switches on, or one step if it switches on none.
-    `task.kind` is the kind that an environment plays. Baselines, networks and agents live in the
+    `scenario.kind` is the kind in which a scenario is played unless another is asked for.
+    `task.kind` is the kind that an environment plays. Baselines and agents live in the
     packages above this one, so they are given by name.
     """
 
@@ -27,11 +30,11 @@ class Kind:
     """As `pinch train --env` takes it."""
     id_part: str
     """What its environments' ids have after the link."""
-    task: Any
+    task: "type[Task]"
     """The subclass of `Task` that defines its actions, its observations and what they hide."""
     does: str
     """What happens in it, in words that can follow an environment's id in a message."""
-    switch: str | None = None
+    switch: str = ""
     """The scenario field that selects this kind when it is not at its default."""
     variant_of: str | None = None
     """A kind with the same observations and actions. A variant also plays with its switch off."""
@@ -42,6 +45,8 @@ class Kind:
     ignores: tuple[str, ...] = ()
     """The scenario fields that act in other environments of the same scenario, and not in this."""
     antennas: Antennas = SLIDING
+    at_once: bool = False
+    """One step can play its scenarios too, and only one step can where they have variables."""
     runs_in_time: bool = False
     """Each of the scenario's `tracking_steps` counts. Otherwise only the last placement does."""
     scorer: type[Scorer] = Scorer
@@ -54,8 +59,6 @@ class Kind:
     """The policies of a comparison that names none, if the usual planners do not suit."""
     shipped_agent: str | None = None
     """The one that suits every scenario of this kind, if there is one."""
-    networks: tuple[str, ...] = ("mlp",)
-    """The networks that can learn this kind. The default is the first that suits the settings."""
     training_aid: str | None = None
     """A hyperparameter that training turns on: "group_size" or "path_loss_bonus"."""
 
@@ -73,7 +76,7 @@ class Kind:
     @property
     def needs_switch(self) -> bool:
         """Whether it plays only the scenarios that switch it on."""
-        return self.switch is not None and self.variant_of is None
+        return bool(self.switch) and self.variant_of is None
 
     @property
     def scores_placements(self) -> bool:
@@ -85,7 +88,7 @@ class Kind:
 
     def refusal(self, scenario: Scenario) -> str:
         """Why something made for this kind cannot serve the scenario, or "" if it can."""
-        if self.needs_switch and scenario.kind is not self:
+        if self.needs_switch and scenario.switched_kind is not self:
             preset = self.preset
             return f"{self.does}; set {self.switch}, or try the preset {preset} (--preset {preset})"
         return ""

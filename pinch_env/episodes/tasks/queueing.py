@@ -15,9 +15,10 @@ from pinch_env.scenario import Scenario
 
 
 def first_positions(scenario: Scenario) -> Floats:
-    """Antenna i of K·N is at (i + ½) · length / (K·N), so that together they cover the room."""
+    """Antenna i of K·N is (i + ½) / (K·N) of the way along, so that they cover the room."""
     count = scenario.n_positions
-    return placement.project(scenario, (np.arange(count) + 0.5) * scenario.length / count)
+    ranges = scenario.guide_lines.antenna_ranges
+    return placement.project(scenario, (np.arange(count) + 0.5) * ranges / count)
 
 
 class TrafficTask(Task):
@@ -69,9 +70,3 @@ class TrafficTask(Task):
         self.steps_left = self.steps_left - 1
         self.rooms.advance()
         return self._score()
-
-    def caption(self, room: int) -> str:
-        return f"{self.scorer.backlogs[room].sum():.2f} bit/Hz queued"
-
-    def queues(self, room: int) -> tuple[Floats, np.ndarray]:
-        return self.scorer.backlogs[room], self.scorer.sending[room]

@@ -12,7 +12,8 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.sensing import SENSING, Sensor
 from pinch_env.episodes.sensing.links import LinkSensing
-from pinch_env.episodes.tasks.base import Info, Task, per_room
+from pinch_env.episodes.tasks.base import Info, Task
+from pinch_env.episodes.tasks.reset_options import per_room
 from pinch_env.physics import placement
 from pinch_env.scenario import Scenario
 
@@ -28,7 +29,7 @@ def chosen_start(scenario: Scenario, given: Any, usual: Floats) -> Floats:
 
 
 class PlacementTask(Task):
-    """See the layout, place the antennas, earn the score."""
+    """See the layout, place the antennas or switch the slots, earn the score."""
 
     terminates = True
     horizon = 1
@@ -50,9 +51,10 @@ class PlacementTask(Task):
         # Nothing is placed yet, but recorders such as Minari need the keys that `step` has.
         scenario = self.scenario
         count = len(self.rooms.devices)
+        kind = float if scenario.antennas.slide else bool
         return {
             "devices": self.rooms.devices.copy(),
-            "positions": np.zeros((count, scenario.n_positions)),
+            self.placement_name: np.zeros((count, scenario.n_positions), kind),
             **scenario.goal.first_info(scenario, count),
         }
 
@@ -98,8 +100,7 @@ class ControlTask(Task):
         if observe_variables not in (False, True):
             raise ValueError(f"observe_variables must be True or False, got {observe_variables!r}")
         self.observe_variables = bool(observe_variables)
-        self._codes = self._action_size - self.scenario.n_positions
-        self.observation_size = self._sensor.size + self.observe_variables * self._codes
+        self.observation_size = self._sensor.size + self.observe_variables * self.sets.size
         self.hides_state = self._sensor.has_memory
 
     def new_sensor(self) -> Sensor:
@@ -114,7 +115,7 @@ class ControlTask(Task):
         shown.hides_state = False
         shown.observed = None
         shown.observation_size = encoding.layout_of(self.scenario).size
-        shown.observation_size += self.observe_variables * self._codes
+        shown.observation_size += self.observe_variables * self.sets.size
         return shown
 
     @property
@@ -136,7 +137,7 @@ class ControlTask(Task):
 
     def _observe(self) -> encoding.Singles:
         sensed = self._sensor.observe(self.rooms, self.positions)
-        if self.observe_variables and self._codes:
+        if self.observe_variables and self.sets.size:
             return np.hstack([sensed, self.codes], dtype=np.float32)
         return sensed
 

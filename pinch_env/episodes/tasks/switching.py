@@ -11,8 +11,10 @@ from pinch_env.checks import Floats, one_of
 from pinch_env.episodes import encoding, slot_encoding
 from pinch_env.episodes.effects import pilots
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.episodes.tasks.base import Info, Task, per_room
+from pinch_env.episodes.tasks.base import Info, Task
+from pinch_env.episodes.tasks.reset_options import per_room
 from pinch_env.physics import slots
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import state_of
 from pinch_env.scenario import Scenario
 
@@ -43,6 +45,13 @@ class SlotsTask(Task):
         **fields: Any,
     ) -> None:
         super().__init__(self._scenario_of(scenario, preset, fields), allocation)
+        if self.sets.size:
+            raise ValueError(
+                f"{self.env_id} switches one slot a step, and has no room for the variables of "
+                f"objective={self.scenario.objective!r}. Choose slots and variables in one step, "
+                f"with {self.scenario.kind.env_id(self.link)}, or find the variables by a closed "
+                "form inside the problem's value"
+            )
         self._set_horizon(horizon)
         self.start = one_of("start", start, STARTS)
         self.observation_size = slot_encoding.size(self.scenario)
@@ -74,10 +83,10 @@ class SlotsTask(Task):
             )
         return array.astype(np.int64).reshape(-1)
 
-    def actions_toward(self, observations: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def actions_toward(self, observations: np.ndarray, targets: Placement) -> np.ndarray:
         """Switch off what the targets leave off, then switch on the rest, and then stop."""
         active = slot_encoding.parts(self.scenario, observations).active > 0
-        urgency = (active != targets) * (1 + active)
+        urgency = (active != targets.positions) * (1 + active)
         return np.where(urgency.any(axis=1), urgency.argmax(axis=1), self.scenario.n_positions)
 
     def action_masks(self) -> np.ndarray:

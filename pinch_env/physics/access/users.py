@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from pinch_env.faults import ModelError
 from pinch_env.physics.access.scheme import Sharing
 from pinch_env.scenario import Scenario
 from pinch_env.users.functions import called, checked_result, flaw
@@ -22,7 +23,7 @@ def users_share(
         found = called(what, scheme.share, channels, objective, allocation)
         shape = channels.shape
         if not (isinstance(found, tuple | list | np.ndarray) and len(found) == 2):
-            raise ValueError(f"{what} must return the shares and the rates, got {found!r:.80}")
+            raise ModelError(f"{what} must return the shares and the rates, got {found!r:.80}")
         shares, rates = (checked_result(what, each, (shape[0], shape[-1])) for each in found)
         return shares.astype(np.float64, "C", copy=False), rates.astype(np.float64, "C", copy=False)
 
@@ -30,6 +31,6 @@ def users_share(
         _tried[scenario.access] = scheme
         strongest = np.abs(channel).reshape(len(channel), -1).sum(1)
         trial = np.multiply.outer(np.linspace(0.5, 2, 5), channel[strongest.argmax()])
-        if reason := flaw(lambda rows: share(trial[rows].copy())[1]):
-            warnings.warn(f"{what} {reason}; no result can then be repeated", stacklevel=2)
+        if reason := flaw(lambda rows: {what: share(trial[rows])[1]}, np.arange(len(trial))):
+            warnings.warn(f"{reason}; no result can then be repeated", stacklevel=2)
     return share(channel)

@@ -24,7 +24,9 @@ def clear_links(
     offsets = draws.uniform(keys, draws.Stream.SHADOW_OFFSET, (n_devices, 1))
     stretches = (positions[:, None, :] / scenario.shadow_width_m + offsets).astype(np.int64)
     indices = stretches * n_devices + np.arange(n_devices)[:, None]
-    if scenario.arrangement == "parallel":  # each has shadows of its own; segments form one line
+    if (
+        not scenario.guide_lines.are_chained
+    ):  # each has shadows of its own, unless they form one line
         guides = np.arange(positions.shape[1]) // (positions.shape[1] // scenario.n_waveguides)
         indices += guides << 48
     chance = np.exp(

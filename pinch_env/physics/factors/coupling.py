@@ -11,8 +11,8 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
-from pinch_env.physics.channel import by_guide
 from pinch_env.physics.factors.factor import LinkFactor
+from pinch_env.physics.geometry import by_guide
 from pinch_env.scenario import Scenario
 
 

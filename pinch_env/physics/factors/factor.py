@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.draws import Keys
 from pinch_env.scenario import Scenario
 
 
@@ -16,9 +16,9 @@ class LinkFactor:
 
     fields: tuple[str, ...]
     """Its fields of a scenario. It is on when the first differs from its default."""
-    of: Callable[[Scenario, Floats, Floats, Keys], np.ndarray]
+    of: Callable[[Scenario, Floats, Floats, Any], np.ndarray]
     """(scenario, devices (B, M, 2), positions (B, K·N), the episodes' keys) to (B, M, K·N), or to
-    (B, 1, K·N) where all devices have the same."""
+    (B, 1, K·N) where all devices have the same. The keys are None only if it `is_known`."""
     is_known: bool = False
     """A planner may know it, as it is for `keys=None`. Otherwise only feedback shows it."""
     is_random: Callable[[Scenario], bool] = lambda scenario: True

@@ -12,6 +12,7 @@ import math
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, Stream
 from pinch_env.kernels import fading as kernel
+from pinch_env.physics import geometry
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
@@ -28,8 +29,8 @@ def direct_share(scenario: Scenario) -> float:
 
 def rician(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys) -> Complexes:
     """Return each link's factor in the episodes `keys`, shape (B, M, K·N)."""
-    geometry = scenario.link, scenario.guides, devices, positions
-    return kernel.factors(*geometry, keys, Stream.FADING, _kappa(scenario))
+    links = *geometry.of(scenario, devices), positions, geometry.fed(scenario, positions)
+    return kernel.factors(scenario.link, devices, *links, keys, Stream.FADING, _kappa(scenario))
 
 
 def _strongest(scenario: Scenario) -> float:

@@ -2,24 +2,22 @@
 
     factor = 10^(−L/20),   L the summed loss in dB of the boxes that the link's ray enters
 
-The ray is straight, from the device on the floor to the antenna. One that only touches a box does
+The ray is straight, from the device to the antenna. One that only touches a box does
 not enter it. Nothing is reflected or bent around an edge, and a planner knows the map.
 """
-
-import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.kernels import obstacles as kernel
-from pinch_env.physics.channel import feeds
+from pinch_env.physics import geometry
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.scenario import Scenario
 
 
 def shadows(scenario: Scenario, devices: Floats, positions: Floats, keys: Keys | None) -> Floats:
     """Return each link's factor, shape (B, M, K·N)."""
-    ys = np.ascontiguousarray(feeds(scenario, positions)[:, 1])
-    return kernel.amplitudes(scenario.boxes, scenario.height, devices, positions, ys)
+    antennas = geometry.antenna_points(scenario, positions, axes=3)
+    return kernel.amplitudes(scenario.boxes, devices, scenario.device_heights, antennas)
 
 
 OBSTACLES = LinkFactor(

@@ -7,11 +7,19 @@ import numpy as np
 
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.physics.channel import by_guide
+from pinch_env.faults import ModelError
 from pinch_env.physics.factors.factor import LinkFactor
+from pinch_env.physics.geometry import by_guide, in_room
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import CHANNELS
-from pinch_env.users.functions import called, checked_result, flaw
+from pinch_env.users.functions import (
+    Results,
+    called,
+    checked_result,
+    flaw,
+    is_spot_check,
+    rows_to_check,
+)
 
 Channel = Callable[[Scenario, Floats, Floats, draws.Keys | None], Any]
 _TRIED_LINKS = 2**18
@@ -29,6 +37,7 @@ class _Checked:
     """The user's function, which is tried once in each scenario and checked at every call."""
 
     on_arrays: bool | None = None  # an entry that an earlier release pickled has none
+    _calls = 0
 
     def __init__(self, name: str, function: Channel, on_arrays: bool | None) -> None:
         self.on_arrays = on_arrays
@@ -39,10 +48,36 @@ class _Checked:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_trials": {}}
 
+    @property
+    def definition(self) -> dict[str, Any]:
+        return {"function": self._function, "on_arrays": self.on_arrays}
+
     def _call(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
         copies = devices.copy(), x.copy(), None if keys is None else keys.copy()
         result = called(self._what, self._function, scenario, *copies)
-        return checked_result(self._what, result, (*devices.shape[:2], x.shape[1]), "fiubc")
+        shape = (*devices.shape[:2], x.shape[1])
+        return checked_result(self._what, result, shape, "fiubc", devices=devices)
+
+    def _refuse_a_flaw(
+        self, scenario: Scenario, devices: Floats, x: Floats, keys: Any, rows: np.ndarray
+    ) -> None:
+        def of_rows(some: np.ndarray) -> Results:
+            own = None if keys is None else keys[some]
+            return {self._what: self._call(scenario, devices[some], x[some], own)}
+
+        if reason := flaw(of_rows, rows):
+            raise ModelError(
+                f"{reason}. Draw for each row from np.random.default_rng(key) with its own key, "
+                "and leave out what is random where keys is None"
+            )
+
+    def _of_sorted(self, scenario: Scenario, devices: Floats, x: Floats, keys: Any) -> np.ndarray:
+        found = self._call(scenario, devices, x, keys)
+        if len(found) > 1:
+            self._calls += 1
+            if is_spot_check(self._calls):
+                self._refuse_a_flaw(scenario, devices, x, keys, rows_to_check(found))
+        return found
 
     def _tried(self, scenario: Scenario) -> _Trial:
         """Call the function on sampled rooms, and refuse it if its rows are not repeatable."""
@@ -55,23 +90,12 @@ class _Checked:
             x = np.tile(np.sort(by_guide(scenario, scenario.slot_positions)).ravel(), (rooms, 1))
         else:
             unit = np.sort(by_guide(scenario, draws.uniform(keys, draws.Stream.START, (size,))))
-            free = scenario.guide_length - (count - 1) * scenario.spacing
-            x = scenario.guides[:, :1] + unit * free + np.arange(count) * scenario.spacing
-            x = x.reshape(rooms, size)
-
-        def planned(rows: slice) -> np.ndarray:
-            return self._call(scenario, devices[rows], x[rows], None)
-
-        def played(rows: slice) -> np.ndarray:
-            return self._call(scenario, devices[rows], x[rows], keys[rows])
-
-        if reason := flaw(planned) or flaw(played):
-            raise ValueError(
-                f"{self._what} {reason}. Draw for each row from np.random.default_rng(key) with "
-                "its own key, and leave out what is random where keys is None"
-            )
-        known = planned(slice(None))
-        true = played(slice(None))
+            free = scenario.guide_lines.lengths[:, None] - (count - 1) * scenario.spacing
+            x = in_room(scenario, unit * free + np.arange(count) * scenario.spacing)
+        for given in (None, keys):
+            self._refuse_a_flaw(scenario, devices, x, given, np.arange(rooms))
+        known = self._call(scenario, devices, x, None)
+        true = self._call(scenario, devices, x, keys)
         return _Trial(not np.array_equal(known, true), float(np.abs([known, true]).max()))
 
     def trial(self, scenario: Scenario) -> _Trial:
@@ -85,8 +109,8 @@ class _Checked:
         keys = keys if keys is not None and keys.any() else None
         each = by_guide(scenario, x)
         if (each[..., 1:] >= each[..., :-1]).all():
-            return self._call(scenario, devices, x, keys)
-        found = self._call(scenario, devices, np.sort(each).reshape(x.shape), keys)
+            return self._of_sorted(scenario, devices, x, keys)
+        found = self._of_sorted(scenario, devices, np.sort(each).reshape(x.shape), keys)
         ranks = each.argsort(axis=-1).argsort(axis=-1)[:, None]
         return np.take_along_axis(by_guide(scenario, found), ranks, -1).reshape(found.shape)
 
@@ -100,7 +124,8 @@ def register_channel(name: str, factor: Channel, on_arrays: bool | None = None) 
             factors on the amplitudes, shape (B, M, K·N). `devices` are (B, M, 2) and `positions`
             (B, K·N), in metres and sorted within each guide. In an episode, `keys` holds a seed for
             each row. For `evaluate` and for planners it is None, and the function should then leave
-            out what is random.
+            out what is random. Our links have the phase exp(+jkr), so return the conjugate of a
+            factor that was derived for exp(−jkr).
         on_arrays: Whether the factor also acts on fixed arrays, as blockage should and a model of
             the waveguide should not. It is then called as if each element were the one antenna of
             a guide at its y. Left unset, arrays go without it, with a warning.

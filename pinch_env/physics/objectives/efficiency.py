@@ -16,6 +16,7 @@ from pinch_env.physics.objectives.least_power import (
     at_one_milliwatt,
     mean_gain,
     needs_the_channel,
+    power_control,
     powers_mw,
 )
 from pinch_env.physics.objectives.objective import Scored
@@ -77,7 +78,7 @@ class _Efficiency(OfPowers):
     def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
         own = at_one_milliwatt(scenario, channel)
         allowed = powers_mw(scenario)
-        least = scenario.scheme.power.least
+        least = power_control(scenario).least
 
         def needs(rates: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
             powers = least(own[rows], rates, allocation, np.inf)[1]
@@ -99,7 +100,7 @@ class _Efficiency(OfPowers):
         most = allowed.sum() if scenario.scheme.link == "up" else allowed[0]
 
         def needs(rates: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
-            total = scenario.scheme.power.floor(rates, scenario.n_devices) / ceiling
+            total = power_control(scenario).floor(rates, scenario.n_devices) / ceiling
             return total, total / most
 
         rates = _best_rates(scenario, needs, np.log1p([most * ceiling]) / np.log(2))

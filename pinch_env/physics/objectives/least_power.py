@@ -5,7 +5,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.kernels.allocation import totals
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics.access.scheme import Pieces
+from pinch_env.physics.access.scheme import Pieces, PowerControl
 from pinch_env.physics.objectives.objective import Objective, Quantity, Scored
 from pinch_env.physics.objectives.rates import MIN
 from pinch_env.scenario import Scenario
@@ -24,11 +24,17 @@ def at_one_milliwatt(scenario: Scenario, channel: np.ndarray) -> np.ndarray:
     return channel * (powers_mw(scenario) ** (-1 if channel.ndim == 2 else -0.5))
 
 
+def power_control(scenario: Scenario) -> PowerControl:
+    """Return what the scheme knows of powers. A scenario without it refuses these objectives."""
+    assert scenario.scheme.power is not None
+    return scenario.scheme.power
+
+
 def mean_gain(scenario: Scenario, gains: Floats) -> Pieces:
     """The mean gain at 1 mW that the scheme's `PowerControl.floor` is for, and its slopes."""
     own = at_one_milliwatt(scenario, gains)
     count = scenario.n_devices
-    if scenario.scheme.power.mean == "geometric":
+    if power_control(scenario).mean == "geometric":
         mean = np.exp(np.log(own).mean(axis=-1, keepdims=True))
         return mean, (mean / (count * gains))[:, None]
     mean = 1 / (1 / own).mean(axis=-1, keepdims=True)
@@ -76,7 +82,7 @@ class _LeastPower(OfPowers):
     def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
         """Where the target takes over 60 dBm, the devices share that power and get no rate."""
         target = np.full(len(channel), scenario.target_rate)
-        shares, powers = scenario.scheme.power.least(
+        shares, powers = power_control(scenario).least(
             at_one_milliwatt(scenario, channel), target, allocation, _MOST_MW
         )
         total = totals(powers)[1]
@@ -100,7 +106,7 @@ class _LeastPower(OfPowers):
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
         """Return a tangent of 1 / P in 1/mW, which has degree 1, so is concave if P is convex."""
-        power = scenario.scheme.power
+        power = power_control(scenario)
         target = np.full(len(gains), scenario.target_rate)
         if not power.is_convex:
             floor = power.floor(target[:1], scenario.n_devices)

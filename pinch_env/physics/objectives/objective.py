@@ -12,6 +12,8 @@ from pinch_env.draws import Keys
 from pinch_env.kernels.allocation import totals
 from pinch_env.physics.access.scheme import Pieces
 from pinch_env.physics.access.users import users_share
+from pinch_env.physics.geometry import Geometry
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.variables import NO_VARIABLES, Variables
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import ACCESS
@@ -157,6 +159,22 @@ class Objective:
         """
         return True
 
+    def carriers_in(self, scenario: Scenario) -> tuple[float, ...]:
+        """Return the carriers, in Hz, for which it asks `State.links_to`.
+
+        Args:
+            scenario: The scenario that has this objective.
+        """
+        return ()
+
+    def links_in(self, scenario: Scenario) -> int:
+        """Return how many links one placement's score takes, by which solvers size their batches.
+
+        Args:
+            scenario: The scenario that has this objective.
+        """
+        return scenario.n_devices * scenario.n_positions
+
     def notices(self, scenario: Scenario, name: str) -> bool:
         """Tell whether it reads a field that otherwise would not act, as a `Problem` may.
 
@@ -179,17 +197,24 @@ class Objective:
         return {name: np.zeros(shape if name in by_device else count) for name in names}
 
     def judged(
-        self, scenario: Scenario, devices: Floats, placement: np.ndarray, keys: Keys | None = None
+        self,
+        scenario: Scenario,
+        devices: Floats,
+        placement: Placement | np.ndarray,
+        keys: Keys | None = None,
+        at_hand: Geometry | None = None,
     ) -> Any:
         """Return what `scored` takes of placements. That is their channel, or a problem's `State`.
 
         Args:
             scenario: The room and the radio.
             devices: Their x and y in metres, shape (B, M, 2).
-            placement: Rows of positions and then the variables' codes, or rows of slots.
+            placement: One for each room, or rows of positions and then any variables' codes.
             keys: The episodes, for what is random in their links. None leaves that out.
+            at_hand: The devices' geometry, if the caller has it.
         """
-        return scenario.antennas.channel(scenario, devices, placement, keys)
+        positions = placement.positions if isinstance(placement, Placement) else placement
+        return scenario.antennas.channel(scenario, devices, positions, keys, at_hand)
 
     def score_of_silence(self, scenario: Scenario) -> float:
         """Return the score when every device has the rate 0.
@@ -237,7 +262,7 @@ class Objective:
             return scenario.scheme.share(channel, self.shares_for, allocation)
         return users_share(scenario, channel, self.shares_for, allocation)
 
-    def scored(self, scenario: Scenario, channel: np.ndarray, allocation: str) -> Scored:
+    def scored(self, scenario: Scenario, channel: Any, allocation: str) -> Scored:
         """Return the shares, the rates and the score of a batch of channels.
 
         Args:

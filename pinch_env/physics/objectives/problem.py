@@ -1,5 +1,6 @@
 """An objective that sees the whole state, and may have constraints and variables."""
 
+import contextlib
 import dataclasses
 import math
 import warnings
@@ -11,14 +12,24 @@ import numpy as np
 
 from pinch_env import draws
 from pinch_env.checks import Floats, real_number
+from pinch_env.faults import ModelError
 from pinch_env.kernels.allocation import totals
 from pinch_env.physics import links
+from pinch_env.physics.geometry import Geometry
 from pinch_env.physics.objectives.objective import Objective, Scored
-from pinch_env.physics.state import State, shares_and_rates, state_of
+from pinch_env.physics.placement import Placement
+from pinch_env.physics.state import State, rows_of, shares_and_rates, state_of
 from pinch_env.physics.variables import Variables, VariableSet
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.parameters import checked_parameters
-from pinch_env.users.functions import called, checked_result, flaw
+from pinch_env.users.functions import (
+    Results,
+    called,
+    checked_result,
+    flaw,
+    is_spot_check,
+    rows_to_check,
+)
 
 _MOST_REMEMBERED = 256
 
@@ -39,6 +50,16 @@ class Verdict(NamedTuple):
     def cost(self) -> Floats:
         """The summed violation, shape (B,)."""
         return np.maximum(0.0 - self.margins, 0).sum(axis=1)
+
+
+class _Trial(NamedTuple):
+    """What a problem's functions did on a few sampled states."""
+
+    results: Results
+    reads_rates: bool
+    n_points: int
+    """The points × carriers for which one state was asked for links."""
+    carriers: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -62,7 +83,7 @@ class Problem(Objective):
         worst: The value of a placement that breaks a constraint, which no other should be worse
             than. It is 0 if unset, and has to be given where lower is better.
         variables: A function from a scenario to the names and sets of what a policy chooses beside
-            the positions. Each set is an `Interval`, a `Simplex` or `Beams`.
+            the positions. Each set is an `Interval`, a `Simplex`, `Beams`, a `Choice` or `Binary`.
         n_devices: The number of devices that it is written for, if it takes no other.
 
     Raises:
@@ -149,8 +170,6 @@ class Problem(Objective):
         if self.n_devices not in (None, scenario.n_devices):
             roles = f" ({', '.join(self.roles)})" if self.roles else ""
             return f"{what} takes n_devices={self.n_devices}{roles}, got {scenario.n_devices}"
-        if self.variables is not None and not scenario.antennas.slide:
-            return f"{what} has variables, and an action that switches slots has no room for them"
         return ""
 
     def score_of_silence(self, scenario: Scenario) -> float:
@@ -164,8 +183,8 @@ class Problem(Objective):
             for name, each in sets.items()
         ):
             raise ValueError(
-                f"{what} must map one-word names to an Interval, a Simplex or Beams, "
-                f"got {sets!r:.80}"
+                f"{what} must map one-word names to an Interval, a Simplex, Beams, a Choice or "
+                f"Binary, got {sets!r:.80}"
             )
         return Variables(sets)
 
@@ -176,13 +195,40 @@ class Problem(Objective):
         self,
         scenario: Scenario,
         devices: Floats,
-        placement: np.ndarray,
+        placement: Placement | np.ndarray,
         keys: draws.Keys | None = None,
+        at_hand: Geometry | None = None,
     ) -> State:
-        placed = np.ascontiguousarray(placement[:, : scenario.n_positions])
-        variables = self.variables_in(scenario).decoded(placement[:, scenario.n_positions :])
-        terms = links.terms(scenario, devices, scenario.antennas.places(scenario, placed), keys)
-        return state_of(scenario, devices, placed, terms, variables)
+        placement = Placement.of(scenario, placement)
+        placed = np.ascontiguousarray(placement.positions)
+        places = scenario.antennas.places(scenario, placed)
+        terms = links.terms(scenario, devices, places, keys, at_hand)
+        return state_of(scenario, devices, placed, terms, placement.variables)
+
+    def _results(self, state: State) -> Results:
+        """Call each constraint and then the value, and raise an error that names a faulty one."""
+        what = f"objective={state.scenario.objective!r}"
+        count = len(state.devices)
+        found = {}
+        is_met: Any = True
+        for name, constraint in self.constraints.items():
+            which = f"the constraint {name!r} of {what}"
+            result = called(which, constraint, state)
+            shape = (count, *np.shape(result)[1:2]) if isinstance(result, np.ndarray) else (count,)
+            margins = checked_result(which, result, shape, "fiu", devices=state.devices)
+            found[which] = margins.astype(np.float64)
+            is_met = is_met & (margins >= 0 if margins.ndim == 1 else (margins >= 0).all(axis=1))
+        # An infeasible state needs no value, so NumPy need not warn of one that is undefined.
+        with np.errstate(invalid="ignore", divide="ignore") if found else contextlib.nullcontext():
+            result = called(what, self.value, state)
+        values = checked_result(what, result, (count,), needed=is_met, devices=state.devices)
+        return found | {what: values.astype(np.float64)}
+
+    def _refuse_a_flaw(self, state: State, rows: np.ndarray, typical: Results | None) -> None:
+        if reason := flaw(lambda some: self._results(rows_of(state, some)), rows, typical):
+            raise ModelError(
+                f"{reason}; a value and a margin must follow from their own state alone"
+            )
 
     def verdict(self, state: State) -> Verdict:
         """Call the value and the constraints, and raise a ValueError that names a faulty one.
@@ -190,53 +236,47 @@ class Problem(Objective):
         Args:
             state: The placements to judge.
         """
-        what = f"objective={state.scenario.objective!r}"
-        count = len(state.devices)
-        by_name = {}
-        for name, constraint in self.constraints.items():
-            which = f"the constraint {name!r} of {what}"
-            result = called(which, constraint, state)
-            shape = (count, *np.shape(result)[1:2]) if isinstance(result, np.ndarray) else (count,)
-            by_name[name] = checked_result(which, result, shape, "fiu").astype(np.float64)
-        margins = np.column_stack([np.empty((count, 0)), *by_name.values()])
-        if not self.constraints:
-            values = checked_result(what, called(what, self.value, state), (count,))
-            return Verdict(values.astype(np.float64), margins, values, by_name)
-        is_met = (margins >= 0).all(axis=1)
-        with np.errstate(invalid="ignore", divide="ignore"):  # an infeasible state needs no value
-            values = checked_result(what, called(what, self.value, state), (count,), needed=is_met)
-        masked = np.where(is_met, values.astype(np.float64), self.worst or 0.0)
-        return Verdict(masked, margins, values, by_name)
+        *each, values = self._results(state).values()
+        if len(values) > 1:
+            remembered = vars(self)["_remembered"]
+            remembered["calls"] = calls = remembered.get("calls", 0) + 1
+            if is_spot_check(calls):
+                typical = self._once(self._trial, state.scenario).results
+                self._refuse_a_flaw(state, rows_to_check(values), typical)
+        margins = np.column_stack([np.empty((len(values), 0)), *each])
+        if not each:
+            return Verdict(values, margins, values, {})
+        masked = np.where((margins >= 0).all(axis=1), values, self.worst or 0.0)
+        return Verdict(masked, margins, values, dict(zip(self.constraints, each, strict=True)))
 
-    def _samples(self, scenario: Scenario, rows: slice = slice(None)) -> State:
+    def _samples(self, scenario: Scenario) -> State:
         """Make a few fixed states at random, in a batch whose size is no other dimension's."""
         sizes = scenario.n_devices, scenario.n_waveguides, scenario.n_antennas, scenario.n_positions
         count = min({5, 7, 11, 13, 17} - set(sizes))
-        keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)[rows]
-        size = scenario.n_positions + self.variables_in(scenario).size
-        unit = draws.uniform(keys, draws.Stream.START, (size,))
-        placed = scenario.antennas.spread(scenario, unit[:, : scenario.n_positions])
-        if size > scenario.n_positions:
-            placed = np.hstack([placed, 2 * unit[:, scenario.n_positions :] - 1])
+        keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)
+        sets = self.variables_in(scenario)
+        unit = draws.uniform(keys, draws.Stream.START, (scenario.n_positions + sets.size,))
+        of_antennas, of_variables = np.split(unit, [scenario.n_positions], axis=1)
+        positions = scenario.antennas.spread(scenario, of_antennas)
+        placed = Placement(positions, sets=sets, codes=2 * of_variables - 1)
         return self.judged(scenario, draws.layouts(scenario, keys), placed)
 
-    def _tried(self, scenario: Scenario) -> bool:
-        """Refuse functions whose rows are not repeatable, and tell whether they read the rates."""
-
-        def of_rows(rows: slice) -> Floats:
-            return np.column_stack(self.verdict(self._samples(scenario, rows))[:2])
-
+    def _trial(self, scenario: Scenario) -> _Trial:
+        """Call the functions on sampled states, and refuse one whose rows are not repeatable."""
         state = self._samples(scenario)
-        self.verdict(state)
-        if reason := flaw(of_rows):
-            raise ValueError(
-                f"objective={scenario.objective!r} {reason}; a value and a margin must follow "
-                "from their own state alone"
-            )
-        return "rates" in vars(state)
+        results = self._results(state)
+        self._refuse_a_flaw(state, np.arange(len(state.devices)), None)
+        return _Trial(results, state.rates_were_read, state.points_asked, state.carriers_asked)
 
     def has_rates(self, scenario: Scenario) -> bool:
-        return self._once(self._tried, scenario)
+        return self._once(self._trial, scenario).reads_rates
+
+    def carriers_in(self, scenario: Scenario) -> tuple[float, ...]:
+        return self._once(self._trial, scenario).carriers
+
+    def links_in(self, scenario: Scenario) -> int:
+        points = self._once(self._trial, scenario).n_points
+        return (scenario.n_devices + points) * scenario.n_positions
 
     def notices(self, scenario: Scenario, name: str) -> bool:
         default: Any = {name: scenario.__dataclass_fields__[name].default}
@@ -247,20 +287,16 @@ class Problem(Objective):
             return True
         return own.shape != usual.shape or not np.allclose(own, usual, rtol=1e-6, atol=0)
 
-    def _margin_shapes(self, scenario: Scenario) -> dict[str, tuple[int, ...]]:
-        by_name = self.verdict(self._samples(scenario)).by_name if self.constraints else {}
-        return {name: margins.shape[1:] for name, margins in by_name.items()}
-
     def first_info(self, scenario: Scenario, count: int) -> dict[str, np.ndarray]:
         info = super().first_info(scenario, count)
         if not self.has_rates(scenario):
             info = {name: info[name] for name in ("score", "value")}
         info |= {name: np.zeros(count) for name in ("cost", "raw_value")}
-        for name, shape in self._once(self._margin_shapes, scenario).items():
-            info[f"margin_{name}"] = np.zeros((count, *shape))
+        *margins, _ = self._once(self._trial, scenario).results.values()
+        for name, sampled in zip(self.constraints, margins, strict=True):
+            info[f"margin_{name}"] = np.zeros((count, *sampled.shape[1:]))
         for name, each in self.variables_in(scenario).sets.items():
-            kind = complex if each.is_complex else float
-            info[f"variable_{name}"] = np.zeros((count, *each.shape), kind)
+            info[f"variable_{name}"] = np.zeros((count, *each.shape), each.dtype)
         return info
 
     def scored(self, scenario: Scenario, channel: Any, allocation: str) -> Scored:
@@ -277,7 +313,7 @@ class Problem(Objective):
         score = np.array(self.quantity.signed(verdict.values))
         if self.constraints and (score < self.worst_score).any():
             warnings.warn(self.worst_is_better(), RuntimeWarning, stacklevel=1)
-        more = {"value": verdict.values, "cost": verdict.cost}
+        more = {"value": verdict.values.copy(), "cost": verdict.cost}
         raw = verdict.raw_values
         more["raw_value"] = np.where(np.isfinite(raw), raw, verdict.values)
         more |= {f"margin_{name}": margins for name, margins in verdict.by_name.items()}

@@ -35,6 +35,7 @@ class _OfTheAccess(Objective):
         return scenario.scheme.ceiling is not None
 
     def ceiling(self, scenario: Scenario, gains: Floats) -> Pieces:
+        assert scenario.scheme.ceiling is not None  # `has_bound`
         return scenario.scheme.ceiling(gains, self.allocation, scenario.n_waveguides)
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats, one_of
+from pinch_env.faults import ModelError
 from pinch_env.physics.objectives.objective import Objective
 from pinch_env.scenario.tables import OBJECTIVES
-from pinch_env.users.functions import called, checked_result, flaw
+from pinch_env.users.functions import called, checked_result, flaw, is_spot_check, rows_to_check
 
 LEAST_RATE = 1e-9  # bit/s/Hz. A device can be silent, and a logarithm of its rate must be finite.
 
@@ -18,24 +19,38 @@ LEAST_RATE = 1e-9  # bit/s/Hz. A device can be silent, and a logarithm of its ra
 class _Checked:
     """The user's function, which is tried once for each M and checked at every call."""
 
+    _calls = 0
+
     def __init__(self, name: str, function: Callable[[Floats], Any]) -> None:
         self._what = f"objective={name!r}"
         self._function = function
         self._tried = set[int]()
 
+    @property
+    def definition(self) -> dict[str, Any]:
+        return {"function": self._function}
+
     def _call(self, rates: Floats) -> Floats:
         result = called(self._what, self._function, np.maximum(rates, LEAST_RATE))
         return checked_result(self._what, result, rates.shape[:1]).astype(np.float64)
+
+    def _refuse_a_flaw(self, rates: Floats, rows: np.ndarray) -> None:
+        if reason := flaw(lambda some: {self._what: self._call(rates[some])}, rows):
+            raise ModelError(f"{reason}; a value must follow from its rates alone")
 
     def __call__(self, rates: Floats) -> Floats:
         count = rates.shape[-1]
         rows = rates.reshape(-1, count)
         if count not in self._tried and len(rows):
-            trial = np.outer(np.linspace(1, 1.01, 5 + (count == 5)), rows[0] + 1e-3)
-            if reason := flaw(lambda part: self._call(trial[part])):
-                raise ValueError(f"{self._what} {reason}; a value must follow from its rates alone")
+            trial = np.outer(np.linspace(1, 1.5, 5 + (count == 5)), rows[0] + 1e-3)
+            self._refuse_a_flaw(trial, np.arange(len(trial)))
             self._tried.add(count)
-        return self._call(rows).reshape(rates.shape[:-1])
+        values = self._call(rows)
+        if len(rows) > 1:
+            self._calls += 1
+            if is_spot_check(self._calls):
+                self._refuse_a_flaw(rows, rows_to_check(values))
+        return values.reshape(rates.shape[:-1])
 
 
 def register_objective(name: str, objective: Objective, allocation: str | None = None) -> None:

@@ -90,9 +90,8 @@ def test_a_heading_means_the_same_in_every_format(kind, tmp_path):
     write(path, {"trial": np.repeat([1, 2], 3), "x": np.tile(X, 2), "y": np.r_[Y, -Y]})
     assert_allclose(devices(path), [ROOM, ROOM * [1, -1]])
 
-    write(path, {"x": X, "y": Y, "z": 0 * X + 1.5})
-    with pytest.raises(ValueError, match=r"z is 1\.5.*--height 2\.5 gives the same room"):
-        read_layouts(path, Scenario(height=4))
+    write(path, {"x": X, "y": Y, "z": np.array([0, 1.25, 2])})
+    assert read_layouts(path)[0].device_heights_m == (0, 1.25, 2)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ def fixed(x, **more):
 
 
 @pytest.mark.parametrize("seconds", [10, 0])
+@pytest.mark.slow
 def test_a_changed_weights_file_is_played_anew_and_the_old_results_are_kept(
     seconds, tmp_path, monkeypatch
 ):
@@ -40,6 +41,7 @@ def test_a_changed_weights_file_is_played_anew_and_the_old_results_are_kept(
     assert load_results(out / "replaced-1")["mine"].mean == fixed(1)
 
 
+@pytest.mark.slow
 def test_helpers_are_read_anew_and_each_folder_has_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     for folder, x in (("a", 1), ("b", 5)):
@@ -54,6 +56,7 @@ def test_helpers_are_read_anew_and_each_folder_has_its_own(tmp_path, monkeypatch
         assert compare(policies, episodes=30, jobs=jobs)["a"].mean == fixed(9)
 
 
+@pytest.mark.slow
 def test_workers_score_the_code_that_is_loaded(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

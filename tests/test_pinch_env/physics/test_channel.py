@@ -19,7 +19,7 @@ from pinch_env import (
 from pinch_env.kernels import channel as kernel
 from pinch_env.kernels.allocation import max_min
 from pinch_env.kernels.elementary import logarithm, phasor
-from pinch_env.physics import channel, links, placement
+from pinch_env.physics import channel, geometry, links, placement
 from pinch_env.physics.outcome import scored
 
 
@@ -71,9 +71,10 @@ def test_kernels_agree_with_the_plain_formula(n_devices, n_antennas, convention,
         tx_power_dbm=rng.uniform(0, 20, n_devices),
     )
     devices, x = layouts(scenario, 600, seed), rng.uniform(0, 30, (600, n_antennas))
-    gains = kernel.gains(scenario.link, scenario.gain_scale, devices, x)
+    seen = geometry.of(scenario, devices)
+    gains = kernel.gains(scenario.link, scenario.gain_scale, *seen, x)
     assert_allclose(gains, channel.gains(scenario, devices, x), rtol=1e-8, atol=1e-7)
-    terms = kernel.terms(scenario.link, devices, x)
+    terms = kernel.terms(scenario.link, *seen, x)
     assert_allclose(terms, channel.terms(scenario, devices, x), rtol=1e-10)
 
 

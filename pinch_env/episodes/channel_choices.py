@@ -1,0 +1,118 @@
+"""The part of a channel action for a `Choice`, which leans to the usual one for the room."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pinch_env.checks import Floats
+from pinch_env.episodes.channel_variables import option
+from pinch_env.physics import geometry
+from pinch_env.physics.state import State
+from pinch_env.physics.variables import Choice
+from pinch_env.scenario import Scenario
+
+_GUIDE_FOR_NODE, _NODE_FOR_GUIDE, _NODE_FOR_CARRIER, _TURNS = range(4)
+
+
+class Reception(NamedTuple):
+    """The `weights` and `carriers` that `reception.placed` takes, for some `rows` of a batch."""
+
+    rows: np.ndarray
+    weights: Floats
+    carriers: Sequence[float] = ()
+
+
+def _fairly_shared(rates: Floats) -> np.ndarray:
+    """Tell who gets each carrier (B, C, M): the node with the least so far takes its best."""
+    batch, carriers, _ = rates.shape
+    rows = np.arange(batch)
+    owners = np.zeros(rates.shape, bool)
+    earned = 1e-9 * rates.sum(axis=1)  # the weakest begins
+    for _ in range(carriers):
+        node = earned.argmin(axis=1)
+        carrier = np.where(owners.any(axis=2), -1, rates[rows, :, node]).argmax(axis=1)
+        owners[rows, carrier, node] = True
+        earned[rows, node] += rates[rows, carrier, node]
+    return owners
+
+
+class ChoiceActions:
+    """A `Choice` as its plain codes, a pull towards the usual choice, a leak, and an option.
+
+    The option says what the choice means, among the meanings that its sizes allow:
+
+    - It pairs guides with nodes, usually as `above` does. Each guide then serves only its own
+      nodes, and nulls the others as firmly as the leak says.
+    - It gives each of the problem's `carriers` to a node, usually by `_fairly_shared`. The
+      fringes are then chosen for all carriers.
+    - It is anything else. Its entries then usually take the options in turn.
+    """
+
+    def __init__(self, scenario: Scenario, of: Choice, carriers: Sequence[float]) -> None:
+        self._scenario = scenario
+        self._count = of.n_options
+        self._carriers = carriers
+        guides, nodes = scenario.n_waveguides, scenario.n_devices
+        sizes = (of.n_options, *of.shape)
+        fits = {
+            _GUIDE_FOR_NODE: guides > 1 and sizes == (guides, nodes),
+            _NODE_FOR_GUIDE: guides > 1 and sizes == (nodes, guides),
+            _NODE_FOR_CARRIER: sizes == (nodes, len(carriers)),
+            _TURNS: True,
+        }
+        self._meanings = np.array([meaning for meaning in fits if fits[meaning]])
+        self.moves_antennas = len(self._meanings) > 1
+        self.options = (len(self._meanings),)
+        self.size = of.size + 3
+
+    def _meaning(self, actions: Floats) -> np.ndarray:
+        return self._meanings[option(actions[:, -1], len(self._meanings))]
+
+    def _chosen(self, usual: np.ndarray, actions: Floats) -> np.ndarray:
+        """Tell which option each entry takes (B, entries, n), given the `usual` ones."""
+        codes = actions[:, :-3].reshape(len(actions), -1, self._count)
+        picks = (codes + (1 + actions[:, -3, None, None]) * usual).argmax(axis=-1)
+        return picks[..., None] == np.arange(self._count)
+
+    def _usual(self, meaning: int, state: State) -> np.ndarray:
+        if meaning == _TURNS:
+            entries = np.arange((self.size - 3) // self._count)
+            return entries[:, None] % self._count == np.arange(self._count)
+        if meaning == _NODE_FOR_CARRIER:
+            heights = np.broadcast_to(self._scenario.device_heights, state.devices.shape[:2])
+            links = state.links_to(np.dstack([state.devices, heights]), self._carriers)
+            gains = (np.abs(geometry.by_guide(self._scenario, links).sum(axis=-1)) ** 2).sum(
+                axis=-1
+            )
+            return _fairly_shared(np.log1p(gains))
+        served = geometry.served(self._scenario, state.devices)
+        return served.mT if meaning == _GUIDE_FOR_NODE else served
+
+    def codes(self, state: State, actions: Floats) -> Floats:
+        meanings = self._meaning(actions)
+        found = np.empty((len(actions), self.size - 3))
+        for meaning in set(meanings.tolist()):
+            rows = meanings == meaning
+            chosen = self._chosen(self._usual(meaning, state), actions)
+            found[rows] = np.where(chosen, 1.0, -1.0).reshape(found.shape)[rows]
+        return found
+
+    def receptions(self, devices: Floats, actions: Floats, weights: Floats) -> Iterator[Reception]:
+        """Yield what the antennas are to achieve, for the rows of each meaning."""
+        meanings = self._meaning(actions)
+        for meaning in set(meanings.tolist()):
+            rows = meanings == meaning
+            if meaning in (_TURNS, _NODE_FOR_CARRIER):
+                yield Reception(rows, weights[rows], () if meaning == _TURNS else self._carriers)
+                continue
+            served = geometry.served(self._scenario, devices[rows])
+            if meaning == _GUIDE_FOR_NODE:
+                is_own = self._chosen(served.mT, actions[rows]).mT
+            else:
+                is_own = self._chosen(served, actions[rows])
+            nodes = weights[rows, None, :-1]
+            by_guide = np.zeros((*served.shape[:2], weights.shape[1]))
+            leaks = 1 + actions[rows, -2, None, None]
+            by_guide[..., :-1] = np.where(is_own, nodes, -leaks * np.abs(nodes))
+            yield Reception(rows, by_guide)

@@ -1,0 +1,23 @@
+"""Looking at what a wrapper wraps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """Every wrapper and environment in `env`, outermost first: Gymnasium's and SB3's alike."""
+    yield env
+    own = getattr(env, "__dict__", {})  # SB3's wrappers forward `getattr`
+    for inner in own.get("envs") or [own[name] for name in ("venv", "env") if name in own][:1]:
+        yield from layers(inner)
+
+
+def require_native(env: gym.vector.VectorEnv, wrapper: str) -> None:
+    """Refuse a vector environment that is not ours, in the name of a vector `wrapper`."""
+    if not hasattr(env.unwrapped, "task"):
+        raise ValueError(
+            f"Vector{wrapper} wraps the native vector environment, got {env!r}; for a sync or "
+            f"async one, pass wrappers=[{wrapper}] to gym.make_vec"
+        )
