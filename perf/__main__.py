@@ -5,6 +5,7 @@ import sys
 from perf import (
     casebook,
     channel,
+    choices,
     environments,
     learned,
     optimisers,
@@ -25,6 +26,7 @@ GROUPS = {
         optimisers,
         systems,
         casebook,
+        choices,
         rivals,
         learned,
         channel,

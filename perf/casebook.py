@@ -33,7 +33,7 @@ def lead(scenario: Scenario, ours: Floats, theirs: Floats) -> float:
     return float(np.mean(ours) / np.mean(theirs))
 
 
-def _worst(what: str, scenario: Scenario, leads: list[float], detail: str) -> Finding:
+def worst(what: str, scenario: Scenario, leads: list[float], detail: str) -> Finding:
     if "dB" in scenario.goal.unit:
         return Finding(f"{what}, dB", min(leads), "≥", -0.1, detail)
     return Finding(what, min(leads), "≥", 0.99, detail)
@@ -56,8 +56,8 @@ def _of_problem(name: str) -> Iterator[Finding]:
             of_arrays.append(lead(room, ours, theirs))
     detail = ", ".join(f"{each:.3f}" for each in of_search)
     detail += f" at {POWERS_DBM} dBm, in {1e3 * np.mean(times):.0f} ms"
-    yield _worst(f"search over the reference, {name}", room, of_search, detail)
-    yield _worst(f"arrays over the reference, {name}", room, of_arrays, reference.method)
+    yield worst(f"search over the reference, {name}", room, of_search, detail)
+    yield worst(f"arrays over the reference, {name}", room, of_arrays, reference.method)
 
 
 def _splitting_over_plain_beams() -> Finding:

@@ -41,27 +41,52 @@ def channel_of(links: np.ndarray) -> np.ndarray:
     return links.sum(-1).mT
 
 
+def guides_y(scenario: Scenario) -> np.ndarray:
+    return ((np.arange(scenario.n_waveguides) + 0.5) / scenario.n_waveguides - 0.5) * scenario.width
+
+
+def moved_in_turn(
+    rate: Callable[[np.ndarray, int, int, np.ndarray], np.ndarray],
+    scenario: Scenario,
+    x: np.ndarray,
+    points: int,
+    rounds: int,
+) -> np.ndarray:
+    """Move each antenna of x (K, N) to the best of `points` places, and of finer ones there.
+
+    `rate(x, k, n, places)` gives the merit of each place for antenna n of guide k.
+    """
+    x = x.copy()
+    step = scenario.length / points
+    for turn, k, n in np.ndindex(rounds, *x.shape):
+        for offsets in (None, np.linspace(-1, 1, 41) * min(step, scenario.wavelength / 4)):
+            grid = (np.arange(points) + turn / rounds) * step
+            places = grid if offsets is None else x[k, n] + offsets
+            places = np.append(places.clip(0, scenario.length), x[k, n])
+            gaps = abs(places[:, None] - np.delete(x[k], n))
+            places = places[(gaps >= scenario.spacing * (1 - 1e-9)).all(axis=1)]
+            x[k, n] = places[rate(x, k, n, places).argmax()]
+    return x
+
+
 def element_wise(
     reference: Reference, scenario: Scenario, devices: np.ndarray, points: int
 ) -> float:
-    """Move each antenna to the best of `points` places, and of finer ones there, in 4 rounds."""
+    """Return the reference's value after four rounds of `moved_in_turn`."""
     guides, antennas = scenario.n_waveguides, scenario.n_antennas
-    y = ((np.arange(guides) + 0.5) / guides - 0.5) * scenario.width
+    y = guides_y(scenario)
     owners = devices[:, 1].argsort()[
         np.arange(guides * antennas) * len(devices) // (guides * antennas)
     ]
     x = devices[owners, 0].reshape(guides, antennas) * 0.99 + np.arange(antennas) * scenario.spacing
-    step = scenario.length / points
-    for turn, k, n in np.ndindex(4, guides, antennas):
-        for offsets in (None, np.linspace(-1, 1, 41) * min(step, scenario.wavelength / 4)):
-            places = (np.arange(points) + turn / 4) * step if offsets is None else x[k, n] + offsets
-            places = np.append(places.clip(0, scenario.length), x[k, n])
-            gaps = abs(places[:, None] - np.delete(x[k], n))
-            places = places[(gaps >= scenario.spacing * (1 - 1e-9)).all(axis=1)]
-            links = np.repeat(links_of(scenario, devices, x[None], y), len(places), axis=0)
-            moved = links_of(scenario, devices, places[:, None, None], y[k : k + 1])
-            links[:, :, k, n] = moved[:, :, 0, 0] / np.sqrt(antennas)
-            x[k, n] = places[(reference.sign * reference.quick(scenario, links)).argmax()]
+
+    def rate(x: np.ndarray, k: int, n: int, places: np.ndarray) -> np.ndarray:
+        links = np.repeat(links_of(scenario, devices, x[None], y), len(places), axis=0)
+        moved = links_of(scenario, devices, places[:, None, None], y[k : k + 1])
+        links[:, :, k, n] = moved[:, :, 0, 0] / np.sqrt(antennas)
+        return reference.sign * reference.quick(scenario, links)
+
+    x = moved_in_turn(rate, scenario, x, points, rounds=4)
     return float(reference.exact(scenario, links_of(scenario, devices, x[None], y))[0])
 
 
@@ -135,7 +160,7 @@ def _max_min_sinr(rounds: int) -> Values:
     return values
 
 
-def _least_power(rounds: int) -> Values:
+def least_power(rounds: int) -> Values:
     def values(scenario: Scenario, links: np.ndarray) -> np.ndarray:
         channel = channel_of(links)
         powers = 10 / (abs(channel) ** 2).sum(axis=1)  # for an SINR of 10 dB
@@ -244,7 +269,7 @@ REFERENCES = {
     "sum_rate": Reference("WMMSE", _sum_rate(1, 0), _sum_rate(1, 500)),
     "weighted_sum_rate": Reference("WMMSE", _sum_rate(0.7, 0), _sum_rate(0.7, 500)),
     "max_min_sinr": Reference("duality", _max_min_sinr(3), _max_min_sinr(2000)),
-    "least_power": Reference("duality", _least_power(4), _least_power(2000), sign=-1),
+    "least_power": Reference("duality", least_power(4), least_power(2000), sign=-1),
     "rate_splitting": Reference("WMMSE, then SLSQP", _sum_rate(1, 0), _rate_splitting),
     "multicast": Reference("brute force, then SLSQP", _multicast_on_a_grid, _multicast),
     "covert": Reference("closed form", _covert, _covert),

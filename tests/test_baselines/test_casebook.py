@@ -8,8 +8,10 @@ from conftest import DEVICES, layouts
 from scipy.optimize import rosen
 
 from baselines import quasi_newton, solve
+from perf import references_for_choices
 from perf.casebook import FOLDER, lead, posed
 from perf.references import REFERENCES, element_wise, of_centred_array
+from perf.timing import unseen_layouts
 from pinch_env import Beams, Interval, Problem, Scenario, evaluate, register_objective
 
 pytestmark = pytest.mark.usefixtures("registered")
@@ -21,7 +23,7 @@ def is_close_behind(room, ours, theirs):
 
 def test_every_problem_is_short_and_has_a_source_and_a_reference():
     files = {path.stem: path.read_text(encoding="utf-8") for path in FOLDER.glob("*.py")}
-    assert files.keys() == REFERENCES.keys()
+    assert files.keys() == REFERENCES.keys() | references_for_choices.REFERENCES.keys()
     assert all(text.count("\n") < 40 and "Source: " in text for text in files.values())
 
 
@@ -130,3 +132,9 @@ def test_the_climb_follows_a_curved_valley_and_a_ridge():
     for rate in (valley, ridge):
         found = quasi_newton.climbed(rate, starts, np.full(3, 2), 300, 1e-10)
         assert found.points == pytest.approx(np.ones((2, 3)), abs=0.01)
+
+
+def test_search_does_not_end_in_silence_under_a_tight_limit():
+    devices = unseen_layouts(posed("covert_disc"), 4)[3]
+    loud, usual = (posed("covert_disc", tx_power_dbm=power) for power in (30, 10))
+    assert solve("search", loud, devices).value > 0.95 * solve("search", usual, devices).value
