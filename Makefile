@@ -46,7 +46,8 @@ docs: .venv/docs
 
 check-install: install
 	bash .ci/check-install
-	bash .ci/check-python-3.13
+	bash .ci/check-new-python 3.13
+	bash .ci/check-new-python 3.14
 
 check-lowest: install
 	bash .ci/check-lowest
@@ -75,7 +76,7 @@ study-traffic: install
 study-against: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/against.sh $(RUNS)/against
 
-# A row of the README's gaps: a plain MLP, the best shipped agent, and the best policy with no learning.
+# A row of the findings' gaps: a plain MLP, the best shipped agent, and the best policy with no learning.
 GAP_paper := --policy search --policy generalist
 GAP_blocked := --policy mapper --policy pretrained-blocked
 GAP_fading := --policy explorer --policy pretrained
