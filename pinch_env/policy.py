@@ -144,6 +144,11 @@ class Policy:
             layouts: The devices in metres, shape (B, M, 2).
             notes: A list for each episode, to which anything unusual is appended.
         """
+        if type(self).plan is not Policy.plan:  # a planner that was written for 0.4.0
+            return Placement.of(scenario, np.asarray(self.plan(scenario, layouts, notes)))
+        return self._placed_by_acting(scenario, layouts, notes)
+
+    def _placed_by_acting(self, scenario: Scenario, layouts: Floats, notes: Notes) -> Placement:
         if self.serves_queues:
             raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
         task = self.task_for(without_chance(scenario))
@@ -318,6 +323,8 @@ class Policy:
             layouts: The devices in metres, shape (B, M, 2).
             notes: A list for each episode, to which anything unusual is appended.
         """
+        if type(self).place is Policy.place:  # which would call a subclass's `plan` again
+            return self._placed_by_acting(scenario, layouts, notes).rows()
         return self.place(scenario, layouts, notes).rows()
 
     def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> np.ndarray:

@@ -24,6 +24,7 @@ import baselines
 import pinch_bench
 import pinch_env
 from pinch_env import PRESETS, Scenario
+from pinch_env.policy import Policy
 
 RELEASES = ("b1ee725", "a080697", "69092b2", "f5cc265")
 STORED, LATER, THIRD, FOURTH = (DATA / each for each in RELEASES)
@@ -325,6 +326,25 @@ def test_the_unfinished_work_of_f5cc265_goes_on(pinch, registered):
     old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
     assert old.reused >= 60
     assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
+
+
+def test_a_policy_that_overrides_plan_as_in_the_fourth_release_still_plans():
+    class Planner(Policy):
+        def plan(self, scenario, layouts, notes=None):
+            return np.tile([5.0, 15, 26], (len(layouts), 1))
+
+    class Refined(Policy):
+        def actor(self, task, *, notes=None):
+            return lambda observations: np.tile([-2 / 3, 0, 2 / 3], (len(observations), 1))
+
+        def plan(self, scenario, layouts, notes=None):
+            return super().plan(scenario, layouts, notes) + np.array([0, 0, 1])
+
+    for policy in (Planner(), Refined()):
+        assert policy.solve(Scenario(), DEVICES).min_rate == pytest.approx(2.938, abs=1e-3)
+    policies = {"class": Planner(), "function": lambda scenario, devices: [5, 15, 26]}
+    results = pinch_bench.compare(policies, episodes=3, jobs=1)
+    assert results["class"].mean == pytest.approx(results["function"].mean, rel=1e-3)
 
 
 def test_the_presets_are_frozen():
