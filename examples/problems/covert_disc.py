@@ -9,7 +9,8 @@ import numpy as np
 import pinch_env
 
 RIM = np.exp(2j * np.pi * np.arange(32) / 32)
-DISC = np.concatenate([RIM, RIM[::2] * 2 / 3, RIM[::4] / 3, [0]])[:, None].view(float)  # (P, 2)
+RINGS = np.concatenate([RIM, RIM[::2] * 2 / 3, RIM[::4] / 3, [0]])
+DISC = np.column_stack([RINGS.real, RINGS.imag, np.zeros(len(RINGS))])  # level, of radius 1
 
 
 def rate(state):
@@ -17,7 +18,7 @@ def rate(state):
 
 
 def covertness(state):
-    sizes = abs(state.links_to(state.devices[:, 1:] + state.parameters["radius_m"] * DISC))
+    sizes = abs(state.links_to(state.device_points[:, 1:] + state.parameters["radius_m"] * DISC))
     of_guides = sizes.reshape(len(sizes), len(DISC), state.channel.shape[1], -1).sum(-1)
     snrs = (of_guides * abs(state.variables["beam"])[:, None]).sum(-1).max(1) ** 2
     return 1 - snrs / 10 ** (state.parameters["warden_snr_db"] / 10)

@@ -12,7 +12,7 @@ import pinch_env
 def min_rate(state):
     count, room = state.parameters["carriers"], state.scenario
     offsets = ((np.arange(count) + 0.5) / count - 0.5) * state.parameters["bandwidth_hz"]
-    links = state.links_to(state.devices, room.carrier_hz + offsets)  # (B, carrier, M, K·N)
+    links = state.links_to(state.device_points, room.carrier_hz + offsets)  # (B, carrier, M, K·N)
     gains = (abs(links.reshape(*links.shape[:3], room.n_waveguides, -1).sum(-1)) ** 2).sum(-1)
     rates = np.log2(1 + count * state.variables["power"][..., None] * gains) / count
     is_own = state.variables["user"][..., None] == np.arange(room.n_devices)

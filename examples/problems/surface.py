@@ -13,8 +13,7 @@ TILES = np.column_stack([15 + 0.25 * np.arange(-1.5, 2), np.full(4, 5), np.full(
 
 def rate(state):
     room = state.scenario
-    user = np.pad(state.devices[:, :1], ((0, 0), (0, 0), (0, 1)))  # on the floor
-    onward = np.linalg.norm(TILES - user, axis=-1)  # (B, tile)
+    onward = np.linalg.norm(TILES - state.device_points[:, :1], axis=-1)  # (B, tile)
     turns = 2 * np.pi * onward / room.wavelength + state.variables["phases"]
     tiles = state.parameters["area_m2"] / (room.wavelength * onward) * np.exp(1j * turns)
     links = state.links[:, 0] + (state.links_to(TILES) * tiles[..., None]).sum(1)

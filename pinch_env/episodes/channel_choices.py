@@ -80,12 +80,9 @@ class ChoiceActions:
             entries = np.arange((self.size - 3) // self._count)
             return entries[:, None] % self._count == np.arange(self._count)
         if meaning == _NODE_FOR_CARRIER:
-            heights = np.broadcast_to(self._scenario.device_heights, state.devices.shape[:2])
-            links = state.links_to(np.dstack([state.devices, heights]), self._carriers)
-            gains = (np.abs(geometry.by_guide(self._scenario, links).sum(axis=-1)) ** 2).sum(
-                axis=-1
-            )
-            return _fairly_shared(np.log1p(gains))
+            links = state.links_to(state.device_points, self._carriers)
+            channels = geometry.by_guide(self._scenario, links).sum(axis=-1)
+            return _fairly_shared(np.log1p((np.abs(channels) ** 2).sum(axis=-1)))
         served = geometry.served(self._scenario, state.devices)
         return served.mT if meaning == _GUIDE_FOR_NODE else served
 

@@ -4,6 +4,7 @@ The points take the place of a scenario's devices, so the formulas and the facto
 """
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,19 @@ def checked_points(points: Any, antennas: Any) -> Any:
         )
     whole = (len(antennas), *shape[-2:])
     return points if shape == whole else xp.broadcast_to(points, whole)
+
+
+def warn_if_below_devices(scenario: Scenario, devices: Any, points: Any) -> None:
+    """Warn of a point on the floor right below a raised device, for which it was likely meant."""
+    if points.shape[-1] == 3 or not scenario.device_heights_m or not isinstance(points, np.ndarray):
+        return
+    is_below = (points[:1, :, None] == devices[:1, None]).all(axis=-1)
+    if (is_below & (scenario.device_heights > 0)).any():
+        warnings.warn(
+            "links_to got a raised device's x and y, and takes that point to be on the floor; "
+            "pass state.device_points, or a z of 0 if you mean the floor",
+            stacklevel=3,
+        )
 
 
 def checked_carriers(scenario: Scenario, carrier_hz: Any, n_points: int) -> list[float]:

@@ -78,6 +78,13 @@ class State:
         """The problem's defaults, with the scenario's `parameters` in their place."""
         return self.scenario.all_parameters
 
+    @property
+    def device_points(self) -> Any:
+        """Each device's x, y and height in metres, shape (B, M, 3), as `links_to` takes them."""
+        x, y = self.devices[..., 0], self.devices[..., 1]
+        z = 0 * x + like(x, self.scenario.device_heights)
+        return functions_for(x).stack([x, y, z], axis=-1)
+
     @cached_property
     def channel(self) -> Any:
         """H, shape (B, K, M). Its squared size is an SNR, with the power and the noise in it."""
@@ -107,7 +114,8 @@ class State:
 
         Args:
             points: Their x and y on the floor (B, P, 2), or their x, y and z (B, P, 3), in metres.
-                Without the batch, the same points count for every placement.
+                Without the batch, the same points count for every placement. For the devices
+                themselves, pass `device_points`.
             carrier_hz: Another carrier, which changes λ in the phases and in the path loss. A list
                 of C carriers adds an axis behind the batch.
 
@@ -132,6 +140,7 @@ class State:
                 "links_to needs the state of a placement, and this one has no settings"
             )
         points = point_links.checked_points(points, self.antennas)
+        point_links.warn_if_below_devices(self.scenario, self.devices, points)
         carriers = point_links.checked_carriers(self.scenario, carrier_hz, points.shape[1])
         vars(self)["points_asked"] = self.points_asked + len(carriers) * points.shape[1]
         if carrier_hz is not None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from conftest import DEVICES, layouts
@@ -39,6 +40,22 @@ def test_search_and_an_array_reach_the_reference(name, power):
     assert (again.value, found.notes) == (pytest.approx(found.value), ())
     array = solve("array", room, devices[0], elements=16).value
     assert is_close_behind(room, array, of_centred_array(reference, room, devices[0], 16))
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.py")))
+def test_raising_the_devices_of_a_problem_is_as_lowering_its_guides(name):
+    def results(**fields):
+        env = gym.make_vec(room.kind.env_id(room.scheme.link), 3, scenario=posed(name, **fields))
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        info = env.step(env.action_space.sample())[-1]
+        return np.column_stack([info[key] for key in info if key.startswith(("raw_v", "margin"))])
+
+    room = posed(name)
+    raised = results(device_heights_m=1.0)
+    assert not np.allclose(raised, results())
+    if name != "surface":  # whose tiles stay where they are
+        np.testing.assert_allclose(raised, results(height=room.height - 1), 1e-6, 1e-9)
 
 
 def rates(heard):

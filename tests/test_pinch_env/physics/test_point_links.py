@@ -146,3 +146,13 @@ def test_a_point_on_an_antenna_and_a_state_made_by_hand_are_refused():
         state.links_to([[*state.antennas[0, 0], 3]])
     with pytest.raises(ValueError, match="needs the state of a placement"):
         State(state.scenario, state.devices, state.antennas, state.links).links_to([[1, 1]])
+
+
+def test_the_floor_below_a_raised_device_draws_a_warning(recwarn):
+    state = state_in(Scenario(device_heights_m=(0, 1.2, 0)))
+    assert_allclose(state.links_to(state.device_points), state.links, rtol=1e-9)
+    state.links_to(state.devices[:, ::2])
+    floor = state.links_to(state.device_points * [1, 1, 0])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="pass state.device_points"):
+        assert_allclose(state.links_to(state.devices), floor)
