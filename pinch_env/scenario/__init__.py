@@ -125,7 +125,11 @@ class Scenario:
         1, "Symbols behind each phase measurement.", 1, 10**9, acts_with=conditions.MEASUREMENTS
     )
     blockage_per_m2: float = _channel(
-        0.0, "β: a link is clear with probability exp(−β r²).", 0, 1e6
+        0.0,
+        "β: a link is clear with probability exp(−β r²).",
+        0,
+        1e6,
+        acts_with=conditions.RANDOM_LINKS,
     )
     shadow_width_m: float = _channel(
         1.0,
@@ -197,7 +201,11 @@ class Scenario:
         1 - 1e-6,
     )
     rician_factor_db: float | None = _channel(
-        None, "κ: the line of sight over the scattered power, dB; no fading if unset.", -200, 200
+        None,
+        "κ: the line of sight over the scattered power, dB; no fading if unset.",
+        -200,
+        200,
+        acts_with=conditions.RANDOM_LINKS,
     )
     channel: str | None = _channel(None, "The name of a link factor of your own.")
     traffic_load: float | None = _traffic(

@@ -56,6 +56,12 @@ def _shares_the_channel(scenario: "Scenario") -> bool:
 
 
 RATES = Condition("an objective that asks for the devices' rates", _shares_the_channel)
+RANDOM_LINKS = Condition(
+    "an objective that reads more than links_to",
+    lambda scenario: (
+        scenario.objective not in OBJECTIVES or scenario.goal.sees_random_links(scenario)
+    ),
+)
 IN_TIME = Condition("device_speed_mps or traffic_load", lambda scenario: scenario.runs_in_time)
 SEVERAL_GUIDES = Condition("n_waveguides above 1", lambda scenario: scenario.n_waveguides > 1)
 COMMON_HEIGHT = Condition(

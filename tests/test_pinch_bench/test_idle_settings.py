@@ -16,7 +16,15 @@ from agents.sb3.hyperparameters import resolved, tunable
 from baselines.api import Baseline
 from baselines.table import SOLVERS, serves
 from pinch_bench import compare, sweep
-from pinch_env import PRESETS, PhaseTrim, Scenario, episode_keys, evaluate
+from pinch_env import (
+    PRESETS,
+    PhaseTrim,
+    Problem,
+    Scenario,
+    episode_keys,
+    evaluate,
+    register_objective,
+)
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS
 from pinch_env.scenario.conditions import IdleSettingWarning
@@ -104,6 +112,21 @@ def test_a_field_that_acts_at_one_point_or_for_one_environment_draws_no_warning(
         gym.make(ONE_STEP, sensing="power")
     with pytest.warns(IdleSettingWarning, match="no shares to choose"):
         gym.make(ONE_STEP, preset="multi", allocation="equal")
+
+
+@pytest.mark.parametrize("field", ["blockage_per_m2", "rician_factor_db"])
+def test_what_is_random_does_not_reach_a_problem_of_links_to_alone(field, registered, recwarn):
+    def beside(state):
+        return abs(state.links_to([[10, 2]])).sum((1, 2))
+
+    register_objective("both", Problem(lambda state: beside(state) + abs(state.links[:, 0, 0])))
+    gym.make(ONE_STEP, objective="both", **{field: 1e-6})
+    assert not recwarn
+    register_objective("beside", Problem(beside))
+    with pytest.warns(IdleSettingWarning, match=f"{field} changes nothing.*links_to"):
+        told = compare(["above"], Scenario(objective="beside", **{field: 1}), episodes=2, jobs=1)
+    plain = compare(["above"], Scenario(objective="beside"), episodes=2, jobs=1)
+    assert (told["above"].mean, len(told.notes)) == (plain["above"].mean, 1)
 
 
 def test_an_axis_that_these_policies_ignore_is_named():

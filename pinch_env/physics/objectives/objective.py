@@ -175,6 +175,14 @@ class Objective:
         """
         return scenario.n_devices * scenario.n_positions
 
+    def sees_random_links(self, scenario: Scenario) -> bool:
+        """Tell whether blockage and fading reach its value, as they do not by `State.links_to`.
+
+        Args:
+            scenario: The scenario that has this objective.
+        """
+        return True
+
     def notices(self, scenario: Scenario, name: str) -> bool:
         """Tell whether it reads a field that otherwise would not act, as a `Problem` may.
 

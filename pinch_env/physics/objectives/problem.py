@@ -249,7 +249,7 @@ class Problem(Objective):
         masked = np.where((margins >= 0).all(axis=1), values, self.worst or 0.0)
         return Verdict(masked, margins, values, dict(zip(self.constraints, each, strict=True)))
 
-    def _samples(self, scenario: Scenario) -> State:
+    def _samples(self, scenario: Scenario, has_random_links: bool = False) -> State:
         """Make a few fixed states at random, in a batch whose size is no other dimension's."""
         sizes = scenario.n_devices, scenario.n_waveguides, scenario.n_antennas, scenario.n_positions
         count = min({5, 7, 11, 13, 17} - set(sizes))
@@ -259,7 +259,8 @@ class Problem(Objective):
         of_antennas, of_variables = np.split(unit, [scenario.n_positions], axis=1)
         positions = scenario.antennas.spread(scenario, of_antennas)
         placed = Placement(positions, sets=sets, codes=2 * of_variables - 1)
-        return self.judged(scenario, draws.layouts(scenario, keys), placed)
+        devices = draws.layouts(scenario, keys)
+        return self.judged(scenario, devices, placed, keys if has_random_links else None)
 
     def _trial(self, scenario: Scenario) -> _Trial:
         """Call the functions on sampled states, and refuse one whose rows are not repeatable."""
@@ -277,6 +278,20 @@ class Problem(Objective):
     def links_in(self, scenario: Scenario) -> int:
         points = self._once(self._trial, scenario).n_points
         return (scenario.n_devices + points) * scenario.n_positions
+
+    def sees_random_links(self, scenario: Scenario) -> bool:
+        if not self._once(self._trial, scenario).n_points:
+            return True
+        faded = dataclasses.replace(scenario, rician_factor_db=0.0)  # which changes every link
+        try:
+            known, true = (
+                np.column_stack(list(self._results(self._samples(faded, each)).values()))
+                for each in (False, True)
+            )
+        except ValueError:
+            return True
+        is_flat = (known == known[0]).all()  # these samples then show nothing
+        return bool(is_flat) or not np.array_equal(known, true, equal_nan=True)
 
     def notices(self, scenario: Scenario, name: str) -> bool:
         default: Any = {name: scenario.__dataclass_fields__[name].default}
