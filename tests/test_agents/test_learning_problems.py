@@ -37,6 +37,7 @@ def earned(model, env, count=6):
     return np.mean(values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", SMALL)
 def test_the_default_agent_and_its_zip_play_the_plain_environment(algo, registered, tmp_path):
     agent = trained(tmp_path, algo)

@@ -28,6 +28,7 @@ def test_every_problem_is_short_and_has_a_source_and_a_reference():
     assert all(text.count("\n") < 40 and "Source: " in text for text in files.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "power"), [*zip(REFERENCES, [20, 0, 30] * 9, strict=False)])
 def test_search_and_an_array_reach_the_reference(name, power):
     room, reference = posed(name, tx_power_dbm=power), REFERENCES[name]

@@ -183,6 +183,7 @@ def test_many_entries_are_solved_by_changes_and_exchanges():
     assert solve("above", Scenario(objective="match"), DEVICES).value == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCES)
 def test_search_reaches_the_casebook_s_reference(name):
     room = posed(name)

@@ -86,6 +86,7 @@ def test_refusals_give_the_reason():
         make_policy("sca-equal", gym.make(ONE_STEP))
 
 
+@pytest.mark.slow
 def test_a_batch_on_processes_equals_one_layout_at_a_time(monkeypatch):
     monkeypatch.setattr(batches, "_WORTH_A_POOL_SECONDS", 0)
     monkeypatch.setattr(batches, "_LARGEST_PART", 4)

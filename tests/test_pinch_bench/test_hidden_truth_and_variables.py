@@ -26,6 +26,7 @@ def priority_as_seen(scenario):
     return type(scenario)(2, 1, objective=scenario.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hidden", "least"),
     [

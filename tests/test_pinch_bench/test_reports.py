@@ -84,6 +84,7 @@ def test_the_page_is_offline_and_names_stay_text(report):
         assert imread(report / f"figures/{name}.png").shape[1] == 3.5 * 300
 
 
+@pytest.mark.slow
 def test_the_page_shows_in_a_browser(report, tmp_path):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --window-size=1200,1600 --dump-dom"

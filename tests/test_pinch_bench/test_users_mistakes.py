@@ -62,6 +62,7 @@ def test_an_edited_problem_is_played_anew(edit, said, tmp_path):
     assert load_results(tmp_path / "replaced-1")["above"].mean == old["above"].mean
 
 
+@pytest.mark.slow
 def test_what_no_record_sees_is_found_by_replaying(tmp_path, monkeypatch):
     room = posed(lambda state: rate(state) - OUTSIDE["penalty"] * (state.devices[:, 0, 0] < 0.3))
     old = compare(["above"], room, episodes=300, jobs=1, out=tmp_path)

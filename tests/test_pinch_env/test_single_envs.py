@@ -54,6 +54,7 @@ def test_actions_are_clipped_and_spaced():
     assert_allclose(env.step([0, 7, 0])[4]["positions"], [14.5, 15.5, 30])
 
 
+@pytest.mark.slow
 def test_spawned_workers_need_no_import():
     code = f"""
 import functools, gymnasium as gym

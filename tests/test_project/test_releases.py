@@ -142,6 +142,7 @@ def test_version_2_folders_open_and_resume(pinch):
     assert agents.load("run").history[-1]["steps"] == 128
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recorder", "record"),
     [
@@ -205,6 +206,7 @@ def test_a_stored_dataset_replays(folder, name, tmp_path, monkeypatch):
     assert_allclose([env.step(action)[1] for action in episode.actions], episode.rewards)
 
 
+@pytest.mark.slow
 def test_the_unfinished_work_of_a080697_goes_on(pinch):
     shutil.copytree(LATER, ".", dirs_exist_ok=True)
     assert pinch("train --resume --out unfinished-run").code == 0
@@ -256,6 +258,7 @@ def test_results_with_a_users_model_open_without_it(tmp_path):
     assert pinch_bench.redraw(tmp_path / "out")["above"].mean == stored["above"].mean
 
 
+@pytest.mark.slow
 def test_the_unfinished_work_of_69092b2_goes_on(pinch):
     shutil.copytree(THIRD, ".", dirs_exist_ok=True)
     assert pinch("train --resume --out unfinished-run").code == 0

@@ -140,6 +140,7 @@ def test_an_unseeded_policy_is_named():
     assert "mine scores one episode differently each time" in str(compared(agent, None))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:mine is played one episode at a time")
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 @settings(max_examples=8)

@@ -45,6 +45,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_stops_the_run_and_keeps_its_finished_work(name, tmp_path):
     fault, raised = FAULTS[name]

@@ -75,6 +75,7 @@ def expected(pinch, tmp_path):
     return results_in(tmp_path / "plain")
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_processes():
     policies = ["random", "search", "pretrained"]
     one, two = (compare(policies, preset="uncertain", episodes=60, jobs=jobs) for jobs in (1, 2))
