@@ -78,8 +78,9 @@ behind [channel actions](channel-actions.md), and the `pretrained-` ones are pla
 with no help.
 [Traffic](traffic.md#controls) explains the two further `mpc`s.
 
-Times are for one core of the busy [reference machine](performance.md), in batches, and are good to
-a factor of two. When devices walk or queue, a decision is one step.
+All presets are from one run on one machine, so their times compare. They are for one busy core, in
+batches, and are good to a factor of two. When devices walk or queue, a decision is one step.
+Another processor rounds otherwise, which can move a search's last digit.
 
 {controls}
 """
