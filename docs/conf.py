@@ -37,6 +37,8 @@ html_theme = "furo"
 html_title = f"pinch-env {release}"
 html_math_renderer = "mathml"  # browsers typeset it themselves, so the pages need no network
 html_copy_source = False
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 
 
 def _write_formula(writer: Any, node: nodes.Element) -> None:
