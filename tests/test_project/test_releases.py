@@ -14,6 +14,7 @@ import pytest
 import release
 import release_69092b2
 import release_a080697
+import release_e7bebc2
 import release_f5cc265
 from conftest import DATA, DEVICES, ROOT
 from numpy.testing import assert_allclose
@@ -26,9 +27,9 @@ import pinch_env
 from pinch_env import PRESETS, Scenario
 from pinch_env.policy import Policy
 
-RELEASES = ("b1ee725", "a080697", "69092b2", "f5cc265")
-STORED, LATER, THIRD, FOURTH = (DATA / each for each in RELEASES)
-RECORD, LATER_RECORD, THIRD_RECORD, FOURTH_RECORD = RECORDS = [
+RELEASES = ("b1ee725", "a080697", "69092b2", "f5cc265", "e7bebc2")
+STORED, LATER, THIRD, FOURTH, FIFTH = (DATA / each for each in RELEASES)
+RECORD, LATER_RECORD, THIRD_RECORD, FOURTH_RECORD, FIFTH_RECORD = RECORDS = [
     json.loads((DATA / each / "release.json").read_text()) for each in RELEASES
 ]
 every_record = pytest.mark.parametrize("record", RECORDS, ids=RELEASES)
@@ -149,6 +150,7 @@ def test_version_2_folders_open_and_resume(pinch):
         (release_a080697, LATER_RECORD),
         (release_69092b2, THIRD_RECORD),
         (release_f5cc265, FOURTH_RECORD),
+        (release_e7bebc2, FIFTH_RECORD),
     ],
     ids=RELEASES[1:],
 )
@@ -195,7 +197,8 @@ def test_the_other_files_of_a080697_open():
 
 
 @pytest.mark.parametrize(
-    ("folder", "name"), [(LATER, "greedy"), (THIRD, "maxweight"), (FOURTH, "above")]
+    ("folder", "name"),
+    [(LATER, "greedy"), (THIRD, "maxweight"), (FOURTH, "above"), (FIFTH, "above")],
 )
 def test_a_stored_dataset_replays(folder, name, tmp_path, monkeypatch):
     shutil.copytree(folder / "datasets", tmp_path, dirs_exist_ok=True)
@@ -281,9 +284,9 @@ def test_the_unfinished_work_of_69092b2_goes_on(pinch):
 
 
 @pytest.mark.slow
-def test_search_is_no_worse_than_in_f5cc265():
+def test_search_is_no_worse_than_in_earlier_releases():
     for name, scores in release_f5cc265.searches().items():
-        if old := FOURTH_RECORD["results"].get(name):
+        for old in filter(None, (each["results"].get(name) for each in RECORDS)):
             gains = np.subtract(
                 scores, old
             )  # other fringes gain on some layouts and lose on others
@@ -324,6 +327,45 @@ def test_the_unfinished_work_of_f5cc265_goes_on(pinch, registered):
 
     room = "--load mine.py --objective stored --n-devices 2 --n-antennas 1 --n-waveguides 2"
     line = f"sweep --policy posed --policy centred --vary parameters.floor=0.01,0.5 {room}"
+    for folder in ("unfinished-sweep", "new"):
+        assert pinch(f"{line} --episodes 30 --jobs 1 --out {folder}").code == 0
+    old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
+    assert old.reused >= 60
+    assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
+
+
+@pytest.mark.parametrize("run", ["channel", "channel-sac", "observed", "crossed"])
+def test_the_runs_and_zips_of_e7bebc2_open_and_play(run, registered):
+    exec(release_e7bebc2.PROBLEM_FILE, {})
+    agent, file = agents.load(FIFTH / run), FIFTH / run / "model.zip"
+    assert (SAC if "sac" in run else PPO).load(file).num_timesteps >= 128
+    results = pinch_bench.compare([agent, file], agent.settings.scenario, episodes=1, jobs=1)
+    assert results.failures == 0
+
+
+def test_the_other_files_of_e7bebc2_open():
+    spec = pickle.loads((FIFTH / "spec.pickle").read_bytes())
+    for env in map(gym.make, (spec, type(spec).from_json((FIFTH / "spec.json").read_text()))):
+        assert (env.wavelengths, env.unwrapped.scenario) == (8, PRESETS["crossed"].scenario)
+    assert pickle.loads((FIFTH / "preset.pickle").read_bytes()) == PRESETS["crossed"]
+    assert pickle.loads((FIFTH / "scenario.pickle").read_bytes()) == PRESETS["secrecy"].scenario
+    assert pickle.loads((FIFTH / "outcome.pickle").read_bytes()).variables["beams"].shape == (2, 2)
+    sets = pickle.loads((FIFTH / "sets.pickle").read_bytes())
+    assert [each.size for each in sets.values()] == [8, 2, 1]
+    for name in ("results", "slot-results", "raised-results"):
+        stored = pinch_bench.load_results(FIFTH / name)
+        frame = stored.to_pandas(episodes=True)
+        assert frame[frame.policy == "above"].value.mean() == pytest.approx(stored["above"].mean)
+
+
+@pytest.mark.slow
+def test_the_unfinished_work_of_e7bebc2_goes_on(pinch, registered):
+    shutil.copytree(FIFTH, ".", dirs_exist_ok=True)
+    assert pinch("train --load mine.py --resume --out unfinished-run").code == 0
+    assert agents.load("unfinished-run").history[-1]["steps"] >= 128
+
+    room = "--load mine.py --objective weighted --n-devices 2 --n-antennas 1 --n-waveguides 2"
+    line = f"sweep --policy channel --policy centred --vary parameters.scale=1,50 {room}"
     for folder in ("unfinished-sweep", "new"):
         assert pinch(f"{line} --episodes 30 --jobs 1 --out {folder}").code == 0
     old, new = map(pinch_bench.load_results, ("unfinished-sweep", "new"))
