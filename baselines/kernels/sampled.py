@@ -86,6 +86,7 @@ def mean_rates(
     rooms: Floats,
     keys: Keys,
     placements: Floats,
+    shares_are_equal: bool,
 ) -> Floats:
     """Estimate the mean min rate over the sampled rooms, for each of `placements` (P, N)."""
     count, n_antennas = placements.shape
@@ -123,8 +124,12 @@ def mean_rates(
                 snr = factor * (real[s] * real[s] + imag[s] * imag[s])
                 time[s] += _F(1) / _rough_log1p(snr)
                 least[s] = min(least[s], snr)
-        for s in range(samples):
-            time[s] = min(_F(1) / time[s], _rough_log1p(least[s] / _F(n_devices)))
+        if shares_are_equal:
+            for s in range(samples):
+                time[s] = _rough_log1p(least[s]) / _F(n_devices)
+        else:
+            for s in range(samples):
+                time[s] = min(_F(1) / time[s], _rough_log1p(least[s] / _F(n_devices)))
         total = 0.0
         for s in range(samples):
             total += time[s]

@@ -219,7 +219,8 @@ def place(
     """Plan for a layout where nothing is hidden: `search`, with more starts or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
     scenario = without_chance(scenario)  # it is told the truth, and so needs no margin
-    if scenario.fits_papers_kernels or scenario.goal.sees_state or not scenario.antennas.slide:
+    is_compiled = scenario.fits_papers_kernels and allocation == "optimal"
+    if is_compiled or scenario.goal.sees_state or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
     return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))

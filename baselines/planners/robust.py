@@ -40,7 +40,10 @@ def _draws(first: int, count: int, n_devices: int) -> tuple[Floats, draws.Keys]:
 class Samples:
     """Rooms that the true one might be, given the devices as seen. None is the episode's own."""
 
-    def __init__(self, scenario: Scenario, seen: Floats, first: int, count: int) -> None:
+    def __init__(
+        self, scenario: Scenario, seen: Floats, first: int, count: int, allocation: str = "optimal"
+    ) -> None:
+        self._shares_are_equal = allocation == "equal"
         unit, self._streams = _draws(first, count, scenario.n_devices)
         self._scenario = scenario
         # Under a flat prior the truth is as far from the estimate as the estimate from the truth.
@@ -54,9 +57,8 @@ class Samples:
         """About the mean min rate of each of `placements` (P, N)."""
         scenario = self._scenario
         shadows = scenario.blockage_per_m2, scenario.shadow_width_m
-        return sampled.mean_rates(
-            scenario.link, scenario.gain_scale, shadows, self._rooms, self._streams, placements
-        )
+        rooms = scenario.link, scenario.gain_scale, shadows, self._rooms, self._streams
+        return sampled.mean_rates(*rooms, placements, self._shares_are_equal)
 
 
 @functools.lru_cache(maxsize=8)
@@ -130,12 +132,15 @@ def place(
     samples = whole_number("samples", samples, 16, 16384)
     if scenario.goal.sees_state:
         scenario = search.with_grown_boxes(scenario)
-        known = functools.partial(search.known_placements, scenario, devices, 1)
+        known = functools.partial(search.known_placements, scenario, devices, allocation, 1)
         return search_problem.place(scenario, devices, allocation, 1, known, samples)
-    nominal = search.place(scenario, devices)
+    nominal = search.place(scenario, devices, allocation)
     if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal
-    few, rooms = (Samples(scenario, devices, 0, count) for count in (samples // 16, samples))
+    few, rooms, fresh = (
+        Samples(scenario, devices, first, count, allocation)
+        for first, count in ((0, samples // 16), (0, samples), (samples, samples))
+    )
     huddles = _huddles(scenario, devices, nominal)
     found = [nominal]
     for x in (nominal, *huddles[np.argsort(-rooms.mean_rates(huddles), kind="stable")[:2]]):
@@ -151,4 +156,4 @@ def place(
             if resting == len(x):
                 break
         found.append(x)
-    return found[Samples(scenario, devices, samples, samples).mean_rates(np.array(found)).argmax()]
+    return found[fresh.mean_rates(np.array(found)).argmax()]

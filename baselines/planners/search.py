@@ -17,6 +17,7 @@ from pinch_env.checks import Floats, real_number
 from pinch_env.physics import factors
 from pinch_env.physics.access.gram import MAX_DEVICES
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.tables import ACCESS
 
 _CLEARANCE_M = 2e-5
 
@@ -40,13 +41,14 @@ def _under_weaker_scheme(scenario: Scenario) -> Scenario | None:
 
 
 def known_placements(
-    scenario: Scenario, devices: Floats, effort: float, hold: str | None = None
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, hold: str | None = None
 ) -> list[np.ndarray]:
     """Return placements that are good for something else, from which a problem's search starts.
 
     Beside `above`, these are the best for strong channels to all devices, and for channels that
     keep the devices apart. Where the devices have roles, only what takes little time is searched.
     What the problem's beams `hold`, if it has several, tells a sum from the least of the rates.
+    A problem that reads the rates also gets the best placement for those of its own access scheme.
     """
     guides = scenario.n_waveguides
     has_roles = len(set(scenario.roles)) > 1
@@ -56,13 +58,21 @@ def known_placements(
     if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (hold or not has_roles):
         objectives = ["sum" if hold == "sent shares" else "min"] if hold else ["sum", "min"]
         systems += [("zf" if guides >= scenario.n_devices else "sdma", each) for each in objectives]
+    if scenario.goal.has_rates(scenario) and not has_roles:
+        own = scenario.access, scenario.goal.shares_for
+        systems += [] if own in systems else [own]
     found = [scenario.antennas.above(scenario, devices[None])[0]]
     for access, objective in systems:
         fields: Any = {"access": access, "objective": objective, "parameters": {}}
-        if access != "oma":  # a downlink has one power
+        if ACCESS[access].link == "down":  # which has one power
             fields["tx_power_dbm"] = float(np.mean(scenario.tx_power_dbm))
         simpler = dataclasses.replace(scenario, **fields)
-        found.append(_for_objective(simpler, devices, "optimal", effort))
+        shares = "equal" if scenario.goal.allocation == "equal" else allocation
+        found.append(
+            _for_objective(
+                simpler, devices, shares if access == scenario.access else "optimal", effort
+            )
+        )
     return found
 
 
@@ -79,7 +89,10 @@ def _for_objective(
     if not scenario.antennas.slide:
         return search_slots.place(scenario, devices, allocation, effort, known)
     if scenario.fits_papers_kernels:
-        return search_papers_system.place(scenario, devices, effort)
+        for_optimal_shares = search_papers_system.place(scenario, devices, effort)
+        if allocation == "optimal":
+            return for_optimal_shares
+        known.append(for_optimal_shares)
     return search_any_system.place(scenario, devices, allocation, effort, known)
 
 
@@ -96,7 +109,7 @@ def place(
     scenario = with_grown_boxes(scenario)
     if not scenario.goal.sees_state:
         return _for_objective(scenario, devices, allocation, effort)
-    known = functools.partial(known_placements, scenario, devices, effort)
+    known = functools.partial(known_placements, scenario, devices, allocation, effort)
     if scenario.antennas.slide:
         return search_problem.place(scenario, devices, allocation, effort, known)
     return search_problem_slots.place(scenario, devices, allocation, effort, known())

@@ -1,13 +1,15 @@
 """`search` for any system with sliding antennas. It knows the scheme only by its scores."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from baselines import coherent, evolution
+from baselines import coherent, evolution, quasi_newton
 from pinch_env.checks import Floats
-from pinch_env.physics import channel, links, placement
+from pinch_env.physics import channel, geometry, links, placement
+from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.scan import Merit, Scan, score_merit
 from pinch_env.scenario import Scenario
 
@@ -23,7 +25,19 @@ _SWEEPS = (
     (100, 701, 0.2),
 )
 _POPULATION = 48
+# The share of the starts that goes on, an antenna's candidates, and the rounds of the climb.
+_RACE = ((0.5, 48, 6), (0.5, 96, 10), (0.5, 192, 16), (0.4, 256, 30), (0.4, 384, 40), (1, 384, 100))
+_NULLING_RACE = ((0.5, 96, 10), (1, 192, 20))
 _USUAL_WORK = 8 * 4 * 16  # antennas × feeds × devices², beyond which the effort is thinned
+
+
+def _merits(
+    scenario: Scenario, devices: Floats, x: Floats, merit: Merit, phases: bool = True
+) -> Floats:
+    """Rate the feasible placements nearest to `x` (S, C, K·N). Without `phases`, all align."""
+    trials = placement.project(scenario, x.reshape(-1, x.shape[2]))
+    terms = links.terms(scenario, np.tile(devices, (len(trials), 1, 1)), trials)
+    return merit(channel.matrix(scenario, terms if phases else np.abs(terms))).reshape(x.shape[:2])
 
 
 def _climbed(
@@ -39,13 +53,7 @@ def _climbed(
 
     Its first steps are `step` metres long. Without `phases`, all count as aligned.
     """
-
-    def rate(points: Floats) -> Floats:
-        trials = placement.project(scenario, points.reshape(-1, x.shape[1]))
-        terms = links.terms(scenario, np.tile(devices, (len(trials), 1, 1)), trials)
-        found = merit(channel.matrix(scenario, terms if phases else np.abs(terms)))
-        return found.reshape(len(x), -1)
-
+    rate = functools.partial(_merits, scenario, devices, merit=merit, phases=phases)
     best, merits = evolution.climbed(rate, x, np.full(x.shape[1], step), rounds, _POPULATION)
     return placement.project(scenario, best[np.argsort(-merits, kind="stable")])
 
@@ -82,6 +90,95 @@ def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
         state.move(range(n, n + 1), (centres[:, n, None] + offsets)[..., None])
 
 
+def _pays_to_null_devices(scenario: Scenario, devices: Floats, merit: Merit) -> bool:
+    """Whether the score would rise if the guides heard only as many devices as there are guides."""
+    if scenario.n_devices <= scenario.n_waveguides or scenario.scheme.takes_gains:
+        return False
+    above = placement.above(scenario, devices[None])
+    matrix = channel.matrix(scenario, links.terms(scenario, devices[None], above))
+    weakest = np.argsort(np.linalg.norm(matrix[0], axis=0))[: -scenario.n_waveguides]
+    nulled = matrix.copy()
+    nulled[..., weakest] *= 1e-2
+    before, after = merit(np.concatenate([matrix, nulled]))
+    return bool(after > before + abs(before) / 100)
+
+
+def _with_deeper_nulls(
+    scenario: Scenario, devices: Floats, x: Floats, merit: Merit, rounds: int
+) -> tuple[Floats, Floats]:
+    """Climb by slopes from each of `x`, since a null is too narrow for one antenna's moves."""
+    radian = scenario.wavelength / (2 * np.pi * (1 + scenario.refractive_index))
+
+    def rate(rows: np.ndarray, steps: Floats) -> Floats:
+        return _merits(scenario, devices, x[rows, None] + radian * steps, merit)
+
+    steps, merits, _ = quasi_newton.climbed(rate, 0 * x, np.full(x.shape[1], 1e3), rounds, 1e-3)
+    return placement.project(scenario, x + radian * steps), merits
+
+
+def _nulling_merit(served: np.ndarray) -> Merit:
+    """Return the sum rate if guide k heard only device `served[k]` and those that none serves.
+
+    The true score is flat until every guide has its nulls. This one pays for each guide's own.
+    """
+
+    def merit(matrix: channel.Complexes) -> Floats:
+        gains = matrix.real**2 + matrix.imag**2
+        leakage = np.delete(gains, served, axis=2).sum(axis=2)
+        return capacity(gains[:, np.arange(len(served)), served] / (1 + leakage)).sum(axis=1)
+
+    return merit
+
+
+def _race(
+    scenario: Scenario,
+    devices: Floats,
+    x: Floats,
+    merit: Merit,
+    stages: Sequence[tuple[float, int, int]],
+    rng: np.random.RandomState,
+) -> Floats:
+    """Sweep and climb from each of `x`, drop the worse after each stage, and return the rest."""
+    for kept, places, rounds in stages:
+        state = Scan(scenario, np.tile(devices, (len(x), 1, 1)), x, merit)
+        reaches = np.geomspace(2, 200, places) * scenario.wavelength
+        _sweep(state, state.positions, rng.uniform(-1, 1, places) * reaches)
+        x = placement.ordered(scenario, state.positions)
+        x, merits = _with_deeper_nulls(scenario, devices, x, merit, rounds)
+        x = x[np.argsort(-merits, kind="stable")[: math.ceil(kept * len(x))]]
+    return x
+
+
+def _for_some_devices(
+    scenario: Scenario, devices: Floats, merit: Merit, effort: float
+) -> list[Floats]:
+    """Return the best placements found from starts in which each guide serves one device.
+
+    The optima for path loss know no nulls, and so always serve every device.
+    """
+    from scipy.optimize import linear_sum_assignment  # a slow import
+
+    rng = np.random.RandomState(0)  # a stream that NumPy has frozen
+    guides = np.arange(scenario.n_waveguides)
+
+    def huddles(served: np.ndarray) -> Floats:
+        centres = geometry.abreast(scenario, devices)[guides, served]
+        spreads = scenario.clearance * 10 ** rng.uniform(-2, -0.3, (len(served), 1))
+        x = centres.repeat(scenario.n_antennas, axis=1)
+        return placement.project(scenario, x + spreads * rng.standard_normal(x.shape))
+
+    # A guide more often serves a device that is near it.
+    strengths = np.log(scenario.gain_scale / geometry.of(scenario, devices).offset ** 2)
+    noisy = strengths + 2 * rng.standard_normal((math.ceil(160 * effort), *strengths.shape))
+    choices = np.array([linear_sum_assignment(-each)[1] for each in noisy])
+    nulled = []
+    for served in np.unique(choices[: math.ceil(len(choices) / 2)], axis=0):
+        x = huddles(np.tile(served, (max(4, len(choices) // len(devices) ** len(guides)), 1)))
+        nulled.append(_race(scenario, devices, x, _nulling_merit(served), _NULLING_RACE, rng))
+    starts = huddles(choices), np.vstack(nulled)
+    return [_race(scenario, devices, x, merit, _RACE, rng)[0] for x in starts]
+
+
 def place(
     scenario: Scenario,
     devices: Floats,
@@ -105,6 +202,8 @@ def place(
     centres[3:4] = placement.above(scenario, devices)
     shifts = (coherent.scatter(starts, scenario.n_positions) - 0.5) * 16 * wavelength
     shifts[0] = 0
+    if _pays_to_null_devices(scenario, devices, hard):
+        known = [*known, *_for_some_devices(scenario, devices, hard, effort)]
     given = np.reshape(known, (-1, scenario.n_positions))
     first = placement.project(scenario, np.vstack([centres + shifts, given]))
     layouts = np.tile(devices, (len(first), 1, 1))

@@ -31,6 +31,14 @@ class SlowMerit:
         return self.exact(matrix)
 
 
+def ties_stall(scenario: Scenario, allocation: str) -> bool:
+    """Whether the score follows one device alone, so that no single move helps where two tie.
+
+    Optimal shares of the time or the band make every device's gain count.
+    """
+    return scenario.goal.ties_stall and (allocation == "equal" or not scenario.scheme.takes_gains)
+
+
 def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float = 0.0) -> Merit:
     """Return the function of H (B, K, M) that a search raises.
 
@@ -42,8 +50,10 @@ def score_merit(scenario: Scenario, allocation: str = "optimal", softness: float
     def merit(matrix: Complexes) -> Floats:
         found = scored(scenario, matrix, allocation)
         value = found.score
-        if softness and scenario.goal.ties_stall and not scenario.scheme.takes_gains:
-            width = softness * np.minimum(value / 4 + 1e-300, 1)
+        if softness and ties_stall(scenario, allocation):
+            # Equal shares divide each rate, and so each gap between two, by the devices.
+            parts = scenario.n_devices if scenario.scheme.takes_gains else 1
+            width = softness / parts * np.minimum(value / 4 + 1e-300, 1)
             ties = np.exp(np.maximum((value - found.rates.T) / width, -50)).mean(axis=0)
             value = value - width * np.log(ties)
         worst = scenario.goal.worst_score

@@ -90,7 +90,7 @@ GIVEN_POWER = Condition(
     lambda scenario: scenario.objective != "least-power" or _measures_links(scenario),
 )
 INTERFERENCE = Condition(
-    "the min rate under an access with interference, such as 'mmse'",
+    "the min rate, with equal shares or under an access with interference, such as 'mmse'",
     lambda scenario: scenario.goal.ties_stall and not scenario.scheme.takes_gains,
 )
 
