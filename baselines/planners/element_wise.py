@@ -17,12 +17,13 @@ from baselines.problems.space import SearchSpace
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics import placement
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import Scan, score_merit
+from pinch_env.physics.scan import Scan, score_merit, ties_stall
 from pinch_env.scenario import Scenario
 
 _MOST_ROUNDS = 50
 _AT_A_TIME = 2**12  # places
 _FIRST_CHOICES = 4
+_POINTS_ON_SAMPLES = 2000  # each of which is scored in every sample
 _NO_GAIN = 1e-4  # of the score, in a round
 
 
@@ -53,7 +54,7 @@ def _for_objective(
             if state.value[0] <= before + _NO_GAIN * abs(before):
                 break
         start = state.positions[0]
-        if not scenario.goal.ties_stall or scenario.scheme.takes_gains:  # both merits are one
+        if not ties_stall(scenario, allocation):  # both merits are one
             break
     return placement.ordered(scenario, start), state.value[0]
 
@@ -143,8 +144,9 @@ def place(
 ) -> np.ndarray | Placement:
     """Return the best placement from `starts` runs, of which the first begins at `above`.
 
-    `points` are the places on a guide. Under interference a hard minimum stalls where two devices
-    tie, so at first the rates that lie up to `softness` bit/s/Hz above the least count too.
+    `points` are the places on a guide. Under interference or with equal shares, a hard minimum
+    stalls where two devices tie. At first, the rates that lie up to `softness` bit/s/Hz above the
+    least therefore count too.
     """
     points = whole_number("points", points, 2, 10**7)
     softness = real_number("softness", softness, 0, 100)
@@ -162,5 +164,8 @@ def place(
     each = (_first_points(beginning, setting) for setting in hardware.settings_of(firsts))
     runs = (_in_space(beginning, point, points) for point in np.vstack(list(each)))
     point = max(runs, key=lambda run: run[1])[0]
-    space, point, notes = local.finished(beginning, point, may_move=False)
-    return space.placement(point, notes)
+
+    def again(on_samples: local.Beginning) -> Floats:
+        return _in_space(on_samples, point, min(points, _POINTS_ON_SAMPLES))[0]
+
+    return search_problem.for_the_truth(beginning, point, again, may_move=False)

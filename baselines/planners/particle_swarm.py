@@ -5,6 +5,7 @@ inertia falls from round to round. Beams are searched as `search` does it, so th
 antennas. The best particle's variables are solved now and then, and at the end.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -32,6 +33,48 @@ def _with_leaders_variables(
     return np.where((found > merits)[:, None], trials, best), np.maximum(found, merits)
 
 
+def _best_of_swarm(
+    beginning: local.Beginning,
+    *,
+    rings: np.ndarray,
+    inertias: Floats,
+    pull: float,
+    longest: float,
+    rng: np.random.RandomState,
+) -> Floats:
+    """Return the best point seen by a swarm, in which each particle has a row of `rings`."""
+    space = beginning.space
+    is_setting = space.is_setting
+    particles, rounds = len(rings), len(inertias)
+    guesses = beginning.guesses[:16]
+    settings = search_problem.scattered(space, particles, rng)
+    points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
+    longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
+    high = np.where(is_setting, 1, np.inf)
+    low = -high
+    picks = space.n_options > 0  # these are rounded to an option
+    low[picks], high[picks] = -0.49, space.n_options[picks] - 0.51
+    longest_of_each[picks] = space.n_options[picks] / 2
+    velocities = longest_of_each * rng.uniform(-1, 1, points.shape) / 4
+    best = points.copy()
+    for turn, weight in enumerate(inertias):
+        if turn % math.ceil(rounds / 4) == 0:  # on a constraint's edge hardly any move is feasible
+            barrier = local.scale_at(space, best, beginning.spread) * 0.3 ** (
+                1 + 8 * turn // rounds
+            )
+            best, merits = _with_leaders_variables(space, best, barrier)
+            points[:, space.is_continuous] = best[:, space.is_continuous]
+        leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
+        own, shared = pull * rng.random((2, *points.shape))
+        velocities = weight * velocities + own * (best - points) + shared * (leaders - points)
+        velocities = velocities.clip(-longest_of_each, longest_of_each)
+        points = (points + velocities).clip(low, high)
+        found = space.merits(points, barrier)
+        gains = found > merits
+        best[gains], merits[gains] = points[gains], found[gains]
+    return best[merits.argmax()]
+
+
 def place(
     scenario: Scenario,
     devices: Floats,
@@ -56,39 +99,13 @@ def place(
     rng = np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
     hardware = hardware_of(search.with_grown_boxes(scenario))
     beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
-    space = beginning.space
-    is_setting = space.is_setting
-    particles = whole_number("particles", particles, 2, max(_MOST_NUMBERS // len(is_setting), 100))
+    most = max(_MOST_NUMBERS // len(beginning.space.is_setting), 100)
+    particles = whole_number("particles", particles, 2, most)
     reach = min(whole_number("neighbours", neighbours, 1, 10**6), particles // 2, 500)
     rings = (np.arange(particles)[:, None] + np.arange(-reach, reach + 1)) % particles
-
-    guesses = beginning.guesses[:16]
-    settings = search_problem.scattered(space, particles, rng)
-    points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
     # A slot's number has to cross 0, however short the moves along a guide are.
     longest = 2 * real_number("speed", speed, 1e-9, 1) if hardware.radian else 1.0
-    longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
-    high = np.where(is_setting, 1, np.inf)
-    low = -high
-    picks = space.n_options > 0  # these are rounded to an option
-    low[picks], high[picks] = -0.49, space.n_options[picks] - 0.51
-    longest_of_each[picks] = space.n_options[picks] / 2
-    velocities = longest_of_each * rng.uniform(-1, 1, points.shape) / 4
-    best = points.copy()
-    for turn, weight in enumerate(inertias):
-        if turn % math.ceil(rounds / 4) == 0:  # on a constraint's edge hardly any move is feasible
-            barrier = local.scale_at(space, best, beginning.spread) * 0.3 ** (
-                1 + 8 * turn // rounds
-            )
-            best, merits = _with_leaders_variables(space, best, barrier)
-            points[:, space.is_continuous] = best[:, space.is_continuous]
-        leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
-        own, shared = pull * rng.random((2, *points.shape))
-        velocities = weight * velocities + own * (best - points) + shared * (leaders - points)
-        velocities = velocities.clip(-longest_of_each, longest_of_each)
-        points = (points + velocities).clip(low, high)
-        found = space.merits(points, barrier)
-        gains = found > merits
-        best[gains], merits[gains] = points[gains], found[gains]
-    space, point, notes = local.finished(beginning, best[merits.argmax()], may_move=False)
-    return space.placement(point, notes)
+    fly = functools.partial(
+        _best_of_swarm, rings=rings, inertias=inertias, pull=pull, longest=longest, rng=rng
+    )
+    return search_problem.for_the_truth(beginning, fly(beginning), fly, may_move=False)

@@ -19,6 +19,7 @@ from baselines.problems import local
 from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
+from pinch_env.episodes.rooms import hides_truth
 from pinch_env.physics import geometry, placement
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
@@ -241,6 +242,36 @@ def _best_as_seen(
     return beginning, point
 
 
+def for_the_truth(
+    beginning: local.Beginning,
+    nominal: Floats,
+    again: Callable[[local.Beginning], Floats],
+    *,
+    may_move: bool,
+    samples: int | None = None,
+) -> Placement:
+    """Finish the `nominal` point of any optimiser, so that all of them get the same samples.
+
+    Where the truth is hidden, the fringes that are best as seen may leave no margin at all. The
+    optimiser then runs `again` on a few samples of the truth, and fresh ones choose between the
+    two. With a number of `samples`, it always does. `may_move` lets the antennas be polished where
+    nothing is hidden too.
+    """
+    seen = beginning.space
+    may_move = may_move or (hides_truth(seen.scenario) and seen.scenario.antennas.slide)
+    if samples:
+        beginning = beginning._replace(space=local.on_samples(seen, samples // 4))
+    found = [local.finished(beginning, nominal, may_move)]
+    space, point, notes = found[0]
+    if space.samples is not None and (samples or space.risk(point) > _RISKY):
+        samples = samples or 4 * local.SAMPLES
+        point = again(beginning._replace(space=local.on_samples(seen, max(samples // 16, 8))))
+        found.append(local.finished(beginning, point, may_move))
+        fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
+        space, point, notes = found[np.argmax(fresh)]
+    return space.placement(point, notes)
+
+
 def place(
     scenario: Scenario,
     devices: Floats,
@@ -249,23 +280,10 @@ def place(
     known: Known,
     samples: int | None = None,
 ) -> Placement:
-    """Return the best placement found for one layout (M, 2).
-
-    Where the truth is hidden, the fringes that are best as seen may leave no margin at all. A
-    second race then runs on a few samples of the truth, and fresh ones choose between the two. With
-    a number of `samples`, as `robust` gives it, that race always runs.
-    """
+    """Return the best placement found for one layout (M, 2). `robust` gives the `samples`."""
     beginning, nominal = _best_as_seen(scenario, devices, allocation, effort, known)
-    seen = beginning.space
-    if samples:
-        beginning = beginning._replace(space=local.on_samples(seen, samples // 4))
-    found = [local.finished(beginning, nominal, may_move=True)]
-    space, point, notes = found[0]
-    if space.samples is not None and (samples or space.risk(point) > _RISKY):
-        samples = samples or 4 * local.SAMPLES
-        few = beginning._replace(space=local.on_samples(seen, max(samples // 16, 8)))
-        point = raced(few, nominal[None, : scenario.n_positions], thinned(scenario, 0.3 * effort))
-        found.append(local.finished(beginning, point, may_move=True))
-        fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
-        space, point, notes = found[np.argmax(fresh)]
-    return space.placement(point, notes)
+
+    def again(few: local.Beginning) -> Floats:
+        return raced(few, nominal[None, : scenario.n_positions], thinned(scenario, 0.3 * effort))
+
+    return for_the_truth(beginning, nominal, again, samples=samples, may_move=True)
