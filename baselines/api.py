@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines import batches
-from baselines.planners import completion, fixed_arrays
+from baselines.planners import completion, fixed_arrays, unused_feeds
 from baselines.planners.fixed_arrays import FixedArray
 from baselines.problems import local
 from baselines.problems.hardware import Hardware, hardware_of
@@ -25,6 +25,7 @@ from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import Placement, pushed
+from pinch_env.physics.scan import ties_stall
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.wrappers import trim_window
@@ -95,8 +96,10 @@ class Baseline(Policy):
         self.solver.check(self.name, scenario, self.options)
         if reason := local.refusal(self.hardware(scenario).scenario):
             raise ValueError(f"{self.name} {reason}")
-        if self.solver.elements and (reason := fixed_arrays.unsaid(scenario)):
-            warnings.warn(reason, stacklevel=1)
+        if array := self.array(scenario):
+            for reason in (fixed_arrays.unsaid(scenario), unused_feeds.remark(scenario, array)):
+                if reason:
+                    warnings.warn(reason, stacklevel=1)
         self._tuning(scenario)  # here, so that no decision's time has it and no worker repeats it
 
     def _tuning(self, scenario: Scenario) -> dict[str, Any]:
@@ -160,8 +163,9 @@ class Baseline(Policy):
         """For each option that it was given and that changes nothing in the scenario, why not."""
         task = self.task_for(scenario)
         idle = {}
+        met = [conditions.INTERFERENCE] if ties_stall(scenario, task.allocation) else []
         for name, condition in self.solver.options_act_with.items():
-            if name in self.options and not condition.holds(scenario):
+            if name in self.options and not (condition in met or condition.holds(scenario)):
                 idle[name] = conditions.idle_message(name, condition)
         for name, value in self.rules.arguments().items():
             if name == "horizon" and scenario.runs_in_time and task.horizon != value:
@@ -188,6 +192,7 @@ class Baseline(Policy):
         found = []
         if array := self.array(scenario):
             found += fixed_arrays.remarks(scenario, array)
+            found += filter(None, [unused_feeds.remark(scenario, array)])
         if self.trim_wavelengths is not None:
             found.append(
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."

@@ -218,7 +218,7 @@ class FixedArray:
     def __init__(self, room: Scenario, elements: Floats, chains: int | None = None) -> None:
         self.elements = elements
         self.chains = chains or len(elements)
-        self._room = room
+        self.room = room
         ys = elements[:, 1].reshape(self.chains, -1)
         middles = tuple(ys.mean(axis=1).tolist())
         self.scenario = _as_guides(room, middles, elements[0, 2], ys.shape[1])
@@ -228,7 +228,7 @@ class FixedArray:
         """Return each element's link (B, M, E) with all the power, and no phase shift."""
         if keys is None and len(devices) > 1 and (devices == devices[0]).all():
             return self.links(devices[:1], None).repeat(len(devices), axis=0)
-        room = self._room
+        room = self.room
         distances = channel.distances(as_guides(room, self.elements), devices, self.elements[:, 0])
         links: Any = channel.term(room, distances, np.zeros(1))  # no waveguide leads to an element
         for factor in room.factors:
@@ -269,7 +269,7 @@ class FixedArray:
     @functools.cached_property
     def _without_guides(self) -> Scenario:
         """Each element as the antenna of a guide that adds no phase, no loss and no factor."""
-        room = self._room
+        room = self.room
         fields = changed_fields(as_guides(room, self.elements))
         fields |= factors.switched_off(each for each in room.factors if not each.on_arrays(room))
         return unchecked(fields | {"refractive_index": 0.0, "waveguide_loss_db_per_m": 0.0})
