@@ -106,6 +106,16 @@ class Agent(Policy):
         self.rules = settings.playing_rules
         self.trim_wavelengths = settings.trim_wavelengths
 
+    @property
+    def training_remark(self) -> str:
+        """What a reader has to know if its weights are those from before any training, or ""."""
+        settings = self.settings
+        has_warm_start = settings.imitate or settings.hyperparameters.get("backprop_updates")
+        best = max(self.history, key=lambda row: row["score"], default=None)
+        if best is None or best["steps"] or has_warm_start:
+            return ""
+        return "Training added nothing: its untrained weights validated best."
+
     def check_fits(self, scenario: Scenario) -> None:
         design = self.settings.design
         trained = _sizes(self.settings.scenario)
@@ -118,7 +128,7 @@ class Agent(Policy):
             )
 
     def remarks(self, scenario: Scenario) -> list[str]:
-        found = []
+        found = [self.training_remark] if self.training_remark else []
         task = self.task_for(scenario)
         if not self.acts_in(task) and not task.kind.scores_placements:
             found.append(

@@ -145,3 +145,5 @@ def train(
     best = max(agent.history, key=lambda row: row["score"])
     standing = _standing(settings, best)
     print(f"Best on validation, at step {best['steps']}: {standing}. Saved in {out}.")
+    if best["steps"] == 0:
+        print(agent.training_remark or "Reinforcement learning added nothing to the warm start.")
