@@ -248,6 +248,8 @@ class Settings:
         for name in self.kind.ignores:
             if any(name in changed_fields(each) for each in self.scenarios):
                 idle[name] = f"{name} changes nothing in {self.env}; train with env 'control'."
+        for scenario in self.scenarios if self.kind.runs_in_time else ():
+            idle |= self.rules.task(scenario).speed_limit
         found = list(idle.values())
         if self.allocation != "optimal" and not any(map(allocation_acts, self.scenarios)):
             found.append(f"allocation changes nothing here: {NOTHING_SHARED}.")

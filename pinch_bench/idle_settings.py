@@ -1,5 +1,6 @@
 """Finding the settings of a comparison that change nothing, so that its report can name them."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,9 @@ def known_beforehand(experiment: Experiment) -> dict[str, str]:
     if any(isinstance(each, Baseline) and each.solver.elements for each in policies):
         met.append(conditions.COMMON_HEIGHT)
     found = conditions.idle_fields(experiment.scenarios, met)
+    for policy, scenario in itertools.product(policies, scenarios if tracks else ()):
+        if policy.is_placement:
+            found = policy.task_for(scenario).speed_limit | found
     if experiment.episodes.layouts is not None and any(each.layout for each in scenarios):
         found["layout"] = "layout changes nothing here: the devices come from the given layouts."
     for contender in experiment.contenders:

@@ -50,7 +50,7 @@ class TaskHolder:
             idle["observe_variables"] = "observe_variables changes nothing here: there are none."
         if task.allocation != "optimal" and not allocation_acts(scenario):
             idle["allocation"] = f"allocation changes nothing here: {NOTHING_SHARED}."
-        conditions.warn_of(idle.values(), stacklevel=4)
+        conditions.warn_of((idle | task.speed_limit).values(), stacklevel=4)
 
     @property
     def scenario(self) -> Scenario:
