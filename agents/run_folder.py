@@ -11,7 +11,7 @@ from agents import storage
 from agents.settings import Settings
 from pinch_env.users.definitions import definitions, edits
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.pt"
 CURVE_FILE = "progress.csv"
