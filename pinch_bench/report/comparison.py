@@ -79,7 +79,8 @@ def write(page: Page, stored: StoredEpisodes, results: Results) -> None:
         page.figure(
             "cdf",
             titled(figures.cdf_figure(*drawn, quantiles)),
-            f"Distribution of the {quantity.label.lower()}. The thin line marks the worst 5 %.",
+            f"Distribution of the {words.uncapitalised(quantity.label)}. "
+            "The thin line marks the worst 5 %.",
         )
         page.figure(
             "speed",

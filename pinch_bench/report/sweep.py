@@ -37,7 +37,7 @@ def _add_figures(
         style.share_scale([panel for _, panel, _ in drawn if panel.get_ylabel() == label])
     for number, (figure, _, point) in enumerate(drawn, 1):
         rest = words.point({name: value for name, value in point.items() if name not in shown})
-        caption = f"Against the {words.name_of(shown[0]).words.lower()}"
+        caption = f"Against the {words.in_a_sentence(shown[0])}"
         page.figure(f"{stem}-{number}", figure, caption + (f", at {rest}." if rest else "."))
 
 
@@ -49,7 +49,8 @@ def write(page: Page, results: Results, axes: SweepAxes) -> None:
     cut = (
         f" The first {_MOST_FIGURES} of {count} figures are drawn." if count > _MOST_FIGURES else ""
     )
-    what = words.labels(each.quantity for each in every).lower().removeprefix("mean ")
+    what = words.uncapitalised(words.labels(each.quantity for each in every))
+    what = what.removeprefix("mean ")
     page.section("Curves", f"Mean {what}, with its interval as a band or a bar.{cut}")
     with style.journal():
         _add_figures(page, results, axes, line_style, None)

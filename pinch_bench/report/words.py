@@ -1,5 +1,6 @@
 """Scenario fields as a paper writes them."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -63,16 +64,32 @@ NAMES = {
 _UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "uw": "µW", "hz": "Hz"}
 _SHORT = {"arrangement": "{}", "access": "{}", "sensing": "{} sensing"}
 _ALWAYS = ("n_devices", "n_antennas", "height", "tx_power_dbm")
+_FIRST_WORD = re.compile(r"[A-Za-z][a-z]{2,}\b")  # and no symbol, such as α, R, p or SINR
+
+
+def uncapitalised(label: str) -> str:
+    """Return a label as it stands within a sentence."""
+    return label[0].lower() + label[1:] if _FIRST_WORD.match(label) else label
+
+
+def _as_typed(field: str) -> Name:
+    """Return the words of a "parameters.name", whose name may end in its unit."""
+    *parts, last = field.removeprefix(PREFIX).split("_")
+    unit = _UNITS.get(last, "") if parts else ""
+    return Name(" ".join(parts if unit else [*parts, last]), unit)
 
 
 def name_of(field: str) -> Name:
-    """Return the words for a field, or for a "parameters.name", whose name may end in its unit."""
+    """Return the words for a field or a "parameters.name", as a heading has them."""
     if not field.startswith(PREFIX):
         return NAMES[field]
-    *parts, last = field.removeprefix(PREFIX).split("_")
-    unit = _UNITS.get(last, "") if parts else ""
-    text = " ".join(parts if unit else [*parts, last])
-    return Name(text[:1].upper() + text[1:], unit)
+    text, unit, _ = _as_typed(field)
+    return Name(text[0].upper() + text[1:] if _FIRST_WORD.match(text) else text, unit)
+
+
+def in_a_sentence(field: str) -> str:
+    """Return the words of `name_of` as they stand within a sentence."""
+    return _as_typed(field).words if field.startswith(PREFIX) else uncapitalised(NAMES[field].words)
 
 
 def value_text(value: Any) -> str:
@@ -88,7 +105,7 @@ def labels(quantities: Iterable[Quantity]) -> str:
     """Name the measure, such as "Min rate", or "Min or sum rate" where the objective varies."""
     first, *others = sorted({each.label for each in quantities})
     shared = {each.partition(" ")[2] for each in (first, *others)}
-    parts = [first, *(each[:1].lower() + each[1:] for each in others)]
+    parts = [first, *map(uncapitalised, others)]
     if len(shared) == 1:
         parts[:-1] = [each.partition(" ")[0] for each in parts[:-1]]
     return " or ".join(parts)
@@ -104,14 +121,14 @@ def heading(quantities: Iterable[Quantity]) -> str:
 
 def axis(fields: Sequence[str]) -> str:
     """Label an axis, as "Transmit power (dBm)", or "Number of devices and antennas" if tied."""
-    first, *others = map(name_of, fields)
-    more = [each.words.removeprefix("Number of ").lower() for each in others]
+    first = name_of(fields[0])
+    more = [in_a_sentence(each).removeprefix("number of ") for each in fields[1:]]
     return " and ".join([first.words, *more]) + (f" ({first.unit})" if first.unit else "")
 
 
 def setting(name: str, value: Any) -> str:
     """Return a field and its value in words, such as "d = 3 m"."""
-    words, unit, symbol = name_of(name)
+    _, unit, symbol = name_of(name)
     if name == "parameters" and value:
         return point({PREFIX + key: each for key, each in value.items()})
     if name == "objective":  # stored results may name one that is not registered here
@@ -125,7 +142,7 @@ def setting(name: str, value: Any) -> str:
     if name == "waveguides" and value is not None:  # the report's table has their ends
         return "guides as given" if len(value) > 1 else f"guide {value_text(value)} m"
     if value is None:
-        return f"{words.lower()} unset"
+        return f"{in_a_sentence(name)} unset"
     if name in _SHORT:
         return _SHORT[name].format(value)
     if isinstance(value, tuple) and len(value) > 8:
@@ -133,7 +150,7 @@ def setting(name: str, value: Any) -> str:
     if unit == "Hz":
         value = value / 1e9
         unit = "GHz"
-    start = f"{symbol} =" if symbol else words.lower()
+    start = f"{symbol} =" if symbol else in_a_sentence(name)
     value = float(f"{value:.4g}") if name == "target_rate" else value
     return f"{start} {value_text(value)} {unit}".rstrip().replace(" 1/m²", "/m²")
 
