@@ -26,6 +26,7 @@ from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import Placement, pushed
 from pinch_env.physics.scan import ties_stall
+from pinch_env.physics.variables import Variables
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.wrappers import trim_window
@@ -251,6 +252,10 @@ class Baseline(Policy):
             placements.append(self.place_as_acted(rooms.scenario, rooms.seen, notes))
             rooms.advance()
         return Placement.stacked(placements, axis=1)
+
+    def variables_in(self, scenario: Scenario) -> Variables:
+        array = self.array(scenario)
+        return array.variables if array else super().variables_in(scenario)
 
     def channel(self, rooms: Rooms, placement: Placement) -> Any:
         placement = Placement.of(rooms.scenario, placement)

@@ -83,7 +83,7 @@ def answer(policy: Any, base: Scenario, layout: Layout, with_map: bool = False) 
     if array:
         room = fixed_arrays.for_drawing(scenario, array.elements)
         if array.size:
-            settings = outcome.variables[array.shifts_name][None] / np.pi
+            settings = next(iter(outcome.variables.values()))[None] / np.pi
             placement = array.placement(settings, NO_VARIABLES, None)[0]
     if scenario.layout is not None:
         notes += ("layout changes nothing here: the devices come from the file.",)

@@ -1,6 +1,7 @@
 """What a comparison or a sweep found, and `summary.json`."""
 
 import dataclasses
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +13,7 @@ from agents.storage import library_versions, read_json, write_json
 from pinch_bench import idle_settings
 from pinch_bench.layouts.layout import heights_text
 from pinch_bench.report import episode_table, exports, rankings, words
-from pinch_bench.report.table import Table
+from pinch_bench.report.table import Table, printable
 from pinch_bench.report.writing import Writing
 from pinch_bench.running.store import Store
 from pinch_bench.statistics.intervals import Interval
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 5
-_MOST_IN_MEMORY = 10**6  # episodes of all policies and points, where a folder has them too
+FORMAT_VERSION = 6
+_MOST_IN_MEMORY = 10**7  # numbers of all episodes, where a folder has them too
 VALIDATION_NOTE = "These are validation episodes, for choosing settings. Report the test split."
 
 
@@ -127,7 +128,7 @@ class Results:
 
     def __str__(self) -> str:
         tables = [self.table(), *([self.outage_table()] if self.outages else [])]
-        return "\n".join(table.markdown() for table in tables)
+        return printable("\n".join(table.text() for table in tables))
 
     @property
     def failures(self) -> int:
@@ -158,7 +159,7 @@ class Results:
         return f"Layouts from a file, {text}" if self.from_file else text
 
     def table(self) -> Table:
-        """Return the ranking with its notes, which has `markdown()`, `latex()` and `html()`."""
+        """Return the ranking with its notes, for `text()`, `markdown()`, `latex()` or `html()`."""
         table = rankings.readable(self.points, self.rankings, self.scenarios)
         return dataclasses.replace(table, notes=table.notes + self.notes + self._of_split())
 
@@ -212,8 +213,9 @@ class Results:
         Args:
             episodes: Return a row for each episode as well, with its `value`, `score` and rates,
                 and whether it `failed`, was `capped` or was `infeasible`. The column `member`
-                tells apart the seeds of one `policy`. Where policies chose variables, the columns
-                `positions` and `variable_` with each name hold arrays, as `evaluate` takes them.
+                tells apart the seeds of one `policy`. The columns `positions`, with slots
+                `active`, and `variable_` with each name hold arrays, as `evaluate` and
+                `evaluate_slots` take them. If time passes, `path` has a row for each step.
         """
         import pandas
 
@@ -262,7 +264,9 @@ def summarise(
 
 def with_episodes(results: Results, store: Store, is_kept: bool) -> Results:
     """Give results each episode's numbers, or their folder if they are many and it `is_kept`."""
-    is_large = results.episodes * len(results.policies) * len(results.points) > _MOST_IN_MEMORY
+    each = 8 + sum(map(math.prod, exports.placement_shapes(store).values()))
+    count = results.episodes * len(results.policies) * len(results.points)
+    is_large = count * each > _MOST_IN_MEMORY
     source = store.folder.resolve() if is_large and is_kept else exports.by_episode(store)
     return dataclasses.replace(results, by_episode=source)
 

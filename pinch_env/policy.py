@@ -20,6 +20,7 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.outcome import Outcome, outcome_of
 from pinch_env.physics.placement import Placement
+from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario, changed_fields, checked_devices
 from pinch_env.wrappers import task_as_shown
 from pinch_env.wrappers.channel_actions import channel_actions_in
@@ -69,6 +70,8 @@ class Policy:
     """Whether its actions depend on more of the room than an observation shows."""
     seconds_of_others = 0.0
     """The time within its episodes so far that was no part of its decisions."""
+    last_returns: Floats | None = None
+    """The returns (B, 2) of the episodes that it played last, without and with its wrappers."""
     _bound: Binding | None = None
 
     @property
@@ -191,6 +194,14 @@ class Policy:
             notes: A list for each episode, to which anything unusual is appended.
         """
         return self.play_task(self.task_for(rooms.scenario), rooms.keys, rooms.devices, notes)
+
+    def variables_in(self, scenario: Scenario) -> Variables:
+        """Return what its placements hold beside the positions. A hybrid array has its own.
+
+        Args:
+            scenario: The scenario that it is asked to play.
+        """
+        return scenario.goal.variables_in(scenario)
 
     def channel(self, rooms: Rooms, placement: Placement) -> Any:
         """Return the true channel, or a problem's state, of what the policy decided.

@@ -236,21 +236,21 @@ class FixedArray:
                 links *= _factor(room, factor, self.elements, devices, keys)
         return links * np.sqrt(room.gain_scale * room.n_antennas)[:, None]
 
-    @property
-    def shifts_name(self) -> str:
-        """The name of its phase shifts among the variables, which a problem's own do not have."""
-        own = self.scenario.goal.variables_in(self.scenario).sets
-        return f"array_{PHASE_SHIFTS}" if PHASE_SHIFTS in own else PHASE_SHIFTS
+    @functools.cached_property
+    def variables(self) -> Variables:
+        """Its phase shifts, if it has any, and then the problem's own variables."""
+        own = self.scenario.goal.variables_in(self.scenario)
+        if not self.size:
+            return own
+        name = f"array_{PHASE_SHIFTS}" if PHASE_SHIFTS in own.sets else PHASE_SHIFTS
+        return Variables({name: Interval(-np.pi, np.pi, self.size), **own.sets})
 
     def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
         x = np.tile(self.elements[:, 0], (len(settings), 1))
-        if not self.size:
-            return Placement(x, sets=sets, codes=codes)
-        shifts = (settings + 1) % 2 - 1
-        sets = Variables({self.shifts_name: Interval(-np.pi, np.pi, self.size), **sets.sets})
-        return Placement(
-            x, sets=sets, codes=shifts if codes is None else np.hstack([shifts, codes])
-        )
+        if self.size:
+            shifts = (settings + 1) % 2 - 1
+            codes = shifts if codes is None else np.hstack([shifts, codes])
+        return Placement(x, sets=self.variables, codes=codes)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         links = self.links(devices, keys)

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from pinch_bench.report.table import Table, one_line
+from pinch_bench.report.table import Table, one_line, printable
 from pinch_env.faults import keeping_interrupts
 
 _FIRST_LINE_SECONDS = 2.0
@@ -23,12 +23,12 @@ def show(table: Table) -> None:
     grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, heading in enumerate(table.header):
         side = "left" if index < table.text_columns else "right"
-        grid.add_column(Text(one_line(heading)), justify=side, overflow="fold")  # type: ignore[arg-type]
+        grid.add_column(Text(printable(one_line(heading))), justify=side, overflow="fold")  # type: ignore[arg-type]
     for row in table.rows:
-        grid.add_row(*(Text(one_line(cell)) for cell in row))
+        grid.add_row(*(Text(printable(one_line(cell))) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(grid)
     for note in table.notes:
-        print(one_line(note))
+        print(printable(one_line(note)))
 
 
 @contextlib.contextmanager

@@ -67,8 +67,8 @@ class Trained(Policy):
     """Anyone's agent, together with the environment of its training, for `compare` and `sweep`.
 
     The test episodes are played through that environment's wrappers, with running statistics
-    frozen.
-    The placements that come out are scored by our physics, so rewards are never read.
+    frozen. The placements that come out are scored by our physics. Where the wrappers' rewards
+    would order the episodes or the policies otherwise, the table says so.
 
     Args:
         policy: A model with Stable-Baselines3's `predict`, or a function or a torch module from an
@@ -260,6 +260,8 @@ class Trained(Policy):
             found.append("Its wrappers choose the start, and so its controls name it.")
         if help_.doubt and (hides_truth(scenario) or scenario.runs_in_time):
             found.append(f"Whether its wrappers pass on the truth is unknown: {help_.doubt:.200}")
+        if remark := getattr(self.model, "training_remark", ""):
+            found.append(remark)
         room = getattr(self.model, "scenario", None)
         if isinstance(room, Scenario) and (changes := changed_fields(room, scenario)):
             found.append(f"Its network computes links for a room with {changes}.")
@@ -292,7 +294,9 @@ class Trained(Policy):
         self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
     ) -> Placement:
         if not self._acts_in(task):
-            return super().play_task(task, keys, devices, notes)
+            planned = super().play_task(task, keys, devices, notes)
+            self.last_returns = None  # they are of the episodes in which it planned
+            return planned
         scenario = task.scenario
         wrapped = self._env_for(scenario)
         if self._kept is None and self.takes_batches and wrapped.is_bare:
@@ -307,6 +311,8 @@ class Trained(Policy):
         episodes = self._record(wrapped, keys, devices, steps)
         if wrapped.experts and not self.teachers(scenario):
             self.seconds_of_others += sum(each.seconds for each in wrapped.experts) - before
+        if not wrapped.is_bare:
+            self.last_returns = np.array([each.returns for each in episodes])
         own_starts = truth.has_own_start(task, keys, devices, [each.start for each in episodes])
         placements = []
         for row, episode in enumerate(episodes):

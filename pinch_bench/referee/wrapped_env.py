@@ -53,6 +53,14 @@ def _time_limit(wrapper: Any) -> int:
     return int(limit or vars(wrapper).get("_max_episode_steps", MAX_HORIZON))
 
 
+def _one_for_each(rewards: Any, lanes: int) -> Floats:
+    """Return a step's rewards as numbers (lanes,), or NaN if wrappers made them anything else."""
+    try:
+        return np.asarray(rewards, float).reshape(lanes)
+    except (TypeError, ValueError):
+        return np.full(lanes, np.nan)
+
+
 class WrappedEnv:
     """Plays a Gymnasium environment, a Gymnasium vector environment or an SB3 `VecEnv`."""
 
@@ -189,9 +197,13 @@ class WrappedEnv:
                 recording.rolling = True
             calls.begin()
             ended = np.zeros(self._width, bool)
+            returns = np.zeros(self._width)
+            for recording, own in zip(recordings, np.split(returns, len(recordings)), strict=True):
+                recording.wrappers_returns = own  # a view, which follows the sums below
             for _ in range(self.tasks[0].horizon * _MOST_STEPS_A_STEP):
                 actions = self._actions(calls, observations, info, len(keys))
-                observations, _, *ends, info = self.env.step(actions)
+                observations, rewards, *ends, info = self.env.step(actions)
+                returns += np.where(ended, 0, _one_for_each(rewards, self._width))
                 ended |= np.any(ends, axis=0)
                 if steps is not None:
                     taken = [len(recording.placements) for recording in recordings]

@@ -1,13 +1,11 @@
 """A data frame with a row for each point, policy and episode."""
 
-import re
-import unicodedata
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pinch_bench.report.mat_files import matlab_names
 from pinch_bench.running.jobs import VARIABLE
 
 if TYPE_CHECKING:
@@ -15,19 +13,8 @@ if TYPE_CHECKING:
 
 _NUMBERS = ("value", "score", "min_rate", "sum_rate", "worst_device")
 _MARKS = ("failed", "capped", "infeasible")
+_PLACEMENTS = ("positions", "active", "path")
 _TEXTS = {"policies", "layout_labels", "variables", "discrete_types"}
-
-
-def matlab_names(names: Iterable[str]) -> list[str]:
-    """Return distinct names as MATLAB allows them: 31 letters, digits and underscores of ASCII."""
-    found: list[str] = []
-    for name in names:
-        letters = (c if c.isascii() else unicodedata.name(c, "_").split()[-1].lower() for c in name)
-        allowed = stem = re.sub(r"\W", "_", "".join(letters))[:31]
-        while allowed in found:
-            allowed = f"{stem[:27]}_{len(found) + found.index(allowed)}"
-        found.append(allowed)
-    return found
 
 
 def unpadded(values: np.ndarray, kind: str | None = None) -> Any:
@@ -54,11 +41,10 @@ def _read(folder: Path) -> dict[str, Any]:
     arrays = {name: np.atleast_3d(found[name]) for name in found.keys() & {*_NUMBERS, *_MARKS}}
     for name in found.keys() & _TEXTS:
         arrays[name] = np.array(["".join(map(str, each.ravel())) for each in found[name].ravel()])
-    if keys := [VARIABLE + name for name in arrays.get("variables", ())]:
-        stored = dict(zip(["positions", *matlab_names(keys)], ["positions", *keys], strict=True))
-        found = loadmat(path, variable_names=list(stored))
-        arrays |= {key: found[name] for name, key in stored.items() if name in found}
-    return arrays
+    keys = [VARIABLE + name for name in arrays.get("variables", ())]
+    stored = dict(zip([*_PLACEMENTS, *matlab_names(keys)], [*_PLACEMENTS, *keys], strict=True))
+    found = loadmat(path, variable_names=list(stored))
+    return arrays | {key: found[name] for name, key in stored.items() if name in found}
 
 
 def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
@@ -68,7 +54,8 @@ def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
     arrays = _read(source) if isinstance(source, Path) else source
     stored = list(arrays["policies"])
     labels = arrays.get("layout_labels", np.arange(results.episodes))
-    types = dict(zip(arrays.get("variables", ()), arrays.get("discrete_types", ()), strict=False))
+    keys = [VARIABLE + name for name in arrays.get("variables", ())]
+    types = dict(zip(keys, arrays.get("discrete_types", ()), strict=False))
     parts = []
     for index, (point, ranking) in enumerate(zip(results.points, results.rankings, strict=True)):
         for row in ranking.rows:
@@ -90,8 +77,8 @@ def frame(results: Any, source: dict[str, Any] | Path) -> "pandas.DataFrame":
                     "remarks": " ".join(row.remarks),
                 }
                 for name in arrays:
-                    if name == "positions" or name.startswith(VARIABLE):
-                        kind = types.get(name.removeprefix(VARIABLE))
+                    if name in _PLACEMENTS or name.startswith(VARIABLE):
+                        kind = "bool" if name == "active" else types.get(name)
                         cells = [unpadded(each, kind) for each in arrays[name][..., own[1], index]]
                         columns[name] = pandas.Series(cells, dtype=object)
                 parts.append(pandas.DataFrame(columns))

@@ -1,18 +1,20 @@
 """Per-episode results as files. The CSVs are written a chunk at a time."""
 
 import csv
+import functools
 import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agents.storage import replacing
-from pinch_bench.report.episode_table import matlab_names, unpadded
+from pinch_bench.report import mat_files
+from pinch_bench.report.episode_table import unpadded
+from pinch_bench.report.mat_files import matlab_names
 from pinch_bench.report.rankings import QUANTITY_FIELDS, Point, left_out_remark
 from pinch_bench.report.table import spreadsheet_text
 from pinch_bench.report.words import value_text
@@ -22,8 +24,8 @@ from pinch_bench.running.store import Store
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.episodes.scorers import goal_of
 
-CSV_VERSION = 5
-MAT_VERSION = 5
+CSV_VERSION = 6
+MAT_VERSION = 6
 _MOST_ENTRIES = 10**8  # a version 5 MAT-file holds under 2 GiB a variable
 _COLUMNS = (
     "layout",
@@ -45,6 +47,7 @@ _COLUMNS = (
     "split",
     "remarks",
 )
+_ACTIVE = "active"
 
 
 def _labels(labels: list[Any]) -> list[Any]:
@@ -91,6 +94,19 @@ def _variable_text(arrays: Arrays, key: str, row: int, kind: str | None) -> str:
     return "" if values is None else repr(values.tolist())
 
 
+def _active(store: Store, cell: Cell, arrays: Arrays) -> np.ndarray | None:
+    """Return 1 for each slot (B, K·S) that is on, NaN for a failure, or None without slots."""
+    experiment = store.experiment
+    is_placement = experiment.contenders[cell.contender].policy.is_placement
+    if experiment.scenarios[cell.point].antennas.slide or not is_placement:
+        return None
+    return np.where(arrays["error"][:, None] == "", ~np.isnan(arrays["positions"]), np.nan)
+
+
+def _slots_text(active: np.ndarray | None, row: int) -> str:
+    return "" if active is None else " ".join(f"{on:.0f}" for on in active[row] if on == on)
+
+
 def write_results_csv(
     store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
 ) -> None:
@@ -101,7 +117,8 @@ def write_results_csv(
         varied = [f"scenario_{name}" if name in _COLUMNS else name for name in points[0]]
         keys = list(_variable_shapes(store))
         types = _discrete_types(store)
-        writer.writerow([*varied, *_COLUMNS, *keys, "format_version"])
+        slots = [] if all(each.antennas.slide for each in experiment.scenarios) else [_ACTIVE]
+        writer.writerow([*varied, *_COLUMNS, *keys, *slots, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
             quantity = goal_of(experiment.scenarios[point]).quantity
@@ -111,7 +128,9 @@ def write_results_csv(
                 bounds = store.get(Cell(point, BOUND), chunk)["score"].tolist()
                 for index, contender in enumerate(experiment.contenders):
                     arrays = store.get(Cell(point, index), chunk)
-                    got = {k: v.tolist() for k, v in (arrays | {"rates": _rates(arrays)}).items()}
+                    arrays["rates"] = _rates(arrays)
+                    got = {k: v.tolist() for k, v in arrays.items() if not k.startswith("path")}
+                    active = _active(store, Cell(point, index), arrays)
                     name = spreadsheet_text(contender.name)
                     remarks = spreadsheet_text(left_out_remark(rankings[point][contender.name]))
                     for i, layout in enumerate(labels):
@@ -139,6 +158,7 @@ def write_results_csv(
                                 experiment.episodes.split,
                                 remarks,
                                 *(_variable_text(arrays, k, i, types.get(k)) for k in keys),
+                                *(_slots_text(active, i) for _ in slots),
                                 CSV_VERSION,
                             ]
                         )
@@ -170,20 +190,37 @@ def write_layouts_csv(store: Store, path: Path) -> None:
 
 
 def _stacked(
-    store: Store, shape: tuple[int, ...], of_chunk: Callable[[Arrays], np.ndarray | None]
+    store: Store, shape: tuple[int, ...], of_chunk: Callable[[Cell, Arrays], np.ndarray | None]
 ) -> np.ndarray:
     """Episodes × `shape` × policies × points. NaN stands where there is none."""
     experiment = store.experiment
     cells = len(experiment.contenders), len(experiment.scenarios)
     stacked = np.full((len(experiment.episodes), *shape, *cells), np.nan, order="F")
     for index, point, chunk in np.ndindex(*cells, experiment.chunk_count):
-        if (found := of_chunk(store.get(Cell(point, index), chunk))) is not None:
+        cell = Cell(point, index)
+        if (found := of_chunk(cell, store.get(cell, chunk))) is not None:
             stacked = stacked.astype(np.result_type(stacked, found), copy=False)
             first = chunk * experiment.chunk_size
             stacked[first : first + len(found), ..., index, point] = padded(
                 found, (len(found), *shape)
             )
     return stacked
+
+
+def _detail(store: Store, key: str, cell: Cell, arrays: Arrays) -> np.ndarray | None:
+    """Return what `results.mat` holds under a key, for one chunk of one cell."""
+    if key == "rates":
+        return _rates(arrays)
+    if key == _ACTIVE:
+        return _active(store, cell, arrays)
+    if key == "path":
+        scenario = store.experiment.scenarios[cell.point]
+        has_moved = store.experiment.contenders[cell.contender].policy.is_placement
+        if not (has_moved and scenario.runs_in_time and "path" in arrays):
+            return None
+        codes = arrays.get("path_codes", arrays["path"][..., :0])
+        return np.concatenate([arrays["path"], codes], axis=-1)
+    return arrays.get(key)
 
 
 def _details(store: Store, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
@@ -193,16 +230,25 @@ def _details(store: Store, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.n
     found = {}
     for key, shape in shapes.items():
         if count * math.prod(shape) <= _MOST_ENTRIES:
-            found[key] = _stacked(
-                store, shape, _rates if key == "rates" else methodcaller("get", key)
-            )
+            found[key] = _stacked(store, shape, functools.partial(_detail, store, key))
         else:
-            warnings.warn(f"the {key} are too many for results.mat; see results.csv", stacklevel=1)
+            where = "chunks/" if key == "path" else "results.csv"
+            warnings.warn(f"{key} has too many numbers for results.mat; see {where}", stacklevel=1)
     return found
 
 
-def _antennas(store: Store) -> dict[str, tuple[int, ...]]:
-    return {"positions": (max(each.n_positions for each in store.experiment.scenarios),)}
+def placement_shapes(store: Store) -> dict[str, tuple[int, ...]]:
+    """Return the keys under which an episode's placements are given, each with its shape."""
+    experiment = store.experiment
+    scenarios = experiment.scenarios
+    shapes: dict[str, tuple[int, ...]] = {"positions": (max(s.n_positions for s in scenarios),)}
+    if not all(each.antennas.slide for each in scenarios):
+        shapes[_ACTIVE] = shapes["positions"]
+    if in_time := [each for each in scenarios if each.runs_in_time]:
+        layouts = experiment.episodes.layouts or ()
+        sized = {layout.scenario(each) for each in in_time for layout in layouts} or in_time
+        shapes["path"] = max(s.scored_steps for s in sized), max(s.n_actions for s in sized)
+    return shapes
 
 
 def by_episode(store: Store) -> dict[str, Any]:
@@ -244,8 +290,9 @@ def by_episode(store: Store) -> dict[str, Any]:
                 delays[:, index, point] = store.column(Cell(point, index), "worst_device")
     if experiment.episodes.layouts is not None:
         variables["layout_labels"] = np.array(experiment.episodes.labels(), object)
-    if shapes := _variable_shapes(store):
-        variables |= _details(store, _antennas(store) | shapes)
+    shapes = _variable_shapes(store)
+    variables |= _details(store, placement_shapes(store) | shapes)
+    if shapes:
         names = [key.removeprefix(VARIABLE) for key in shapes if key in variables]
         variables["variables"] = np.array(names, object)
         if types := _discrete_types(store):
@@ -258,8 +305,6 @@ def write_results_mat(
     store: Store, points: Sequence[Point], rankings: Sequence[Ranking], path: Path
 ) -> None:
     """Write a MAT-file whose arrays have the size episodes × policies × points."""
-    from scipy.io import savemat
-
     experiment = store.experiment
     variables = {"format_version": MAT_VERSION, **by_episode(store)}
     variables["split"] = experiment.episodes.split
@@ -271,11 +316,9 @@ def write_results_mat(
         if rooms
         else [s.n_devices for s in experiment.scenarios]
     )
-    shapes = {"rates": (max(devices),)} | ({} if "variables" in variables else _antennas(store))
-    variables |= _details(store, shapes)
+    variables |= _details(store, {"rates": (max(devices),)})
     keys = [VARIABLE + name for name in variables.get("variables", ())]
-    for key, allowed in zip(keys, matlab_names(keys), strict=True):
-        variables[allowed] = variables.pop(key)
+    variables |= dict(zip(matlab_names(keys), [variables.pop(key) for key in keys], strict=True))
     for name, allowed in zip(points[0], matlab_names(points[0]), strict=True):
         values = [point[name] for point in points]
         plain = all(isinstance(value, int | float) for value in values)
@@ -283,4 +326,4 @@ def write_results_mat(
             np.array(values, float) if plain else np.array(list(map(value_text, values)), object)
         )
     with replacing(path) as scratch:
-        savemat(scratch, variables, oned_as="column")
+        mat_files.write(scratch, variables)

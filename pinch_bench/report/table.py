@@ -4,6 +4,8 @@ import csv
 import html
 import io
 import re
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,11 +13,19 @@ from agents.storage import write_text
 from pinch_bench.report import latex
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
+_STAND_INS = dict(zip("†‡–−×·µ²", "+#--x*u2", strict=True))
 
 
 def one_line(text: str) -> str:
     """Return a text without line breaks or terminal control codes."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def printable(text: str) -> str:
+    """Return a text with ASCII in the place of each sign that standard output cannot take."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    lost = {sign for sign in set(text) if not sign.encode(encoding, "ignore")}
+    return text.translate({ord(sign): _STAND_INS.get(sign) or ascii(sign)[1:-1] for sign in lost})
 
 
 def spreadsheet_text(text: str) -> str:
@@ -53,11 +63,18 @@ class Table:
         csv.writer(text, lineterminator="\n").writerows(lines)
         return text.getvalue()
 
-    def markdown(self) -> str:
-        lines = [list(map(_markdown, row)) for row in (self.header, *self.rows)]
+    def _between_bars(self, spelt: Callable[[str], str]) -> str:
+        lines = [list(map(spelt, row)) for row in (self.header, *self.rows)]
         lines.insert(1, self._sides(":--", "--:"))
         body = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        return body + "".join(f"\n{_markdown(note)}\n" for note in self.notes)
+        return body + "".join(f"\n{spelt(note)}\n" for note in self.notes)
+
+    def text(self) -> str:
+        """Return the table for a terminal. It is laid out as Markdown, with nothing escaped."""
+        return self._between_bars(one_line)
+
+    def markdown(self) -> str:
+        return self._between_bars(_markdown)
 
     def latex(self) -> str:
         """Return LaTeX. A title above each run of rows replaces the `point_columns`."""

@@ -50,7 +50,8 @@ def run(job: Job) -> Arrays:
     """Play a job, and return its arrays by name.
 
     There is always `score`, of shape (cells, episodes). A policy's job also has all of `BY_CELL`,
-    and `seconds`, `positions`, `error`, `note` and any variables for each episode.
+    and `seconds`, `positions`, `error`, `note` and any variables for each episode. `path` and any
+    `path_codes` hold the placements of all scored steps, and `returns` those of `last_returns`.
     """
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
@@ -177,6 +178,7 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
             play(task, lambda _: np.zeros((1, *(task.action_space().shape or ()))), rooms.keys[:1])
         _rehearsed.add(kind)
     notes: list[list[str]] = [[] for _ in range(len(batch))]
+    policy.last_returns = None
     decide = functools.partial(episode.play, policy, rooms, notes)
     began = time.perf_counter() - policy.seconds_of_others
     placements = time_limits.within(job.time_limit, decide) if job.time_limit else decide()
@@ -192,10 +194,13 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
             cell["misled"] = (cell["infeasible"] > 0) & ~as_seen
     variables = placements[:, -1].variables
     last = shown(scenario, placements.positions[:, -1])
+    optional = {"path_codes": placements.codes, "returns": policy.last_returns}
     return {
         **{name: np.array([cell[name] for cell in found]) for name in found[0]},
         # As floats or complex numbers, since NaN fills what an episode lacks.
         **{VARIABLE + name: values * 1.0 for name, values in variables.items()},
+        **{name: each for name, each in optional.items() if each is not None},
+        "path": placements.positions * 1.0,
         "seconds": np.full(len(batch), seconds),
         "positions": last
         if last.shape[1:] == (scenario.n_positions,)

@@ -13,7 +13,7 @@ from typing import Any
 from agents.storage import sole_writer
 from baselines.processes import local_pool, process_count
 from pinch_bench.policies.contender import Contender
-from pinch_bench.running import cross_check, replay, workers
+from pinch_bench.running import cross_check, replay, rescoring, workers
 from pinch_bench.running import jobs as job_runner
 from pinch_bench.running.experiment import BOUND, Experiment
 from pinch_bench.running.jobs import Arrays, Job
@@ -150,10 +150,28 @@ class _Runner:
         indices = (cell.contender for cell in self.experiment.groups[group])
         return [self.experiment.contenders[index].name for index in indices if index != BOUND]
 
-    def verify(self) -> None:
-        """Replay stored episodes, and set aside the chunks of whatever answers differently now."""
+    def _score_again(self) -> None:
+        """Set aside every chunk if any stored placement now earns another score."""
         store = self.store
         experiment = self.experiment
+        groups = range(len(experiment.groups))
+        for group, chunk in itertools.product(groups, range(experiment.chunk_count)):
+            if store.has(group, chunk) and not rescoring.holds(
+                self._job(group, chunk, experiment.chunk_size), store.read(group, chunk)
+            ):
+                self._plain.clear()
+                store.notes.append(
+                    "Played anew, since stored placements now earn other scores. The old results "
+                    f"are in {store.set_aside(groups)}."
+                )
+                warnings.warn(store.notes[-1], stacklevel=3)
+                return
+
+    def verify(self) -> None:
+        """Check stored episodes, and set aside the chunks of whatever answers differently now."""
+        store = self.store
+        experiment = self.experiment
+        self._score_again()
         counts = replay.sample(self.store)
         if not counts:
             return

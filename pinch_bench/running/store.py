@@ -18,8 +18,8 @@ from pinch_env.episodes.scorers import goal_of
 from pinch_env.presets import make_scenario
 from pinch_env.users.definitions import Definitions, edits, entry_names
 
-FORMAT_VERSION = 5
-CHUNK_VERSION = 5
+FORMAT_VERSION = 6
+CHUNK_VERSION = 6
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
 

@@ -14,6 +14,7 @@ from pinch_bench.policies.contender import Contender
 from pinch_bench.referee.controls import NO_CONTROL
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.store import Store
+from pinch_bench.statistics import own_rewards
 from pinch_bench.statistics.intervals import (
     Interval,
     fewest_episodes,
@@ -221,6 +222,7 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     )
     remarks = [
         *(text for each in contenders for text in each.policy.remarks(scenario)),
+        *(own_rewards.remark(store, point, index) for index in members),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
     ]
     worst = scenario.goal.worst_score if scenario.goal.has_constraints else None

@@ -36,6 +36,8 @@ class Episode(NamedTuple):
     """A wrapper asked for a layout of its own."""
     teleported: bool
     """A wrapper moved antennas between two steps."""
+    returns: tuple[float, float]
+    """The sum of the task's own rewards, and that of the rewards which left its wrappers."""
 
 
 class DecoyRooms(Rooms):
@@ -86,6 +88,9 @@ class Recording:
     """The episodes that a wrapper has declared over, though the task may go on."""
     placements: list[Placement] = field(default_factory=list)
     """At each step, the `positions` with their variables."""
+    rewards: list[Floats] = field(default_factory=list)
+    wrappers_returns: Floats | None = None
+    """What the outermost wrapper paid in each episode, if whoever played it has said."""
 
     def replaces(self, keys: Keys) -> None:
         """Let other environments that are reset to `keys` meet this recording's episodes."""
@@ -103,6 +108,7 @@ class Recording:
         self.positions = []
         self.placements = []
         self.scores = []
+        self.rewards = []
         self.running = []
         self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
         if (asked := (options or {}).get("keys")) is not None:
@@ -130,7 +136,9 @@ class Recording:
         elif positions is not None:
             self.start = positions.copy()
 
-    def on_step(self, actions: np.ndarray, placement: Placement, scores: Floats) -> None:
+    def on_step(
+        self, actions: np.ndarray, placement: Placement, scores: Floats, rewards: Floats
+    ) -> None:
         """Keep one step of all episodes."""
         if not self.stopped:
             self.running.append(self._running)
@@ -138,6 +146,7 @@ class Recording:
             self.placements.append(placement[:])
             self.positions.append(self.placements[-1].positions)
             self.scores.append(scores.copy())
+            self.rewards.append(rewards.copy())
 
     def episode(self, row: int) -> Episode:
         """Return all that was kept of one episode of the batch."""
@@ -147,6 +156,8 @@ class Recording:
         )
         placements = Placement.stacked([each[row] for each in self.placements])[:steps]
         start = None if self.start is None else self.start[row]
+        own = float(sum(each[row] for each in self.rewards[:steps]))
+        paid = own if self.wrappers_returns is None else float(self.wrappers_returns[row])
         return Episode(
             start,
             actions,
@@ -154,4 +165,5 @@ class Recording:
             scores=scores,
             overruled=self.overruled,
             teleported=self.teleported,
+            returns=(own, paid),
         )

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from baselines import solve
 from perf.casebook import posed, priority
 from pinch_bench import compare, load_results, read_layouts, sweep
-from pinch_bench.report.episode_table import matlab_names
+from pinch_bench.report.mat_files import matlab_names
 from pinch_env import evaluate
 
 pytestmark = pytest.mark.usefixtures("registered")
@@ -112,6 +112,6 @@ def test_variables_that_change_their_shape_along_a_sweep():
 
 
 def test_names_become_distinct_ones_that_matlab_takes():
-    names = matlab_names(["variable_ρ", "variable_rho", "parameters.a" + "b" * 40] * 2)
-    assert (names[0], len(set(names))) == ("variable_rho", 6)
+    names = matlab_names(["variable_ρ", "variable_rho", "a." + "b" * 40, "a." + "b" * 41])
+    assert (names[1], len(set(names))) == ("variable_rho", 4)
     assert all(each.isascii() and each.isidentifier() and len(each) < 32 for each in names)

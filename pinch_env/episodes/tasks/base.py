@@ -142,6 +142,19 @@ class Task:
         """The furthest that an antenna moves in one step, in metres."""
         return math.inf
 
+    @property
+    def speed_limit(self) -> dict[str, str]:
+        """A message, under the key "reach", if an action cannot move an antenna at its speed."""
+        speed, seconds = self.scenario.antenna_speed_mps, self.scenario.step_seconds
+        if not (self.moving and self.reach < speed * seconds):
+            return {}
+        wavelengths = self.reach / self.scenario.wavelength
+        return {
+            "reach": f"antenna_speed_mps acts only up to {self.reach / seconds:.3g} m/s here, "
+            f"since an action of {self.env_id} moves an antenna by at most {wavelengths:.0f} "
+            f"wavelengths ({self.reach:.3g} m). A shorter step_seconds allows more."
+        }
+
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (self._action_size,), np.float32)
 
@@ -269,7 +282,7 @@ class Task:
             of_antennas, self.codes = encoding.split(self.scenario, actions)
         rewards, info = self._apply(of_antennas)
         if recording is not None:
-            recording.on_step(actions, self.placement, info["score"])
+            recording.on_step(actions, self.placement, info["score"], rewards)
         self.observed = observations = self._observe()
         if recording is not None:
             recording.on_show([observations, *self._also_observed(info, rewards)])
