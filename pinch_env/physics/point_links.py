@@ -65,6 +65,42 @@ def checked_carriers(scenario: Scenario, carrier_hz: Any, n_points: int) -> list
     return listed
 
 
+def is_by_index(scenario: Scenario) -> bool:
+    """Whether a factor tells devices apart by more than their place, as a user's channel may."""
+    return any(each.is_by_index(scenario) for each in scenario.factors)
+
+
+def owners(scenario: Scenario, devices: Any, points: Any, given: Any) -> np.ndarray:
+    """Return the index (P,) of the device that each of the `points` (B, P, 2 or 3) stands for."""
+    count = points.shape[1]
+    if given is not None:
+        indices = np.asarray(given)
+        is_valid = indices.dtype.kind in "iu" and indices.shape in ((), (count,))
+        if not (is_valid and ((indices >= 0) & (indices < scenario.n_devices)).all()):
+            raise ValueError(
+                f"device must be an index below n_devices={scenario.n_devices}, or one for each of "
+                f"the {count} points; got {given!r:.80}"
+            )
+        return np.broadcast_to(indices, count)
+    if isinstance(scenario.tx_power_dbm, float) and not is_by_index(scenario):
+        return np.zeros(count, int)  # all devices are alike
+    points, devices = _numbers(points), _numbers(devices)
+    is_at = (points[:, :, None, :2] == devices[:, None]).all(axis=(0, 3))
+    if points.shape[-1] == 3:
+        is_at &= np.isclose(points[..., 2:], scenario.device_heights, rtol=1e-6).all(axis=0)
+    if count == scenario.n_devices and is_at.diagonal().all():  # even if two share a place
+        return np.arange(count)
+    if is_at.any(axis=1).all():
+        return is_at.argmax(axis=1)
+    if is_at[:, 1:].any():
+        warnings.warn(
+            "links_to got some devices among other points, and takes all for device 0, which "
+            "differs from the others; pass device= to say which device each point stands for",
+            stacklevel=3,
+        )
+    return np.zeros(count, int)
+
+
 def _changed(scenario: Scenario, **fields: Any) -> Scenario:
     """Return the scenario with other fields. The antennas keep their spacing at any carrier."""
     return unchecked(changed_fields(scenario) | {"min_spacing": scenario.spacing} | fields)
@@ -78,8 +114,12 @@ def at_carrier(scenario: Scenario, carrier_hz: float) -> Scenario:
 
 @functools.lru_cache(maxsize=256)
 def with_devices_at(scenario: Scenario, heights: tuple[float, ...]) -> Scenario:
-    """Return the same room with a device at each of the `heights`, and device 0's power."""
-    power = float(np.ravel(scenario.tx_power_dbm)[0])
+    """Return the same room with a device at each of the `heights`.
+
+    Unless they are as many as its own, all have device 0's power.
+    """
+    is_whole = len(heights) == scenario.n_devices
+    power = scenario.tx_power_dbm if is_whole else float(np.ravel(scenario.tx_power_dbm)[0])
     fields = {"device_heights_m": heights, "tx_power_dbm": power, "layout": None}
     return _changed(scenario, n_devices=len(heights), **fields)
 

@@ -106,11 +106,11 @@ class State:
         object.__setattr__(self, "rates_were_read", True)
         return _read_only(self._sharing[1])
 
-    def links_to(self, points: Any, carrier_hz: Any = None) -> Any:
+    def links_to(self, points: Any, carrier_hz: Any = None, *, device: Any = None) -> Any:
         """Return the antennas' links to other points, such as a surface or a warden's places.
 
-        They are scaled as `links` is for device 0. They have the guide's loss, coupling, obstacles
-        and the known part of your own channel, and nothing random.
+        They have the guide's loss, coupling, obstacles and the known part of your own channel, and
+        nothing random. Each point has the power of one device, and its part of that channel.
 
         Args:
             points: Their x and y on the floor (B, P, 2), or their x, y and z (B, P, 3), in metres.
@@ -118,6 +118,8 @@ class State:
                 themselves, pass `device_points`.
             carrier_hz: Another carrier, which changes λ in the phases and in the path loss. A list
                 of C carriers adds an axis behind the batch.
+            device: The index of that device, for all points or for each. Left unset, points that
+                all lie where devices are stand for those, and any others for device 0.
 
         Returns:
             Complex links of shape (B, P, K·N), or (B, C, P, K·N). Slots that are off have 0.
@@ -145,15 +147,34 @@ class State:
         vars(self)["points_asked"] = self.points_asked + len(carriers) * points.shape[1]
         if carrier_hz is not None:
             vars(self)["carriers_asked"] = tuple(dict.fromkeys([*self.carriers_asked, *carriers]))
-        if self.radiate is not None:
-            found = self.radiate(self.settings, points, carriers)
-        else:
-            places = self.scenario.antennas.places(self.scenario, self.settings)
-            found = point_links.links(self.scenario, places, points, carriers)
-            if not self.scenario.antennas.slide:
-                weights = _slot_weights(self.scenario, self.settings)
-                found = [each * weights for each in found]
+        scenario = self.scenario
+        owners = point_links.owners(scenario, self.devices, points, device)
+        if not point_links.is_by_index(scenario) or list(owners) == [*range(scenario.n_devices)]:
+            found = self._links_by_index(points, carriers)
+        else:  # such a channel takes a whole layout, so let all of its devices stand at the point
+            each = (points[:, [p] * scenario.n_devices] for p in range(len(owners)))
+            tables = [self._links_by_index(layout, carriers) for layout in each]
+            found = [
+                functions_for(points).stack(
+                    [own[c][:, m] for own, m in zip(tables, owners, strict=True)], axis=1
+                )
+                for c in range(len(carriers))
+            ]
+        if not isinstance(scenario.tx_power_dbm, float):
+            louder = np.sqrt(scenario.gain_scale[owners] / scenario.gain_scale[0])[:, None]
+            found = [each * like(each, louder) for each in found]
         return functions_for(points).stack(found, axis=1) if np.ndim(carrier_hz) else found[0]
+
+    def _links_by_index(self, points: Any, carriers: list[float]) -> list[Any]:
+        """Return the links at each carrier, with the points as devices of device 0's power."""
+        if self.radiate is not None:
+            return self.radiate(self.settings, points, carriers)
+        places = self.scenario.antennas.places(self.scenario, self.settings)
+        found = point_links.links(self.scenario, places, points, carriers)
+        if self.scenario.antennas.slide:
+            return found
+        weights = _slot_weights(self.scenario, self.settings)
+        return [each * weights for each in found]
 
 
 def _slot_weights(scenario: Scenario, active: np.ndarray) -> Floats:

@@ -38,6 +38,8 @@ class LinkFactor:
     """Whether it stays the same between jumps as an antenna slides, and so has no gradient."""
     of_slots: Callable[[Scenario, np.ndarray], Floats] | None = None
     """For a factor that depends on which slots are on: (scenario, on (..., S)) to (..., S)."""
+    is_by_index: Callable[[Scenario], bool] = lambda scenario: False
+    """Whether two devices at one place may get different known factors."""
 
     @property
     def field(self) -> str:

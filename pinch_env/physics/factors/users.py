@@ -31,6 +31,7 @@ class _Trial(NamedTuple):
 
     is_random: bool
     strongest: float
+    is_by_index: bool
 
 
 class _Checked:
@@ -96,7 +97,12 @@ class _Checked:
             self._refuse_a_flaw(scenario, devices, x, given, np.arange(rooms))
         known = self._call(scenario, devices, x, None)
         true = self._call(scenario, devices, x, keys)
-        return _Trial(not np.array_equal(known, true), float(np.abs([known, true]).max()))
+        turned = self._call(scenario, np.roll(devices, 1, axis=1), x, None)
+        return _Trial(
+            is_random=not np.array_equal(known, true),
+            strongest=float(np.abs([known, true]).max()),
+            is_by_index=not np.allclose(turned, np.roll(known, 1, axis=1), rtol=1e-9, atol=0),
+        )
 
     def trial(self, scenario: Scenario) -> _Trial:
         if scenario not in self._trials:
@@ -162,5 +168,6 @@ USERS = LinkFactor(
     is_known=True,
     is_random=lambda scenario: _of(scenario).trial(scenario).is_random,
     strongest=lambda scenario: _of(scenario).trial(scenario).strongest,
+    is_by_index=lambda scenario: _of(scenario).trial(scenario).is_by_index,
     on_arrays=lambda scenario: _of(scenario).on_arrays,
 )

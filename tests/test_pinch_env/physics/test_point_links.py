@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import baselines
 from baselines.planners import fixed_arrays
+from pinch_bench import compare
 from pinch_env import (
     Problem,
     Scenario,
@@ -89,8 +90,8 @@ def test_an_array_has_no_guide_and_keeps_its_phase_shifts(chains):
     assert_allclose(state.links_to(raised(state)), state.links, atol=1e-7)
 
 
-def test_nothing_random_and_no_other_device_s_power_is_in_them():
-    plain = Scenario(tx_power_dbm=5)
+def test_nothing_random_is_in_them():
+    plain = Scenario(tx_power_dbm=(5, 20, 30))
     room = Scenario(tx_power_dbm=(5, 20, 30), blockage_per_m2=0.1, rician_factor_db=0)
     state = state_in(room)
     assert_allclose(state.links_to(state.devices), state_in(plain).links)
@@ -156,3 +157,54 @@ def test_the_floor_below_a_raised_device_draws_a_warning(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="pass state.device_points"):
         assert_allclose(state.links_to(state.devices), floor)
+
+
+GAINS = np.array([1, 0.5, 0.1])
+
+
+def by_device(scenario, devices, positions, keys):
+    return GAINS[:, None] * np.exp(-abs(devices[..., :1] - positions[:, None]) / 50)
+
+
+@pytest.mark.parametrize("hardware", ["above", "centred", "array:chains=1", "slots"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"tx_power_dbm": (10, -30, -20)},
+        {"channel": "by-device"},
+        {"channel": "by-device", "tx_power_dbm": (10, -30, -20), "device_heights_m": (0, 1, 2)},
+    ],
+)
+def test_a_point_at_a_device_has_that_devices_power_and_channel(fields, hardware, registered):
+    def check(state):
+        points = state.device_points
+        for picked in ([0, 1, 2], [2, 1, 0], [1]):
+            assert np.allclose(state.links_to(points[:, picked]), state.links[:, picked])
+        nearby = points[:, [1, 1, 2]] + 1e-9
+        assert np.allclose(
+            state.links_to(nearby, device=[1, 1, 2]), state.links[:, [1, 1, 2]], 1e-4
+        )
+        assert np.allclose(state.links_to(nearby), state.links_to(nearby, device=0))
+        return abs(state.links).sum((1, 2))
+
+    register_channel("by-device", by_device, on_arrays=True)
+    register_objective("check", Problem(check))
+    room = Scenario(objective="check", n_slots=4 if hardware == "slots" else None, **fields)
+    policy = "above" if hardware == "slots" else hardware
+    assert compare({"p": policy}, room, episodes=2, jobs=1)["p"].mean > 0
+
+
+def test_devices_among_other_points_need_their_indices(registered):
+    def value(state, **more):
+        points = np.concatenate([state.devices, state.devices[:, :1] / 2], axis=1)
+        return abs(state.links_to(points, **more)).sum((1, 2))
+
+    def judged(function):
+        register_objective("mixed", Problem(function))
+        room = Scenario(objective="mixed", tx_power_dbm=(10, -30, -30))
+        return evaluate(room, DEVICES, [5, 15, 26])
+
+    with pytest.warns(UserWarning, match="pass device="):
+        judged(value)
+    with pytest.raises(ValueError, match="device must be an index below n_devices=3"):
+        judged(lambda state: value(state, device=3))
