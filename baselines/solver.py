@@ -43,7 +43,8 @@ def _not_the_papers(scenario: Scenario, *fields: str) -> str:
 
 
 def papers_system(scenario: Scenario) -> str:
-    if scenario.is_papers_system:
+    is_plain = scenario.waveguides is None and not np.ptp(scenario.device_heights)
+    if scenario.is_max_min_on_one_guide and is_plain:
         return ""
     return _not_the_papers(scenario, "waveguides", "device_heights_m")
 

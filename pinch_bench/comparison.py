@@ -10,10 +10,10 @@ from typing import Any
 
 from agents.grids import grid
 from agents.shipped import suited_to
+from baselines.solver import papers_system
 from baselines.table import serves
 from pinch_bench import idle_settings
 from pinch_bench.layouts import Layout, from_array, read_layouts
-from pinch_bench.layouts.layout import heights_text
 from pinch_bench.policies.files import passing_imports
 from pinch_bench.policies.names import Policies, resolve
 from pinch_bench.redrawing import write_report
@@ -48,8 +48,9 @@ def default_policies(
     kind = scenarios[0].kind
     if kind.lineup and all(each.kind is kind for each in scenarios):
         return list(kind.lineup)
-    if not heights_text(layouts or ()) and all(
-        each.is_papers_system and each.sensing == "links" and not each.latency_s
+    is_level = all(len({*(room.heights or [0])}) == 1 for room in layouts or ())
+    if is_level and all(
+        not papers_system(each) and each.sensing == "links" and not each.latency_s
         for each in scenarios
     ):
         return ["sca", "search", "pretrained", "conventional", "generalist"]

@@ -236,9 +236,8 @@ def summarise(
     ranked = [rank(store, point, reference) for point in range(len(points))]
     idle = idle_settings.flat_axes(points, ranked) | idle_settings.known_beforehand(experiment)
     notes = [*idle.values(), *store.notes]
-    if raised := {each.z for each in experiment.episodes.layouts or ()} - {0}:
-        z = " or ".join(f"{each:g}" for each in sorted(raised))
-        notes.append(f"The devices are at z = {z} m, so the guides are that much nearer to them.")
+    if (lowest := min((each.z for each in experiment.episodes.layouts or ()), default=0)) < 0:
+        notes.append(f"The devices are at z = {lowest:g} m, so the guides are that much higher.")
     if heights := heights_text(experiment.episodes.layouts or ()):
         notes.append(f"The devices are at the heights that the file gives, z = {heights} m.")
     return Results(

@@ -84,7 +84,7 @@ class _Subproblem:
             "along": v0 * (x - along),
             "stride": v0 * wavelength,
             "across": v0 * offset,
-            "worth": v0 * root_energy * scenario.height,
+            "worth": v0 * root_energy * scenario.clearance,
         }
         limits = np.array([-x, scenario.length - x, np.diff(x, prepend=x[0]) - scenario.spacing])
         self.values = np.vstack([*(values[name] for name in _GIVEN), limits / wavelength])

@@ -34,7 +34,7 @@ SubtractZ = Annotated[
     bool | None,
     typer.Option(
         "--subtract-z",
-        help="Put devices that all have one z on the floor, and lower the guides by it.",
+        help="Not needed: sca takes devices of one height by itself.",
         rich_help_panel="Layout file",
     ),
 ]

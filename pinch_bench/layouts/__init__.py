@@ -74,8 +74,8 @@ def read_layouts(
         axes: The order of an array's axes, such as "xy,devices,layouts".
         decimal: The decimal mark, "point" or "comma", where a number such as 1,550 leaves it open.
         progress: For a large text file, called with the bytes that are read and their total.
-        subtract_z: Put devices that all have one z on the floor. A comparison then lowers the
-            guides and any obstacles by that much, which `sca` can serve.
+        subtract_z: Not needed, since `sca` takes devices of one height by itself. It gives a z that
+            all devices share as each layout's `z`, in the place of `device_heights_m`.
 
     Returns:
         The layouts in the file's order. Each has a `label`, `devices` in metres (M, 2), and perhaps

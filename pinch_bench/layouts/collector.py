@@ -17,6 +17,13 @@ from pinch_bench.layouts.room_labels import SUMMARIES, RoomLabels, summary_error
 from pinch_bench.layouts.rows import Rows, a_device_a_row, as_texts, is_index
 from pinch_env.checks import Floats
 
+_FLOOR_TOLERANCE_M = 0.05  # what a measurement of a device on the floor may be off by
+_NOT_NEEDED = "--subtract-z changes nothing here: sca takes devices of one height by itself"
+_BELOW_THE_FLOOR = (
+    "z is below 0, so --subtract-z raises the guides and the boxes by as much; an array's own "
+    "height and the points of links_to then count from the devices"
+)
+
 
 class _Origins:
     """Says where in the file a row came from. It keeps functions, since strings would outweigh the
@@ -65,7 +72,6 @@ class Collector:
         self._labels = RoomLabels()
         self._origins = _Origins()
         self._count = 0
-        self._is_assumed = False
 
     def _sorted_out(self, rows: Rows) -> dict[str, list[tuple[Column, Any]]]:
         """Group the columns by their meaning. Warn of unused ones, and refuse doubled ones."""
@@ -102,7 +108,7 @@ class Collector:
         return found
 
     def _unit_of(self, each: Column, columns: list[tuple[Column, Any]], where: Where) -> Any:
-        """Return a column's unit: its heading's, or each row's from the `columns` of units."""
+        """Return the unit in a column's heading, or each row's from the `columns` of units."""
         found: Any = each.unit
         for cells in (cells for column, cells in columns if column.unit in ("", each.meaning)):
             texts = as_texts(cells)
@@ -127,8 +133,23 @@ class Collector:
                         f"{where(row)}: {each.meaning} is in {text!r}, but must be in {wanted}"
                     )
             found = [own[text] for text in texts]
-        self._is_assumed = not found
-        return found or units.usual(each.meaning)
+        return found
+
+    def _units_of(self, found: dict[str, list[tuple[Column, Any]]], where: Where) -> dict[str, Any]:
+        """Return each measured column's unit. A z that names none has the one of x and y."""
+        named: dict[str, Any] = {
+            meaning: self._unit_of(found[meaning][0][0], found.get("unit", []), where)
+            for meaning in ("x", "y", "z", "tx_power_dbm")
+            if meaning in found
+        }
+        x, y = (set(np.ravel(named[axis] or "m").tolist()) for axis in "xy")
+        if named.get("z") == "" and x == y != {"m"}:
+            named["z"] = named["x"]
+            self._options.warn(
+                f"z names no unit, so it is taken in {' or '.join(sorted(x))} like x and y; for "
+                "metres, call it z (m)"
+            )
+        return named | {axis: "m" for axis in "xyz" if named.get(axis) == ""}
 
     def add(self, rows: Rows) -> None:
         """Read one block of rows into metres and dBm, and note the room of each row."""
@@ -137,12 +158,12 @@ class Collector:
         rows = a_device_a_row(rows)
         check_rows(self._count + len(rows))
         found = self._sorted_out(rows)
+        named = self._units_of(found, rows.where)
         for meaning in ("x", "y", "z", "tx_power_dbm"):
             values = np.broadcast_to(np.nan, len(rows))
-            for each, cells in found.get(meaning, ()):
-                unit = self._unit_of(each, found.get("unit", []), rows.where)
-                values = self._numbers.read(cells, meaning, unit, rows.where)
-                if meaning == "tx_power_dbm" and self._is_assumed and not np.isnan(values).all():
+            for _, cells in found.get(meaning, ()):
+                values = self._numbers.read(cells, meaning, named[meaning] or "dbm", rows.where)
+                if not named[meaning] and not np.isnan(values).all():
                     self._options.warn(
                         "the powers name no unit, so they are taken as dBm; for another, call them "
                         "power (mW), power (W) or power (dBW)"
@@ -160,30 +181,31 @@ class Collector:
         self._count += len(rows)
 
     def _heights(self) -> tuple[float, Floats | None]:
-        """Return the z that is to be subtracted, and each row's own height if the file has them."""
+        """Return the one z of all devices under `subtract_z`, or else 0 and each row's own."""
         z = np.concatenate(self._z)
         is_empty = np.isnan(z)
-        if not np.nan_to_num(z).any():
-            if self._options.subtract_z:
-                self._options.warn("--subtract-z changes nothing here: the file has no z above 0")
-            return 0.0, None if is_empty.any() else z
-        if is_empty.any():
+        if is_empty.any() and np.nan_to_num(z).any():
             raise ValueError(
                 f"{self._origins(int(is_empty.argmax()))}: z is empty, while other devices have "
                 "one; write 0 for the floor"
             )
-        if self._options.subtract_z and not np.ptp(z):
-            return float(z[0]), None
         if self._options.subtract_z:
-            faulty = z != z[0]
-            advice = "--subtract-z takes only one z for all devices; leave it out to keep each"
-        else:
-            faulty = z < 0
-            advice = "z is a device's height above the floor"
-        if faulty.any():
-            row = int(faulty.argmax())
-            raise ValueError(f"{self._origins(row)}: z is {z[row]:.10g}, but {advice}")
-        return 0.0, z
+            is_common = not is_empty.any() and not np.ptp(z)
+            self._options.warn(_BELOW_THE_FLOOR if is_common and z[0] < 0 else _NOT_NEEDED)
+            if is_common and z[0]:
+                return float(z[0]), None
+        if is_empty.any():
+            return 0.0, None
+        if (lowest := z.min()) < 0:
+            text = f"{self._origins(int(z.argmin()))}: z is {lowest:.10g} m"
+            if lowest < -_FLOOR_TOLERANCE_M:
+                raise ValueError(
+                    f"{text}, but z is a device's height above the floor. If it counts from the "
+                    "ceiling or the guide, add their height to every z; if it points down, "
+                    "negate it"
+                )
+            self._options.warn(f"{text}; any z so little below 0 is taken as the floor")
+        return 0.0, np.maximum(z, 0)
 
     def _warn_if_small(self, devices: Floats) -> None:
         """Warn of tiny coordinates, since a unit that went unnoticed lets every device fit."""

@@ -98,12 +98,16 @@ def without_header(
     body = [row for _, row in head[first:] if not is_comment(row, separator)]
     names = [i for i, cell in enumerate(cells) if cell and not numeric[i]]
     last_column = {text.number(row[-1]) for row in body}
-    is_floor = (
+    # Three numbers may also be an index, x and y, or x, y and a power.
+    are_low = all(z is not None and -0.05 <= z < options.scenario.height for z in last_column)
+    is_level = len(last_column) == 1 and (options.subtract_z or (are_low and len(body) > 3))
+    is_named = names == [0] and are_low
+    has_z = (
         sum(numeric) == 3
-        and (last_column == {0} or (options.subtract_z and len(last_column) == 1))
+        and (last_column == {0} or is_level or is_named)
         and (len(body) != 2 or names or first)
     )
-    if sum(numeric) not in ((3,) if is_floor else (2,)) or len(names) > 1:
+    if sum(numeric) not in ((3,) if has_z else (2,)) or len(names) > 1:
         wide = (
             ", or add --axes devices,xy or xy,devices" if len(body) in (2, 3) and not names else ""
         )
@@ -111,7 +115,7 @@ def without_header(
             f"row {line}: with no header, {len(cells)} columns are ambiguous; add a header row "
             f"naming x, y and any of z, layout, name, tx_power_dbm{wide}"
         )
-    if is_floor:
+    if has_z:
         options.warn(
             "took three columns without a header for x, y and z"
             + (" = 0" if last_column == {0} else "")

@@ -22,8 +22,8 @@ _SPELLINGS = {
     "id": rf"{_WHO}{_NUMBERED}|id",
 }
 _UNIT = r"(?:(.+) )?units?(?: of (.+))?"
-# x and y as a paper's code names them. They count only where nothing else names x and y.
-_SHORT = r"(?:u ?)([xy])|([xy]) ?(?:u|us|usr|s|d|dev|k|m|i)"
+# Coordinates as a paper's code names them. They count only where nothing else names x and y.
+_SHORT = r"(?:u ?)([xyz])|([xyz]) ?(?:u|us|usr|s|d|dev|k|m|i)"
 _POWER_SYMBOL = r"(?:p|pt|p t|p ?tx|tx)"  # only with a unit: alone it is as often in watts
 # Names that workspaces give to the scenario's fields.
 _FLAGS = {
@@ -131,20 +131,23 @@ def _as_axis(axis: str, heading: str) -> str:
 
 
 def respelt(headings: Sequence[str], options: Options) -> list[str]:
-    """Rename to x and y the two headings that --variable names, or that are such as xu and yu."""
+    """Rename to x, y and z the headings that --variable names, or that are such as xu and yu."""
     asked = [name.strip() for name in (options.variable or "").split(",")]
-    if len(asked) == 2 and set(asked) <= set(headings):
+    if len(asked) in (2, 3) and set(asked) <= set(headings):
         options.used.add("variable")
-        chosen = dict(zip(asked, "xy", strict=True))
+        chosen = dict(zip(asked, "xyz", strict=False))
     elif options.variable is not None or has_coordinates(headings):
         return list(headings)
     else:
         stems = ((each, re.sub(r" ?[(\[].*", "", each)) for each in headings if len(each) <= 60)
         found = ((each, re.fullmatch(_SHORT, _words(stem))) for each, stem in stems)
         chosen = {each: match[1] or match[2] for each, match in found if match}
-        if sorted(chosen.values()) != ["x", "y"]:
+        heights = [each for each, axis in chosen.items() if axis == "z"]
+        if len(heights) > 1 or "z" in map(meaning_of, headings):
+            chosen = {each: axis for each, axis in chosen.items() if axis != "z"}
+        if sorted(chosen.values()) not in (["x", "y"], ["x", "y", "z"]):
             return list(headings)
-    others = {each for each in headings if meaning_of(each) in ("x", "y")} - chosen.keys()
+    others = {each for each in headings if meaning_of(each) in chosen.values()} - chosen.keys()
     return [
         _as_axis(chosen[each], each)
         if each in chosen

@@ -25,37 +25,38 @@ class Layout:
     places: Sequence[str] = ()
     """Where in the file each device is, for messages."""
     z: float = 0.0
-    """With `subtract_z`, the height of all its devices, in metres. They then count as the floor."""
+    """With `subtract_z`, the one height of all its devices, in metres."""
     device_heights_m: tuple[float, ...] | None = None
-    """Without it, each device's height, if the file gives them."""
+    """Otherwise each device's height, if the file gives them."""
+
+    @property
+    def heights(self) -> tuple[float, ...] | None:
+        """Each device's height above the floor, however it was given."""
+        return (max(self.z, 0),) * len(self.devices) if self.z else self.device_heights_m
 
     @property
     def fields(self) -> dict[str, tuple[float, ...]]:
         """The scenario's fields for which the file gives each device's value."""
-        given = {"tx_power_dbm": self.tx_power_dbm, "device_heights_m": self.device_heights_m}
+        given = {"tx_power_dbm": self.tx_power_dbm, "device_heights_m": self.heights}
         return {name: values for name, values in given.items() if values}
 
     @property
     def settings(self) -> tuple[Any, ...]:
         """All that it changes in a scenario."""
-        return len(self.devices), self.tx_power_dbm, self.device_heights_m, self.z
+        return len(self.devices), self.tx_power_dbm, self.heights, max(-self.z, 0)
 
     def scenario(self, base: Scenario) -> Scenario:
         """Return `base` with this room's number of devices, and any powers and heights."""
         return _resized(base, *self.settings)
 
 
-def _lowered(base: Scenario, z: float) -> dict[str, Any]:
-    """Return the fields with which heights count from `z` above the floor."""
+def _raised(base: Scenario, depth: float) -> dict[str, Any]:
+    """Return the fields with which heights count from `depth` below the floor."""
     guides = np.reshape(base.waveguides or (), (-1, 2, 3))
-    if z >= (lowest := guides[..., 2].min(initial=base.height)):
-        raise ValueError(f"its devices at z = {z:g} m are not below the height of {lowest:g} m")
     return {
-        "height": base.height - z,
-        "waveguides": base.waveguides and (guides - [0, 0, z]).reshape(-1, 6),
-        "device_heights_m": 0.0,
-        # A box that does not reach above the devices is below every ray.
-        "obstacles": [(*b[:4], b[4] - z, b[5]) for b in base.obstacles if b[4] - z >= 1e-6],
+        "height": base.height + depth,
+        "waveguides": base.waveguides and (guides + np.array([0, 0, depth])).reshape(-1, 6),
+        "obstacles": [(*box[:4], box[4] + depth, box[5]) for box in base.obstacles],
     }
 
 
@@ -65,9 +66,9 @@ def _resized(
     count: int,
     powers: tuple[float, ...] | None,
     heights: tuple[float, ...] | None,
-    z: float,
+    depth: float,
 ) -> Scenario:
-    fields = _lowered(base, z) if z else {}
+    fields = _raised(base, depth) if depth else {}
     if heights:
         fields["device_heights_m"] = heights if len(set(heights)) > 1 else heights[0]
     if powers and base.scheme.link == "down" and len(set(powers)) == 1:
@@ -105,9 +106,9 @@ def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
             layout.scenario(base)
         except ValueError as error:
             raise ValueError(f"layout {layout.label!r}: {error}") from None
-    tallest = max(distinct.values(), key=lambda each: max(each.device_heights_m or [0]))
+    tallest = max(distinct.values(), key=lambda each: max(each.heights or [0]))
     guides = base.guide_lines
-    if (z := max(tallest.device_heights_m or [0])) > max(*guides.feeds[:, 2], *guides.ends[:, 2]):
+    if (z := max(tallest.heights or [0])) > max(*guides.feeds[:, 2], *guides.ends[:, 2]):
         warnings.warn(
             f"layout {tallest.label!r} has a device at z = {z:g} m, above every guide; check the "
             "unit of z",
@@ -128,7 +129,7 @@ def fit_to(base: Scenario, layouts: Sequence[Layout]) -> None:
 
 def heights_text(layouts: Sequence[Layout]) -> str:
     """Return the range of the devices' own heights, such as "0 to 2", or "" if all are 0."""
-    heights = {z for each in layouts for z in each.device_heights_m or ()}
+    heights = {z for each in layouts for z in each.heights or ()}
     if not any(heights):
         return ""
     return " to ".join(f"{z:g}" for z in sorted({min(heights), max(heights)}))
@@ -146,9 +147,7 @@ def describe(layouts: Sequence[Layout]) -> str:
     else:
         devices = "1 device" if low == 1 else f"{low} devices"
     some = "" if powered == len(layouts) else f" for {powered} of them"
-    if layouts[0].z:
-        devices += f" at z = {layouts[0].z:g} m, by which the guides and boxes are lowered"
-    elif heights := heights_text(layouts):
+    if heights := heights_text(layouts):
         devices += f" at z = {heights} m"
     return f"{rooms} of {devices}, " + (
         f"with powers in dBm{some}" if powered else "without powers"

@@ -10,16 +10,40 @@ from pinch_bench.layouts.options import Options
 Row = tuple[int, list[str]]  # its number, and its cells without trailing blanks
 _MEASURED = ("x", "y", "z", "tx_power_dbm")
 _ABOUT_US = (
-    r"posi|coord|locat|\b[xy]\b|unit|\ball\b|distanc|dimens|user|device|pow|^\W*(in )?\w+\W*$"
+    r"posi|coord|locat|\b[xyz]\b|unit|\ball\b|distanc|dimens|user|device|pow|"
+    r"^\W*heights|^\W*(in )?\w+\W*$"
 )
+_ABOUT_HEIGHTS = r"height|elevation|altitude|\bz\b"
+_ABOUT_THE_PLANE = r"posi|coord|locat|\b[xy]\b|\ball\b|distanc|dimens|length"
 _MISSING = r"(?i)#.*|[-?]+|n/?a|[+-]?(nan|inf)|none|null"
 
 
-def _given(name: str, found: list[str], line: int) -> str:
-    """Return the unit among those `found` that suits a column which names none itself, or ""."""
+def _stated_for(meaning: str, title: str) -> list[str]:
+    """Return the units in a title that may be those of a column. Some are for heights alone."""
+    of_heights, of_any = [], []
+    clause = ""
+    for part in re.split(r"(?=[,;]|\band\b)", title.casefold()):
+        clause += part
+        if found := units.stated_in(clause):
+            if re.search(_ABOUT_HEIGHTS, clause) and not re.search(_ABOUT_THE_PLANE, clause):
+                of_heights += [unit for unit in found if units.is_for("z", unit)]
+            else:
+                of_any += found
+            clause = ""
+    if meaning == "z" and of_heights:
+        return of_heights
+    return [unit for unit in units.stated_in(title) if unit in of_any or unit not in of_heights]
+
+
+def _given(name: str, titles: list[str], line: int) -> str:
+    """Return the unit in the `titles` that suits a column which names none itself, or ""."""
     each = headings.column(name)
     if not each or each.meaning not in _MEASURED or each.unit:
         return ""
+    for_all = [title for title in titles if _stated_for("x", title) == units.stated_in(title)]
+    if each.meaning == "z" and len(for_all) < len(titles):  # a title about heights outranks those
+        titles = [title for title in titles if title not in for_all]
+    found = dict.fromkeys(unit for title in titles for unit in _stated_for(each.meaning, title))
     own = [unit for unit in found if units.is_for(each.meaning, unit)]
     if len(own) > 1:
         raise ValueError(
@@ -43,7 +67,7 @@ def _under(upper: Row, names: list[str]) -> list[str]:
             name = f"{re.sub(r' *[(].*', '', span)} {name}"
             joined.append(units.named(name, "".join(units.stated_in(span)[:1])))
             continue
-        joined.append(units.named(name, _given(name, units.stated_in(span), line)))
+        joined.append(units.named(name, _given(name, [span], line)))
     return joined
 
 
@@ -59,7 +83,8 @@ def with_units(names: list[str], above: list[Row], options: Options) -> list[str
             )
             names = _under(above[-1], names) if is_header else names
     stated = {unit: row for row in above for unit in units.stated_in(" ".join(row[1]))}
-    given = [_given(name, list(stated), above[-1][0] if above else 0) for name in names]
+    said = [" ".join(cells) for _, cells in above]
+    given = [_given(name, said, above[-1][0] if above else 0) for name in names]
     for unit in set(given) - {"", "m", "dbm"}:
         if not re.search(_ABOUT_US, " ".join(stated[unit][1]).casefold()):
             options.warn(
@@ -70,7 +95,7 @@ def with_units(names: list[str], above: list[Row], options: Options) -> list[str
 
 def unit_described(description: str) -> str:
     """The unit of length in a document's own title, such as "positions in cm", if it gives one."""
-    found = [unit for unit in units.stated_in(description[:500]) if units.is_for("x", unit)]
+    found = [unit for unit in _stated_for("x", description[:500]) if units.is_for("x", unit)]
     return (
         found[0]
         if len(found) == 1 and re.search("posi|coord|locat", description.casefold())
@@ -96,7 +121,7 @@ def check_notes(notes: list[Row], names: list[str], options: Options) -> None:
     for line, cells in notes:
         words = " ".join(filter(None, cells))
         for name in names:
-            if (unit := _given(name, units.stated_in(words), line)) not in ("", "m", "dbm"):
+            if (unit := _given(name, [words], line)) not in ("", "m", "dbm"):
                 raise ValueError(
                     f"row {line} names the unit {unit} below the devices; put it in the headings, "
                     f"as in {name} ({unit})"

@@ -48,11 +48,6 @@ def stated_in(text: str) -> list[str]:
     return list(dict.fromkeys(symbol(word) for word in words if is_unit(word)))
 
 
-def usual(meaning: str) -> str:
-    """The unit of a column that names none."""
-    return "dbm" if meaning == "tx_power_dbm" else "m"
-
-
 def allowed(meaning: str) -> tuple[str, ...]:
     return POWERS if meaning == "tx_power_dbm" else tuple(METRES)
 

@@ -170,7 +170,7 @@ def write_layouts_csv(store: Store, path: Path) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         has_z = experiment.scenarios[0].device_heights.any() or any(
-            each.z or any(each.device_heights_m or ()) for each in experiment.episodes.layouts or ()
+            each.z or any(each.heights or ()) for each in experiment.episodes.layouts or ()
         )
         writer.writerow(["layout", "x", "y", "tx_power_dbm", *(["z"] if has_z else [])])
         for chunk in range(experiment.chunk_count):
@@ -179,7 +179,9 @@ def write_layouts_csv(store: Store, path: Path) -> None:
                 room = rooms.scenario
                 columns = np.empty((room.n_devices, 2))
                 columns[:, 0] = room.tx_power_dbm
-                columns[:, 1] = room.device_heights + (batch.layouts[0].z if batch.layouts else 0)
+                columns[:, 1] = room.device_heights + (
+                    min(batch.layouts[0].z, 0) if batch.layouts else 0
+                )
                 beside = columns[:, : 1 + has_z].tolist()
                 for layout, devices in zip(
                     _labels(batch.labels()), rooms.devices.tolist(), strict=True

@@ -74,19 +74,3 @@ def test_keys_may_come_back_from_json():
     for bad in (float(stored[0]), -1, 0, 2**64, True, "7"):
         with pytest.raises(ValueError, match="keys must be"):
             single.reset(options={"keys": bad})
-
-
-def test_tags_at_one_height_lower_the_guides(pinch, tmp_path):
-    (tmp_path / "tags.csv").write_text("x,y,z\n4,1,1.2\n15.5,-3,1.2\n27,4.5,1.2\n")
-    (tmp_path / "bare.txt").write_text("4 1 1.2\n15.5 -3 1.2\n27 4.5 1.2\n9 2 1.2\n")
-    (tmp_path / "floor.csv").write_text("x,y\n4,1\n15.5,-3\n27,4.5\n")
-    (tmp_path / "mixed.csv").write_text("x,y,z\n4,1,1.2\n15.5,-3,1\n")
-    expected = json.loads(pinch("solve floor.csv --height 1.8 --json").out)["min_rate"]
-    assert json.loads(pinch("solve tags.csv --subtract-z --json").out)["min_rate"] == expected
-    assert json.loads(pinch("solve tags.csv --json").out)["min_rate"] == pytest.approx(expected)
-    assert "z = 1.2 m" in pinch("solve bare.txt --subtract-z").err
-    for file, out in (("tags.csv", "a"), ("a/layouts.csv", "b")):
-        ran = pinch(f"compare --policy search --layouts {file} --subtract-z --jobs 1 --out {out}")
-        assert (f"{expected:.3f}" in ran.out, "z = 1.2 m" in ran.out) == (True, True)
-    assert "only one z for all" in pinch("solve mixed.csv --subtract-z").err
-    assert "not below the height" in pinch("solve tags.csv --subtract-z --height 1").err
