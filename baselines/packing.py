@@ -2,16 +2,15 @@
 
 import contextlib
 import functools
-import io
 import site
 import sys
 import sysconfig
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import cloudpickle
 
+from pinch_env.scenario.pickling import dumps
 from pinch_env.scenario.tables import IN_A_WORKER
 
 OURS = ("__main__", "pinch_env", "baselines", "agents", "pinch_bench")
@@ -25,33 +24,6 @@ def _is_users(name: str, file: str) -> bool:
         map(path.is_relative_to, libraries)
     )
     return path.suffix == ".py" and not is_installed and name.partition(".")[0] not in OURS
-
-
-class Pickler(cloudpickle.Pickler):
-    """Also takes a function that is annotated with a name under `TYPE_CHECKING`.
-
-    Python 3.14 evaluates annotations when they are read, as cloudpickle does. They stay behind.
-    """
-
-    def reducer_override(self, value: Any) -> Any:
-        try:
-            return super().reducer_override(value)
-        except NameError:
-            if not isinstance(value, FunctionType):
-                raise
-        plain = FunctionType(
-            value.__code__, value.__globals__, None, value.__defaults__, value.__closure__
-        )
-        plain.__kwdefaults__ = value.__kwdefaults__
-        plain.__dict__ = value.__dict__
-        return super().reducer_override(plain)
-
-
-def dumps(value: Any) -> bytes:
-    """Pickle a value, closures and all."""
-    file = io.BytesIO()
-    Pickler(file).dump(value)
-    return file.getvalue()
 
 
 def packed(value: Any) -> bytes:

@@ -10,10 +10,10 @@ import gymnasium as gym
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
 
-from baselines import packing
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.scenario import Scenario, changed_fields
+from pinch_env.scenario.pickling import Pickler
 from pinch_env.wrappers import estimates_links, layers
 
 
@@ -49,7 +49,7 @@ class _CopyRequest(metaclass=_CopiesOnCheck):
     """Pass this to `env_is_wrapped`, and then fetch each subprocess's `pinch_copy`."""
 
 
-class _Pickler(packing.Pickler):
+class _Pickler(Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.tasks: dict[int, tuple[Rules, Scenario]] = {}

@@ -17,6 +17,7 @@ from pinch_env.scenario import conditions
 from pinch_env.scenario.boxes import checked_boxes
 from pinch_env.scenario.guides import ENDS, Guides, along_x, between, checked_ends
 from pinch_env.scenario.parameters import PREFIX, Parameters, checked_parameters
+from pinch_env.scenario.pickling import portable
 from pinch_env.scenario.tables import (
     ACCESS,
     CHECKS,
@@ -308,7 +309,10 @@ class Scenario:
         """Pickle the fields, and the user's entries that they name, which a worker may lack."""
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
         own = {each.field: each[state[each.field]] for each in self.users_tables}
-        return state | {"registered": own} if own else state
+        return state | {"registered": portable(own)} if own else state
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        return self  # it never changes
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickled scenario, and register the user's entries that came with it."""
@@ -331,7 +335,7 @@ class Scenario:
                 )
             if isinstance(defaults[name], int | float) and not isinstance(value, int | float):
                 raise ValueError(f"the parameter {name} must be a number, got {value!r:.80}")
-        return given
+        return given.of(self.objective)
 
     def _set_for_devices(self, name: str, low: float, high: float) -> None:
         """Check a field that has one value for all devices, or one for each."""
@@ -583,10 +587,11 @@ def unchecked(fields: Mapping[str, Any]) -> Scenario:
 
     def frozen(value: Any) -> Any:
         if isinstance(value, Mapping):
-            return checked_parameters(value)
+            return checked_parameters(value).of(fields.get("objective", ""))
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
     scenario = Scenario.__new__(Scenario)
+    fields = {"parameters": {}, **fields}
     vars(scenario).update({name: frozen(value) for name, value in fields.items()})
     return scenario
 
@@ -603,7 +608,7 @@ def as_stored(fields: dict[str, Any]) -> Scenario:
 
 
 def setting_of(scenario: Scenario, name: str) -> Any:
-    """Return the value of a field, or of a "parameters.name" that the scenario sets."""
+    """Return the value of a field, or of a "parameters.name"."""
     if name.startswith(PREFIX):
         return scenario.parameters[name.removeprefix(PREFIX)]
     return getattr(scenario, name)

@@ -5,19 +5,40 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from pinch_env.checks import plain
+from pinch_env.scenario.tables import OBJECTIVES
 
 PREFIX = "parameters."
 """Before a parameter's name wherever a field's name can stand, as in a sweep."""
 
 
 class Parameters(dict[str, Any]):
-    """Names and their values, in a dict that cannot be changed."""
+    """Names and their values, in a dict that cannot be changed.
+
+    It lists only what a scenario sets. Asked for any other of its problem's, it gives the default.
+    """
+
+    objective: str | None = None
+
+    def __missing__(self, name: str) -> Any:
+        return getattr(OBJECTIVES.get(str(self.objective)), "parameters", {})[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            return default
+
+    def of(self, objective: str) -> "Parameters":
+        """Return a copy that knows the defaults of an objective."""
+        found = Parameters(self)
+        found.objective = objective
+        return found
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parameters, (dict(self),)
+        return Parameters, (dict(self),), vars(self) or None
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise TypeError("parameters cannot be changed; make a new scenario with other ones")

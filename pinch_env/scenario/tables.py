@@ -3,6 +3,7 @@
 They lie below `Scenario`, and each feature fills in its own entries and checks as it is imported.
 """
 
+import multiprocessing
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
@@ -41,9 +42,14 @@ class Table(dict[str, Entry]):
 
     def __missing__(self, name: Any) -> NoReturn:
         choices = f"choose from {', '.join(self)}, or " if self else ""
+        in_a_worker = (
+            ". This worker lacks what its parent registered, so give the environment a Scenario "
+            "in the place of the name"
+        )
         raise ValueError(
             f"unknown {self.field} {name!r}; {choices}register your own with pinch_env.register_"
             f"{self.field}, on the command line in a file that --load FILE.py names"
+            + (in_a_worker if multiprocessing.parent_process() else "")
         )
 
     def fill(self, entries: Mapping[str, Entry]) -> None:

@@ -15,6 +15,7 @@ from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
 from pinch_env.episodes.tasks.switching import SlotsTask
 from pinch_env.physics.antennas import SLOTS
+from pinch_env.scenario.pickling import EntryPoint
 from pinch_env.scenario.tables import KINDS
 
 __all__ = [
@@ -41,7 +42,7 @@ def add_kind(kind: Kind) -> None:
         name = task.env_id.removesuffix("-v0")
         gym.register(
             task.env_id,
-            entry_point=f"pinch_env.envs:{name}Env",
+            entry_point=EntryPoint(f"pinch_env.envs:{name}Env"),
             vector_entry_point=f"pinch_env.envs.vector:{name}VectorEnv",
         )
 
