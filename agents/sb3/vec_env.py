@@ -9,12 +9,16 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from pinch_env.envs.base import FIXED_ARGUMENTS
 from pinch_env.episodes.tasks import PlacementTask, task_of
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.parameters import PREFIX
 from pinch_env.wrappers import layers
 from pinch_env.wrappers.group_baseline import GroupBaseline
 
-_ENVIRONMENT_ARGUMENTS = {"task", "scenario", "preset", "allocation", "horizon", "start"}
+
+def _is_of_the_scenario(name: str) -> bool:
+    return name in ("scenario", *Scenario.__dataclass_fields__) or name.startswith(PREFIX)
 
 
 def _each(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
@@ -43,7 +47,7 @@ class VecEnvAdapter(VecEnv):
     """A native vector environment, with any vector wrappers, as Stable-Baselines3's `VecEnv`.
 
     Observations, infos, `reset_infos`, seeds and options are those of a `DummyVecEnv`. But the
-    sub-environments are one object: a method runs once for all, and their arguments are fixed.
+    sub-environments are one object: a method runs once for all, and they share one scenario.
 
     Args:
         env: An environment from `gym.make_vec` with `autoreset_mode="same-step"`.
@@ -128,6 +132,9 @@ class VecEnvAdapter(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if _is_of_the_scenario(attr_name):
+            native: Any = self.env.unwrapped
+            return self._for_each(native.get_wrapper_attr(attr_name), indices)
         owns = (self._attributes[index] for index in self._get_indices(indices))
         return [
             own[attr_name] if attr_name in own else getattr(self._owner(attr_name), attr_name)
@@ -145,12 +152,16 @@ class VecEnvAdapter(VecEnv):
             )
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name in {*_ENVIRONMENT_ARGUMENTS, *Scenario.__dataclass_fields__}:
+        if attr_name in ("task", *FIXED_ARGUMENTS):
             raise ValueError(
                 f"setting {attr_name} would change nothing in a running environment; make a new "
                 "one with agents.make_vec_env"
             )
-        if hasattr(owner := self._owner(attr_name), attr_name):
+        if _is_of_the_scenario(attr_name):
+            self._require_all(indices)
+            native: Any = self.env.unwrapped
+            native.set_attr(attr_name, value)
+        elif hasattr(owner := self._owner(attr_name), attr_name):
             self._require_all(indices)
             setattr(owner, attr_name, value)
         else:
@@ -163,6 +174,11 @@ class VecEnvAdapter(VecEnv):
         if method_name == "action_masks":
             masks = self._owner(method_name).action_masks()
             return [masks[index] for index in self._get_indices(indices)]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], indices)
+            return self._for_each(True, indices)
         self._require_all(indices)
         return self._for_each(
             getattr(self._owner(method_name), method_name)(*args, **kwargs), indices

@@ -23,8 +23,7 @@ from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.starts_ahead import StartsAhead
 from pinch_env.episodes.tasks import TASKS, Info, Task
-from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario, conditions
+from pinch_env.scenario import Scenario
 
 
 def _first(info: Info) -> Info:
@@ -83,24 +82,6 @@ class _SingleEnv(TaskHolder, gym.Env[Singles, ArrayLike]):
             self.render()
         terminated, truncated = task.ends()
         return observations[0], rewards.item(), terminated, truncated, _first(info)
-
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """As Gymnasium's, which a sync or async vector environment's `set_attr` calls.
-
-        A scenario field, like `scenario` itself, acts from the next reset.
-        """
-        if name in Scenario.__dataclass_fields__ and not hasattr(self, name):
-            self.scenario = make_scenario(self.scenario, **{name: value})
-            return True
-        if name in ("preset", "allocation", "horizon", "start") and not hasattr(self, name):
-            conditions.warn_of([f"{name} cannot be changed later; make a new environment with it."])
-        return super().set_wrapper_attr(name, value, force=force)
-
-    def get_wrapper_attr(self, name: str) -> Any:
-        """As Gymnasium's, and a scenario field is read from the scenario."""
-        if name in Scenario.__dataclass_fields__ and not hasattr(self, name):
-            return getattr(self.scenario, name)
-        return super().get_wrapper_attr(name)
 
     def render(self) -> Any:
         frames = self._screen.show(self.task, 1)

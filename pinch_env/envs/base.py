@@ -15,12 +15,14 @@ from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import TASKS, Task
 from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
 from pinch_env.presets import make_scenario
-from pinch_env.scenario import Scenario, changed_fields, conditions
+from pinch_env.scenario import Scenario, changed_fields, conditions, setting_of
+from pinch_env.scenario.parameters import PREFIX
 
 if TYPE_CHECKING:
     from pinch_env.envs.rendering import Viewer
 
 RENDER_MODES = ["rgb_array", "human"]
+FIXED_ARGUMENTS = ("preset", "allocation", "horizon", "start", "observe_variables")
 
 
 def unit_box(size: int) -> spaces.Space[Any]:
@@ -77,6 +79,33 @@ class TaskHolder:
             return
         self._warn_of_idle_settings(new)
         self._next_task = new
+
+    def _is_of_the_scenario(self, name: str) -> bool:
+        is_field = name in Scenario.__dataclass_fields__ or name.startswith(PREFIX)
+        return is_field and not hasattr(self, name)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's, which a sync or async vector environment's `set_attr` calls.
+
+        A scenario field or a "parameters.name", like `scenario` itself, acts from the next reset.
+        """
+        if self._is_of_the_scenario(name):
+            self.scenario = make_scenario(self.scenario, **{name: value})
+            return True
+        if name in FIXED_ARGUMENTS and not hasattr(self, name):
+            conditions.warn_of([f"{name} cannot be changed later; make a new environment with it."])
+        if is_set := force or hasattr(self, name):
+            setattr(self, name, value)
+        return is_set
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """As Gymnasium's, and a scenario field or a "parameters.name" is read from the scenario."""
+        if not self._is_of_the_scenario(name):
+            return getattr(self, name)
+        try:
+            return setting_of(self.scenario, name)
+        except KeyError:
+            raise AttributeError(f"objective={self.scenario.objective!r} has no {name}") from None
 
     def _enter_next_scenario(self) -> None:
         """Switch to the scenario that was set, unless a comparison is dictating the episodes."""

@@ -249,6 +249,14 @@ class _VectorEnv(TaskHolder, VectorEnv):
         masks = np.full((len(info), self.num_envs), rows)
         return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
 
+    def set_attr(self, name: str, value: Any) -> None:
+        """As a sync vector environment's. All sub-environments share the one value."""
+        self.set_wrapper_attr(name, value)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """As a sync vector environment's."""
+        return (self.get_wrapper_attr(name),) * self.num_envs
+
     def render(self) -> Any:
         frames = self._screen.show(self.task, self.num_envs)
         return tuple(frames) if frames else None

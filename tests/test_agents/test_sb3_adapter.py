@@ -51,7 +51,7 @@ def test_the_adapters_options_infos_and_attributes_are_those_of_sb3s_loop(env_id
         same(*(env.reset_infos for env in both))
         same(*(env.step(np.full((3, 3), 0.1))[3] for env in both))
     assert [env.get_attr("mine", 1) for env in both] == [[7], [7]]
-    for name in ("scenario", "height", "horizon"):
+    for name in ("task", "preset", "horizon"):
         with pytest.raises(ValueError, match="would change nothing"):
             both[0].set_attr(name, 4)
 
