@@ -8,6 +8,7 @@ import numpy as np
 from baselines.expert import Expert
 from baselines.regret_checks import InnerWrappers
 from pinch_env.episodes.tasks import task_of
+from pinch_env.wrappers.nesting import vector_form
 
 
 def _advice(expert: Expert, inner: InnerWrappers) -> dict[str, np.ndarray]:
@@ -53,7 +54,7 @@ class Regret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorRegret(env, *arguments, **keywords)
+            return vector_form(cls, Regret, VectorRegret)(env, *arguments, **keywords)
         return super().__new__(cls)
 
     def __init__(

@@ -17,7 +17,7 @@ from pinch_env.scenario import Scenario
 from pinch_env.users.layouts import register_layout
 from pinch_env.version import __version__ as __version__
 from pinch_env.wrappers import LinkEstimates, PhaseTrim, VectorPhaseTrim
-from pinch_env.wrappers.channel_actions import ChannelActions
+from pinch_env.wrappers.channel_actions import ChannelActions, VectorChannelActions
 from pinch_env.wrappers.group_baseline import GroupBaseline
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "Scenario",
     "Simplex",
     "State",
+    "VectorChannelActions",
     "VectorPhaseTrim",
     "episode_keys",
     "evaluate",

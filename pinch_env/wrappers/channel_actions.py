@@ -16,7 +16,7 @@ from pinch_env.episodes.channel_encoding import (
     with_settings,
 )
 from pinch_env.episodes.tasks import PlacementTask, task_of
-from pinch_env.wrappers import layers
+from pinch_env.wrappers.nesting import layers, vector_form
 
 
 class _Translator:
@@ -110,7 +110,9 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorChannelActions(env, *arguments, **keywords)
+            return vector_form(cls, ChannelActions, VectorChannelActions)(
+                env, *arguments, **keywords
+            )
         return super().__new__(cls)
 
     def __init__(
@@ -142,7 +144,23 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorChannelActions(gym.vector.VectorWrapper):
-    """`ChannelActions` for the native vector environment, in any of its autoreset modes."""
+    """`ChannelActions` for the native vector environment, in any of its autoreset modes.
+
+    `ChannelActions` returns one by itself. Name this class only to subclass it.
+
+    Args:
+        env: A one-step environment from `gym.make_vec`.
+        wavelengths: How far a window reaches to each side, in wavelengths.
+        observe: Settings to append to the observation, each with the two ends of its range.
+
+    Example:
+        >>> import gymnasium as gym, pinch_env
+        >>> class Halved(pinch_env.VectorChannelActions):
+        ...     def actions(self, actions):
+        ...         return super().actions(actions / 2)
+        >>> Halved(gym.make_vec("PinchingUplink-v0", 8)).action_space.shape
+        (8, 7)
+    """
 
     def __init__(
         self, env: Any, wavelengths: float = DEFAULT_WAVELENGTHS, observe: Shown | None = None
@@ -164,10 +182,17 @@ class VectorChannelActions(gym.vector.VectorWrapper):
         observations, info = self.env.reset(seed=seed, options=options)
         return with_settings(observations, self._translator.settings()), info
 
+    def actions(self, actions: ArrayLike) -> encoding.Singles:
+        """Return the plain actions that channel actions stand for in the running episodes.
+
+        Args:
+            actions: A channel action for each sub-environment.
+        """
+        return self._translator.plain(actions, (self.num_envs,))
+
     def step(self, actions: Any) -> Any:
         before = self._translator.settings()
-        plain = self._translator.plain(actions, (self.num_envs,))
-        observations, *rest, info = self.env.step(plain)
+        observations, *rest, info = self.env.step(self.actions(actions))
         if "final_obs" in info and self.observe:
             info = copy.copy(info)
             info["final_obs"] = with_settings(info["final_obs"], before)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinch_env.episodes import encoding, observation_sources
 from pinch_env.episodes.tasks import Task, task_of
-from pinch_env.wrappers.nesting import layers, require_native
+from pinch_env.wrappers.nesting import layers, require_native, vector_form
 
 
 class Estimator:
@@ -75,9 +75,9 @@ class LinkEstimates(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
         ((13,), (58,))
     """
 
-    def __new__(cls, env: Any = None) -> Any:
+    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorLinkEstimates(env)
+            return vector_form(cls, LinkEstimates, VectorLinkEstimates)(env, *arguments, **keywords)
         return super().__new__(cls)
 
     def __init__(self, env: Any) -> None:

@@ -10,7 +10,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.tasks import PlacementTask, task_of
 from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.scenario import Scenario
-from pinch_env.wrappers.nesting import layers, require_native
+from pinch_env.wrappers.nesting import layers, require_native, vector_form
 
 
 def trim_actions(
@@ -77,9 +77,11 @@ class PhaseTrim(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         True
     """
 
-    def __new__(cls, env: Any = None, wavelengths: float = DEFAULT_WAVELENGTHS) -> Any:
+    def __new__(
+        cls, env: Any = None, wavelengths: float = DEFAULT_WAVELENGTHS, *more: Any, **named: Any
+    ) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorPhaseTrim(env, wavelengths)
+            return vector_form(cls, PhaseTrim, VectorPhaseTrim)(env, wavelengths, *more, **named)
         return super().__new__(cls)
 
     def __init__(self, env: Any, wavelengths: float = DEFAULT_WAVELENGTHS) -> None:
