@@ -1,5 +1,6 @@
 """Policies for `model.zip` that have the plain environment's spaces, whatever training added."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,6 +53,15 @@ class _BehindChannelActions:
         own = unit_box(observation_space.shape[0] + len(settings)), unit_box(channel.size)
         super().__init__(*own, *more, **named)  # type: ignore[call-arg]
         self._channel = channel
+        self._arguments = {
+            "observation_space": observation_space,
+            "action_space": action_space,
+            "room": room,
+            "sets": sets,
+            "wavelengths": wavelengths,
+            "settings": settings,
+            "carriers": carriers,
+        }
         self._settings = np.array(settings, np.float32)
 
     def predict(self, observation: Any, *more: Any, **named: Any) -> tuple[np.ndarray, Any]:
@@ -61,13 +71,30 @@ class _BehindChannelActions:
         plain = self._channel.plain(shown, actions)
         return plain[0] if single else plain, state
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """Return what `save` stores, and `load` makes the policy of."""
+        return super()._get_constructor_parameters() | self._arguments  # type: ignore[misc]
+
+    def forward(self, observations: torch.Tensor, deterministic: bool = False) -> Any:
+        """Run the network alone, as an export to ONNX does. It gives channel actions."""
+        if not deterministic:  # so PPO collects experience
+            self._refuse_to_learn()
+        warnings.warn(
+            "the network gives channel actions: clip them to [-1, 1], and pass them to an "
+            f"environment in ChannelActions(env, wavelengths={self._channel.wavelengths:g})",
+            stacklevel=2,
+        )
+        plain = observations[:, : 2 * self._channel.scenario.n_devices]
+        settings = torch.tensor(self._settings, device=plain.device).expand(plain.shape[0], -1)
+        return super().forward(torch.cat([plain, settings], dim=1), True)  # type: ignore[misc]
+
     def _refuse_to_learn(self, *arguments: Any, **named: Any) -> Any:
         raise ValueError(
             "this model learns behind ChannelActions, and its zip only predicts; go on with "
             "`pinch train --resume --steps`, or train with network 'mlp'"
         )
 
-    forward = scale_action = _refuse_to_learn  # with these, PPO and the others collect experience
+    scale_action = _refuse_to_learn  # with this, SAC and TD3 collect experience
 
 
 class ChannelPPOPolicy(_BehindChannelActions, ActorCriticPolicy):  # type: ignore[misc]
