@@ -8,6 +8,7 @@ They give the same bits either way. Only Numba's public interface is used.
 import functools
 import hashlib
 import logging
+import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +18,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from pinch_env.faults import raise_if_fault
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PLAIN_SECONDS = 3.0
@@ -59,8 +62,13 @@ def _announce_compiling() -> None:
 _announce_compiling()
 
 
+def _cache_files(dispatcher: Any) -> list[Path]:
+    folder = dispatcher.stats.cache_path
+    return [] if folder is None else [*Path(folder).glob(f"*.{dispatcher.py_func.__qualname__}-*")]
+
+
 def _outlive_a_full_disk(dispatcher: Any) -> None:
-    """Make a dispatcher go on when its cache cannot be written.
+    """Make a dispatcher go on when its cache cannot be written, or was once written in part.
 
     Numba keeps new code in memory before it writes the cache, so a second try finds it there.
     """
@@ -68,7 +76,12 @@ def _outlive_a_full_disk(dispatcher: Any) -> None:
 
     def compile_(signature: Any) -> Any:
         try:
-            return compile_and_save(signature)
+            try:
+                return compile_and_save(signature)
+            except (EOFError, pickle.UnpicklingError):
+                for path in _cache_files(dispatcher):
+                    path.unlink(missing_ok=True)
+                return compile_and_save(signature)
         except OSError as error:
             _say_once(
                 f"pinch-env cannot write its cache of compiled kernels ({error.strerror}), so the "
@@ -127,9 +140,7 @@ class Kernel:
 
     @functools.cached_property
     def _is_cached(self) -> bool:
-        folder = self.compiled.stats.cache_path
-        name = self.compiled.py_func.__qualname__
-        return folder is not None and any(Path(folder).glob(f"*.{name}-*"))
+        return bool(_cache_files(self.compiled))
 
     def run_plainly(self, *arguments: Any) -> Any:
         """Call the `plain` form. Like compiled code, it wraps integers and divides by zero
@@ -171,7 +182,11 @@ def _as_kernel(function: Function, seconds: Any = None, **options: Any) -> Funct
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return kernel.run(*arguments)
+        try:
+            return kernel.run(*arguments)
+        except SystemError as error:  # which is what Numba makes of a Ctrl-C
+            raise_if_fault(error)
+            raise
 
     call.kernel = kernel  # type: ignore[attr-defined]
     return cast(Function, call)
