@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ ONE_STEP, CONTROL, TRACKING = ENV_IDS = [
     "PinchingUplinkTracking-v0",
 ]
 PINCH = [sys.executable, "-m", "pinch_bench"]
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or rlimits")
+needs_ecos = pytest.mark.skipif(not find_spec("ecos"), reason="ECOS has no wheel here")
 
 
 def layouts(scenario: Scenario, count, seed=7):

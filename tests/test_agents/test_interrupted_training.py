@@ -1,7 +1,6 @@
 """A run that is stopped goes on to the same weights."""
 
 import dataclasses
-import resource
 import signal
 import subprocess
 import time
@@ -9,7 +8,7 @@ import time
 import numpy as np
 import pytest
 import torch
-from conftest import PINCH
+from conftest import PINCH, needs_posix
 from numpy.testing import assert_array_equal
 from stable_baselines3 import PPO
 
@@ -35,7 +34,10 @@ def test_numpy_numbers_train_and_resume(tmp_path):
 
 
 @pytest.mark.slow
+@needs_posix
 def test_a_full_disk_is_a_message_and_the_run_resumes(pinch):
+    import resource
+
     line = "train --network mlp --steps 512 --validation-episodes 4 --out run"
     done = subprocess.run(
         PINCH + line.split(),
@@ -73,8 +75,10 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(algo, env, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_process_resumes(stop, pinch, tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@needs_posix
+def test_a_stopped_process_resumes(name, pinch, tmp_path):
+    stop = signal.Signals[name]
     line = "train --n-devices 1 --steps 30000 --validation-episodes 4 --out run"
     process = subprocess.Popen(
         PINCH + line.split(),

@@ -68,7 +68,7 @@ def test_the_run_folder_records_the_run(pinch, tmp_path):
     line = "train --steps 512 --validation-episodes 4 --n-devices 2 --phase-trim --out run"
     assert pinch(line, "--set", "gamma=0.5").code == 0
     record = json.loads((tmp_path / "run/run.json").read_text())
-    assert record["format_version"] == 5
+    assert record["format_version"] == 6
     assert record["settings"]["scenario"]["n_devices"] == 2
     assert record["settings"]["hyperparameters"]["gamma"] == 0.5
     assert record["versions"]["torch"].startswith(torch.__version__[:4])

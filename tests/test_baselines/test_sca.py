@@ -6,7 +6,7 @@ import cvxpy as cp
 import gymnasium as gym
 import numpy as np
 import pytest
-from conftest import DEVICES, ONE_STEP, layouts, python
+from conftest import DEVICES, ONE_STEP, layouts, needs_ecos, needs_posix, python
 from helpers import mean_rate
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -18,6 +18,7 @@ from pinch_env.physics import channel, placement
 from pinch_env.physics.outcome import outcome_of_gains
 
 
+@needs_ecos
 def test_the_compiled_subproblem_is_the_papers():
     """(P1.1.4) written out again in metres, with z, gives the same optimum."""
     scenario, devices, epsilon = Scenario(tx_power_dbm=[10, 13, 8]), np.array(DEVICES), 0.02
@@ -63,6 +64,7 @@ def test_sca_knows_neither_the_power_nor_the_loss():
     assert_array_equal(solve("sca", other, DEVICES).positions, placed)
 
 
+@needs_ecos
 def test_a_solver_failure_falls_back_and_says_so(monkeypatch):
     real, broken = cp.Problem.solve, {"ECOS"}
 
@@ -97,6 +99,7 @@ def test_an_infeasible_epsilon_keeps_the_start():
 
 
 @pytest.mark.parametrize("scenario", [Scenario(), Scenario(2, 4), Scenario(3, 1)])
+@needs_ecos
 def test_ecos_gives_the_same_iterates_with_and_without_cvxpy(scenario):
     devices = layouts(scenario, 2)
     ways = (solve("sca", scenario, devices, direct=way).positions for way in (True, False))
@@ -113,6 +116,7 @@ def test_per_slot_gives_each_device_all_antennas_overhead():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("direct", [True, False])
+@needs_posix
 def test_sca_loses_no_ctrl_c(direct):
     code = f"""
 import os, signal, threading, time
@@ -139,6 +143,7 @@ print(lost)
     assert python(code) == "0\n"
 
 
+@needs_ecos
 def test_sca_goes_straight_to_ecos_only_where_that_gives_cvxpys_solution(monkeypatch):
     expected = solve("sca", Scenario(), DEVICES).positions
     assert sca._subproblem(3, 3).ecos.places is not None

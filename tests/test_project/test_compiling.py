@@ -8,7 +8,7 @@ from functools import partial
 
 import gymnasium as gym
 import pytest
-from conftest import CONTROL, DEVICES, ONE_STEP, ROOT, python
+from conftest import CONTROL, DEVICES, ONE_STEP, ROOT, needs_posix, python
 from numpy.testing import assert_allclose, assert_equal
 
 import baselines
@@ -123,6 +123,7 @@ print(baselines.solve("search", pinch_env.Scenario(), {DEVICES}).min_rate)
 
 
 @pytest.mark.slow
+@needs_posix
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
     code = """
 import resource, pinch_bench, pinch_env

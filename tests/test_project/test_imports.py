@@ -28,7 +28,7 @@ PARTS = {
         training""",
     "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
         report.words report.writing report.table
-        report.episode_table report.rankings report.exports
+        report.mat_files report.episode_table report.rankings report.exports
         report.sweep_axes report.users_figure report.style report.line_styles
         report.curves report.figures report.of_results results snr_map report redrawing
         comparison one_room datasets leaderboard paper cli __main__""",

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from conftest import CONTROL, DATA, DEVICES, ONE_STEP, TRACKING
+from conftest import CONTROL, DATA, DEVICES, ONE_STEP, TRACKING, needs_posix
 from gymnasium import wrappers
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
@@ -148,6 +148,7 @@ def test_a_models_environment_is_copied_to_each_room_and_left_alone(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == logs
 
 
+@needs_posix
 def test_a_model_in_subprocesses(tmp_path):
     env = make_vec_env(
         f"pinch_env:{CONTROL}",

@@ -11,7 +11,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from conftest import DATA, PINCH, python
+from conftest import DATA, PINCH, needs_posix, python
 from scipy.io import loadmat
 
 import baselines
@@ -73,6 +73,7 @@ def test_a_policys_own_missing_file_is_its_failure():
 
 
 @pytest.mark.slow
+@needs_posix
 def test_no_ctrl_c_is_lost_in_a_compiled_search(tmp_path):
     baselines.solve("search", Scenario(8, 8), np.ones((8, 2)))  # compiled and cached from here on
     for run in range(4):
@@ -94,6 +95,7 @@ def test_no_ctrl_c_is_lost_in_a_compiled_search(tmp_path):
 
 
 @pytest.mark.slow
+@needs_posix
 def test_workers_end_with_a_parent_whose_id_never_changes(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import os\nos.getppid = lambda: 4242\n")
     code = """

@@ -11,7 +11,7 @@ import time
 
 import psutil
 import pytest
-from conftest import PINCH
+from conftest import PINCH, needs_posix
 from distributed import Client
 
 from agents.storage import replacing, sole_writer
@@ -85,6 +85,7 @@ def test_results_do_not_depend_on_the_number_of_processes():
 
 
 @pytest.mark.slow
+@needs_posix
 def test_a_killed_sweep_resumes_without_redoing_anything(expected, start, pinch, tmp_path):
     process = start(*PINCH, *SWEEP.split(), "--jobs", "1", "--out", "out")
     wait_for(lambda: list(tmp_path.glob("stalled-*")))
@@ -102,6 +103,7 @@ def test_a_killed_sweep_resumes_without_redoing_anything(expected, start, pinch,
 
 
 @pytest.mark.slow
+@needs_posix
 def test_a_cluster_survives_losing_a_worker(expected, start, tmp_path):
     elsewhere = tmp_path / "elsewhere"  # the workers do not have the policy's file
     elsewhere.mkdir()
@@ -162,6 +164,7 @@ def test_a_policy_that_cannot_be_pickled_runs_here():
 
 
 @pytest.mark.slow
+@needs_posix
 def test_no_worker_outlives_a_kill(tmp_path):
     (tmp_path / "stuck.py").write_text(
         "import pathlib, time\ndef place(s, d):\n"
