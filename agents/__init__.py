@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pinch_env.moved import old_module
+from pinch_env.compat.old_modules import old_module
 
 if TYPE_CHECKING:
     from agents.agent import Agent, load

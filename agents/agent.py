@@ -18,8 +18,8 @@ from agents.settings import Settings
 from agents.shipped import SHIPPED
 from agents.storage import check_version, replacing
 from pinch_env.episodes import encoding
-from pinch_env.episodes.best_of import checked_samples
-from pinch_env.episodes.channel_encoding import setting
+from pinch_env.episodes.channel_actions.best_of import checked_samples
+from pinch_env.episodes.channel_actions.channel_encoding import setting
 from pinch_env.episodes.rooms import without_chance
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.sizes import task_of_size

@@ -10,12 +10,12 @@ from agents.grids import grid
 from agents.networks.table import NETWORKS, Network, default_network, networks_for
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
-from pinch_env.episodes.channel_encoding import setting, shown_settings
+from pinch_env.episodes.channel_actions.channel_encoding import setting, shown_settings
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import KINDS, TASKS, Kind, PlacementTask, Task
 from pinch_env.physics.outcome import NOTHING_SHARED, allocation_acts
-from pinch_env.physics.trimming import checked_window
 from pinch_env.scenario import Scenario, changed_fields, conditions
+from pinch_env.search.trimming import checked_window
 
 _UNSET: Any = None
 _NEVER_USED = {

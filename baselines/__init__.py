@@ -6,7 +6,7 @@ from baselines.api import make_policy, solve
 from baselines.bounds import upper_bound
 from baselines.regret import Regret
 from baselines.table import SOLVERS
-from pinch_env.moved import old_module
+from pinch_env.compat.old_modules import old_module
 
 __all__ = ["SOLVERS", "Regret", "make_policy", "solve", "upper_bound"]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines import batches
+from baselines.parallel import batches
 from baselines.planners import completion, fixed_arrays, unused_feeds
 from baselines.planners.fixed_arrays import FixedArray
 from baselines.problems import local
@@ -25,10 +25,10 @@ from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import Placement, pushed
-from pinch_env.physics.scan import ties_stall
 from pinch_env.physics.variables import Variables
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
+from pinch_env.search.scan import ties_stall
 from pinch_env.wrappers import trim_window
 
 

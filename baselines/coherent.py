@@ -14,10 +14,10 @@ from pinch_env.kernels import Link
 from pinch_env.physics import channel, geometry
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.scan import Merit
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.guides import Guides
 from pinch_env.scenario.tables import ACCESS
+from pinch_env.search.scan import Merit
 
 _MOST_POINTS = 8192
 

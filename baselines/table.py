@@ -19,8 +19,8 @@ from baselines.planners import (
     particle_swarm,
     robust,
     search,
-    search_problem_slots,
 )
+from baselines.planners.search import for_problem_slots
 from baselines.solver import (
     Solver,
     link_phases,
@@ -33,7 +33,7 @@ from baselines.solver import (
 )
 from baselines.traffic import mpc, rules
 from pinch_env.checks import Floats
-from pinch_env.episodes import channel_encoding
+from pinch_env.episodes.channel_actions import channel_encoding
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 
@@ -100,7 +100,7 @@ SOLVERS: dict[str, Solver] = {
     ),
     "greedy": Solver(
         follow=greedy.follow,
-        with_variables=search_problem_slots.greedy,
+        with_variables=for_problem_slots.greedy,
         made_for="slots",
         serves_problems=True,
     ),

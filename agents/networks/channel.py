@@ -12,8 +12,8 @@ from agents.networks import mlp
 from agents.networks.actors import Weights
 from agents.settings import Settings
 from baselines.controls import constant_weights
-from pinch_env.episodes.best_of import best_of
-from pinch_env.episodes.channel_encoding import (
+from pinch_env.episodes.channel_actions.best_of import best_of
+from pinch_env.episodes.channel_actions.channel_encoding import (
     DEFAULT_WAVELENGTHS,
     ChannelEncoding,
     shown_settings,

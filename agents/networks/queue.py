@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from agents.networks.actors import RoomActor, Weights, module_weights
 from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
 from agents.settings import Settings
-from pinch_env.episodes import traffic_encoding
 from pinch_env.episodes.effects.traffic import burst_rate
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.episodes.tasks import KINDS
 from pinch_env.physics import channel, geometry
 from pinch_env.physics.access.scheme import capacity

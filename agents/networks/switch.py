@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from agents.networks.actors import RoomActor, Weights, module_weights
 from agents.networks.policies import OnePassPolicy, RoomPolicy, room_arguments
 from agents.settings import Settings
-from pinch_env.episodes import slot_encoding
+from pinch_env.episodes.encoding import slot_encoding
 from pinch_env.physics import slots
 from pinch_env.scenario import Scenario
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pinch_env.episodes import channel_encoding
+from pinch_env.episodes.channel_actions import channel_encoding
 from pinch_env.episodes.tasks import KINDS, Kind
 from pinch_env.scenario import Scenario
 

@@ -14,7 +14,7 @@ from stable_baselines3.td3.policies import TD3Policy
 
 from pinch_env.envs.base import unit_box
 from pinch_env.episodes import encoding
-from pinch_env.episodes.channel_encoding import ChannelEncoding, with_settings
+from pinch_env.episodes.channel_actions.channel_encoding import ChannelEncoding, with_settings
 from pinch_env.physics.variables import Variables
 from pinch_env.presets import make_scenario
 

@@ -20,7 +20,7 @@ from agents.sb3 import plain_spaces, short_moves
 from agents.settings import Settings
 from agents.storage import check_version, replacing
 from pinch_env.envs.base import unit_box
-from pinch_env.episodes.channel_encoding import shown_settings
+from pinch_env.episodes.channel_actions.channel_encoding import shown_settings
 from pinch_env.scenario import changed_fields
 
 FORMAT_VERSION = 4  # of the record that our zips carry

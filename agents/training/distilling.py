@@ -15,7 +15,7 @@ from baselines.coherent import merit_of_sizes
 from baselines.controls.move_features import AntennaMoves
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.physics.scan import Scan, score_merit
+from pinch_env.search.scan import Scan, score_merit
 from pinch_env.wrappers import Estimator
 
 _EPISODES = 16  # of one scenario at a time

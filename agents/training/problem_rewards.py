@@ -9,7 +9,7 @@ import numpy as np
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
-from pinch_env.episodes.channel_encoding import ChannelEncoding
+from pinch_env.episodes.channel_actions.channel_encoding import ChannelEncoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import task_of
 from pinch_env.physics.outcome import scored

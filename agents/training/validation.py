@@ -10,7 +10,7 @@ from agents.agent import Agent
 from agents.settings import Settings
 from baselines import bounds
 from baselines.api import Baseline, baseline_in
-from baselines.experts_play import can_act
+from baselines.regret.experts_play import can_act
 from baselines.table import serves
 from pinch_env import draws
 from pinch_env.episodes.rollout import measure, score

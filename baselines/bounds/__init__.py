@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines import batches
 from baselines.bounds import any_system, papers_system, slots, traffic
+from baselines.parallel import batches
 from baselines.planners import exact
 from baselines.solver import check_size
 from pinch_env.checks import Floats, real_number, whole_number

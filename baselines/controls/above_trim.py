@@ -2,9 +2,10 @@
 
 from pinch_env.checks import Floats
 from pinch_env.episodes.planning import placed_as_acted
-from pinch_env.physics import placement, trimming
+from pinch_env.physics import placement
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.search import trimming
 
 # `above-trim` has PhaseTrim's window by default. The leaderboard also plays it with these.
 TUNED = {

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines import evolution
+from baselines.numerics import evolution
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
-from pinch_env.episodes.best_of import best_of, checked_samples
-from pinch_env.episodes.channel_encoding import DEFAULT_WAVELENGTHS, ChannelEncoding
+from pinch_env.episodes.channel_actions.best_of import best_of, checked_samples
+from pinch_env.episodes.channel_actions.channel_encoding import DEFAULT_WAVELENGTHS, ChannelEncoding
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import scored

@@ -8,7 +8,7 @@ from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics import channel, links, placement
 from pinch_env.physics.factors.fading import direct_share
-from pinch_env.physics.scan import score_merit, with_rows
+from pinch_env.search.scan import score_merit, with_rows
 
 TUNED = {"wavelengths": 128.0, "share": 0.67, "apart": 0.25}
 _STEPS_A_WAVELENGTH = 12

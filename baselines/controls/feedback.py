@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from baselines.controls.tuning_cases import tuning_case
 from pinch_env.checks import Floats, real_number
-from pinch_env.physics import channel, geometry, links, placement, trimming
+from pinch_env.physics import channel, geometry, links, placement
 from pinch_env.scenario import Scenario
+from pinch_env.search import trimming
 
 
 class Tuning(NamedTuple):

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from pinch_env.episodes import encoding, slot_encoding
+from pinch_env.episodes import encoding
+from pinch_env.episodes.encoding import slot_encoding
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.geometry import by_guide
 from pinch_env.policy import Actor

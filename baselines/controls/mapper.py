@@ -7,8 +7,9 @@ from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
-from pinch_env.physics import channel, geometry, links, placement, trimming
-from pinch_env.physics.scan import score_merit, with_rows
+from pinch_env.physics import channel, geometry, links, placement
+from pinch_env.search import trimming
+from pinch_env.search.scan import score_merit, with_rows
 
 TUNED = {"sweep": 0.5, "margin": 0.0, "wavelengths": 4.0, "trims": 2, "shrink": 0.25}
 _SWEEPS = 3

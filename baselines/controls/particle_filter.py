@@ -7,7 +7,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.sensing.power import BLUR, PARTICLES, PowerSensing
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics import channel, links
-from pinch_env.physics.scan import score_merit, with_rows
+from pinch_env.search.scan import score_merit, with_rows
 
 TUNED = {"wavelengths": 64.0, "samples": 1}
 _STEPS_A_WAVELENGTH = 20

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from baselines import coherent
-from baselines.planners import search, search_any_system, search_slots
+from baselines.planners import search
+from baselines.planners.search import for_any_system, for_slots
 from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.effects import mobility
@@ -20,8 +21,8 @@ from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics import channel, factors, geometry, placement, slots
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import Merit, feasible, score_merit, with_antennas, with_rows
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Merit, feasible, score_merit, with_antennas, with_rows
 
 _EFFORT = 12  # of `search`
 _MOST_CANDIDATES = 2**16  # on a guide
@@ -223,7 +224,7 @@ def place(
     if is_compiled or scenario.goal.sees_state or not scenario.antennas.slide:
         return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
     found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
-    return search_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
+    return for_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
 
 
 def _along_walks(rooms: Rooms, task: Task, effort: float) -> np.ndarray:
@@ -270,7 +271,7 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> Placement:
     elif not scenario.antennas.slide:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
         found = [
-            search_slots.among(scenario, devices, own, allocation, _EFFORT * effort)
+            for_slots.among(scenario, devices, own, allocation, _EFFORT * effort)
             for devices, own in zip(rooms.devices, links, strict=True)
         ]
     else:

@@ -10,15 +10,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.planners import search, search_problem
+from baselines.planners import search
+from baselines.planners.search import for_problem
 from baselines.problems import local
 from baselines.problems.hardware import Sliding, Switched
 from baselines.problems.space import SearchSpace
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics import placement
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import Scan, score_merit, ties_stall
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Scan, score_merit, ties_stall
 
 _MOST_ROUNDS = 50
 _AT_A_TIME = 2**12  # places
@@ -160,7 +161,7 @@ def place(
         runs = (_for_objective(scenario, devices, allocation, x, points, softness) for x in firsts)
         return max(runs, key=lambda run: run[1])[0]
     hardware = Sliding(scenario) if scenario.antennas.slide else Switched(scenario)
-    beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
+    beginning = for_problem.begin(SearchSpace(hardware, devices, allocation))
     each = (_first_points(beginning, setting) for setting in hardware.settings_of(firsts))
     runs = (_in_space(beginning, point, points) for point in np.vstack(list(each)))
     point = max(runs, key=lambda run: run[1])[0]
@@ -168,4 +169,4 @@ def place(
     def again(on_samples: local.Beginning) -> Floats:
         return _in_space(on_samples, point, min(points, _POINTS_ON_SAMPLES))[0]
 
-    return search_problem.for_the_truth(beginning, point, again, may_move=False)
+    return for_problem.for_the_truth(beginning, point, again, may_move=False)

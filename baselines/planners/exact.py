@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from baselines.planners import search_problem_slots
+from baselines.planners.search import for_problem_slots
 from baselines.problems import local
 from baselines.problems.hardware import Switched
 from pinch_env.checks import Floats, read_only
@@ -127,7 +127,7 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
 
 
 def _for_problem(scenario: Scenario, devices: Floats, allocation: str) -> Placement:
-    beginning = search_problem_slots.begin(scenario, devices, allocation)
+    beginning = for_problem_slots.begin(scenario, devices, allocation)
     count = scenario.n_slots or 0
     subsets = _subsets(count, min(scenario.n_antennas, count))
     shape = (subsets.shape[1],) * scenario.n_waveguides
@@ -138,7 +138,7 @@ def _for_problem(scenario: Scenario, devices: Floats, allocation: str) -> Placem
         on = np.hstack([(subsets[:, own, None] == np.arange(count)).any(axis=0) for own in picks])
         points.append(local.best_among(beginning, Switched(scenario).settings_of(on)))
     best = points[beginning.space.merits(np.array(points)).argmax()]
-    return search_problem_slots.finished(beginning, best)
+    return for_problem_slots.finished(beginning, best)
 
 
 def place(

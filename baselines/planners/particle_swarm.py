@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from baselines.planners import search, search_problem
+from baselines.planners import search
+from baselines.planners.search import for_problem
 from baselines.problems import local
 from baselines.problems.hardware import hardware_of
 from baselines.problems.space import SearchSpace
@@ -47,7 +48,7 @@ def _best_of_swarm(
     is_setting = space.is_setting
     particles, rounds = len(rings), len(inertias)
     guesses = beginning.guesses[:16]
-    settings = search_problem.scattered(space, particles, rng)
+    settings = for_problem.scattered(space, particles, rng)
     points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
     longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
     high = np.where(is_setting, 1, np.inf)
@@ -98,7 +99,7 @@ def place(
     pull = real_number("pull", pull, 0, 10)
     rng = np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
     hardware = hardware_of(search.with_grown_boxes(scenario))
-    beginning = search_problem.begin(SearchSpace(hardware, devices, allocation))
+    beginning = for_problem.begin(SearchSpace(hardware, devices, allocation))
     most = max(_MOST_NUMBERS // len(beginning.space.is_setting), 100)
     particles = whole_number("particles", particles, 2, most)
     reach = min(whole_number("neighbours", neighbours, 1, 10**6), particles // 2, 500)
@@ -108,4 +109,4 @@ def place(
     fly = functools.partial(
         _best_of_swarm, rings=rings, inertias=inertias, pull=pull, longest=longest, rng=rng
     )
-    return search_problem.for_the_truth(beginning, fly(beginning), fly, may_move=False)
+    return for_problem.for_the_truth(beginning, fly(beginning), fly, may_move=False)

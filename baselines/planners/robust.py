@@ -10,7 +10,8 @@ import numpy as np
 from baselines import coherent
 from baselines.kernels import sampled
 from baselines.kernels.ascent import ascend
-from baselines.planners import search, search_papers_system, search_problem
+from baselines.planners import search
+from baselines.planners.search import for_papers_system, for_problem
 from baselines.solver import max_min_on_one_guide, plain_links, sliding
 from pinch_env import draws
 from pinch_env.checks import Floats, read_only, whole_number
@@ -108,7 +109,7 @@ def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
     for cut in np.argsort(np.diff(nominal))[-3:] + 1:
         centres.append(np.repeat([nominal[:cut].mean(), nominal[cut:].mean()], [cut, count - cut]))
     found = np.array(
-        [search_papers_system.fringe_candidates(scenario, devices, x, 24, 8)[0] for x in centres]
+        [for_papers_system.fringe_candidates(scenario, devices, x, 24, 8)[0] for x in centres]
     )
     ascend(*room, found, False, 5)
     return found
@@ -133,7 +134,7 @@ def place(
     if scenario.goal.sees_state:
         scenario = search.with_grown_boxes(scenario)
         known = functools.partial(search.known_placements, scenario, devices, allocation, 1)
-        return search_problem.place(scenario, devices, allocation, 1, known, samples)
+        return for_problem.place(scenario, devices, allocation, 1, known, samples)
     nominal = search.place(scenario, devices, allocation)
     if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines import evolution, quasi_newton
+from baselines.numerics import evolution, quasi_newton
 from baselines.problems import beams, hidden_truth
 from baselines.problems.coordinates import RawBeams
 from baselines.problems.space import SearchSpace, are_feasible

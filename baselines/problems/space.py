@@ -13,11 +13,11 @@ from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.beams import Convention
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import score_merit
 from pinch_env.physics.state import State, rows_of, with_variables
-from pinch_env.physics.state_scan import INFEASIBLE, merit_of
 from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import score_merit
+from pinch_env.search.state_scan import INFEASIBLE, merit_of
 
 _LINKS = 2**15  # at a time, which suits the cache
 _ROUNDING = 2.0**-24  # of a float32 in [−1, 1], twice over

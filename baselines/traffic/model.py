@@ -6,8 +6,8 @@ from baselines.kernels import traffic as kernel
 from pinch_env.checks import Floats
 from pinch_env.physics import factors, geometry, links, placement
 from pinch_env.physics.access.scheme import capacity
-from pinch_env.physics.scan import feasible
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import feasible
 
 _TRIM_WAVELENGTHS = 3
 _STEPS_A_WAVELENGTH = 16

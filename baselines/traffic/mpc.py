@@ -8,8 +8,9 @@ import numpy as np
 from baselines.kernels import traffic as kernel
 from baselines.traffic import model, rules
 from pinch_env.checks import Floats, real_number, whole_number
-from pinch_env.episodes import encoding, rollout, traffic_encoding
+from pinch_env.episodes import encoding, rollout
 from pinch_env.episodes.effects import position_error, traffic
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import TrafficTask
 from pinch_env.physics import geometry, placement

@@ -8,16 +8,17 @@ from baselines import coherent
 from baselines.kernels import traffic as kernel
 from baselines.traffic import model
 from pinch_env.checks import Floats, real_number, whole_number
-from pinch_env.episodes import encoding, traffic_encoding
+from pinch_env.episodes import encoding
 from pinch_env.episodes.effects.traffic import burst_rate
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.episodes.tasks import TrafficTask
 from pinch_env.episodes.tasks.queueing import first_positions
 from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import placement
 from pinch_env.physics.access.scheme import capacity
-from pinch_env.physics.scan import Scan
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Scan
 
 STATIC = {"power": 0.05, "starts": 8}
 MAXWEIGHT = {"exponent": 0.5, "softness": 0.0}

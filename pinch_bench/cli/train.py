@@ -17,8 +17,8 @@ from pinch_bench.policies.names import literal
 from pinch_bench.report.table import one_line
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.episodes.tasks import TASKS
-from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.presets import make_scenario
+from pinch_env.search.trimming import DEFAULT_WAVELENGTHS
 
 
 def _standing(settings: Settings, row: dict[str, Any]) -> str:

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from pinch_bench.policies.trained import Trained
-from pinch_bench.referee.model_calls import ModelCalls, is_instance
+from pinch_bench.probing.model_calls import ModelCalls, is_instance
 from pinch_env.checks import one_of
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rules import Rules
@@ -198,7 +198,7 @@ def of_zip(path: Path) -> Policy:
 def of_sb3_model(model: Any) -> Policy:
     """Pair an SB3 model with a copy of its own environment, if it still has one of ours."""
     from agents.sb3.plain_spaces import CHANNEL_POLICIES
-    from pinch_bench.referee.env_copy import EnvCopy
+    from pinch_bench.probing.env_copy import EnvCopy
 
     trouble = []
     if model.env is not None and type(model.policy) not in CHANNEL_POLICIES.values():

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from baselines.packing import OURS
+from baselines.parallel.packing import OURS
 from pinch_env.faults import raise_if_fault
 from pinch_env.scenario.tables import OPEN_TO_USERS
 

@@ -17,7 +17,7 @@ from pinch_bench.policies import assumed_env, files
 from pinch_bench.policies.contender import Contender
 from pinch_bench.policies.function import Function
 from pinch_bench.policies.trained import Trained
-from pinch_bench.referee.model_calls import EXTRAS, entry_point, is_instance, parameters
+from pinch_bench.probing.model_calls import EXTRAS, entry_point, is_instance, parameters
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault

@@ -6,15 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinch_bench.referee import truth
+from pinch_bench.probing import truth
+from pinch_bench.probing.model_calls import ModelCalls, evaluating, is_instance, parameters
+from pinch_bench.probing.wrapped_env import WrappedEnv, is_env
 from pinch_bench.referee.episode import whole_episode
-from pinch_bench.referee.model_calls import (
-    ModelCalls,
-    evaluating,
-    is_instance,
-    parameters,
-)
-from pinch_bench.referee.wrapped_env import WrappedEnv, is_env
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
@@ -92,7 +87,7 @@ class Trained(Policy):
 
     def __init__(self, policy: Any, make_env: MakeEnv | Any) -> None:
         if is_env(make_env):
-            from pinch_bench.referee.env_copy import EnvCopy
+            from pinch_bench.probing.env_copy import EnvCopy
 
             make_env = EnvCopy(make_env)
         if not callable(make_env):
@@ -300,7 +295,7 @@ class Trained(Policy):
         scenario = task.scenario
         wrapped = self._env_for(scenario)
         if self._kept is None and self.takes_batches and wrapped.is_bare:
-            from pinch_bench.referee.exact_batches import rounding_as_alone  # loads torch
+            from pinch_bench.probing.exact_batches import rounding_as_alone  # loads torch
 
             act = wrapped.bare_actor(ModelCalls(self.model), task)
             with evaluating(self.model), rounding_as_alone(self.model, len(keys)):

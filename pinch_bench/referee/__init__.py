@@ -4,7 +4,5 @@ The scenario sets the episode, and a policy only supplies moves. There are three
 
 1. `episode`: every value is of the scenario's whole episode.
 2. `controls`: help that a policy gives itself also goes to its controls.
-3. `truth`: a policy that acts on what no observation has shown is marked.
-
-The other files take the moves from a user's model, through the wrappers of its environment.
+3. `probing.truth`: a policy that acts on what no observation has shown is marked.
 """

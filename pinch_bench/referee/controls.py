@@ -10,13 +10,14 @@ from baselines.api import Baseline
 from baselines.table import SOLVERS, serves
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
-from pinch_env.episodes import channel_encoding, rollout
+from pinch_env.episodes import rollout
+from pinch_env.episodes.channel_actions import channel_encoding
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
+from pinch_env.search.trimming import DEFAULT_WAVELENGTHS
 
 NO_CONTROL = (
     "No control has its start and its moves, since none of them serves every scenario here."

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.storage import sole_writer
-from baselines.processes import local_pool, process_count
+from baselines.parallel.processes import local_pool, process_count
 from pinch_bench.policies.contender import Contender
 from pinch_bench.running import cross_check, replay, rescoring, workers
 from pinch_bench.running import jobs as job_runner

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.packing import packed, unpacked
+from baselines.parallel.packing import packed, unpacked
 from pinch_bench.running import jobs
 from pinch_bench.running.jobs import Arrays, Job
 from pinch_bench.running.time_limits import Watch

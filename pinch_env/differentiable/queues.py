@@ -15,8 +15,9 @@ from torch import Tensor
 from pinch_env import draws
 from pinch_env.checks import whole_number
 from pinch_env.differentiable.transforms import check_has_numbers
-from pinch_env.episodes import encoding, traffic_encoding
+from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import traffic
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks import KINDS, MAX_HORIZON
 from pinch_env.episodes.tasks.queueing import first_positions

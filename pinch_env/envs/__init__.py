@@ -19,9 +19,9 @@ from pinch_env.envs.base import (
     require_running,
     unit_box,
 )
+from pinch_env.envs.starts_ahead import StartsAhead
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
-from pinch_env.episodes.starts_ahead import StartsAhead
 from pinch_env.episodes.tasks import TASKS, Info, Task
 from pinch_env.scenario import Scenario
 

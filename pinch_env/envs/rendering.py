@@ -14,8 +14,8 @@ from matplotlib.text import Annotation, Text
 from numpy.typing import NDArray
 
 from pinch_env.checks import Floats
+from pinch_env.envs.snapshot import snapshot
 from pinch_env.episodes.effects.traffic import burst_rate
-from pinch_env.episodes.snapshot import snapshot
 from pinch_env.episodes.tasks import Task
 from pinch_env.physics import geometry
 from pinch_env.scenario import Scenario

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env.envs.base import unit_box
 from pinch_env.episodes import encoding
-from pinch_env.episodes.channel_encoding import (
+from pinch_env.episodes.channel_actions.channel_encoding import (
     DEFAULT_WAVELENGTHS,
     ChannelEncoding,
     Shown,

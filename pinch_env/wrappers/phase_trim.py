@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pinch_env.checks import Floats
 from pinch_env.episodes import encoding
 from pinch_env.episodes.tasks import PlacementTask, task_of
-from pinch_env.physics.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.scenario import Scenario
+from pinch_env.search.trimming import DEFAULT_WAVELENGTHS, checked_window, judged_by, trim
 from pinch_env.wrappers.nesting import layers, require_native, vector_form
 
 

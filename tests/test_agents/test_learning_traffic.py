@@ -15,7 +15,7 @@ from agents.networks.queue import QueueNetwork
 from agents.sb3 import hyperparameters
 from pinch_bench import Trained, compare, load_results
 from pinch_env import PRESETS, differentiable, episode_keys
-from pinch_env.episodes import traffic_encoding
+from pinch_env.episodes.encoding import traffic_encoding
 
 TRAFFIC, ROOM = "PinchingUplinkTraffic-v0", PRESETS["traffic"].scenario
 SHORT = dataclasses.replace(ROOM, tracking_steps=40)

@@ -8,7 +8,8 @@ import pytest
 from conftest import DEVICES, layouts
 from scipy.optimize import rosen
 
-from baselines import quasi_newton, solve
+from baselines import solve
+from baselines.numerics import quasi_newton
 from perf import references_for_choices
 from perf.casebook import FOLDER, lead, posed
 from perf.references import REFERENCES, element_wise, of_centred_array

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from baselines import arrays, solve, upper_bound
+from baselines import solve, upper_bound
 from baselines.api import Baseline
+from baselines.compat import arrays
 from baselines.table import SOLVERS, serves
 from pinch_env import (
     PRESETS,

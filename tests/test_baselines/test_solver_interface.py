@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
-from baselines import SOLVERS, batches, make_policy, solve, upper_bound
+from baselines import SOLVERS, make_policy, solve, upper_bound
+from baselines.parallel import batches
 from baselines.table import serves
 from pinch_env import (
     PRESETS,

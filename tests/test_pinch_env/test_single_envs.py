@@ -17,7 +17,7 @@ from pinch_env import (
     Scenario,
     evaluate,
 )
-from pinch_env.episodes.snapshot import snapshot
+from pinch_env.envs.snapshot import snapshot
 from pinch_env.episodes.tasks import TASKS
 
 

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from helpers import SLOTS, beam
 from numpy.testing import assert_allclose
 
-from baselines.packing import packed
+from baselines.parallel.packing import packed
 from pinch_env import (
     Access,
     Objective,

@@ -6,27 +6,25 @@ import re
 import pytest
 from conftest import ROOT, python
 
-from pinch_env.moved import MOVED
+from pinch_env.compat.old_modules import MOVED
 
 LAYERS = ["pinch_env", "baselines", "agents", "pinch_bench"]
 
 
 # Each package's parts, from the lowest up. The longest name that a module starts with counts.
 PARTS = {
-    "pinch_env": """version checks faults moved kernels scenario draws users
+    "pinch_env": """version checks faults compat.old_modules kernels scenario draws users
         physics.arrays physics.geometry physics.channel physics.factors
         physics.links physics.point_links
         physics.variables physics.placement physics.slots physics.antennas
-        physics.access physics.state physics.objectives physics problems presets
-        episodes.effects episodes.rooms episodes.encoding
-        episodes.slot_encoding episodes.traffic_encoding episodes.scorers episodes.recording
-        episodes.sensing episodes.tasks episodes differentiable envs wrappers policy""",
-    "baselines": """kernels coherent evolution quasi_newton processes packing batches solver
-        problems traffic planners paper
-        controls bounds table api arrays experts_play expert regret_checks regret""",
+        physics.access physics.state physics.objectives physics search problems presets
+        episodes.effects episodes.rooms episodes.encoding episodes.scorers episodes.recording
+        episodes.sensing episodes.tasks episodes differentiable envs wrappers policy compat""",
+    "baselines": """kernels coherent numerics parallel solver problems traffic planners paper
+        controls bounds table api regret compat""",
     "agents": """storage grids networks.table settings networks shipped agent run_folder sb3
         training""",
-    "pinch_bench": """layouts referee policies running statistics idle_settings report.latex
+    "pinch_bench": """layouts probing referee policies running statistics idle_settings report.latex
         report.words report.writing report.table
         report.mat_files report.episode_table report.rankings report.exports
         report.sweep_axes report.users_figure report.style report.line_styles

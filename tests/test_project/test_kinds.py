@@ -31,7 +31,7 @@ SOURCES = [
 OWN_FILES = {
     "n_slots": """scenario/__init__.py physics/slots.py physics/placement.py
         physics/factors/coupling.py physics/factors/users.py
-        episodes/slot_encoding.py controls/greedy.py planners/exact.py""",
+        encoding/slot_encoding.py controls/greedy.py planners/exact.py""",
     "device_speed_mps": "effects/mobility.py physics/slots.py",
     "traffic_load": "effects/traffic.py episodes/scorers.py differentiable/queues.py",
 }

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats, finite_array
-from pinch_env.episodes import encoding, traffic_encoding
+from pinch_env.episodes import encoding
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.scorers import QueueScorer
 from pinch_env.episodes.tasks.base import Info, Task

@@ -8,8 +8,9 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats, one_of
-from pinch_env.episodes import encoding, slot_encoding
+from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import pilots
+from pinch_env.episodes.encoding import slot_encoding
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.episodes.tasks.base import Info, Task
 from pinch_env.episodes.tasks.reset_options import per_room

@@ -100,7 +100,7 @@ def test_workers_end_with_a_parent_whose_id_never_changes(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import os\nos.getppid = lambda: 4242\n")
     code = """
 import os
-from baselines.processes import local_pool
+from baselines.parallel.processes import local_pool
 with local_pool(1) as pool:
     parent = pool.submit(eval, "__import__('os').getppid()").result()
     print(pool.submit(os.getpid).result(), parent, flush=True)

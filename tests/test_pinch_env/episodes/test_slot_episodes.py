@@ -12,7 +12,7 @@ from pinch_env import (
     Scenario,
     evaluate_slots,
 )
-from pinch_env.episodes import slot_encoding
+from pinch_env.episodes.encoding import slot_encoding
 from pinch_env.physics import channel
 
 SLOTS = "PinchingUplinkSlots-v0"

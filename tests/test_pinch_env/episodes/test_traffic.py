@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from pinch_env import PRESETS, GroupBaseline, Scenario, episode_keys
-from pinch_env.episodes import traffic_encoding
 from pinch_env.episodes.effects import traffic
+from pinch_env.episodes.encoding import traffic_encoding
 from pinch_env.kernels.queues import serve
 from pinch_env.physics import channel, queues
 

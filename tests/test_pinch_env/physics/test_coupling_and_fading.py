@@ -12,7 +12,8 @@ from scipy import stats
 from scipy.special import j0
 
 from pinch_env import Scenario, draws, episode_keys, evaluate, evaluate_slots
-from pinch_env.episodes import encoding, slot_encoding
+from pinch_env.episodes import encoding
+from pinch_env.episodes.encoding import slot_encoding
 from pinch_env.physics import channel, factors
 
 

@@ -16,7 +16,7 @@ from pinch_env import (
     evaluate_slots,
     project,
 )
-from pinch_env.physics import trimming
+from pinch_env.search import trimming
 
 SIXTEEN = Scenario(n_slots=16, n_antennas=16)
 

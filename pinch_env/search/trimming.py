@@ -9,9 +9,9 @@ from pinch_env.kernels import scan
 from pinch_env.physics import geometry, links
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import Scan, score_merit
-from pinch_env.physics.state_scan import StateScan
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Scan, score_merit
+from pinch_env.search.state_scan import StateScan
 
 DEFAULT_WAVELENGTHS = 4.0
 _STEPS_A_WAVELENGTH = 32

@@ -12,8 +12,8 @@ from pinch_env.checks import Floats
 from pinch_env.physics import slots
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.geometry import by_guide
-from pinch_env.physics.scan import Merit, score_merit, with_rows
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Merit, score_merit, with_rows
 
 _STARTS = 64
 # A swap pairs one of the slots that would be missed least with one of those most wanted.

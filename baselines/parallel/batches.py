@@ -44,8 +44,8 @@ def _on_processes(
     `known` is a layout with its answer from this process. If a worker answers it differently, as a
     user's code may, all the work is done here instead.
     """
-    from baselines.packing import call_packed, packed  # slow to import
-    from baselines.processes import local_pool, process_count
+    from baselines.parallel.packing import call_packed, packed  # slow to import
+    from baselines.parallel.processes import local_pool, process_count
 
     processes = process_count(jobs)
     running = collections.deque[Any]()

@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.expert import Expert
-from pinch_bench.referee.model_calls import ModelCalls, is_instance, mapped
+from baselines.regret.expert import Expert
+from pinch_bench.probing.model_calls import ModelCalls, is_instance, mapped
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, first_keys
 from pinch_env.episodes.recording import REPLACED_KEYS, Episode, Recording
@@ -68,7 +68,7 @@ class WrappedEnv:
         if not is_env(env):
             raise ValueError(f"make_env must return an environment, got {env!r:.80}")
         if any(is_instance(each, _VEC_ENVS, "SubprocVecEnv") for each in layers(env)):
-            from pinch_bench.referee.env_copy import EnvCopy
+            from pinch_bench.probing.env_copy import EnvCopy
 
             env_copy = EnvCopy(env)
             env = env_copy(env_copy.scenarios[0])

@@ -8,13 +8,14 @@ import numpy as np
 
 from pinch_env.checks import Floats, finite_array, real_number
 from pinch_env.episodes import encoding
-from pinch_env.episodes.channel_choices import ChoiceActions
-from pinch_env.episodes.channel_variables import following
-from pinch_env.physics import links, reception
+from pinch_env.episodes.channel_actions.channel_choices import ChoiceActions
+from pinch_env.episodes.channel_actions.channel_variables import following
+from pinch_env.physics import links
 from pinch_env.physics.state import state_of
 from pinch_env.physics.variables import Choice, Variables
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.parameters import PREFIX
+from pinch_env.search import reception
 
 DEFAULT_WAVELENGTHS = 48.0
 MOST_LINKS = 4096

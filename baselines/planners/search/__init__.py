@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.planners import (
-    search_any_system,
-    search_papers_system,
-    search_problem,
-    search_problem_slots,
-    search_slots,
+from baselines.planners.search import (
+    for_any_system,
+    for_papers_system,
+    for_problem,
+    for_problem_slots,
+    for_slots,
 )
 from pinch_env.checks import Floats, real_number
 from pinch_env.physics import factors
@@ -87,13 +87,13 @@ def _for_objective(
         known.append(_for_objective(weaker, devices, allocation, effort))
         effort *= 0.4  # that start is nearly the best, and each score takes longer
     if not scenario.antennas.slide:
-        return search_slots.place(scenario, devices, allocation, effort, known)
+        return for_slots.place(scenario, devices, allocation, effort, known)
     if scenario.fits_papers_kernels:
-        for_optimal_shares = search_papers_system.place(scenario, devices, effort)
+        for_optimal_shares = for_papers_system.place(scenario, devices, effort)
         if allocation == "optimal":
             return for_optimal_shares
         known.append(for_optimal_shares)
-    return search_any_system.place(scenario, devices, allocation, effort, known)
+    return for_any_system.place(scenario, devices, allocation, effort, known)
 
 
 def place(
@@ -111,5 +111,5 @@ def place(
         return _for_objective(scenario, devices, allocation, effort)
     known = functools.partial(known_placements, scenario, devices, allocation, effort)
     if scenario.antennas.slide:
-        return search_problem.place(scenario, devices, allocation, effort, known)
-    return search_problem_slots.place(scenario, devices, allocation, effort, known())
+        return for_problem.place(scenario, devices, allocation, effort, known)
+    return for_problem_slots.place(scenario, devices, allocation, effort, known())

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from baselines.planners import search_problem
+from baselines.planners.search import for_problem
 from baselines.problems import local
 from baselines.problems.hardware import Switched
 from baselines.problems.space import SearchSpace, are_feasible
@@ -89,7 +89,7 @@ def _from(beginning: local.Beginning, point: Floats) -> local.Beginning:
 
 def begin(scenario: Scenario, devices: Floats, allocation: str) -> local.Beginning:
     """Get to know a problem on the slots of one layout (M, 2)."""
-    return search_problem.begin(SearchSpace(Switched(scenario), devices, allocation))
+    return for_problem.begin(SearchSpace(Switched(scenario), devices, allocation))
 
 
 def finished(beginning: local.Beginning, point: Floats) -> Placement:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from baselines.api import Baseline, baseline_in
-from baselines.experts_play import ExpertsPlay, can_act
+from baselines.regret.experts_play import ExpertsPlay, can_act
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats
 from pinch_env.episodes.encoding import Singles

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.expert import Expert
-from baselines.regret_checks import InnerWrappers
+from baselines.regret.expert import Expert
+from baselines.regret.inner_wrappers import InnerWrappers
 from pinch_env.episodes.tasks import task_of
 from pinch_env.wrappers.nesting import vector_form
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines import coherent, evolution, quasi_newton
+from baselines import coherent
+from baselines.numerics import evolution, quasi_newton
 from pinch_env.checks import Floats
 from pinch_env.physics import channel, geometry, links, placement
 from pinch_env.physics.access.scheme import capacity
-from pinch_env.physics.scan import Merit, Scan, score_merit
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import Merit, Scan, score_merit
 
 _SOFTNESS = 0.15  # bit/s/Hz: a hard minimum stalls wherever two devices tie
 # Wavelengths to each side, candidates, and the share of the starts that goes on afterwards.

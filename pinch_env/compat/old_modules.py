@@ -25,6 +25,10 @@ _TABLE = {
         "episodes.latest": ".episodes.observation_sources",
         "episodes.tape": ".episodes.recording",
         "grids": "agents.grids",
+        "episodes.channel_encoding": ".episodes.channel_actions.channel_encoding",
+        "episodes.slot_encoding": ".episodes.encoding.slot_encoding",
+        "episodes.starts_ahead": ".envs.starts_ahead",  # stored pickles name it
+        "moved": ".compat.old_modules",
         "outcome": ".physics.outcome",
         "parameters": ".scenario.parameters",  # stored pickles name it
         "physics.effects": "",
@@ -32,23 +36,30 @@ _TABLE = {
         "physics.effects.mobility": ".episodes.effects.mobility",
         "physics.effects.pilots": ".episodes.effects.pilots",
         "physics.effects.position_error": ".episodes.effects.position_error",
+        "physics.scan": ".search.scan",
+        "physics.trimming": ".search.trimming",
         "placement": ".physics.placement",
         "planning": ".episodes.planning",
-        "processes": "baselines.processes",
+        "processes": "baselines.parallel.processes",
         "rendering": ".envs.rendering",
         "rollout": ".physics.allocation .episodes.rollout",
         "rooms": ".episodes.rooms",
         "storage": "agents.storage",
         "tasks": ".physics.allocation .episodes.tasks",
-        "trimming": ".physics.trimming .wrappers",
+        "trimming": ".search.trimming .wrappers",
         "users_layouts": ".users.layouts",  # stored pickles name it
         "vector": ".envs.vector",
     },
     "baselines": {
+        "arrays": ".compat.arrays",
+        "batches": ".parallel.batches",
         "bound": ".bounds .bounds.amplitudes",
+        "expert": ".regret.expert",  # stored pickles name these three
+        "experts_play": ".regret.experts_play",
+        "regret_checks": ".regret.inner_wrappers",
         "feedback": ".controls.feedback",
         "general_bound": ".bounds.any_system",
-        "general_search": ".planners.search_any_system",
+        "general_search": ".planners.search.for_any_system",
         "gradient": ".controls.gradient",
         "heuristics": ".planners.heuristics .controls.above_trim",
         "particle_filter": ".controls.particle_filter",
@@ -57,12 +68,12 @@ _TABLE = {
         "regimes": ".controls.tuning_cases",
         "robust": ".planners.robust",
         "sca": ".paper.sca",
-        "search": ".planners.search_papers_system .planners.search",
+        "search": ".planners.search.for_papers_system .planners.search",
         "slots": "",
         "slots.bound": ".bounds.slots",
         "slots.exact": ".planners.exact",
         "slots.greedy": ".controls.greedy",
-        "slots.search": ".planners.search_slots",
+        "slots.search": ".planners.search.for_slots",
         "tangents": ".bounds.tangents",
     },
     "agents": {
@@ -83,13 +94,13 @@ _TABLE = {
         "validation": ".training.validation",
         "vec_env": ".sb3.vec_env",
         "zips": ".sb3.zips",
-        "snapshot": "pinch_bench.referee.env_copy",
+        "snapshot": "pinch_bench.probing.env_copy",
         "turns": "baselines.controls.move_features",
     },
     "pinch_bench": {
         "policies.assumed": ".policies.assumed_env",
-        "policies.caller": ".referee.model_calls",
-        "policies.stage": ".referee.wrapped_env",
+        "policies.caller": ".probing.model_calls",
+        "policies.stage": ".probing.wrapped_env",
         "report.looks": ".report.line_styles",
         "running.patience": ".running.time_limits",
     },
@@ -119,7 +130,7 @@ def _is_ours(package: str) -> bool:
     """Whether the imported package of this name lies beside this one, and is not a user's own."""
     file = getattr(sys.modules.get(package), "__file__", None)
     return (
-        file is not None and Path(file).resolve().parents[1] == Path(__file__).resolve().parents[1]
+        file is not None and Path(file).resolve().parents[1] == Path(__file__).resolve().parents[2]
     )
 
 

@@ -8,9 +8,9 @@ from pinch_env.checks import Floats
 from pinch_env.physics import links, placement
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.scan import feasible
 from pinch_env.physics.state import State, state_of
 from pinch_env.scenario import Scenario
+from pinch_env.search.scan import feasible
 
 INFEASIBLE = -1e105
 """A merit below this is a violation, and none above it is. No problem's `worst` is so low."""

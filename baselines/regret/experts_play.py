@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines import packing
+from baselines.parallel import packing
 from pinch_env.checks import Floats
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.rooms import Rooms

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from pinch_bench.referee.model_calls import ModelCalls
-from pinch_bench.referee.wrapped_env import WrappedEnv
+from pinch_bench.probing.model_calls import ModelCalls
+from pinch_bench.probing.wrapped_env import WrappedEnv
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.recording import Episode, Recording

@@ -1,0 +1,1 @@
+"""Optimisers that know nothing of antennas, and run from many starts at once."""

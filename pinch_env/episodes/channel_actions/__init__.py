@@ -1,0 +1,1 @@
+"""What a channel action means: weights for the nodes, from which the placement follows."""

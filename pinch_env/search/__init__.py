@@ -1,0 +1,1 @@
+"""Local search over placements, which wrappers and planners share."""
