@@ -28,7 +28,7 @@ from pinch_env.physics.placement import Placement, pushed
 from pinch_env.physics.variables import Variables
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
-from pinch_env.search.scan import ties_stall
+from pinch_env.search.merits import ties_stall
 from pinch_env.wrappers import trim_window
 
 

@@ -17,7 +17,7 @@ from pinch_env.physics.channel import Complexes
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.guides import Guides
 from pinch_env.scenario.tables import ACCESS
-from pinch_env.search.scan import Merit
+from pinch_env.search.merits import Merit
 
 _MOST_POINTS = 8192
 

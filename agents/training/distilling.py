@@ -15,7 +15,9 @@ from baselines.coherent import merit_of_sizes
 from baselines.controls.move_features import AntennaMoves
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.search.scan import Scan, score_merit
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import Move
+from pinch_env.search.merits import score_merit
 from pinch_env.wrappers import Estimator
 
 _EPISODES = 16  # of one scenario at a time
@@ -29,18 +31,12 @@ def _judged(antennas: AntennaMoves, antenna: int, settings: Settings) -> Floats:
     devices, x, terms = antennas.known
     values = settings.hyperparameters
     merit = score_merit(scenario, settings.allocation, values["softness"])
-    move = range(antenna, antenna + 1), (x[:, antenna, None] + antennas.offsets)[..., None]
-    scores = Scan(scenario, devices, x, merit, terms).merits(*move)[0]
+    move = Move.of(antenna, x[:, antenna, None] + antennas.offsets)
+    scores = ChannelEvaluator(scenario, devices, x, merit, terms).rate_all(move)
     if values["lookahead"]:
-        aligned = Scan(
-            scenario,
-            devices,
-            positions=x,
-            merit=merit_of_sizes(scenario, merit),
-            terms=terms,
-            coherent=True,
-        )
-        scores += values["lookahead"] * aligned.merits(*move)[0]
+        merit = merit_of_sizes(scenario, merit)
+        aligned = ChannelEvaluator(scenario, devices, x, merit, terms, coherent=True)
+        scores += values["lookahead"] * aligned.rate_all(move)
     return scores
 
 

@@ -1,14 +1,19 @@
 """`explorer`: try new places under fading, remember their links, and end on the best of them."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
-from pinch_env.physics import channel, links, placement
+from pinch_env.physics import links, placement
 from pinch_env.physics.factors.fading import direct_share
-from pinch_env.search.scan import score_merit, with_rows
+from pinch_env.search.candidates import in_order
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
+from pinch_env.search.merits import score_merit
 
 TUNED = {"wavelengths": 128.0, "share": 0.67, "apart": 0.25}
 _STEPS_A_WAVELENGTH = 12
@@ -46,35 +51,21 @@ class Explorer:
         self._places: list[Floats] = []
         self._terms: list[np.ndarray] = []
 
-    def _move(
-        self,
-        x: Floats,
-        terms: np.ndarray,
-        n: int,
-        places: Floats,
-        table: np.ndarray,
-        allowed: np.ndarray | bool = True,
-    ) -> None:
-        """Move antenna n to the best of `places` (B, C), without passing another.
-
-        `table` (B, M, C) has its links at those places. `x` and `terms` are changed in place.
-        """
+    def _moved(
+        self, devices: Floats, start: tuple[Floats, np.ndarray], moves: Iterable[Move]
+    ) -> tuple[Floats, np.ndarray]:
+        """Return positions and their links, once each move has taken its best place in any case."""
         scenario = self._scenario
-        rows = np.arange(len(x))
-        guide, rank = divmod(n, scenario.n_antennas)
-        first, last = scenario.guide_lines.span(guide)
+        evaluator = ChannelEvaluator(scenario, devices, start[0], self._merit, start[1])
         gap = scenario.spacing * (1 + 1e-3)
-        low = x[:, n - 1, None] + gap if rank else first
-        high = x[:, n + 1, None] - gap if rank + 1 < scenario.n_antennas else last
-        allowed = allowed & (low <= places) & (places <= high)
-        matrix = channel.matrix(scenario, terms)
-        root = np.sqrt(scenario.gain_scale)[:, None]
-        trials = matrix[:, guide, :, None] + root * (table - terms[..., n, None])
-        merits = with_rows(matrix, guide, trials.swapaxes(1, 2), self._merit)
-        best = np.where(allowed, merits, -np.inf).argmax(axis=1)
-        (b,) = np.nonzero(allowed[rows, best])
-        x[b, n] = places[b, best[b]]
-        terms[b, :, n] = table[b, :, best[b]]
+
+        def keeping_order(x: Floats) -> Iterator[Move]:
+            for move in moves:
+                evaluator.merits[:] = -np.inf
+                is_between = in_order(scenario, x, move.columns[0], move.values[..., 0], gap)
+                yield move._replace(allowed=move.allowed & is_between)
+
+        return coordinate_ascent(evaluator, keeping_order), evaluator.terms
 
     def __call__(self, observations: encoding.Singles) -> encoding.Singles:
         """Remember this step's links, improve the best placement, and send new explorers out."""
@@ -95,11 +86,10 @@ class Explorer:
         self._terms.append(terms)
         places = np.stack(self._places, axis=-1)
         tables = np.stack(self._terms, axis=-1)
-        for n in [*range(scenario.n_positions)] * _SWEEPS:
-            self._move(*self._best, n, places[:, n], tables[:, :, n])
-        goals = self._best[0].copy()
-        self._expected = self._best[1].copy()
+        seen = [Move.of(n, places[:, n], True, tables[:, :, n]) for n in range(places.shape[1])]
+        self._best = self._moved(devices, self._best, seen * _SWEEPS)
         self._stood = np.ones(scenario.n_positions, bool)
+        exploring = []
         if len(self._places) < self._task.horizon:
             direct = np.stack([links.terms(scenario, devices, x) for x in self._places], axis=-1)
             phase = encoding.unit((tables * direct.conj()).sum(axis=(2, 3)))[..., None]
@@ -108,14 +98,8 @@ class Explorer:
                 new = self._places[0][:, n, None] + self._offsets
                 table = links.guide_terms(scenario, n // scenario.n_antennas, devices, new)
                 is_new = np.abs(new[..., None] - places[:, n, None]).min(axis=-1) >= self._apart
-                self._move(
-                    goals,
-                    self._expected,
-                    n,
-                    places=new,
-                    table=direct_share(scenario) * phase * table,
-                    allowed=is_new,
-                )
+                exploring.append(Move.of(n, new, is_new, direct_share(scenario) * phase * table))
                 self._stood[n] = False
+        goals, self._expected = self._moved(devices, self._best, exploring)
         moves = placement.pushed(scenario, goals) - positions
         return encoding.encode_moves(moves / scenario.wavelength)

@@ -9,7 +9,9 @@ from pinch_env.episodes.effects import position_error
 from pinch_env.episodes.tasks import ControlTask
 from pinch_env.physics import channel, geometry, links, placement
 from pinch_env.search import trimming
-from pinch_env.search.scan import score_merit, with_rows
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
+from pinch_env.search.merits import score_merit
 
 TUNED = {"sweep": 0.5, "margin": 0.0, "wavelengths": 4.0, "trims": 2, "shrink": 0.25}
 _SWEEPS = 3
@@ -64,35 +66,31 @@ class Mapper:
         shares = np.where((start > firsts + widths / 2)[:, None], 1 - shares, shares)
         return firsts[:, None] + widths[:, None] * shares
 
-    def _best_places(self, positions: Floats, reach: float) -> Floats:
+    def _best_places(self, devices: Floats, positions: Floats, reach: float) -> Floats:
         """Choose the placement with the best coherent score, among places seen within `reach`."""
         scenario = self._scenario
-        count = self._scenario.n_antennas
-        # Each guide's places (B, K, C), and their amplitudes (B, K, C, M) as they were found.
-        places = np.concatenate([geometry.by_guide(scenario, x) for x in self._places], axis=-1)
-        sizes = np.concatenate([geometry.by_guide(scenario, x) for x in self._sizes], axis=-1)
-        sizes = np.moveaxis(sizes, 1, -1) * np.sqrt(scenario.gain_scale)
-        rows = np.arange(len(places))
-        last = places.shape[-1] - count + np.arange(count)
-        near = (
-            np.abs(places[:, :, None] - geometry.by_guide(scenario, positions)[..., None]) <= reach
+        count = scenario.n_antennas
+        guides = np.arange(scenario.n_positions) // count
+        # Each antenna's places (B, K·N, C), and their amplitudes (B, M, K·N, C) as they were found.
+        places, sizes = (
+            np.concatenate([geometry.by_guide(scenario, x) for x in each], -1)[..., guides, :]
+            for each in (self._places, self._sizes)
         )
+        near = np.abs(places - positions[..., None]) <= reach
+        moves = [Move.of(n, places[:, n], near[:, n], sizes[:, :, n]) for n in range(len(guides))]
         merit = coherent.merit_of_sizes(scenario, self._merit)
         best = positions.copy()
-        values = np.full(len(rows), -np.inf)
+        values = np.full(len(best), -np.inf)
         for start, chance in enumerate(coherent.scatter(_STARTS, near[0].size)):
-            picks = (near * chance.reshape(near.shape[1:])).argmax(axis=-1)
-            picks = picks if start else np.zeros_like(picks) + last
-            for _, k, n in np.ndindex(_SWEEPS, scenario.n_waveguides, count):
-                own = np.take_along_axis(sizes, picks[..., None], axis=2)
-                matrix = own.sum(axis=2)
-                trials = (matrix[:, k] - own[:, k, n])[:, None] + sizes[:, k]
-                found = np.where(near[:, k, n], with_rows(matrix + 0j, k, trials, merit), -np.inf)
-                picks[:, k, n] = found.argmax(axis=1)
-            better = found.max(axis=1) > values
-            chosen = np.take_along_axis(places, picks, axis=2).reshape(positions.shape)
-            best[better] = chosen[better]
-            values[better] = found.max(axis=1)[better]
+            picks = (near * chance.reshape(near.shape[1:])).argmax(axis=-1, keepdims=True)
+            if not start:  # where they are now
+                picks[..., 0] = places.shape[-1] - count + np.arange(len(guides)) % count
+            x = np.take_along_axis(places, picks, -1)[..., 0]
+            terms = np.take_along_axis(sizes, picks[:, None], -1)[..., 0] + 0j
+            evaluator = ChannelEvaluator(scenario, devices, x, merit, terms, spacing=0)
+            x = coordinate_ascent(evaluator, lambda x: moves, _SWEEPS)
+            better = evaluator.merits > values
+            best[better], values[better] = x[better], evaluator.merits[better]
         return placement.project(scenario, best)
 
     def _trimmed(
@@ -140,7 +138,7 @@ class Mapper:
         spare = task.horizon - done - self._trims
         goals = positions.copy()
         if spare > 0:
-            goals = self._best_places(positions, task.reach * spare)
+            goals = self._best_places(devices, positions, task.reach * spare)
         there = np.abs(goals - positions).max(axis=1) <= self._window * scenario.wavelength
         known = (
             terms if position_error.deviation(scenario) else computed

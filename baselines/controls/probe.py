@@ -9,7 +9,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.sensing.power import PowerSensing
 from pinch_env.episodes.tasks import ControlTask
-from pinch_env.search.scan import score_merit
+from pinch_env.search.merits import score_merit
 
 TUNED = {"wavelengths": 16.0, "shrink": 0.5}
 

@@ -5,8 +5,10 @@ walk and when they will send. No policy knows that much, so it shows at most how
 to gain.
 """
 
-import copy
+import functools
+import itertools
 import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,126 +21,65 @@ from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.tasks import Task
-from pinch_env.physics import channel, factors, geometry, placement, slots
+from pinch_env.physics import factors, placement, slots
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import Merit, feasible, score_merit, with_antennas, with_rows
+from pinch_env.search.candidates import nearby, on_grids
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
+from pinch_env.search.merits import score_merit
 
 _EFFORT = 12  # of `search`
 _MOST_CANDIDATES = 2**16  # on a guide
 
 
-class _Placements:
-    """B placements in their true rooms, which can rate the moves of one antenna.
+def _in_truth(
+    rooms: Rooms, row: int, devices: Floats, allocation: str, x: Floats, aligned: bool
+) -> ChannelEvaluator:
+    """Return placements `x` in one episode's true room, at one layout or at one for each.
 
-    Antennas may pass each other here. With `aligned`, all phases count as aligned.
+    With `aligned`, all phases count as aligned, and antennas may share a place.
     """
-
-    def __init__(self, rooms: Rooms, positions: Floats, merit: Merit, aligned: bool) -> None:
-        self.rooms = rooms
-        self.positions = positions.copy()
-        self._aligned = aligned
-        scenario = rooms.scenario
-        self._merit = coherent.merit_of_sizes(scenario, merit) if aligned else merit
-
-    def _terms(self, positions: Floats) -> channel.Complexes:
-        terms = self.rooms.terms(positions)
-        return np.abs(terms) + 0j if self._aligned else terms
-
-    def values(self) -> Floats:
-        return self._merit(channel.matrix(self.rooms.scenario, self._terms(self.positions)))
-
-    def table(self, guide: int, places: Floats) -> channel.Complexes:
-        """The terms (B, M, C) of an antenna at `places` (B, C)."""
-        scenario = self.rooms.scenario
-        terms = self._terms(np.tile(places, scenario.n_waveguides))
-        return geometry.by_guide(scenario, terms)[:, :, guide]
-
-    def _whole_merits(self, antennas: range, places: Floats) -> Floats:
-        """Compute `merits` from whole placements, where a factor ties one antenna to the others."""
-        rooms = self.rooms
-        scenario = self.rooms.scenario
-
-        def merit(terms: channel.Complexes, room: slice) -> Floats:
-            return self._merit(channel.matrix(scenario, np.abs(terms) if self._aligned else terms))
-
-        allowed = feasible(scenario, self.positions, antennas, places)
-        places = np.where(allowed[..., None], places, self.positions[:, None, antennas])
-        moved = rooms.later, self.positions, antennas, places
-        return np.where(allowed, with_antennas(scenario, *moved, merit, rooms.keys), -np.inf)
-
-    def merits(self, antenna: int, places: Floats, table: np.ndarray | None = None) -> Floats:
-        """Rate one antenna at `places` (B, C). Off its guide or too near another, that is −∞."""
-        if not all(each.is_local for each in self.rooms.scenario.factors):
-            return self._whole_merits(range(antenna, antenna + 1), places[..., None])
-        scenario = self.rooms.scenario
-        terms = self._terms(self.positions)
-        guide, own = divmod(antenna, scenario.n_antennas)
-        terms[..., antenna] = 0
-        matrix = channel.matrix(scenario, terms)
-        table = self.table(guide, places) if table is None else table
-        rows = matrix[:, guide, :, None] + np.sqrt(scenario.gain_scale)[:, None] * table
-        first, last = scenario.guide_lines.span(guide)
-        allowed = (places >= first) & (places <= last)
-        others = np.delete(geometry.by_guide(scenario, self.positions)[:, guide], own, axis=1)
-        if not self._aligned:
-            for other in others.T:
-                allowed &= np.abs(places - other[:, None]) >= scenario.spacing
-        return np.where(
-            allowed, with_rows(matrix, guide, rows.swapaxes(1, 2), self._merit), -np.inf
-        )
+    scenario = rooms.scenario
+    merit = score_merit(scenario, allocation)
+    merit = coherent.merit_of_sizes(scenario, merit) if aligned else merit
+    keys = np.repeat(rooms.keys[row], len(x))
+    may_meet = aligned and all(each.is_local for each in scenario.factors)
+    spacing = 0 if may_meet else None
+    return ChannelEvaluator(scenario, devices, x, merit, None, aligned, keys, spacing)
 
 
-def _still_rooms(rooms: Rooms, row: int, devices: Floats) -> Rooms:
-    """One episode's room, with its devices standing at each of these layouts."""
-    scenario = mobility.standing_still(rooms.scenario)
-    return Rooms(scenario, np.repeat(rooms.keys[row], len(devices)), devices)
+InTruth = Callable[[Floats, bool], ChannelEvaluator]  # `_in_truth`, for one episode
 
 
-def _scan_whole_guides(state: _Placements, step: float, sweeps: int) -> None:
-    """Move each antenna in turn to the best place on its whole guide. All rooms are one."""
-    scenario = state.rooms.scenario
-    count = len(state.positions)
-    points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
+def _on_whole_guides(in_truth: InTruth, x: Floats, aligned: bool, step: float) -> ChannelEvaluator:
+    """Move each antenna to the best place on its whole guide, on a grid of about this `step`."""
+    evaluator, one = in_truth(x, aligned), in_truth(x[:1], aligned)
+    scenario = evaluator.scenario
     guides = scenario.guide_lines
+    points = min(int(scenario.guide_length / step) + 2, _MOST_CANDIDATES)
     grids = guides.starts[:, None] + np.linspace(0, guides.lengths, points, axis=-1)
-    one = copy.copy(state)
-    one.rooms = _still_rooms(state.rooms, 0, state.rooms.devices[:1])
-    is_local = all(each.is_local for each in scenario.factors)
-    tables = [one.table(k, grid[None]) if is_local else None for k, grid in enumerate(grids)]
-    for antenna in [*range(scenario.n_positions)] * sweeps:
-        guide = antenna // scenario.n_antennas
-        places = np.tile(grids[guide], (count, 1))
-        merits = state.merits(antenna, places, tables[guide])
-        gains = merits.max(axis=1) > state.values()
-        state.positions[gains, antenna] = places[0, merits.argmax(axis=1)][gains]
+    shared = grids if one.is_local else ()  # all starts are in one room
+    terms = [one.terms_at(k * scenario.n_antennas, grid[None]) for k, grid in enumerate(shared)]
+    coordinate_ascent(evaluator, on_grids(scenario, grids, terms), sweeps=3)
+    return evaluator
 
 
 def _with_hidden_factors(rooms: Rooms, row: int, allocation: str, effort: float) -> Floats:
     """Plan one episode with its true shadows or fades: for path loss, then on finer grids."""
     scenario = rooms.scenario
     devices = rooms.devices[row]
-    merit = score_merit(scenario, allocation)
+    in_truth = functools.partial(_in_truth, rooms, row, devices, allocation)
     starts = math.ceil(32 * effort)
-
-    def state_of(positions: Floats, aligned: bool) -> _Placements:
-        layouts = np.tile(devices, (len(positions), 1, 1))
-        return _Placements(_still_rooms(rooms, row, layouts), positions, merit, aligned)
-
-    rough = state_of(
-        placement.spread(scenario, coherent.scatter(starts, scenario.n_positions)), True
-    )
-    _scan_whole_guides(rough, min(scenario.clearance / 16, scenario.shadow_width_m / 8), 3)
-    best = rough.positions[np.argsort(-rough.values(), kind="stable")[: math.ceil(starts / 8)]]
+    x = placement.spread(scenario, coherent.scatter(starts, scenario.n_positions))
+    step = min(scenario.clearance / 16, scenario.shadow_width_m / 8)
+    rough = _on_whole_guides(in_truth, x, True, step)
+    best = rough.points[np.argsort(-rough.merits, kind="stable")[: math.ceil(starts / 8)]]
     best = best + (coherent.scatter(*best.shape) - 0.5) * 8 * scenario.wavelength
-    plain = search.place(scenario, devices, allocation)
-    state = state_of(placement.project(scenario, np.vstack([plain, best])), False)
-    _scan_whole_guides(state, scenario.wavelength / 10, 3)
-    for antenna in [*range(scenario.n_positions)] * 3:
-        places = state.positions[:, antenna, None] + np.arange(-12, 13) * scenario.wavelength / 128
-        picks = state.merits(antenna, places).argmax(axis=1)
-        state.positions[:, antenna] = places[np.arange(len(picks)), picks]
-    return placement.project(scenario, state.positions[state.values().argmax()])
+    x = placement.project(scenario, np.vstack([search.place(scenario, devices, allocation), best]))
+    fine = _on_whole_guides(in_truth, x, False, scenario.wavelength / 10)
+    x = coordinate_ascent(fine, nearby(np.arange(-12, 13) * scenario.wavelength / 128), sweeps=3)
+    return placement.project(scenario, x[fine.merits.argmax()])
 
 
 def _best_path(merits: Floats, firsts: np.ndarray, reach: int) -> np.ndarray | None:
@@ -166,52 +107,58 @@ def _best_path(merits: Floats, firsts: np.ndarray, reach: int) -> np.ndarray | N
     return np.array(path[::-1])
 
 
-def _replan(state: _Placements, start: Floats, reach: float, step: float, points: int) -> None:
-    """Each antenna in turn takes its best path within `points` steps of the one that it has."""
-    for antenna, origin in enumerate(start):
-        firsts = np.rint((state.positions[:, antenna] - origin) / step).astype(int) - points
-        merits = state.merits(
-            antenna, origin + step * (firsts[:, None] + np.arange(2 * points + 1))
-        )
-        path = _best_path(merits, firsts, int(reach / step))
-        if path is not None:
-            state.positions[:, antenna] = origin + step * path
+def _replanned(
+    in_truth: InTruth,
+    paths: Floats,
+    aligned: bool,
+    start: Floats,
+    reach: float,
+    steps: list[tuple[float, int]],
+) -> ChannelEvaluator:
+    """Each antenna in turn takes its best path near the one that it has in `paths` (T, K·N).
+
+    There is one pass for each of the `steps`: a lattice's step, and its points to each side.
+    """
+    paths = paths.copy()
+    for (step, points), (antenna, origin) in itertools.product(steps, enumerate(start)):
+        firsts = np.rint((paths[:, antenna] - origin) / step).astype(int) - points
+        places = origin + step * (firsts[:, None] + np.arange(2 * points + 1))
+        merits = in_truth(paths, aligned).rate(Move.of(antenna, places))
+        if (path := _best_path(merits, firsts, int(reach / step))) is not None:
+            paths[:, antenna] = origin + step * path
+    return in_truth(paths, aligned)
 
 
-def _along_walk(rooms: Rooms, start: Floats, task: Task, effort: float) -> Floats:
-    """Plan the antennas' paths (T, K·N) along one walk, whose T steps are the `rooms`.
+def _along_walk(
+    rooms: Rooms, row: int, walk: Floats, start: Floats, task: Task, effort: float
+) -> Floats:
+    """Plan the antennas' paths (T, K·N) along one episode's `walk` (T, M, 2).
 
     Paths may cross, since sorting them afterwards keeps the speed limit.
     """
     scenario = rooms.scenario
-    steps = len(rooms.keys)
-    merit = score_merit(scenario, task.allocation)
     reach = task.reach
+    staying = np.tile(start, (len(walk), 1))
     if not reach:
-        return placement.project(scenario, np.tile(start, (steps, 1)))
-    goals = [
-        start,
-        search.place(scenario, rooms.devices[steps // 2], task.allocation),
-    ]
-    limits = reach * np.arange(1, steps + 1)[:, None]
-    found = []
-    for goal in goals:
-        found.append(
-            _Placements(rooms, start + np.clip(goal - start, -limits, limits), merit, True)
-        )
-        for _ in range(3):
-            _replan(found[-1], start, reach, reach / 3.0001, min(3 * steps, 300))
-    best = _Placements(rooms, np.tile(start, (steps, 1)), merit, False)
+        return placement.project(scenario, staying)
+    in_truth = functools.partial(_in_truth, rooms, row, walk, task.allocation)
+    middle = search.place(mobility.standing_still(scenario), walk[len(walk) // 2], task.allocation)
+    limits = reach * np.arange(1, len(walk) + 1)[:, None]
+    coarse = [(reach / 3.0001, min(3 * len(walk), 300))] * 3
+    firsts = staying, start + np.clip(middle - start, -limits, limits)
+    rough = _best(_replanned(in_truth, each, True, start, reach, coarse) for each in firsts)
+    found = [in_truth(staying, False)]
     for attempt in range(math.ceil(2 * effort)):
-        rough = max(found, key=lambda each: each.values().sum()).positions
-        state = _Placements(rooms, placement.project(scenario, rough), merit, False)
         step = scenario.wavelength / (11 + 2 * attempt)
-        for _ in range(4):
-            _replan(state, start, reach, step, 400)
-        for _ in range(2):
-            _replan(state, start, reach, step / 6, 12)
-        best = max(best, state, key=lambda each: each.values().sum())
-    return placement.project(scenario, best.positions)
+        fine = [(step, 400)] * 4 + [(step / 6, 12)] * 2
+        found.append(_replanned(in_truth, rough, False, start, reach, fine))
+    return _best(found)
+
+
+def _best(found: Iterable[ChannelEvaluator]) -> Floats:
+    """Return the paths with the highest total, in order along their guides."""
+    best = max(found, key=lambda each: each.merits.sum())
+    return placement.project(best.scenario, best.points)
 
 
 def place(
@@ -235,11 +182,9 @@ def _along_walks(rooms: Rooms, task: Task, effort: float) -> np.ndarray:
         steps.append(rooms.later)
         rooms.advance()
     walks = np.stack(steps, axis=1)
+    each = enumerate(zip(walks, starts, strict=True))
     return np.array(
-        [
-            _along_walk(_still_rooms(rooms, row, walks[row]), start, task, effort)
-            for row, start in enumerate(starts)
-        ]
+        [_along_walk(rooms, row, walk, start, task, effort) for row, (walk, start) in each]
     )
 
 

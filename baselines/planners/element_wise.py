@@ -13,24 +13,20 @@ import numpy as np
 from baselines.planners import search
 from baselines.planners.search import for_problem
 from baselines.problems import local
-from baselines.problems.hardware import Sliding, Switched
+from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics import placement
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import Scan, score_merit, ties_stall
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
+from pinch_env.search.merits import score_merit, ties_stall
 
 _MOST_ROUNDS = 50
-_AT_A_TIME = 2**12  # places
 _FIRST_CHOICES = 4
 _POINTS_ON_SAMPLES = 2000  # each of which is scored in every sample
 _NO_GAIN = 1e-4  # of the score, in a round
-
-
-def _grid(points: int) -> Iterator[Floats]:
-    """Yield `points` even places from −1 to 1, in parts."""
-    yield from np.array_split(np.linspace(-1, 1, points), -(-points // _AT_A_TIME))
 
 
 def _for_objective(
@@ -42,42 +38,19 @@ def _for_objective(
     softness: float,
 ) -> tuple[Floats, float]:
     """Return the positions at which the rounds end, and their merit."""
-    hard = score_merit(scenario, allocation)
-    for merit in (score_merit(scenario, allocation, softness), hard):
-        state = Scan(scenario, devices[None], start[None], merit)
-        for _ in range(_MOST_ROUNDS):
-            before = state.value[0]
-            for n in range(scenario.n_positions):
-                first, last = scenario.guide_lines.span(n // scenario.n_antennas)
-                for part in _grid(points):
-                    places = first + (part + 1) * ((last - first) / 2)
-                    state.move(range(n, n + 1), places[None, :, None])
-            if state.value[0] <= before + _NO_GAIN * abs(before):
-                break
-        start = state.positions[0]
-        if not ties_stall(scenario, allocation):  # both merits are one
-            break
-    return placement.ordered(scenario, start), state.value[0]
+    hardware = Sliding(scenario)
 
+    def moves(x: Floats) -> Iterator[Move]:
+        for antenna in range(scenario.n_positions):
+            first, last = scenario.guide_lines.span(antenna // scenario.n_antennas)
+            for move in hardware.everywhere(x[0], antenna, points):
+                yield move._replace(values=first + (move.values + 1) * ((last - first) / 2))
 
-def _slid(space: SearchSpace, point: Floats, antenna: int, points: int) -> Iterator[Floats]:
-    for part in _grid(points):
-        trials = np.tile(point, (len(part), 1))
-        trials[:, antenna] = part
-        yield trials
-
-
-def _switched(space: SearchSpace, point: Floats, antenna: int, points: int) -> Iterator[Floats]:
-    """Yield the point with one antenna taken from its slot, if it has one, and put in each."""
-    scenario = space.scenario
-    guide, rank = divmod(antenna, scenario.n_antennas)
-    own = np.arange(scenario.n_positions).reshape(scenario.n_waveguides, -1)[guide]
-    on = own[point[own] > 0]
-    if rank <= len(on):
-        trials = np.tile(point, (len(own) + 1, 1))
-        trials[:, on[rank : rank + 1]] = -0.5
-        trials[np.arange(len(own)), own] = 0.5
-        yield trials
+    x = start[None]
+    for each in (softness, 0) if ties_stall(scenario, allocation) else (0,):
+        evaluator = ChannelEvaluator(scenario, devices, x, score_merit(scenario, allocation, each))
+        x = coordinate_ascent(evaluator, moves, _MOST_ROUNDS, _NO_GAIN)
+    return placement.ordered(scenario, x[0]), evaluator.merits[0]
 
 
 def _round(
@@ -94,16 +67,14 @@ def _round(
     chosen = local.with_best_neighbours(
         space, point[None], barrier, space.is_continuous if is_first else None
     )
-    (point,), (merit,), _ = local.climbed(
-        space, chosen, space.main(chosen), 30, barrier, scale / 1000
-    )
-    candidates = _slid if scenario.antennas.slide else _switched
-    for antenna in range(scenario.n_waveguides * scenario.n_antennas):
-        for trials in candidates(space, point, antenna, points):
-            merits = space.merits(trials, barrier)
-            if merits.max() > merit:
-                point, merit = trials[merits.argmax()], merits.max()
-    return point, merit
+    solved = local.climbed(space, chosen, space.main(chosen), 30, barrier, scale / 1000)
+
+    def moves(rows: Floats) -> Iterator[Move]:
+        for antenna in range(scenario.n_waveguides * scenario.n_antennas):
+            yield from hardware_of(scenario).everywhere(rows[0], antenna, points)
+
+    evaluator = space.evaluator(solved.points, barrier)
+    return coordinate_ascent(evaluator, moves)[0], evaluator.merits[0]
 
 
 def _first_points(beginning: local.Beginning, setting: Floats) -> Floats:
@@ -160,7 +131,7 @@ def place(
     if scenario.antennas.slide and not scenario.goal.sees_state:
         runs = (_for_objective(scenario, devices, allocation, x, points, softness) for x in firsts)
         return max(runs, key=lambda run: run[1])[0]
-    hardware = Sliding(scenario) if scenario.antennas.slide else Switched(scenario)
+    hardware = hardware_of(scenario)
     beginning = for_problem.begin(SearchSpace(hardware, devices, allocation))
     each = (_first_points(beginning, setting) for setting in hardware.settings_of(firsts))
     runs = (_in_space(beginning, point, points) for point in np.vstack(list(each)))

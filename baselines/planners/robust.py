@@ -4,6 +4,7 @@ The paper's system is compiled, for position errors and blockage. A problem take
 """
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pinch_env.kernels.placement import project
 from pinch_env.physics import geometry
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.search.coordinate_ascent import Move, RowEvaluator, coordinate_ascent
 
 _FINALISTS = 6
 _FINE = np.array([1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])  # wavelengths
@@ -143,18 +145,15 @@ def place(
         for first, count in ((0, samples // 16), (0, samples), (samples, samples))
     )
     huddles = _huddles(scenario, devices, nominal)
+
+    def nominated(points: Floats) -> Iterator[Move]:
+        for antenna in range(scenario.n_antennas):
+            candidates = _neighbours(scenario, points[0], antenna)
+            merits = few.mean_rates(candidates)
+            merits[0] = np.inf  # the kernel computes the others as changes to the first
+            yield Move.anywhere(candidates[np.argsort(-merits, kind="stable")[: 1 + _FINALISTS]])
+
     found = [nominal]
     for x in (nominal, *huddles[np.argsort(-rooms.mean_rates(huddles), kind="stable")[:2]]):
-        resting = 0
-        for turn in range(3 * len(x)):
-            candidates = _neighbours(scenario, x, turn % len(x))
-            merits = few.mean_rates(candidates)
-            merits[0] = np.inf  # staying
-            finalists = candidates[np.argsort(-merits, kind="stable")[: 1 + _FINALISTS]]
-            best = rooms.mean_rates(finalists).argmax()
-            x = finalists[best]
-            resting = 0 if best else resting + 1
-            if resting == len(x):
-                break
-        found.append(x)
+        found.append(coordinate_ascent(RowEvaluator(x[None], rooms.mean_rates), nominated, 3)[0])
     return found[fresh.mean_rates(np.array(found)).argmax()]

@@ -4,6 +4,7 @@ A setting is a row of numbers in [−1, 1], as in an action of one step. Any num
 placement. A fixed array, with or without phase shifters, is in `planners.fixed_arrays`.
 """
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -11,11 +12,14 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import encoding
-from pinch_env.physics import links, slots
+from pinch_env.physics import geometry, links, placement, slots
 from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, state_of
 from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
+from pinch_env.search.coordinate_ascent import Move
+
+_AT_A_TIME = 2**12  # places
 
 
 class Hardware(Protocol):
@@ -57,6 +61,29 @@ class Sliding:
         terms = links.terms(self.scenario, devices, positions, keys)
         return state_of(self.scenario, devices, positions, terms, {})
 
+    def scattered(
+        self, devices: Floats, count: int, rng: np.random.RandomState, samples: int = 1
+    ) -> Floats:
+        """Return settings (count, samples, K·N) that scatter around each of `count` rough plans.
+
+        A plan puts all antennas near one device, or each near a device of its own, or anywhere.
+        """
+        scenario = self.scenario
+        owners = rng.randint(len(devices), size=(count, self.size))
+        together = np.arange(0, min(count, 2 * len(devices)), 2)
+        owners[together] = together[:, None] // 2
+        guides = np.arange(self.size) // scenario.n_antennas
+        plans = geometry.abreast(scenario, devices)[guides, owners]
+        plans[3::4] = placement.spread(scenario, rng.random(plans[3::4].shape))
+        spreads = scenario.clearance * 10 ** rng.uniform(-2, 0, (count, samples, 1))
+        x = plans[:, None] + spreads * rng.standard_normal((count, samples, self.size))
+        return self.settings_of(x)
+
+    def everywhere(self, point: Floats, antenna: int, places: int) -> Iterator[Move]:
+        """Yield the moves of one antenna to so many even places on its guide."""
+        for part in np.array_split(np.linspace(-1, 1, places), -(-places // _AT_A_TIME)):
+            yield Move.of(antenna, part[None])
+
 
 class Switched:
     """Fixed slots. One is on if its number is above 0, and among the N largest of its guide."""
@@ -82,6 +109,21 @@ class Switched:
         active = self.placed(settings)
         terms = links.terms(scenario, devices, scenario.antennas.places(scenario, active), keys)
         return state_of(scenario, devices, active, terms, {})
+
+    def scattered(self, devices: Floats, count: int, rng: np.random.RandomState) -> Floats:
+        """Return random settings (count, 1, K·S), each with another share of the slots on."""
+        return (rng.random((count, self.size)) - rng.random((count, 1)))[:, None]
+
+    def everywhere(self, point: Floats, antenna: int, places: int) -> Iterator[Move]:
+        """Yield the move that takes one antenna from its slot, if it has one, to each or none."""
+        guide, rank = divmod(antenna, self.scenario.n_antennas)
+        own = np.arange(self.size).reshape(self.scenario.n_waveguides, -1)[guide]
+        on = own[point[own] > 0]
+        if rank <= len(on):
+            trials = np.tile(point, (len(own) + 1, 1))
+            trials[:, on[rank : rank + 1]] = -0.5
+            trials[np.arange(len(own)), own] = 0.5
+            yield Move.anywhere(trials)
 
 
 def hardware_of(scenario: Scenario) -> Sliding | Switched:

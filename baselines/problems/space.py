@@ -16,8 +16,9 @@ from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, rows_of, with_variables
 from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import score_merit
-from pinch_env.search.state_scan import INFEASIBLE, merit_of
+from pinch_env.search.coordinate_ascent import RowEvaluator
+from pinch_env.search.merits import INFEASIBLE, merit_of
+from pinch_env.search.state_evaluator import scores_and_margins
 
 _LINKS = 2**15  # at a time, which suits the cache
 _ROUNDING = 2.0**-24  # of a float32 in [−1, 1], twice over
@@ -114,12 +115,8 @@ class SearchSpace:
 
     def _verdict(self, state: State) -> tuple[Floats, Floats]:
         """Return the scores (B,) and the margins (B, C) beyond `safety`."""
-        goal = self.scenario.goal
-        if not goal.sees_state:
-            merit = score_merit(self.scenario, self.allocation)
-            return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
-        values, margins, *_ = self.scenario.problem.verdict(state)
-        return goal.quantity.signed(values), margins - self.safety
+        scores, margins = scores_and_margins(state)
+        return scores, margins - self.safety
 
     def _in_samples(self, points: Floats, samples: Rooms) -> tuple[Floats, Floats]:
         """Return the scores (B, S) and the margins (B, S, C) of `points` in each sampled room."""
@@ -163,6 +160,12 @@ class SearchSpace:
         if barrier and self.samples is None:
             scores = scores + barrier * np.log(np.maximum(margins, 1e-20)).mean(axis=1)
         return merit_of(scores, margins)
+
+    def evaluator(
+        self, points: Floats, barrier: float = 0.0, least_gain: float = 0
+    ) -> RowEvaluator:
+        """Return `points` for a coordinate ascent on their `merits`."""
+        return RowEvaluator(points, lambda trials: self.merits(trials, barrier), least_gain)
 
     def as_raw(self, points: Floats) -> tuple["SearchSpace", Floats]:
         """Return the space in which beams are held as they are, and the same points in it."""

@@ -1,13 +1,19 @@
 """The rates as the traffic controls model them: from the layout as seen, with phases aligned."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from baselines.kernels import traffic as kernel
 from pinch_env.checks import Floats
+from pinch_env.kernels.channel import gains_of
 from pinch_env.physics import factors, geometry, links, placement
 from pinch_env.physics.access.scheme import capacity
+from pinch_env.physics.channel import Complexes
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import feasible
+from pinch_env.search.channel_evaluator import ChannelEvaluator, correction
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
+from pinch_env.search.merits import Merit
 
 _TRIM_WAVELENGTHS = 3
 _STEPS_A_WAVELENGTH = 16
@@ -30,6 +36,18 @@ def rates_and_slopes(
     return kernel.rates_and_slopes(scenario.link, scenario.gain_scale, along, offset, sizes, places)
 
 
+class _WeightedRates(ChannelEvaluator):
+    """Scores each room by the sum of its own `weights` (B, M) times the rates."""
+
+    def __init__(self, scenario: Scenario, devices: Floats, x: Floats, weights: Floats) -> None:
+        self._weights = weights
+        super().__init__(scenario, devices, x, lambda h: (weights * capacity(gains_of(h))).sum(1))
+
+    def with_rows(self, guide: int, rows: Complexes, merit: Merit) -> Floats:
+        others = (np.abs(np.delete(self.matrix, guide, axis=1)) ** 2).sum(axis=1, keepdims=True)
+        return np.einsum("bm,bcm->bc", self._weights, capacity(np.abs(rows) ** 2 + others))
+
+
 def aligned(
     scenario: Scenario,
     devices: Floats,
@@ -45,29 +63,17 @@ def aligned(
     """
     if scenario.n_antennas == 1:
         return moves
-    steps = np.arange(
-        -_TRIM_WAVELENGTHS * _STEPS_A_WAVELENGTH, _TRIM_WAVELENGTHS * _STEPS_A_WAVELENGTH + 1
+    steps = _TRIM_WAVELENGTHS * _STEPS_A_WAVELENGTH
+    offsets = np.arange(-steps, steps + 1) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
+    rooms = _WeightedRates(
+        scenario, devices, placement.pushed(scenario, positions + moves), weights
     )
-    x = placement.pushed(scenario, positions + moves)
-    rows = np.arange(len(moves))
-    for n in range(scenario.n_positions):
-        guide = n // scenario.n_antennas
-        terms = links.terms(scenario, devices, x)
-        places = x[:, n, None] + steps * (scenario.wavelength / _STEPS_A_WAVELENGTH)
-        table = links.guide_terms(scenario, guide, devices, places)
-        here = table[..., len(steps) // 2, None]
-        sums = geometry.by_guide(scenario, terms).sum(axis=-1)
-        own = sums[..., guide, None] + terms[..., n, None] * (
-            table / np.where(here == 0, 1, here) - 1
-        )
-        others = np.abs(np.delete(sums, guide, axis=-1)) ** 2
-        gains = scenario.gain_scale[:, None] * (
-            np.abs(own) ** 2 + others.sum(axis=-1, keepdims=True)
-        )
-        allowed = feasible(scenario, x, range(n, n + 1), places[..., None])
-        allowed &= np.abs(places - positions[:, n, None]) <= reach
-        best = np.where(allowed, np.einsum("bm,bmc->bc", weights, capacity(gains)), -np.inf).argmax(
-            axis=1
-        )
-        x[:, n] = np.where(allowed[rows, best], places[rows, best], x[:, n])
-    return placement.ordered(scenario, x) - positions
+
+    def candidates(x: Floats) -> Iterator[Move]:
+        for n in range(scenario.n_positions):
+            places = x[:, n, None] + offsets
+            table = links.guide_terms(scenario, n // scenario.n_antennas, devices, places)
+            table *= correction(rooms.terms[..., n, None], table[..., steps, None])
+            yield Move.of(n, places, np.abs(places - positions[:, n, None]) <= reach, table)
+
+    return placement.ordered(scenario, coordinate_ascent(rooms, candidates)) - positions

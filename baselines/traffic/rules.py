@@ -18,7 +18,9 @@ from pinch_env.physics import placement
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.policy import Actor
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import Scan
+from pinch_env.search.candidates import on_grids
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import coordinate_ascent
 
 STATIC = {"power": 0.05, "starts": 8}
 MAXWEIGHT = {"exponent": 0.5, "softness": 0.0}
@@ -52,21 +54,13 @@ def static(
 
     points = placement.spread(scenario, coherent.scatter(starts, scenario.n_positions))
     points[0] = first_positions(scenario)
-    state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
-    grids = coherent.position_grids(scenario, devices, 12)
-    for n in [*range(scenario.n_positions)] * 4:
-        state.move(
-            range(n, n + 1), np.tile(grids[n // scenario.n_antennas], (starts, 1))[..., None]
-        )
-    x = placement.project(scenario, state.positions[state.value.argmax()])[None]
-    room = devices[None]
-    weights = np.maximum(model.rates_and_slopes(scenario, room, x)[0], 1e-12) ** (-power - 1)
-    return (
-        x
-        + model.aligned(
-            scenario, devices=room, positions=x, moves=0 * x, weights=weights, reach=np.inf
-        )
-    )[0]
+    evaluator = ChannelEvaluator(scenario, devices, points, merit, coherent=True)
+    candidates = on_grids(scenario, coherent.position_grids(scenario, devices, 12))
+    x = coordinate_ascent(evaluator, candidates, sweeps=4)[evaluator.merits.argmax(), None]
+    x = placement.project(scenario, x)
+    rates = np.maximum(model.rates_and_slopes(scenario, devices[None], x)[0], 1e-12)
+    moves = model.aligned(scenario, devices[None], x, 0 * x, rates ** (-power - 1), np.inf)
+    return (x + moves)[0]
 
 
 def _up_the_slope(

@@ -36,7 +36,7 @@ _TABLE = {
         "physics.effects.mobility": ".episodes.effects.mobility",
         "physics.effects.pilots": ".episodes.effects.pilots",
         "physics.effects.position_error": ".episodes.effects.position_error",
-        "physics.scan": ".search.scan",
+        "physics.scan": ".search.merits .search.channel_evaluator",
         "physics.trimming": ".search.trimming",
         "placement": ".physics.placement",
         "planning": ".episodes.planning",
@@ -113,6 +113,7 @@ MOVED = {
 # Today's name of what such a module held, and the name that it had there.
 _RENAMED = {
     "AntennaMoves": "Turns",
+    "ChannelEvaluator": "Scan",
     "EnvCopy": "Snapshot",
     "ModelCalls": "Caller",
     "MoveFeatures": "View",

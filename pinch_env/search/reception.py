@@ -18,11 +18,13 @@ from pinch_env.checks import Floats
 from pinch_env.kernels import fringes as kernel
 from pinch_env.physics import geometry, links, placement, point_links, slots
 from pinch_env.scenario import Scenario
+from pinch_env.search.coordinate_ascent import Evaluator, coordinate_ascent
 
 _ROUGH_POINTS_A_HEIGHT = 5
 _MOST_ROUGH_POINTS = 512
 _WINDOW_POINTS = 769
 _FINE = ((1 / 8, 33, 8), (1 / 64, 17, 8))  # wavelengths to each side, points, and passes
+_NO_GAIN = 1e-9
 _LINKS = 2**18  # at a time, which keeps memory flat
 
 
@@ -173,27 +175,43 @@ def _merits(matrices: np.ndarray, weights: Floats) -> Floats:
     return nodes + weights[:, -1:] * volumes
 
 
+class _SlotsForReception(Evaluator):
+    """Rates the switch of each slot by what it adds to the merit. Dark guides are lit first."""
+
+    def __init__(
+        self, scenario: Scenario, devices: Floats, bonuses: Floats, weights: Floats
+    ) -> None:
+        self.scenario = scenario
+        self.points = np.zeros(bonuses.shape, bool)
+        self.merits = np.full(len(devices), _NO_GAIN)
+        self._terms = slots.terms(scenario, devices)
+        self._bonuses = bonuses
+        self._weights = weights
+
+    def rate(self, move: None) -> Floats:
+        scenario, on = self.scenario, self.points
+        guides, size = scenario.n_waveguides, scenario.n_positions
+        is_own = (np.arange(size) * guides // size == np.arange(guides)[:, None]).T[..., None]
+        sums = slots.totals(scenario, self._terms, on)
+        now = slots.matrix_of_totals(scenario, sums, on)[:, None]
+        rows = slots.switched(scenario, self._terms, on, sums).reshape(len(on), size, 1, -1)
+        gains = _merits(np.where(is_own, rows, now), self._weights) - _merits(now, self._weights)
+        gains += np.where(on, -self._bonuses, self._bonuses)
+        counts = geometry.by_guide(scenario, on).sum(axis=-1).repeat(size // guides, axis=1)
+        gains[counts == 0] += 1e6
+        return np.where(~slots.may_switch(scenario, on) | (on & (counts == 1)), -np.inf, gains)
+
+    def take(self, rows: np.ndarray, picks: np.ndarray) -> None:
+        self.points[rows, picks] ^= True
+        self.merits[rows] = _NO_GAIN
+
+
 def switched(scenario: Scenario, devices: Floats, bonuses: Floats, weights: Floats) -> slots.Bools:
     """Return the slots (B, K·S) that are on, once no switch of one raises the merit.
 
     A slot that is on adds its entry of `bonuses` (B, K·S) to the merit. Each guide gets one slot
     at least.
     """
-    guides, size = scenario.n_waveguides, scenario.n_positions
-    terms = slots.terms(scenario, devices)
-    on = np.zeros((len(devices), size), bool)
-    is_own = (np.arange(size) * guides // size == np.arange(guides)[:, None]).T[..., None]
-    for _ in range(2 * min(guides * scenario.n_antennas, size)):
-        sums = slots.totals(scenario, terms, on)
-        now = slots.matrix_of_totals(scenario, sums, on)[:, None]
-        rows = slots.switched(scenario, terms, on, sums).reshape(len(on), size, 1, -1)
-        gains = _merits(np.where(is_own, rows, now), weights) - _merits(now, weights)
-        gains += np.where(on, -bonuses, bonuses)
-        counts = geometry.by_guide(scenario, on).sum(axis=-1).repeat(size // guides, axis=1)
-        gains[counts == 0] += 1e6
-        gains[~slots.may_switch(scenario, on) | (on & (counts == 1))] = -np.inf
-        (gaining,) = np.nonzero(gains.max(axis=1) > 1e-9)
-        if not len(gaining):
-            break
-        on[gaining, gains[gaining].argmax(axis=1)] ^= True
-    return on
+    most = 2 * min(scenario.n_waveguides * scenario.n_antennas, scenario.n_positions)
+    evaluator = _SlotsForReception(scenario, devices, bonuses, weights)
+    return coordinate_ascent(evaluator, lambda on: [None], most)

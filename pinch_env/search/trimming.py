@@ -10,8 +10,9 @@ from pinch_env.physics import geometry, links
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import Scan, score_merit
-from pinch_env.search.state_scan import StateScan
+from pinch_env.search.candidates import in_windows
+from pinch_env.search.coordinate_ascent import coordinate_ascent
+from pinch_env.search.state_evaluator import evaluator_for
 
 DEFAULT_WAVELENGTHS = 4.0
 _STEPS_A_WAVELENGTH = 32
@@ -24,21 +25,6 @@ def checked_window(wavelengths: float) -> float:
 def judged_by(scenario: Scenario, allocation: str) -> str:
     """Return the allocation by which `PhaseTrim` scores. In the paper's system it is optimal."""
     return "optimal" if scenario.is_max_min_on_one_guide else allocation
-
-
-def _trimmed(state: Scan | StateScan, centres: Floats, offsets: Floats, reach: float) -> Floats:
-    """Move each antenna in turn to its best offset from its centre, never passing another."""
-    x = state.positions
-    count = state.scenario.n_antennas
-    for antenna in range(x.shape[1]):
-        places = centres[:, antenna, None] + offsets
-        allowed = np.abs(places - x[:, antenna, None]) <= reach
-        if antenna % count:
-            allowed &= places > x[:, antenna - 1, None]
-        if (antenna + 1) % count:
-            allowed &= places < x[:, antenna + 1, None]
-        state.move(range(antenna, antenna + 1), places[..., None], allowed)
-    return x
 
 
 def trim(
@@ -65,20 +51,14 @@ def trim(
     offsets = np.arange(-steps, steps + 1.0) * (scenario.wavelength / _STEPS_A_WAVELENGTH)
     centres = positions if centres is None else centres
     if not (scenario.fits_papers_kernels and allocation == "optimal"):
-        merit = score_merit(scenario, allocation, softness)
-        whole = (
-            Placement.at_middle(scenario, positions) if held is None else held.moved_to(positions)
-        )
+        held = Placement.at_middle(scenario, positions) if held is None else held
+        whole = held.moved_to(positions)
         out = np.empty_like(positions)
         step = max(1, 2**17 // (len(offsets) * scenario.n_devices))  # keeps memory flat
         for part in (slice(first, first + step) for first in range(0, len(out), step)):
             known = None if terms is None else terms[part]
-            state: Scan | StateScan
-            if scenario.goal.sees_state:
-                state = StateScan(scenario, devices[part], whole[part], allocation, known)
-            else:
-                state = Scan(scenario, devices[part], positions[part], merit, known)
-            out[part] = _trimmed(state, centres[part], offsets, reach)
+            own = evaluator_for(scenario, devices[part], whole[part], allocation, softness, known)
+            out[part] = coordinate_ascent(own, in_windows(scenario, centres[part], offsets, reach))
         return out
     return scan.trim(
         scenario.link,

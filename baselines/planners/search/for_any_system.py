@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from pinch_env.checks import Floats
 from pinch_env.physics import channel, geometry, links, placement
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import Merit, Scan, score_merit
+from pinch_env.search.candidates import nearby
+from pinch_env.search.channel_evaluator import ChannelEvaluator
+from pinch_env.search.coordinate_ascent import (
+    Candidates,
+    Move,
+    coordinate_ascent,
+)
+from pinch_env.search.merits import Merit, score_merit
 
 _SOFTNESS = 0.15  # bit/s/Hz: a hard minimum stalls wherever two devices tie
 # Wavelengths to each side, candidates, and the share of the starts that goes on afterwards.
@@ -25,6 +32,7 @@ _SWEEPS = (
     (60, 701, 0.2),
     (100, 701, 0.2),
 )
+_WITHIN_A_FRINGE = np.arange(-6, 7)  # in steps of λ/48
 _POPULATION = 48
 # The share of the starts that goes on, an antenna's candidates, and the rounds of the climb.
 _RACE = ((0.5, 48, 6), (0.5, 96, 10), (0.5, 192, 16), (0.4, 256, 30), (0.4, 384, 40), (1, 384, 100))
@@ -59,6 +67,12 @@ def _climbed(
     return placement.project(scenario, best[np.argsort(-merits, kind="stable")])
 
 
+def _swept(evaluator: ChannelEvaluator, candidates: Candidates) -> Floats:
+    """Return the placements after one sweep, best first."""
+    x = coordinate_ascent(evaluator, candidates)
+    return placement.ordered(evaluator.scenario, x[np.argsort(-evaluator.merits, kind="stable")])
+
+
 def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: int) -> Floats:
     """Return coherent local optima, best first. A guide's antennas move as one, then alone."""
     guides = scenario.n_waveguides
@@ -67,28 +81,23 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     unit[::2] = np.repeat(unit[::2, ::count], count, axis=1)
     points = placement.spread(scenario, unit)
     points[0] = placement.above(scenario, devices)
-    state = Scan(scenario, np.tile(devices, (starts, 1, 1)), points, merit, coherent=True)
     points_a_height = 32 if scenario.obstacles else 4  # a gap between shadows may be narrow
     grids = coherent.position_grids(scenario, devices, points_a_height)
-    huddle = (np.arange(count) - (count - 1) / 2) * scenario.spacing * (1 + 1e-6)
-    for sweep in range(3):
-        for k in range(guides):
-            places = np.tile(grids[k], (starts, 1))[..., None]
+    cluster = (np.arange(count) - (count - 1) / 2) * scenario.spacing * (1 + 1e-6)
+
+    def moves(x: Floats) -> Iterator[Move]:
+        for sweep, k in np.ndindex(3, guides):
+            places = np.tile(grids[k], (starts, 1))
+            antennas = range(k * count, (k + 1) * count)
             if count > 1 and sweep < 2:
-                state.move(range(k * count, (k + 1) * count), places + huddle)
+                yield Move(antennas, places[..., None] + cluster)
             if count == 1 or sweep > 0 or guides == 1:
-                for n in range(k * count, (k + 1) * count):
-                    state.move(range(n, n + 1), places)
-    order = np.argsort(-state.value, kind="stable")
-    ranked = placement.ordered(scenario, state.positions)[order]
+                yield from (Move.of(n, places) for n in antennas)
+
+    evaluator = ChannelEvaluator(scenario, devices, points, merit, coherent=True)
+    ranked = _swept(evaluator, moves)
     is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.clearance / 2
     return _climbed(scenario, devices, ranked[is_new][:3], merit, scenario.clearance / 4, 14, False)
-
-
-def _sweep(state: Scan, centres: Floats, offsets: np.ndarray) -> None:
-    """Move each antenna in turn to the best of its centre plus `offsets`, in metres."""
-    for n in range(centres.shape[1]):
-        state.move(range(n, n + 1), (centres[:, n, None] + offsets)[..., None])
 
 
 def _pays_to_null_devices(scenario: Scenario, devices: Floats, merit: Merit) -> bool:
@@ -141,10 +150,8 @@ def _race(
 ) -> Floats:
     """Sweep and climb from each of `x`, drop the worse after each stage, and return the rest."""
     for kept, places, rounds in stages:
-        state = Scan(scenario, np.tile(devices, (len(x), 1, 1)), x, merit)
-        reaches = np.geomspace(2, 200, places) * scenario.wavelength
-        _sweep(state, state.positions, rng.uniform(-1, 1, places) * reaches)
-        x = placement.ordered(scenario, state.positions)
+        offsets = rng.uniform(-1, 1, places) * np.geomspace(2, 200, places) * scenario.wavelength
+        x = _swept(ChannelEvaluator(scenario, devices, x, merit), nearby(offsets))
         x, merits = _with_deeper_nulls(scenario, devices, x, merit, rounds)
         x = x[np.argsort(-merits, kind="stable")[: math.ceil(kept * len(x))]]
     return x
@@ -206,19 +213,14 @@ def place(
     if _pays_to_null_devices(scenario, devices, hard):
         known = [*known, *_for_some_devices(scenario, devices, hard, effort)]
     given = np.reshape(known, (-1, scenario.n_positions))
-    first = placement.project(scenario, np.vstack([centres + shifts, given]))
-    layouts = np.tile(devices, (len(first), 1, 1))
-    state = Scan(scenario, layouts, first, soft)
+    x = placement.project(scenario, np.vstack([centres + shifts, given]))
     for sweep, (reach, points, kept) in enumerate(_SWEEPS):
         # The shift lets each sweep meet the fringes at other points.
         steps = np.linspace(-reach, reach, points) + 0.382 * sweep % 1
-        _sweep(state, state.positions, steps * wavelength)
-        _sweep(state, state.positions, np.arange(-6, 7) * (wavelength / 48))
-        best = np.argsort(-state.value, kind="stable")[: math.ceil(kept * starts)]
-        state = Scan(
-            scenario, layouts[best], placement.ordered(scenario, state.positions[best]), soft
-        )
-    finalists = np.vstack([state.positions[:2], given])
+        candidates = nearby(steps * wavelength, _WITHIN_A_FRINGE * (wavelength / 48))
+        x = _swept(ChannelEvaluator(scenario, devices, x, soft), candidates)
+        x = x[: math.ceil(kept * starts)]
+    finalists = np.vstack([x[:2], given])
     return _climbed(scenario, devices, finalists, hard, wavelength / 32, 24)[0]
 
 
@@ -230,15 +232,13 @@ def improved(
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     wavelength = scenario.wavelength
     elite = x[None]
-    layouts = np.tile(devices, (9, 1, 1))
+    fine = _WITHIN_A_FRINGE * (wavelength / 48)
     for _ in range(rounds):
         shaken = elite[np.arange(6) % len(elite)]
         shaken += (rng.random(shaken.shape) < 1 / 3) * rng.normal(0, 40 * wavelength, shaken.shape)
-        state = Scan(scenario, layouts[:6], placement.project(scenario, shaken), soft)
-        for _ in range(2):
-            _sweep(state, state.positions, rng.uniform(-60, 60, 400) * wavelength)
-            _sweep(state, state.positions, np.arange(-6, 7) * (wavelength / 48))
-        elite = np.vstack([elite, placement.ordered(scenario, state.positions)])
-        values = Scan(scenario, layouts[: len(elite)], elite, soft).value
+        first, second = rng.uniform(-60, 60, (2, 400)) * wavelength
+        evaluator = ChannelEvaluator(scenario, devices, placement.project(scenario, shaken), soft)
+        elite = np.vstack([elite, _swept(evaluator, nearby(first, fine, second, fine))])
+        values = ChannelEvaluator(scenario, devices, elite, soft).merits
         elite = elite[np.argsort(-values, kind="stable")[:3]]
     return _climbed(scenario, devices, np.vstack([x, elite]), hard, wavelength / 32, 48)[0]

@@ -11,7 +11,7 @@ race again, and each is held until its antennas have had their turn.
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,9 +20,9 @@ from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import hides_truth
-from pinch_env.physics import geometry, placement
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
 
 # Starts that go on, candidates for each antenna, rounds of the climb, and the barrier's share.
 _ROUNDS = (
@@ -45,35 +45,12 @@ _RETRIES = (2, 4)  # times the effort, while nothing is feasible or earns anythi
 _SILENT = 1e-9  # of the spread
 
 
-def _rough_settings(
-    space: SearchSpace, count: int, samples: int, rng: np.random.RandomState
-) -> Floats:
-    """Return settings (count, samples, K·N) that scatter around each of `count` rough plans.
-
-    A plan puts all antennas near one device, or each near a device of its own, or anywhere.
-    """
-    scenario, devices = space.scenario, space.devices
-    size = scenario.n_positions
-    owners = rng.randint(len(devices), size=(count, size))
-    together = np.arange(0, min(count, 2 * len(devices)), 2)
-    owners[together] = together[:, None] // 2
-    guides = np.arange(size) // scenario.n_antennas
-    plans = geometry.abreast(scenario, devices)[guides, owners]
-    plans[3::4] = placement.spread(scenario, rng.random(plans[3::4].shape))
-    spreads = scenario.clearance * 10 ** rng.uniform(-2, 0, (count, samples, 1))
-    x = plans[:, None] + spreads * rng.standard_normal((count, samples, size))
-    return Sliding(scenario).settings_of(x)
-
-
 def scattered(space: SearchSpace, count: int, rng: np.random.RandomState) -> Floats:
     """Return `count` settings of the scenario's antennas: `above`, and then rough ones."""
     scenario = space.scenario
-    if scenario.antennas.slide:
-        found = _rough_settings(space, count, 1, rng)[:, 0]
-    else:
-        found = rng.random((count, scenario.n_positions)) - rng.random((count, 1))
-    above = scenario.antennas.above(scenario, space.devices[None])
-    return np.vstack([hardware_of(scenario).settings_of(above), found[:-1]])
+    hardware = hardware_of(scenario)
+    above = hardware.settings_of(scenario.antennas.above(scenario, space.devices[None]))
+    return np.vstack([above, hardware.scattered(space.devices, count, rng)[:-1, 0]])
 
 
 def begin(space: SearchSpace) -> local.Beginning:
@@ -86,7 +63,7 @@ def _starts(
 ) -> Floats:
     """Return points for the `given` settings and for `count` new ones, with guessed variables."""
     space, guesses, _ = beginning
-    rough = _rough_settings(space, count, _SAMPLES, rng)
+    rough = Sliding(space.scenario).scattered(space.devices, count, rng, _SAMPLES)
     settings = np.concatenate([given[:, None].repeat(_SAMPLES, axis=1), rough])
     picks = np.tile(np.arange(_SAMPLES) % len(guesses), (len(settings), 1))
     picks[len(given) :] //= 4
@@ -99,20 +76,18 @@ def _swept(
 ) -> Floats:
     """Move each antenna to the best of `count` places, from a wavelength to a guide away."""
     scenario = space.scenario
-    for n, length in enumerate(scenario.guide_lines.lengths.repeat(scenario.n_antennas)):
-        wavelength = 2 * scenario.wavelength / length
-        fine = np.linspace(-1, 1, 9) * wavelength / 10
+
+    def moves(points: Floats) -> Iterator[Move]:
         shape = len(points), count
-        far = np.exp(rng.uniform(math.log(wavelength), math.log(2), shape)) * rng.uniform(
-            -1, 1, shape
-        )
-        far = np.where(np.abs(points[:, n, None] + far) > 1, -far, far)
-        far[:, 0] = 0
-        for offsets in (far, fine):
-            trials = points[:, None].repeat(offsets.shape[-1], axis=1)
-            trials[..., n] = (trials[..., n] + offsets).clip(-1, 1)
-            points = local.best_in_each(space, trials, barrier)[0]
-    return _tidied(space, points)
+        for n, length in enumerate(scenario.guide_lines.lengths.repeat(scenario.n_antennas)):
+            wavelength = 2 * scenario.wavelength / length
+            far = np.exp(rng.uniform(math.log(wavelength), math.log(2), shape))
+            far *= rng.uniform(-1, 1, shape)
+            far = np.where(np.abs(points[:, n, None] + far) > 1, -far, far)
+            for offsets in (far[:, 1:], np.linspace(-1, 1, 9) * wavelength / 10):
+                yield Move.of(n, (points[:, n, None] + offsets).clip(-1, 1))
+
+    return _tidied(space, coordinate_ascent(space.evaluator(points, barrier), moves))
 
 
 def _tidied(space: SearchSpace, points: Floats) -> Floats:
@@ -161,7 +136,8 @@ def _with_other_choices(
     kept = others[np.argsort(-space.merits(others), kind="stable")[:count]]
     others = others.repeat(-(-2 * count // len(others)), axis=0)  # few choices get several starts
     trials = others[:, None].repeat(_SAMPLES, axis=1)
-    trials[..., :size] = rng.permutation(_rough_settings(space, len(others), _SAMPLES, rng))
+    rough = Sliding(space.scenario).scattered(space.devices, len(others), rng, _SAMPLES)
+    trials[..., :size] = rng.permutation(rough)
     anew, merits = local.best_in_each(space, trials, 0)
     return np.vstack([kept, anew[np.argsort(-merits, kind="stable")[: 2 * count]]])
 
@@ -258,7 +234,7 @@ def for_the_truth(
     nothing is hidden too.
     """
     seen = beginning.space
-    may_move = may_move or (hides_truth(seen.scenario) and seen.scenario.antennas.slide)
+    may_move = may_move or (hides_truth(seen.scenario) and seen.hardware.radian > 0)
     if samples:
         beginning = beginning._replace(space=local.on_samples(seen, samples // 4))
     found = [local.finished(beginning, nominal, may_move)]

@@ -18,6 +18,7 @@ from pinch_env.physics import slots
 from pinch_env.physics.geometry import by_guide
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.search.coordinate_ascent import UNTIL_REST, Move, coordinate_ascent
 
 _BARRIERS = 0.1, 0.03, 0.01  # as shares of the scale, for each turn of the variables
 _MOST_SOLVED = 96  # neighbours that get variables of their own
@@ -41,13 +42,10 @@ def _switched(
     space: SearchSpace, point: Floats, barrier: float, rng: np.random.RandomState
 ) -> Floats:
     """Make the best flip or swap until none gains."""
-    merit = space.merits(point[None], barrier)[0]
-    while True:
-        trials = _changed(space, point, rng)
-        found = space.merits(trials, barrier)
-        if found.max() <= merit + 1e-9 * abs(merit):
-            return point
-        point, merit = trials[found.argmax()], found.max()
+    evaluator = space.evaluator(point[None], barrier, least_gain=1e-9)
+    return coordinate_ascent(
+        evaluator, lambda points: [Move.anywhere(_changed(space, points[0], rng))], UNTIL_REST
+    )[0]
 
 
 def _best(beginning: local.Beginning, effort: float, known: Floats) -> Floats:
@@ -69,16 +67,14 @@ def _best(beginning: local.Beginning, effort: float, known: Floats) -> Floats:
         points = local.with_best_neighbours(space, points, barrier)
         points = local.climbed(space, points, space.main(points), 8, barrier, scale / 1000).points
         points = np.array([_switched(space, point, barrier, rng) for point in points])
-    best = local.best_of(space, points, spread)
-    for _ in range(_LAST_STEPS):
-        trials = _changed(space, best, rng)
+
+    def with_own_variables(points: Floats) -> list[Move]:
+        trials = _changed(space, points[0], rng)
         trials = trials[np.argsort(-space.merits(trials), kind="stable")[:_MOST_SOLVED], :size]
-        other = local.best_among(_from(beginning, best), trials)
-        before, after = space.merits(np.array([best, other]))
-        if not after > before + local.scale_at(space, best[None], spread) / 1000:
-            break
-        best = other
-    return best
+        return [Move.anywhere(local.best_among(_from(beginning, points[0]), trials)[None])]
+
+    evaluator = space.evaluator(local.best_of(space, points, spread)[None], least_gain=1e-4)
+    return coordinate_ascent(evaluator, with_own_variables, _LAST_STEPS)[0]
 
 
 def _from(beginning: local.Beginning, point: Floats) -> local.Beginning:

@@ -6,7 +6,7 @@ from pinch_env.checks import Floats, whole_number
 from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_actions.channel_encoding import ChannelEncoding
 from pinch_env.physics.outcome import scored
-from pinch_env.search.state_scan import merit_of
+from pinch_env.search.merits import merit_of
 
 MOST_SAMPLES = 4096
 _DEVIATIONS = 0.06, 0.06, 0.01  # of the shifts, the weights and the variables

@@ -14,7 +14,7 @@ from pinch_env.physics.channel import Complexes
 from pinch_env.physics.outcome import scored
 from pinch_env.physics.state import state_of
 from pinch_env.scenario import Scenario
-from pinch_env.search.scan import with_rows
+from pinch_env.search.merits import with_rows
 
 _LINKS = 2**15  # at a time, which suits the cache
 
