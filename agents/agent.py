@@ -134,7 +134,7 @@ class Agent(Policy):
             found.append(
                 f"It does not know {task.kind.name}, and heads for its placement for the layout."
             )
-        elif self.settings.kind.runs_in_time and not scenario.runs_in_time:
+        elif task.kind is self.settings.kind.base is not self.settings.kind:
             found.append(f"Trained to track; these devices stand still, so it plays {task.env_id}.")
         for name, (low, high) in self.settings.shown.items():
             if not low <= setting(scenario, name) <= high:
@@ -214,7 +214,7 @@ class Agent(Policy):
         yield self.task_for(trained)
         if self.settings.observe_variables:
             yield dataclasses.replace(self.rules, observe_variables=True).task(trained)
-        if self.settings.design.any_size and trained.is_papers_system and not trained.runs_in_time:
+        if self.settings.design.any_size and trained.is_papers_system and not trained.kind.switch:
             power = float(np.mean(trained.tx_power_dbm))
             for kind, count in itertools.product((ControlTask, PlacementTask), range(1, 17)):
                 sizes: Any = {"n_devices": count, "n_antennas": count, "tx_power_dbm": power}

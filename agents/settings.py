@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from agents.grids import grid
-from agents.networks.table import NETWORKS, Network, default_network, networks_for
+from agents.networks.table import NETWORKS, Network, default_network, is_on_a_problem, networks_for
 from pinch_env.checks import one_of, plain, whole_number
 from pinch_env.draws import MAX_SEED
 from pinch_env.episodes.channel_actions.channel_encoding import setting, shown_settings
@@ -162,8 +162,7 @@ class Settings:
         elif self.vary and not design.needs_room:
             able = " or ".join(repr(name) for name, each in NETWORKS.items() if each.needs_room)
             raise ValueError(f"to vary the scenario, use network {able} with ppo, not {network!r}")
-        is_problem = any(each.goal.sees_state for each in self.scenarios)
-        if design.imitates_by == "distilling" and self.imitate and is_problem:
+        if design.imitates_by == "distilling" and self.imitate and is_on_a_problem(self):
             raise ValueError(f"network {network!r} cannot imitate on a problem; use network 'mlp'")
         if design.imitates_by == "distilling" and self.imitate not in (None, "feedback"):
             raise ValueError(
@@ -243,12 +242,11 @@ class Settings:
 
     def idle_settings(self) -> list[str]:
         """A message for each of these settings that would change nothing in training."""
-        met = [conditions.IN_TIME] if self.kind.runs_in_time else []
-        idle = conditions.idle_fields(self.scenarios, met)
+        idle = conditions.idle_fields(self.scenarios, self.kind.conditions_met)
         for name in self.kind.ignores:
             if any(name in changed_fields(each) for each in self.scenarios):
                 idle[name] = f"{name} changes nothing in {self.env}; train with env 'control'."
-        for scenario in self.scenarios if self.kind.runs_in_time else ():
+        for scenario in self.scenarios:
             idle |= self.rules.task(scenario).speed_limit
         found = list(idle.values())
         if self.allocation != "optimal" and not any(map(allocation_acts, self.scenarios)):

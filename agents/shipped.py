@@ -11,6 +11,7 @@ _OWN = (
     "pretrained-secrecy", "pretrained-isac", "channel-secrecy", "channel-isac", "channel-sum-rate",
 )  # fmt: skip
 _SHARED = {"pretrained-downlink": "pretrained-multi", "pretrained-power": "generalist"}
+_FOR_KINDS = {"slots": "pretrained-slots", "traffic": "pretrained-traffic"}  # in any scenario
 SHIPPED = {
     name: Path(__file__).with_name("weights") / f"{_SHARED.get(name, name)}.npz"
     for name in (*_OWN, *_SHARED)
@@ -32,8 +33,8 @@ BEST_ON_VALIDATION = {
 
 def suited_to(scenario: Scenario) -> str:
     """The name of the agent whose training is nearest to the scenario."""
-    if scenario.kind.shipped_agent:
-        return scenario.kind.shipped_agent
+    if scenario.kind.name in _FOR_KINDS:
+        return _FOR_KINDS[scenario.kind.name]
     if scenario.n_waveguides > 1 and not scenario.scheme.takes_gains:
         return "pretrained-multi" if scenario.scheme.link == "up" else "pretrained-downlink"
     if scenario.sensing == "power":

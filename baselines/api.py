@@ -3,68 +3,30 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.parallel import batches
-from baselines.planners import completion, fixed_arrays, unused_feeds
+from baselines.planners import completion, fixed_arrays
 from baselines.planners.fixed_arrays import FixedArray
 from baselines.problems import local
 from baselines.problems.hardware import Hardware, hardware_of
 from baselines.problems.space import SearchSpace
-from baselines.solver import Solver
+from baselines.solvers import Array, Oracle, Solver
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats, one_of, real_array
-from pinch_env.episodes import encoding
-from pinch_env.episodes.rooms import Rooms, hides_truth
+from pinch_env.episodes.rooms import Rooms, has_unknowns
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
-from pinch_env.physics.placement import Placement, pushed
+from pinch_env.physics.placement import Placement
 from pinch_env.physics.variables import Variables
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.search.merits import ties_stall
 from pinch_env.wrappers import trim_window
-
-
-class _Mover:
-    """Runs a solver's `move` on what a sensor makes of the observations.
-
-    A room that looks as it did a step ago gets the same action again, with no new work.
-    """
-
-    def __init__(
-        self, task: Task, move: Callable[..., Floats], completed: Callable[..., Placement]
-    ) -> None:
-        self._task = task
-        self._move = move
-        self._completed = completed
-        self._sensor = task.new_sensor()
-        self._last: Any = np.empty(0)
-        self._actions: Any = None
-
-    def __call__(self, observations: encoding.Singles) -> encoding.Singles:
-        scenario = self._task.scenario
-        known = self._sensor.know(observations)
-        if self._last.shape != observations.shape or self._task.hides_state:
-            self._last = observations * np.nan
-            self._actions = np.empty((len(observations), scenario.n_actions), np.float32)
-        if (new := np.any(observations != self._last, axis=1)).any():
-            moves = self._move(scenario, *(each[new] for each in known), self._task.reach)
-            actions = encoding.encode_moves(moves / scenario.wavelength)
-            if self._task.sets.size:
-                moves = encoding.within(moves, self._task.reach)
-                moved = Placement(pushed(scenario, known.positions[new] + moves))
-                chosen = self._completed(scenario, known.devices[new], moved)
-                actions = encoding.with_codes(actions, chosen)
-            self._actions[new] = actions
-        self._last = observations.copy()
-        return self._actions.copy()
 
 
 class Baseline(Policy):
@@ -94,31 +56,24 @@ class Baseline(Policy):
         return SOLVERS[self.name]
 
     def check_fits(self, scenario: Scenario) -> None:
-        self.solver.check(self.name, scenario, self.options)
-        if reason := local.refusal(self.hardware(scenario).scenario):
+        reason = self.solver.refusal(scenario, self.options)
+        if reason := reason or local.refusal(self.hardware(scenario).scenario):
             raise ValueError(f"{self.name} {reason}")
         if array := self.array(scenario):
-            for reason in (fixed_arrays.unsaid(scenario), unused_feeds.remark(scenario, array)):
-                if reason:
-                    warnings.warn(reason, stacklevel=1)
+            for reason in fixed_arrays.warnings_for(scenario, array):
+                warnings.warn(reason, stacklevel=1)
         self._tuning(scenario)  # here, so that no decision's time has it and no worker repeats it
 
     def _tuning(self, scenario: Scenario) -> dict[str, Any]:
         """Return the argument `tuned` for a solver that is tuned to each scenario, or none."""
-        if self.solver.tuned is None:
-            return {}
-        if scenario not in self._tuned:
-            self._tuned[scenario] = self.solver.tuned(
-                scenario, self.rules.allocation, **self.options
-            )
-        return {"tuned": self._tuned[scenario]}
+        tuned = getattr(self.solver, "tuned", None)
+        if tuned and scenario not in self._tuned:
+            self._tuned[scenario] = tuned(scenario, self.rules.allocation, **self.options)
+        return {"tuned": self._tuned[scenario]} if tuned else {}
 
     def array(self, scenario: Scenario) -> FixedArray | None:
         """Return the fixed array that it is in a scenario, or None for any other baseline."""
-        if self.solver.elements is None:
-            return None
-        elements = self.solver.elements(scenario, **self.options)
-        return FixedArray(scenario, elements, self.options.get("chains"))
+        return self.solver.of(scenario, self.options) if isinstance(self.solver, Array) else None
 
     def hardware(self, scenario: Scenario) -> Hardware:
         """Return what it sets: its fixed array, or else the scenario's pinching antennas."""
@@ -155,27 +110,26 @@ class Baseline(Policy):
         A reference scheme does not, since no speed limit holds it. Nor does a planner of slots,
         which switches them all at once.
         """
-        switches_at_once = (
-            self.rules.one_step or scenario.has_variables
-        ) and not scenario.antennas.slide
-        return self.is_placement and not switches_at_once
+        at_once = self.rules.one_step or scenario.has_variables
+        return self.is_placement and not (at_once and scenario.switched_kind.at_once)
 
     def idle_options(self, scenario: Scenario) -> dict[str, str]:
         """For each option that it was given and that changes nothing in the scenario, why not."""
         task = self.task_for(scenario)
         idle = {}
+        is_oracle = isinstance(self.solver, Oracle)
         met = [conditions.INTERFERENCE] if ties_stall(scenario, task.allocation) else []
         for name, condition in self.solver.options_act_with.items():
             if name in self.options and not (condition in met or condition.holds(scenario)):
                 idle[name] = conditions.idle_message(name, condition)
         for name, value in self.rules.arguments().items():
-            if name == "horizon" and scenario.runs_in_time and task.horizon != value:
+            if name == "horizon" and name in task.kind.arguments and task.horizon != value:
                 reason = "the scenario's tracking_steps sets the length"
             elif getattr(task, name) != value:
                 reason = f"{task.env_id} takes no {name}"
             elif name == "allocation":
                 reason = "" if allocation_acts(scenario) else NOTHING_SHARED
-            elif not self._moves_in(scenario) or (self.solver.informed and not task.moving):
+            elif not self._moves_in(scenario) or (is_oracle and task.scored_steps == 1):
                 reason = "it makes no moves"
             else:
                 reason = ""
@@ -183,42 +137,32 @@ class Baseline(Policy):
                 idle[name] = f"{name} changes nothing here: {reason}."
         return idle
 
-    def _arguments(self, allocation: str) -> dict[str, Any]:
-        """The solver's keyword arguments: its options, and the allocation if it takes one."""
-        return self.options | (
-            {"allocation": allocation} if "allocation" in self.solver.parameters else {}
-        )
-
     def remarks(self, scenario: Scenario) -> list[str]:
         found = []
         if array := self.array(scenario):
             found += fixed_arrays.remarks(scenario, array)
-            found += filter(None, [unused_feeds.remark(scenario, array)])
         if self.trim_wavelengths is not None:
             found.append(
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
             )
-        if scenario.has_variables and not self.solver.chooses_variables:
+        if scenario.has_variables and not getattr(self.solver, "chooses_variables", False):
             found.append("It chooses only positions, and gets the best variables found for them.")
         return found
 
     def task_for(self, scenario: Scenario) -> Task:
-        if self.solver.with_variables and scenario.has_variables:
+        if not self.solver.plans and self.solver.planner(scenario, "optimal", {}):
             return Rules(allocation=self.rules.allocation).task(scenario)
         return super().task_for(scenario)
 
     def knows_truth(self, scenario: Scenario) -> bool:
-        return self.solver.informed is not None and (hides_truth(scenario) or scenario.runs_in_time)
+        return isinstance(self.solver, Oracle) and has_unknowns(scenario)
 
     def place(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Placement:
         """Run the solver on each layout. Without `notes` to fill, its notes become warnings."""
-        planner: Any = self.solver.planner(scenario)
-        if planner is None:
+        options = self.options | self._tuning(scenario)
+        if (planner := self.solver.planner(scenario, self.rules.allocation, options)) is None:
             return super().place(scenario, layouts, notes)
-        arguments = self._arguments(self.rules.allocation) | self._tuning(scenario)
-        if planner is self.solver.with_variables:
-            arguments["allocation"] = self.rules.allocation
-        results = [planner(scenario, devices, **arguments) for devices in layouts]
+        results = map(planner, layouts)
         found = [r if isinstance(r, Placement) else Placement(r) for r in results]
         return self._completed(scenario, layouts, self._reported(found, notes), notes)
 
@@ -233,17 +177,11 @@ class Baseline(Policy):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
         if task.observe_variables:
             return ignoring_variables(functools.partial(self.actor, notes=notes), task)
-        if self.solver.move and task.has_sensor:
-            move = functools.partial(self.solver.move, **self._arguments(task.allocation))
-            return _Mover(task, move, self._completed)
-        if self.solver.follow and task.shows_estimates:
-            raise ValueError(f"{self.name} reads the measurements that LinkEstimates replaces")
-        if self.solver.follow and not task.terminates:
-            return self.solver.follow(task, **self.options)
-        return super().actor(task, notes=notes)
+        own = self.solver.actor(task, self.options, self._completed)
+        return own or super().actor(task, notes=notes)
 
     def play_rooms(self, rooms: Rooms, notes: Notes = None) -> Placement:
-        if self.solver.informed:
+        if isinstance(self.solver, Oracle):
             return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
         if self._moves_in(rooms.scenario):
             return super().play_rooms(rooms, notes)
@@ -258,10 +196,7 @@ class Baseline(Policy):
         return array.variables if array else super().variables_in(scenario)
 
     def channel(self, rooms: Rooms, placement: Placement) -> Any:
-        placement = Placement.of(rooms.scenario, placement)
-        if array := self.array(rooms.scenario):
-            return array.judged(rooms, placement)
-        return (self.solver.gains or Rooms.channel)(rooms, placement)
+        return self.solver.channel(rooms, Placement.of(rooms.scenario, placement), self.options)
 
 
 def solve(

@@ -1,14 +1,26 @@
 """The one table of baselines. A new solver is a file and a line here."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+import functools
 
 from baselines.controls import above_trim, constant_weights, feature_sum, feedback, gradient, greedy
 from baselines.controls.explorer import Explorer
 from baselines.controls.mapper import Mapper
 from baselines.controls.particle_filter import Filter
 from baselines.controls.probe import Probe
+from baselines.needs import (
+    at_most,
+    by_objective,
+    link_phases,
+    max_min_on_one_guide,
+    no_problem,
+    nothing,
+    papers_system,
+    power_sensing,
+    sliding,
+    still_fading,
+    still_shadows,
+)
 from baselines.paper import per_device, sca
 from baselines.planners import (
     best_known,
@@ -21,131 +33,93 @@ from baselines.planners import (
     search,
 )
 from baselines.planners.search import for_problem_slots
-from baselines.solver import (
-    Solver,
-    link_phases,
-    max_min_on_one_guide,
-    papers_system,
-    power_sensing,
-    sliding,
-    still_fading,
-    still_shadows,
-)
+from baselines.solvers import Array, Controller, Mover, Oracle, PerDevice, Planner, Solver
 from baselines.traffic import mpc, rules
-from pinch_env.checks import Floats
 from pinch_env.episodes.channel_actions import channel_encoding
+from pinch_env.episodes.tasks import Kind
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 
-_SCA = Solver(
-    sca.place, max_devices=32, max_antennas=32, ignores_power=True, needs=(papers_system,)
-)
-_JOINT: dict[str, Any] = {"serves_problems": True, "chooses_variables": True}
-
-
-def _array(elements: Callable[..., Floats]) -> Solver:
-    return Solver(
-        fixed_arrays.placing(elements),
-        elements=elements,
-        not_a_placement="it is a fixed array with a receiver for each antenna, not antennas "
-        "on the waveguide",
-        serves_problems=True,
-    )
-
+_SMALL, _MEDIUM, _LARGE = at_most(32, 32), at_most(64, 64), at_most(256, 64)
+_SCA = Planner(sca.place, (papers_system, _SMALL), ignores_power=True)
+_FEEDBACK = "control", "tracking"
+_Joint = functools.partial(Planner, chooses_variables=True)
 
 SOLVERS: dict[str, Solver] = {
     "sca": _SCA,
     "sca-equal": dataclasses.replace(_SCA, allocation="equal"),
-    "conventional": _array(fixed_arrays.conventional),
-    "centred": _array(fixed_arrays.centred),
-    "above": Solver(heuristics.above, serves_problems=True),
-    "uniform": Solver(heuristics.uniform, serves_problems=True),
-    "random": Solver(heuristics.random, serves_problems=True),
-    "search": Solver(search.place, max_devices=256, max_antennas=64, **_JOINT),
-    "per-slot": Solver(
+    "conventional": Array(fixed_arrays.conventional),
+    "centred": Array(fixed_arrays.centred),
+    "above": Planner(heuristics.above),
+    "uniform": Planner(heuristics.uniform),
+    "random": Planner(heuristics.random),
+    "search": _Joint(search.place, (_LARGE,)),
+    "per-slot": PerDevice(
         per_device.place,
-        max_devices=256,
-        max_antennas=64,
+        (per_device.refusal, no_problem, _LARGE),
         ignores_power=True,
         gains=per_device.gains,
-        not_a_placement="it moves the antennas for each device, and an action is one placement",
-        needs=(per_device.refusal,),
     ),
-    "robust": Solver(
-        robust.place,
-        max_devices=32,
-        max_antennas=32,
-        needs=(robust.refusal,),
+    "robust": _Joint(
+        by_objective(robust.place, robust.for_problem),
+        (by_objective(robust.refusal, sliding), _SMALL),
         options_act_with={"samples": HIDDEN_LINKS},
-        **_JOINT,
     ),
-    "above-trim": Solver(above_trim.above_trimmed, needs=(sliding,), serves_problems=True),
-    "gradient": Solver(move=gradient.move, needs=(max_min_on_one_guide, link_phases)),
-    "feedback": Solver(
-        move=feedback.move,
-        needs=(sliding, link_phases),
-        serves_problems=True,
+    "above-trim": Planner(above_trim.above_trimmed, (sliding,), controls=_FEEDBACK),
+    "gradient": Mover(gradient.move, (max_min_on_one_guide, link_phases), controls=_FEEDBACK),
+    "feedback": Mover(
+        feedback.move,
+        (sliding, link_phases),
+        controls=_FEEDBACK,
         options_act_with={
             **dict.fromkeys(("dark", "leash", "hop"), is_set("blockage_per_m2")),
             "softness": INTERFERENCE,
         },
     ),
-    "probe": Solver(follow=Probe, needs=(power_sensing,)),
-    "filter": Solver(
-        follow=Filter,
-        max_devices=64,
-        max_antennas=64,
-        needs=(power_sensing,),
+    "probe": Controller(Probe, (power_sensing, no_problem), controls=_FEEDBACK),
+    "filter": Controller(
+        Filter,
+        (power_sensing, no_problem, _MEDIUM),
+        controls=_FEEDBACK,
         options_act_with=dict.fromkeys(("samples", "particles", "blur"), HIDDEN_LINKS),
     ),
-    "greedy": Solver(
-        follow=greedy.follow,
-        with_variables=for_problem_slots.greedy,
+    "greedy": Controller(
+        greedy.follow,
         made_for="slots",
-        serves_problems=True,
+        controls=("slots",),
+        with_variables=for_problem_slots.greedy,
     ),
-    "exact": Solver(exact.place, needs=(exact.refusal,), made_for="slots", serves_problems=True),
-    "mapper": Solver(
-        follow=Mapper, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_shadows)
+    "exact": Planner(
+        by_objective(exact.place, exact.for_problem), (exact.refusal,), made_for="slots"
     ),
-    "feature-sum": Solver(move=feature_sum.move, needs=(sliding,), serves_problems=True),
-    "above-feature-sum": Solver(feature_sum.from_above, needs=(sliding,), serves_problems=True),
-    "best-known": Solver(
+    "mapper": Controller(
+        Mapper, (sliding, link_phases, still_shadows, no_problem, _MEDIUM), controls=_FEEDBACK
+    ),
+    "feature-sum": Mover(feature_sum.move, (sliding,)),
+    "above-feature-sum": Planner(feature_sum.from_above, (sliding,)),
+    "best-known": Oracle(
         best_known.place,
-        max_devices=32,
-        max_antennas=32,
-        needs=(best_known.refusal,),
+        (by_objective(nothing, best_known.refusal_of_problem), best_known.refusal, _SMALL),
+        chooses_variables=True,
         informed=best_known.informed,
-        **_JOINT,
     ),
-    "explorer": Solver(
-        follow=Explorer, max_devices=64, max_antennas=64, needs=(sliding, link_phases, still_fading)
+    "explorer": Controller(
+        Explorer, (sliding, link_phases, still_fading, no_problem, _MEDIUM), controls=_FEEDBACK
     ),
-    "still": Solver(follow=rules.still, made_for="traffic"),
-    "static": Solver(rules.static, max_devices=256, max_antennas=64, made_for="traffic"),
-    "maxweight": Solver(follow=rules.maxweight, made_for="traffic"),
-    "anticipate": Solver(follow=rules.anticipate, made_for="traffic"),
-    "mpc": Solver(follow=mpc.Mpc, max_devices=256, max_antennas=64, made_for="traffic"),
-    "array": _array(fixed_arrays.array),
-    "element-wise": Solver(
+    "still": Controller(rules.still, made_for="traffic"),
+    "static": Planner(rules.static, (_LARGE,), made_for="traffic"),
+    "maxweight": Controller(rules.maxweight, made_for="traffic", controls=("traffic",)),
+    "anticipate": Controller(rules.anticipate, made_for="traffic", controls=("traffic",)),
+    "mpc": Controller(mpc.Mpc, (_LARGE,), made_for="traffic"),
+    "array": Array(fixed_arrays.array),
+    "element-wise": _Joint(
         element_wise.place,
-        max_devices=256,
-        max_antennas=64,
+        (_LARGE,),
         options_act_with={"points": SLIDING, "softness": INTERFERENCE},
-        **_JOINT,
     ),
-    "pso": Solver(
-        particle_swarm.place,
-        max_devices=256,
-        max_antennas=64,
-        options_act_with={"speed": SLIDING},
-        **_JOINT,
-    ),
-    "constant-weights": Solver(
-        constant_weights.place,
-        tuned=constant_weights.tuned,
-        needs=(channel_encoding.refusal,),
-        **_JOINT,
+    "pso": _Joint(particle_swarm.place, (_LARGE,), options_act_with={"speed": SLIDING}),
+    "constant-weights": _Joint(
+        constant_weights.place, (channel_encoding.refusal,), tuned=constant_weights.tuned
     ),
 }
 """Each baseline by the name that `solve`, `make_policy` and `--policy` take.
@@ -160,7 +134,11 @@ Example:
 def serves(name: str, scenario: Scenario) -> bool:
     """Whether the baseline of this name can run in the scenario."""
     try:
-        SOLVERS[name].check(name, scenario)
-    except ValueError:
+        return not SOLVERS[name].refusal(scenario, {})
+    except ValueError:  # an array's size is refused as it is built
         return False
-    return True
+
+
+def controls_for(kind: Kind) -> list[str]:
+    """Return the baselines that are ranked beside an agent of this kind, where they serve."""
+    return [name for name, solver in SOLVERS.items() if kind.name in solver.controls]

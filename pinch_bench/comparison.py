@@ -10,7 +10,7 @@ from typing import Any
 
 from agents.grids import grid
 from agents.shipped import suited_to
-from baselines.solver import papers_system
+from baselines.needs import papers_system
 from baselines.table import serves
 from pinch_bench import idle_settings
 from pinch_bench.layouts import Layout, from_array, read_layouts
@@ -31,6 +31,8 @@ from pinch_env.presets import PRESETS, make_scenario
 from pinch_env.scenario import Scenario, conditions
 
 DEFAULT_EPISODES = 200
+# The default policies of those kinds of episode that the usual planners do not suit.
+_LINEUPS = {"traffic": ("anticipate", "maxweight", "still", "pretrained-traffic")}
 
 
 def command_line() -> str:
@@ -46,8 +48,8 @@ def default_policies(
 ) -> list[str]:
     """Choose the policies of a comparison that names none. The first is the reference."""
     kind = scenarios[0].kind
-    if kind.lineup and all(each.kind is kind for each in scenarios):
-        return list(kind.lineup)
+    if kind.name in _LINEUPS and all(each.kind is kind for each in scenarios):
+        return list(_LINEUPS[kind.name])
     is_level = all(len({*(room.heights or [0])}) == 1 for room in layouts or ())
     if is_level and all(
         not papers_system(each) and each.sensing == "links" and not each.latency_s

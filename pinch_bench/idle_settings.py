@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from baselines.api import Baseline
+from baselines.solvers import Array
 from pinch_bench.running.experiment import Experiment
 from pinch_bench.statistics.ranking import Ranking
 from pinch_env.scenario import conditions
@@ -14,12 +15,13 @@ def known_beforehand(experiment: Experiment) -> dict[str, str]:
     """A message for each scenario field and baseline's option that acts at no point of the grid."""
     scenarios = list(dict.fromkeys(map(experiment.sized, experiment.scenarios)))
     policies = [each.policy for each in experiment.contenders]
-    tracks = any(policy.task_for(scenarios[0]).moving for policy in policies)
-    met = [conditions.IN_TIME] if tracks else []
-    if any(isinstance(each, Baseline) and each.solver.elements for each in policies):
+    met = [c for policy in policies for c in policy.task_for(scenarios[0]).kind.conditions_met]
+    if any(isinstance(each, Baseline) and isinstance(each.solver, Array) for each in policies):
         met.append(conditions.COMMON_HEIGHT)
     found = conditions.idle_fields(experiment.scenarios, met)
-    for policy, scenario in itertools.product(policies, scenarios if tracks else ()):
+    for policy, scenario in itertools.product(
+        policies, scenarios if conditions.IN_TIME in met else ()
+    ):
         if policy.is_placement:
             found = policy.task_for(scenario).speed_limit | found
     if experiment.episodes.layouts is not None and any(each.layout for each in scenarios):

@@ -111,8 +111,8 @@ def _policies(preset: str) -> list[str]:
             *(n for n in names if n != "search" and not SOLVERS[n].not_a_placement),
             *_agents(preset),
         ]
-    if scenario.goal.sees_state:  # gathering above one node is the simplest plan for its role
-        names += [f"above (device={m})" for m in range(len(scenario.roles))]
+    # Gathering above one node is the simplest plan for its role.
+    names += [f"above (device={m})" for m in range(len(scenario.roles))]
     tuned = f"above-trim (wavelengths={above_trim.TUNED[tuning_case(scenario)]})"
     return list(
         dict.fromkeys(["sca" if "sca" in names else "search", *names, *_agents(preset), tuned])

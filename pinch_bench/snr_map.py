@@ -44,9 +44,7 @@ def of_placement(
     if placement.positions.ndim != 1:
         raise ValueError("a heat map is of one placement, and this policy has one for each device")
     power = float(np.mean(scenario.tx_power_dbm))
-    fields: Any = {"tx_power_dbm": power}
-    if scenario.goal.sees_state:  # an SNR needs no objective
-        fields |= {"objective": "min", "parameters": {}, "access": "oma"}
+    fields: Any = {"tx_power_dbm": power, "objective": "min", "parameters": {}, "access": "oma"}
     room = dataclasses.replace(without_chance(scenario), **fields)
     height = statistics.median_low(scenario.device_heights.tolist())
     level = dataclasses.replace(room, device_heights_m=height)

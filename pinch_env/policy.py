@@ -222,9 +222,7 @@ class Policy:
             seen: The devices as the policy sees them, in metres, shape (B, M, 2).
             notes: A list for each episode, to which anything unusual is appended.
         """
-        if not scenario.antennas.slide:  # no action rounds a slot, and `exact` must be exact
-            return self.place(scenario, seen, notes)
-        placement = self.place(scenario, planning.as_observed(scenario, seen), notes)
+        placement = self.place(scenario, planning.as_planned_on(scenario, seen), notes)
         return planning.placed_as_acted(scenario, placement) if self.is_placement else placement
 
     def solve(self, scenario: Scenario, devices: ArrayLike) -> Outcome:

@@ -7,6 +7,7 @@ import torch
 
 from agents.networks.actors import Weights
 from agents.networks.policies import PPO_DEFAULTS
+from agents.networks.table import training_aids
 from agents.settings import Settings
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.tasks import Task
@@ -36,7 +37,7 @@ def defaults(settings: Settings) -> dict[str, Any]:
     if settings.algo != "ppo":
         return _off_policy_defaults(settings)
     own = {"learning_rate": 1e-3, "n_epochs": 4, "gae_lambda": 0.8, "hidden": [128, 128]}
-    if settings.kind.training_aid == "group_size":  # a move pays off late, and must be bold
+    if "group_size" in training_aids(settings):  # a move pays off late, and must be bold
         far_sighted = {"n_envs": 64, "n_steps": 120, "batch_size": 1920, "gamma": 0.95}
         return PPO_DEFAULTS | own | far_sighted | {"gae_lambda": 1.0, "log_std_init": -0.5}
     noise = (

@@ -61,6 +61,22 @@ def networks_for(kind: Kind) -> list[str]:
     return [name for name, each in NETWORKS.items() if kind.name in (each.kinds or [kind.name])]
 
 
+def is_on_a_problem(settings: Any) -> bool:
+    """Whether a run meets a `Problem`, which is only ever shown real placements."""
+    return any(each.goal.sees_state for each in settings.scenarios)
+
+
+def training_aids(settings: Any) -> dict[str, Any]:
+    """Return the hyperparameters that training turns on for the settings' kind of episode."""
+    has_groups = settings.algo == "ppo" and not settings.against  # or an expert takes their place
+    bonus = {"path_loss_bonus": settings.design.path_loss_bonus}  # it scores aligned phases
+    aids: dict[str, Any] = {
+        "traffic": {"group_size": 4 if has_groups else 1},
+        "tracking": {} if is_on_a_problem(settings) else bonus,
+    }
+    return aids.get(settings.kind.name, {})
+
+
 def default_network(settings: Any) -> str:
     """The first network of the settings' kind of episode that suits them.
 
@@ -91,7 +107,7 @@ def _is_papers_feedback(settings: Any) -> bool:
 def _sliding(scenario: Scenario) -> str:
     if scenario.has_variables:
         return f"only moves antennas, and objective={scenario.objective!r} has variables; use 'mlp'"
-    return "" if scenario.antennas.slide else "slides antennas, and these are fixed slots"
+    return scenario.antennas.refusal_to_slide
 
 
 def _one_guides_links(scenario: Scenario) -> str:

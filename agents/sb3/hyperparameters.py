@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents.networks.table import training_aids
 from agents.sb3 import ranges
 from agents.settings import Settings
 from pinch_env.checks import one_of
@@ -26,13 +27,7 @@ _NOT_TUNABLE = {
 
 
 def _tuned_defaults(settings: Settings) -> dict[str, Any]:
-    values = dict(settings.design.code.defaults(settings))
-    if settings.kind.training_aid == "group_size":  # an expert takes the place of a group's mean
-        values["group_size"] = 4 if settings.algo == "ppo" and not settings.against else 1
-    # The bonus scores aligned phases, and a problem is only ever shown real placements.
-    if settings.kind.training_aid == "path_loss_bonus" and not settings.scenario.goal.sees_state:
-        values["path_loss_bonus"] = settings.design.path_loss_bonus
-    return values
+    return settings.design.code.defaults(settings) | training_aids(settings)
 
 
 def tunable(settings: Settings) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def demonstrations(settings: Settings) -> tuple[Singles, Singles]:
         done.append(teacher(observations))
         return done[-1]
 
-    episodes = max(1, settings.imitation_episodes // (task.horizon if task.moving else 1))
+    episodes = max(1, settings.imitation_episodes // task.scored_steps)
     play(task, record, draws.episode_keys(settings.seed, episodes, split=draws.Split.TRAINING))
     observations = np.array(seen)
     actions = np.array(done)

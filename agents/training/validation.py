@@ -86,7 +86,7 @@ class Validator:
         if not all(bounds.takes(task.scenario) for task, _ in self._parts):
             return None
         proved = (
-            bounds.episode_bounds(Rooms(task.scenario, keys), task.horizon if task.moving else 1)
+            bounds.episode_bounds(Rooms(task.scenario, keys), task.scored_steps)
             for task, keys in self._parts
         )
         return float(np.mean([each.mean() for each in proved]))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.bounds import any_system, papers_system, slots, traffic
+from baselines.needs import at_most
 from baselines.parallel import batches
 from baselines.planners import exact
-from baselines.solver import check_size
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import evaluate_slots
@@ -30,7 +30,8 @@ class Proof(NamedTuple):
 
 def _check(scenario: Scenario) -> None:
     """Raise a ValueError that says why the scenario has no bound, if it has none."""
-    check_size("upper_bound", scenario, MAX_DEVICES, MAX_ANTENNAS)
+    if reason := at_most(MAX_DEVICES, MAX_ANTENNAS)(scenario):
+        raise ValueError(f"upper_bound {reason}")
     if not (scenario.kind.scores_placements or scenario.kind.name in _OF_WHOLE_EPISODES):
         raise ValueError(f"there is no upper bound for {scenario.kind.name}")
     if not scenario.goal.has_bound(scenario):
@@ -56,7 +57,7 @@ def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | 
     """Bound the score of one layout (M, 2), by the method that suits the scenario."""
     has_slots = not scenario.antennas.slide
     if has_slots and not (scenario.factors or exact.refusal(scenario)):
-        score = evaluate_slots(scenario, devices, exact.of_channel(scenario, devices)).score
+        score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
         return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
     if has_slots:
         bound, attained = slots.prove(scenario, devices)

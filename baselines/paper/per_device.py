@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from baselines.needs import sliding
 from baselines.planners import search
-from baselines.solver import sliding
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.placement import Placement

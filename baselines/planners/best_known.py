@@ -15,7 +15,7 @@ import numpy as np
 
 from baselines import coherent
 from baselines.planners import search
-from baselines.planners.search import for_any_system, for_slots
+from baselines.planners.search import for_slots
 from baselines.traffic import mpc
 from pinch_env.checks import Floats, real_number
 from pinch_env.episodes.effects import mobility
@@ -29,7 +29,6 @@ from pinch_env.search.channel_evaluator import ChannelEvaluator
 from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
 from pinch_env.search.merits import score_merit
 
-_EFFORT = 12  # of `search`
 _MOST_CANDIDATES = 2**16  # on a guide
 
 
@@ -167,11 +166,7 @@ def place(
     """Plan for a layout where nothing is hidden: `search`, with more starts or more rounds."""
     effort = real_number("effort", effort, 0.01, 50)
     scenario = without_chance(scenario)  # it is told the truth, and so needs no margin
-    is_compiled = scenario.fits_papers_kernels and allocation == "optimal"
-    if is_compiled or scenario.goal.sees_state or not scenario.antennas.slide:
-        return search.place(scenario, devices, allocation, effort=_EFFORT * effort)
-    found = search.place(scenario, devices, allocation, effort=_EFFORT * effort / 2)
-    return for_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))
+    return search.at_length(scenario, devices, allocation, effort)
 
 
 def _along_walks(rooms: Rooms, task: Task, effort: float) -> np.ndarray:
@@ -193,11 +188,15 @@ _WITH_FORESIGHT: dict[str, Any] = {"tracking": _along_walks, "traffic": mpc.with
 _REFUSALS = {"traffic": mpc.foresight_refusal}
 
 
+def refusal_of_problem(scenario: Scenario) -> str:
+    if scenario.kind.name in _WITH_FORESIGHT or factors.are_random(scenario):
+        return f"plans objective={scenario.objective!r} only for still devices and known links"
+    return ""
+
+
 def refusal(scenario: Scenario) -> str:
     """Why `best-known` does not serve the scenario, or "" if it does."""
     name = scenario.kind.name
-    if scenario.goal.sees_state and (scenario.runs_in_time or factors.are_random(scenario)):
-        return f"plans objective={scenario.objective!r} only for still devices and known links"
     if scenario.runs_in_time and name not in _WITH_FORESIGHT:
         return f"knows no best for {name}"
     return _REFUSALS[name](scenario) if name in _REFUSALS else ""
@@ -216,7 +215,7 @@ def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> Placement:
     elif not scenario.antennas.slide:
         links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
         found = [
-            for_slots.among(scenario, devices, own, allocation, _EFFORT * effort)
+            for_slots.among(scenario, devices, own, allocation, search.LONG * effort)
             for devices, own in zip(rooms.devices, links, strict=True)
         ]
     else:

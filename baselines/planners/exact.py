@@ -126,7 +126,8 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
     return [own[own < count] for own in subsets.T[list(np.unravel_index(best, shape))]]
 
 
-def _for_problem(scenario: Scenario, devices: Floats, allocation: str) -> Placement:
+def for_problem(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> Placement:
+    """Return the best slots for a problem, each choice with the best variables found for it."""
     beginning = for_problem_slots.begin(scenario, devices, allocation)
     count = scenario.n_slots or 0
     subsets = _subsets(count, min(scenario.n_antennas, count))
@@ -141,17 +142,8 @@ def _for_problem(scenario: Scenario, devices: Floats, allocation: str) -> Placem
     return for_problem_slots.finished(beginning, best)
 
 
-def place(
-    scenario: Scenario, devices: Floats, allocation: str = "optimal"
-) -> slots.Bools | Placement:
-    """Return which slots are on at the optimum, shape (K·S,), or a problem's whole placement."""
-    if scenario.goal.sees_state:
-        return _for_problem(scenario, devices, allocation)
-    return of_channel(scenario, devices, allocation)
-
-
-def of_channel(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:
-    """`place`, for an objective of the channel alone."""
+def place(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:
+    """Return which slots (K·S,) are on at the optimum, for an objective of the channel alone."""
     each = slots.alone(scenario, slots.terms(scenario, devices[None]))[0]
     if _is_one_device(scenario):
         chosen = [strongest(links[:, 0], scenario.n_antennas)[0] for links in each]

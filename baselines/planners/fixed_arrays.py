@@ -9,11 +9,12 @@ An array is a function from a scenario and its options to each element's x, y an
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from baselines.planners import unused_feeds
 from pinch_env.checks import Floats, one_of, real_number, whole_number
 from pinch_env.draws import Keys
 from pinch_env.episodes.rooms import Rooms
@@ -101,29 +102,28 @@ def array(
     return centre + np.outer((steps - steps.mean()) * apart, direction)
 
 
-def placing(elements: Callable[..., Floats]) -> Callable[..., Floats]:
-    """Turn an array into a planner with the same options, which returns its elements' x."""
-
-    @functools.wraps(elements)
-    def place(scenario: Scenario, devices: Floats, **options: Any) -> Floats:
-        return elements(scenario, **options)[:, 0]
-
-    return place
-
-
 def left_out(scenario: Scenario) -> list[str]:
     """The fields of the link factors that act on the pinching antennas, and not on an array."""
     return [each.field for each in scenario.factors if not each.on_arrays(scenario)]
 
 
-def unsaid(scenario: Scenario) -> str:
-    """What to tell a user who has not said whether their channel acts on arrays, or ""."""
-    if all(each.on_arrays(scenario) is not None for each in scenario.factors):
-        return ""
-    return (
-        f"channel={scenario.channel!r} does not act on the fixed array, which may flatter it. Say "
-        "whether it should, with register_channel(..., on_arrays=True or False)."
-    )
+def warnings_for(scenario: Scenario, array: "FixedArray") -> list[str]:
+    """List what makes a comparison with the array unfair, and what the user can do about it."""
+    found = []
+    if any(each.on_arrays(scenario) is None for each in scenario.factors):
+        found.append(
+            f"channel={scenario.channel!r} does not act on the fixed array, which may flatter it. "
+            "Say whether it should, with register_channel(..., on_arrays=True or False)."
+        )
+    is_open = scenario.goal.sees_state and array.chains > 1
+    # Samples on which no feed matters show nothing.
+    if is_open and 0 < (unused := unused_feeds.count(scenario, array)) < array.chains:
+        found.append(
+            f"The problem ignores {unused} of this array's {array.chains} feeds, which inflates "
+            f"any gain over it; compare with array:chains={scenario.n_waveguides}, which has one "
+            "feed for each guide."
+        )
+    return found
 
 
 def left_out_in(remarks: Iterable[str]) -> str:
@@ -144,8 +144,7 @@ def remarks(scenario: Scenario, array: "FixedArray") -> list[str]:
     found = []
     if spared := " and ".join(left_out(scenario)):
         found.append(f"{_LEAVES_OUT}{spared}.")
-    if reason := unsaid(scenario):
-        found.append(reason)
+    found += warnings_for(scenario, array)
     beyond = np.abs(elements - [scenario.length / 2, 0]) - [scenario.length / 2, scenario.width / 2]
     if beyond.max() > clearance / 10:
         found.append(f"Its elements reach {beyond.max():.3g} m beyond the room.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinch_env.checks import Floats, whole_number
 from pinch_env.draws import MAX_SEED
-from pinch_env.physics import geometry, placement, slots
+from pinch_env.physics import geometry
 from pinch_env.scenario import Scenario
 
 
@@ -16,11 +16,7 @@ def above(scenario: Scenario, devices: Floats, *, device: int | None = None) -> 
     if device is None:
         return scenario.antennas.above(scenario, devices[None])[0]
     x = geometry.abreast(scenario, devices)[:, whole_number("device", device, 0, len(devices) - 1)]
-    if not scenario.antennas.slide:
-        return slots.nearest(scenario, x[None])[0]
-    steps = np.arange(scenario.n_antennas) - (scenario.n_antennas - 1) / 2
-    in_phase = x[:, None] + steps * placement.in_phase_spacing(scenario)
-    return placement.project(scenario, in_phase.ravel())
+    return scenario.antennas.gathered(scenario, x)
 
 
 def uniform(scenario: Scenario, devices: Floats) -> np.ndarray:

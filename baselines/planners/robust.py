@@ -11,9 +11,9 @@ import numpy as np
 from baselines import coherent
 from baselines.kernels import sampled
 from baselines.kernels.ascent import ascend
+from baselines.needs import max_min_on_one_guide, plain_links
 from baselines.planners import search
-from baselines.planners.search import for_papers_system, for_problem
-from baselines.solver import max_min_on_one_guide, plain_links, sliding
+from baselines.planners.search import for_papers_system
 from pinch_env import draws
 from pinch_env.checks import Floats, read_only, whole_number
 from pinch_env.episodes.effects import position_error
@@ -118,25 +118,19 @@ def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
 
 
 def refusal(scenario: Scenario) -> str:
-    """Why `robust` does not serve the scenario, or "" if it does."""
-    if scenario.goal.sees_state:
-        return sliding(scenario)
+    """Why `place` does not serve the scenario, or "" if it does."""
     return max_min_on_one_guide(scenario) or plain_links(scenario)
 
 
 def place(
     scenario: Scenario, devices: Floats, allocation: str = "optimal", *, samples: int = 512
-) -> Floats | Placement:
+) -> Floats:
     """Element-wise search on the sample mean; `search` itself when nothing is uncertain.
 
     Among many candidates one is always lucky on a small sample. So a sixteenth of the samples
     only nominates, the whole sample decides each move, and fresh samples choose among starts.
     """
     samples = whole_number("samples", samples, 16, 16384)
-    if scenario.goal.sees_state:
-        scenario = search.with_grown_boxes(scenario)
-        known = functools.partial(search.known_placements, scenario, devices, allocation, 1)
-        return for_problem.place(scenario, devices, allocation, 1, known, samples)
     nominal = search.place(scenario, devices, allocation)
     if position_error.deviation(scenario) == 0 and scenario.blockage_per_m2 == 0:
         return nominal
@@ -157,3 +151,13 @@ def place(
     for x in (nominal, *huddles[np.argsort(-rooms.mean_rates(huddles), kind="stable")[:2]]):
         found.append(coordinate_ascent(RowEvaluator(x[None], rooms.mean_rates), nominated, 3)[0])
     return found[fresh.mean_rates(np.array(found)).argmax()]
+
+
+def for_problem(
+    scenario: Scenario, devices: Floats, allocation: str = "optimal", *, samples: int = 512
+) -> Placement:
+    """`search`, which then always runs again on samples."""
+    samples = whole_number("samples", samples, 16, 16384)
+    scenario = search.with_grown_boxes(scenario)
+    known = functools.partial(search.known_placements, scenario, devices, allocation, 1)
+    return search.for_problem.place(scenario, devices, allocation, 1, known, samples)

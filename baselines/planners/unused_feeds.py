@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from baselines.planners.fixed_arrays import FixedArray
+from baselines.problems.hardware import Hardware
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State, with_variables
@@ -18,29 +18,30 @@ _MOST_GROUPS = 64  # of feeds, each of which is tried as one
 _BOOST = 30 * np.exp(1j)  # so large that a value which takes the strongest feed notices each
 
 
-def _sampled_states(array: FixedArray) -> State:
+def _sampled_states(room: Scenario, array: Hardware) -> State:
     scenario = array.scenario
     sets = scenario.goal.variables_in(scenario)
     # A discrete variable may pick one feed, so there have to be samples that pick each.
     count = 509 if any(each.n_options for each in sets.sets.values()) else 7
     keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)
     numbers = 2 * draws.uniform(keys, draws.Stream.START, (array.size + sets.size,)) - 1
-    state = array.states(draws.layouts(array.room, keys), None, numbers[:, : array.size])
+    state = array.states(draws.layouts(room, keys), None, numbers[:, : array.size])
     return with_variables(state, sets.decoded(numbers[:, array.size :]))
 
 
 def _results(state: State) -> Floats:
-    verdict = state.scenario.problem.verdict(state)
+    verdict = state.scenario.goal.verdict(state)
     return np.column_stack([verdict.raw_values, verdict.margins])
 
 
-def count(array: FixedArray) -> int:
+def count(room: Scenario, array: Hardware) -> int:
     """Return how many feeds change neither the value nor a margin, on sampled layouts."""
-    state = _sampled_states(array)
+    feeds = array.scenario.n_waveguides
+    state = _sampled_states(room, array)
     before = _results(state)
     unused = 0
-    for group in np.array_split(np.arange(array.chains), min(array.chains, _MOST_GROUPS)):
-        factors = np.where(np.isin(np.arange(array.chains), group), _BOOST, 1)
+    for group in np.array_split(np.arange(feeds), min(feeds, _MOST_GROUPS)):
+        factors = np.where(np.isin(np.arange(feeds), group), _BOOST, 1)
         factors = factors.repeat(array.scenario.n_antennas)
         boosted = dataclasses.replace(
             state, links=state.links * factors, settings=state.settings * factors
@@ -50,17 +51,3 @@ def count(array: FixedArray) -> int:
         except ValueError:  # the value has become undefined, so it looks at these feeds
             continue
     return unused
-
-
-def remark(scenario: Scenario, array: FixedArray) -> str:
-    """Return what a reader has to know if the problem ignores some of the feeds, or ""."""
-    if not scenario.goal.sees_state or array.chains == 1:
-        return ""
-    unused = count(array)
-    if unused in (0, array.chains):  # samples on which nothing matters show nothing
-        return ""
-    return (
-        f"The problem ignores {unused} of this array's {array.chains} feeds, which inflates any "
-        f"gain over it; compare with array:chains={scenario.n_waveguides}, which has one feed for "
-        "each guide."
-    )

@@ -48,7 +48,7 @@ class Sliding:
 
     def settings_of(self, positions: Floats) -> Floats:
         """Return the settings of positions (B, K·N) in metres."""
-        return encoding.scaled_positions(self.scenario, positions)
+        return self.scenario.antennas.encoded(self.scenario, positions)
 
     def placed(self, settings: Floats) -> Floats:
         return encoding.decode_positions(self.scenario, np.ascontiguousarray(settings))

@@ -30,11 +30,10 @@ def remake(
     progress: Progress | None = None,
 ) -> list[Table]:
     """Write the report to `out`, and return the tables of claims and of gains."""
-    if base.runs_in_time:
-        switch = base.kind.switch
+    for switch in base.kind.standstill:
         raise ValueError(
             "the paper's devices stand still and have no queues, "
-            f"got {switch}={getattr(base, switch):g}"
+            f"got {switch}={getattr(base, switch)!r}"
         )
     points, scenarios = grid(base, VARY)
     experiment = Experiment(scenarios, resolve(POLICIES), episodes, seed)

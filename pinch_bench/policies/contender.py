@@ -62,11 +62,12 @@ class Contender:
             return self.name, scenario
         solver = policy.solver
         rules = policy.rules
-        if not (solver.follow or "allocation" in solver.parameters or scenario.goal.sees_state):
+        is_told = not solver.plans or "allocation" in solver.parameters
+        if not (is_told or policy.variables_in(scenario).size):
             rules = dataclasses.replace(rules, allocation="optimal")
-        if solver.ignores_power and isinstance(scenario.tx_power_dbm, float):
+        if getattr(solver, "ignores_power", False) and isinstance(scenario.tx_power_dbm, float):
             scenario = dataclasses.replace(scenario, tx_power_dbm=0.0, noise_dbm=0.0)
-        return solver.place, solver.move, solver.follow, repr(policy.options), rules, scenario
+        return solver.function, repr(policy.options), rules, scenario
 
     def check(self, scenario: Scenario) -> None:
         """Raise a ValueError, with the name, if the policy cannot run in the scenario at all."""

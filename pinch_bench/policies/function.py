@@ -6,7 +6,7 @@ from typing import Any
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import Outcome
-from pinch_env.physics.placement import Placement, checked_positions, ordered
+from pinch_env.physics.placement import Placement, ordered
 from pinch_env.physics.variables import Variables
 from pinch_env.policy import Notes, Policy
 from pinch_env.scenario import Scenario
@@ -22,8 +22,7 @@ def _with_variables(scenario: Scenario, sets: Variables, answer: Any) -> Placeme
             f"the solver must return ({scenario.antennas.name}, variables), with a value for "
             f"{', '.join(map(repr, sets.sets))}; got {answer!r:.80}"
         )
-    check = checked_positions if scenario.antennas.slide else scenario.antennas.checked
-    positions = check(scenario, answer[0])
+    positions = scenario.antennas.as_given(scenario, answer[0])
     values = sets.checked(answer[1])
     if positions.ndim != 1 or any(sets.batch_shapes(values).values()):
         raise ValueError("the solver must return one placement, with no batch dimension")

@@ -9,13 +9,13 @@ import numpy as np
 from pinch_bench.probing import truth
 from pinch_bench.probing.model_calls import ModelCalls, evaluating, is_instance, parameters
 from pinch_bench.probing.wrapped_env import WrappedEnv, is_env
-from pinch_bench.referee.episode import whole_episode
+from pinch_bench.referee.episode import steps_to_play, whole_episode
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
 from pinch_env.episodes.effects import mobility
 from pinch_env.episodes.recording import Episode
-from pinch_env.episodes.rooms import hides_truth
+from pinch_env.episodes.rooms import has_unknowns
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
@@ -253,7 +253,7 @@ class Trained(Policy):
             found.append(truth.USES_AN_EXPERT)
         if help_.own_start:
             found.append("Its wrappers choose the start, and so its controls name it.")
-        if help_.doubt and (hides_truth(scenario) or scenario.runs_in_time):
+        if help_.doubt and has_unknowns(scenario):
             found.append(f"Whether its wrappers pass on the truth is unknown: {help_.doubt:.200}")
         if remark := getattr(self.model, "training_remark", ""):
             found.append(remark)
@@ -300,8 +300,7 @@ class Trained(Policy):
             act = wrapped.bare_actor(ModelCalls(self.model), task)
             with evaluating(self.model), rounding_as_alone(self.model, len(keys)):
                 return rollout.play(task, act, keys, devices)
-        # One step beyond the scenario's end shows whether its own episode is longer.
-        steps = scenario.scored_steps + 1 if scenario.runs_in_time else None
+        steps = steps_to_play(scenario)
         before = sum(each.seconds for each in wrapped.experts)
         episodes = self._record(wrapped, keys, devices, steps)
         if wrapped.experts and not self.teachers(scenario):
@@ -317,7 +316,7 @@ class Trained(Policy):
                     task, keys[one], None if devices is None else devices[one], episode
                 )
             said = _notes(task, episode, own_starts[row] and not self.has_own_start)
-            own = episode.placements if task.moving else episode.placements[-1:]
+            own = episode.placements[-task.scored_steps :]
             placements.append(whole_episode(scenario, own[None], [said])[0])
             if notes is not None:
                 notes[row] += said

@@ -163,7 +163,7 @@ def has_own_start(task: Task, keys: draws.Keys, devices: Floats | None, starts: 
 
 def check_scores(task: Task, keys: draws.Keys, devices: Floats | None, episode: Episode) -> None:
     """Raise unless the environment paid, in one episode, what our physics gives."""
-    placements = episode.placements if task.moving else episode.placements[-1:]
+    placements = episode.placements[-task.scored_steps :]
     ours = score(Rooms(task.scenario, keys, devices), placements[None], task.allocation)[0]
     theirs = episode.scores[-len(placements) :].mean()
     if not np.isclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(episode.scores).max()):

@@ -7,7 +7,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from baselines.api import Baseline
-from baselines.table import SOLVERS, serves
+from baselines.table import SOLVERS, controls_for, serves
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
@@ -35,7 +35,7 @@ class Control(NamedTuple):
     @property
     def moves(self) -> bool:
         """Whether it acts step by step, so that its start matters."""
-        return SOLVERS[self.name].place is None
+        return not SOLVERS[self.name].plans
 
 
 class SameStart(Baseline):
@@ -66,7 +66,7 @@ def _names_and_options(policy: Policy) -> list[tuple[str, dict[str, Any]]]:
         # Its untrained self, trimming as wide as its moves, and its features without weights.
         wide = {"wavelengths": 16}
         return [("above", {}), ("above-trim", {}), ("above-trim", wide), ("above-feature-sum", {})]
-    names = list(policy.rules.kind.controls)
+    names = controls_for(policy.rules.kind)
     if policy.starts_above:
         names.append("feature-sum")
     return [(name, {}) for name in names]
@@ -83,7 +83,7 @@ def controls_of(policy: Policy, scenario: Scenario) -> list[Control]:
         for_movers = {"env": own.env, **for_movers}  # the same speed limit in a still room
     teachers = [(t.name, t.options) for t in policy.teachers(scenario) if isinstance(t, Baseline)]
     return [
-        Control(name, options, for_planners if SOLVERS[name].place else for_movers)
+        Control(name, options, for_planners if SOLVERS[name].plans else for_movers)
         for name, options in [*_names_and_options(policy), *teachers]
         if serves(name, scenario)
     ]

@@ -24,6 +24,11 @@ def play(policy: Policy, rooms: Rooms, notes: Notes = None) -> Placement:
     return whole_episode(rooms.scenario, policy.play_rooms(rooms, notes), notes)
 
 
+def steps_to_play(scenario: Scenario) -> int | None:
+    """Return when to stop a policy's own episode, if ever. One step more shows if it is longer."""
+    return scenario.scored_steps + 1 if scenario.runs_in_time else None
+
+
 def whole_episode(scenario: Scenario, placements: Placement, notes: Notes = None) -> Placement:
     """Fit the placements (B, steps, ...) of a policy's own episodes to the scenario's length."""
     steps = placements.steps

@@ -35,7 +35,8 @@ def _add_worst_layouts(page: Page, source: Path, results: Results) -> None:
         has_rates = results.rankings[0].objective in OBJECTIVES.built_in
         text += ", with all rates shown." if has_rates else "."
         page.section(
-            "Worst layouts", text + (" The last step is drawn." if scenario.runs_in_time else "")
+            "Worst layouts",
+            text + (" The last step is drawn." if scenario.scored_steps > 1 else ""),
         )
     names = results.worst_drawn or ["a policy"] * len(paths)  # before version 3, none was kept
     for path, name in zip(paths, names, strict=False):

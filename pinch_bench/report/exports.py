@@ -68,8 +68,8 @@ def _variable_shapes(store: Store) -> dict[str, tuple[int, ...]]:
     for group, (cell, *_) in enumerate(experiment.groups):
         if cell.contender == BOUND:
             continue
-        is_placement = experiment.contenders[cell.contender].policy.is_placement
-        if is_placement and not experiment.scenarios[cell.point].goal.sees_state:
+        policy = experiment.contenders[cell.contender].policy
+        if not policy.variables_in(experiment.sized(experiment.scenarios[cell.point])).size:
             continue  # it has none, and its chunks may be many
         for chunk in range(experiment.chunk_count):
             for key, values in store.read(group, chunk).items():
@@ -98,7 +98,7 @@ def _active(store: Store, cell: Cell, arrays: Arrays) -> np.ndarray | None:
     """Return 1 for each slot (B, K·S) that is on, NaN for a failure, or None without slots."""
     experiment = store.experiment
     is_placement = experiment.contenders[cell.contender].policy.is_placement
-    if experiment.scenarios[cell.point].antennas.slide or not is_placement:
+    if experiment.scenarios[cell.point].antennas.name != _ACTIVE or not is_placement:
         return None
     return np.where(arrays["error"][:, None] == "", ~np.isnan(arrays["positions"]), np.nan)
 
@@ -117,7 +117,7 @@ def write_results_csv(
         varied = [f"scenario_{name}" if name in _COLUMNS else name for name in points[0]]
         keys = list(_variable_shapes(store))
         types = _discrete_types(store)
-        slots = [] if all(each.antennas.slide for each in experiment.scenarios) else [_ACTIVE]
+        slots = placement_shapes(store).keys() & {_ACTIVE}
         writer.writerow([*varied, *_COLUMNS, *keys, *slots, "format_version"])
         for point, values in enumerate(points):
             lead = [spreadsheet_text(value_text(value)) for value in values.values()]
@@ -243,9 +243,8 @@ def placement_shapes(store: Store) -> dict[str, tuple[int, ...]]:
     """Return the keys under which an episode's placements are given, each with its shape."""
     experiment = store.experiment
     scenarios = experiment.scenarios
-    shapes: dict[str, tuple[int, ...]] = {"positions": (max(s.n_positions for s in scenarios),)}
-    if not all(each.antennas.slide for each in scenarios):
-        shapes[_ACTIVE] = shapes["positions"]
+    names = "positions", *(each.antennas.name for each in scenarios)
+    shapes: dict[str, Any] = dict.fromkeys(names, (max(each.n_positions for each in scenarios),))
     if in_time := [each for each in scenarios if each.runs_in_time]:
         layouts = experiment.episodes.layouts or ()
         sized = {layout.scenario(each) for each in in_time for layout in layouts} or in_time

@@ -172,7 +172,7 @@ def rooms_figure(drawings: Sequence[Drawing], width: float = style.COLUMN_INCHES
         panels, drawings, strict=True
     ):
         positions, rates = (None, None) if outcome is None else (outcome.positions, outcome.rates)
-        if scenario.goal.sees_state or not scenario.kind.scores_placements:
+        if scenario.has_variables or not scenario.kind.scores_placements:
             rates = None  # those of the last positions alone need not be the episode's
         if outcome is not None and outcome.active is not None:
             positions = np.where(outcome.active, outcome.positions, np.nan)

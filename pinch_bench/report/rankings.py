@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from baselines.planners.fixed_arrays import left_out_in
+from baselines.solvers import Array
 from baselines.table import SOLVERS
 from pinch_bench.report import words
 from pinch_bench.report.table import Table, one_line
@@ -110,7 +111,7 @@ def is_unbound(row: Row) -> bool:
 
 
 def is_array(row: Row) -> bool:
-    return is_unbound(row) and SOLVERS[row.solver or row.policy].elements is not None
+    return is_unbound(row) and isinstance(SOLVERS[row.solver or row.policy], Array)
 
 
 def radio_chains(scenarios: Sequence[Scenario], array: Row | None = None) -> str:

@@ -42,7 +42,7 @@ def _worst(store: Store, index: int) -> list[figures.Drawing]:
             title += "failed"
         else:
             scenario = rooms.scenario
-            placed = positions if scenario.antennas.slide else np.isfinite(positions)
+            placed = scenario.antennas.of_shown(positions)
             whole = Placement.at_middle(scenario, placed)  # only its positions are drawn
             outcome = outcome_of(
                 scenario, rooms.channel(whole), placed, (), policy.task_for(scenario).allocation

@@ -124,11 +124,9 @@ def _attempt(job: Job, batch: Episodes) -> Arrays:
             return _one_by_one(job, batch)
         message = " ".join(f"{type(error).__name__}: {error}".split())
         scenario = batch.rooms(job.cells[0][0]).scenario
-        names = list(MEASURES)
+        names = [*MEASURES, "infeasible"]
         if scenario.kind.scorer.has_worst_device:
             names.append("worst_device")
-        if scenario.goal.sees_state:
-            names.append("infeasible")
         rate = 0.0 if scenario.goal.has_rates(scenario) else np.nan
         return {
             **{name: np.zeros((len(job.cells), 1)) for name in names},

@@ -22,8 +22,8 @@ def _unpadded(array: np.ndarray) -> np.ndarray:
 def placements_in(stored: Arrays, rows: np.ndarray, policy: Policy, room: Scenario) -> Placement:
     """Return the placements (rows, T, ...) of some of a chunk's episodes, which did not fail."""
     positions = _unpadded(stored["path"][rows])
-    if policy.is_placement and not room.antennas.slide:
-        positions = positions > 0
+    if policy.is_placement:
+        positions = room.antennas.of_numbers(positions)
     sets = policy.variables_in(room)
     codes = _unpadded(stored["path_codes"][rows]) if sets.size else None
     return Placement(positions, sets=sets, codes=codes)

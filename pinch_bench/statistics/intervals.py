@@ -29,7 +29,7 @@ def fewest_episodes(scenario: Scenario) -> int:
     is_tame = scenario.objective == "min" and not (
         scenario.blockage_per_m2 or scenario.obstacles or scenario.users_tables
     )
-    return max(scenario.kind.fewest_episodes, 3 if is_tame else FEW_EPISODES)
+    return max(scenario.kind.scorer.fewest_episodes, 3 if is_tame else FEW_EPISODES)
 
 
 def is_too_skewed(values: Floats) -> bool:

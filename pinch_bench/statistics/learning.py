@@ -50,7 +50,7 @@ def curves(experiment: Experiment, ranking: Ranking) -> list[dict[str, Any]]:
         settings = agents[0].settings
         task = agents[0].settings.task()
         fields = sorted({*changed_fields(settings.scenario, compared), *settings.vary})
-        if task.moving and task.horizon != compared.scored_steps:
+        if task.scored_steps not in (1, compared.scored_steps):
             fields.append("horizon")
         alike = repr((settings.scenarios, settings.validation_episodes, fields))
         if alike not in records:

@@ -227,7 +227,7 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     ]
     worst = scenario.goal.worst_score if scenario.goal.has_constraints else None
     if worst is not None and (rates_of(store, point, members) < worst).any():
-        remarks.append(scenario.problem.worst_is_better())
+        remarks.append(scenario.goal.worst_is_better())
     misled = np.mean([store.column(Cell(point, index), "misled") > 0 for index in members])
     if misled > _OFTEN:
         remarks.append(

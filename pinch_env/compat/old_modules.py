@@ -74,6 +74,7 @@ _TABLE = {
         "slots.exact": ".planners.exact",
         "slots.greedy": ".controls.greedy",
         "slots.search": ".planners.search.for_slots",
+        "solver": ".needs .compat.solver",
         "tangents": ".bounds.tangents",
     },
     "agents": {

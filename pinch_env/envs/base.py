@@ -45,7 +45,7 @@ class TaskHolder:
     def _warn_of_idle_settings(self, task: Task, given: Collection[str] = ()) -> None:
         """Warn of settings that change nothing. `given` names the user's own keywords."""
         scenario = task.scenario
-        idle = conditions.idle_fields([scenario], [conditions.IN_TIME] if task.moving else [])
+        idle = conditions.idle_fields([scenario], task.kind.conditions_met)
         for name in set(task.kind.ignores) & set(given) & changed_fields(scenario).keys():
             idle[name] = f"{name} changes nothing in {task.env_id}, which gives no feedback."
         if task.observe_variables and not task.sets.size:

@@ -121,7 +121,7 @@ def draw_room(
     for k, line in enumerate(guides):
         width = 2.5 if len(guides) == 1 else 1.5
         axes.plot(*line.T, color="0.35", linewidth=width, label="_" if k else "waveguide")
-    if not scenario.antennas.slide:
+    if scenario.slot_positions.size:
         every = geometry.antenna_points(scenario, scenario.slot_positions)
         axes.plot(*every.T, "+", color="0.35", markersize=5, markeredgewidth=0.6)
     if len(guides):

@@ -20,6 +20,11 @@ def as_observed(scenario: Scenario, devices: Floats) -> Floats:
     return encoding.decode_devices(scenario, encoding.encode_devices(scenario, devices))
 
 
+def as_planned_on(scenario: Scenario, devices: Floats) -> Floats:
+    """`as_observed`, where antennas slide. No action rounds a slot, and `exact` must be exact."""
+    return as_observed(scenario, devices) if scenario.antennas.slide else devices
+
+
 def as_acted(scenario: Scenario, positions: np.ndarray) -> np.ndarray:
     """Positions (B, K·N), with any variables' codes behind them, as an action would give them."""
     return placed_as_acted(scenario, Placement.of(scenario, positions)).rows()

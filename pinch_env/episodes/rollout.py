@@ -1,6 +1,7 @@
 """Playing whole episodes without an environment around them."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -36,11 +37,9 @@ def play(
     if starts is not None:
         options[task.placement_name] = starts
     observations, _ = task.reset(keys, options)
-    placements: list[Placement] = []
+    placements: deque[Placement] = deque(maxlen=task.scored_steps)
     while task.steps_left:
         observations = task.step(task.shaped(act(observations), (len(keys),)))[0]
-        if not task.moving:
-            placements.clear()
         placements.append(task.placement)
     return Placement.stacked(placements, axis=1)
 
@@ -55,14 +54,14 @@ def measures(
 
     The measures are means over the steps of `placements` (B, T, ...), and time passes in `rooms` as
     it would in the environment. The rates are those of every step, or of evenly spaced steps where
-    an episode has more than `MOST_RATES` of them. A problem adds the share of its steps that were
-    `infeasible`, and has NaN for all rates unless it asks for them.
+    an episode has more than `MOST_RATES` of them. `infeasible` is the share of the steps that broke
+    a constraint. A problem has NaN for all rates unless it asks for them.
     """
     placements = Placement.of(rooms.scenario, placements)
     total = np.zeros((len(MEASURES), len(placements)))
     scorer = rooms.scenario.kind.scorer(rooms, allocation)
     rates = []
-    broken = []
+    broken = np.zeros(len(placements))
     unknown = np.full(rooms.devices.shape[:2], np.nan)
     stride = math.ceil(placements.steps / max(MOST_RATES // rooms.scenario.n_devices, 1))
     for step in range(placements.steps):
@@ -70,12 +69,10 @@ def measures(
         total += [info.get(name, unknown[:, 0]) for name in MEASURES]
         if step % stride == 0:
             rates.append(info.get("rates", unknown))
-        if "cost" in info:
-            broken.append(info["cost"] > 0)
+        broken += info.get("cost", 0) > 0
         rooms.advance()
     means = dict(zip(MEASURES, total / placements.steps, strict=True))
-    if broken:
-        means["infeasible"] = np.mean(broken, axis=0)
+    means["infeasible"] = broken / placements.steps
     return means | {"rates": np.stack(rates, axis=1)} | scorer.summary()
 
 

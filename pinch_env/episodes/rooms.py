@@ -24,15 +24,18 @@ def without_chance(scenario: Scenario) -> Scenario:
     changes = factors.switched_off(each for each in scenario.factors if not each.is_known)
     if position_error.deviation(scenario):
         changes |= {"position_error_m": 0.0, "position_noise_m": 0.0}
-    if scenario.runs_in_time:
-        switch = scenario.kind.switch
-        changes[switch] = scenario.__dataclass_fields__[switch].default
+    changes |= scenario.switched_kind.standstill
     return dataclasses.replace(scenario, **changes) if changes else scenario
 
 
 def hides_truth(scenario: Scenario) -> bool:
     """Whether a score depends on more than the layout as it is seen."""
     return pilots.are_needed(scenario) or mobility.is_late(scenario)
+
+
+def has_unknowns(scenario: Scenario) -> bool:
+    """Whether there is a truth or a future that a policy could be told, beyond what it sees."""
+    return hides_truth(scenario) or scenario.runs_in_time
 
 
 def with_rows(

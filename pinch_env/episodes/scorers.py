@@ -34,6 +34,8 @@ class Scorer:
     """What stored results call that goal."""
     has_worst_device: ClassVar[bool] = False
     """Its `summary` has the value of each episode's worst device."""
+    fewest_episodes: ClassVar[int] = 3
+    """With fewer, a 95 % interval of the mean score covers too little, as measured on real ones."""
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         self.scenario = rooms.scenario
@@ -101,6 +103,7 @@ class QueueScorer(Scorer):
     goal = _Delay(needs_the_channel, "Mean delay", "s", lower_is_better=True)
     goal_name = "delay"
     has_worst_device = True
+    fewest_episodes = 50
 
     def __init__(self, rooms: Rooms, allocation: str) -> None:
         super().__init__(rooms, allocation)

@@ -272,14 +272,7 @@ def evaluate_slots(
         9.658
     """
     checked = checked_devices(scenario, devices), slots.checked_active(scenario, active)
-    if scenario.goal.sees_state or variables is not None:
-        return _evaluated(scenario, *checked, allocation, variables)
-    layouts, on, batch = _in_step(*checked, "active", {})
-    channel = np.empty((len(on), scenario.n_waveguides, scenario.n_devices), complex)
-    step = max(1, 2**18 // (scenario.n_devices * scenario.n_positions))  # keeps memory flat
-    for part in (slice(first, first + step) for first in range(0, len(on), step)):
-        channel[part] = slots.matrix(scenario, slots.terms(scenario, layouts[part]), on[part])
-    return outcome_of(scenario, channel, on, batch, allocation)
+    return _evaluated(scenario, *checked, allocation, variables)
 
 
 def allocation_acts(scenario: Scenario) -> bool:

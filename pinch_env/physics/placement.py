@@ -46,9 +46,7 @@ class Placement:
         if not sets.size:
             return cls(given)
         positions, codes = np.split(given, [-sets.size], axis=-1)
-        return cls(
-            positions.copy() if scenario.antennas.slide else positions > 0, sets=sets, codes=codes
-        )
+        return cls(scenario.antennas.of_numbers(positions), sets=sets, codes=codes)
 
     @classmethod
     def stacked(cls, each: Sequence["Placement"], axis: int = 0) -> "Placement":

@@ -10,7 +10,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels.channel import gains_of
-from pinch_env.physics import geometry, point_links, slots
+from pinch_env.physics import geometry, point_links
 from pinch_env.physics.arrays import functions_for, like
 from pinch_env.scenario import Scenario
 
@@ -171,17 +171,7 @@ class State:
             return self.radiate(self.settings, points, carriers)
         places = self.scenario.antennas.places(self.scenario, self.settings)
         found = point_links.links(self.scenario, places, points, carriers)
-        if self.scenario.antennas.slide:
-            return found
-        weights = _slot_weights(self.scenario, self.settings)
-        return [each * weights for each in found]
-
-
-def _slot_weights(scenario: Scenario, active: np.ndarray) -> Floats:
-    """Return the factors (B, 1, K·S) by which a guide's power is split among its slots."""
-    on = geometry.by_guide(scenario, active)
-    split = np.sqrt(scenario.n_antennas / np.maximum(on.sum(axis=-1, keepdims=True), 1))
-    return (slots.weights(scenario, on) * split).reshape(len(on), 1, -1)
+        return [self.scenario.antennas.radiating(self.scenario, self.settings, x) for x in found]
 
 
 def shares_and_rates(state: State) -> tuple[Floats, Floats]:
@@ -212,9 +202,6 @@ def state_of(
 ) -> State:
     """Make the state of positions or slots (B, ...), whose links have the `terms` (B, M, K·N)."""
     links = terms * like(terms, np.sqrt(scenario.gain_scale)[:, None])
-    x = placement
-    if not scenario.antennas.slide:
-        links *= _slot_weights(scenario, placement)
-        x = slots.positions(scenario, len(placement))
-    antennas = geometry.antenna_points(scenario, x)
+    links = scenario.antennas.radiating(scenario, placement, links)
+    antennas = geometry.antenna_points(scenario, scenario.antennas.places(scenario, placement))
     return State(scenario, devices, antennas, links, variables, settings=placement)

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,14 +27,6 @@ from pinch_env.scenario.tables import (
     OPEN_TO_USERS,
     Table,
 )
-
-if TYPE_CHECKING:  # what a scenario names lies above it
-    from pinch_env.episodes.tasks.kind import Kind
-    from pinch_env.physics.access.scheme import Access
-    from pinch_env.physics.antennas import Antennas
-    from pinch_env.physics.factors.factor import LinkFactor
-    from pinch_env.physics.objectives.objective import Objective
-    from pinch_env.physics.objectives.problem import Problem
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_DEVICES = 4096
@@ -322,7 +314,7 @@ class Scenario:
         vars(self).update({k: v for k, v in state.items() if k in self.__dataclass_fields__})
 
     def _default_parameters(self) -> Mapping[str, Any]:
-        return self.problem.parameters if self.goal.sees_state else {}
+        return getattr(self.goal, "parameters", {})
 
     def _checked_parameters(self) -> Parameters:
         given = checked_parameters(self.parameters)
@@ -369,21 +361,21 @@ class Scenario:
         return self.waveguide_loss_db_per_m * math.log(10) / 20
 
     @property
-    def scheme(self) -> "Access":
+    def scheme(self) -> Any:
         """The `Access` that `access` names."""
         return ACCESS[self.access]
 
     @property
-    def goal(self) -> "Objective":
+    def goal(self) -> Any:
         """The `Objective` that `objective` names."""
         return OBJECTIVES[self.objective]
 
     @property
-    def problem(self) -> "Problem":
+    def problem(self) -> Any:
         """The `goal`, where that `sees_state`. For any other objective this is an error."""
         if not self.goal.sees_state:
             raise AttributeError(f"objective={self.objective!r} is no Problem")
-        return cast("Problem", self.goal)
+        return self.goal
 
     @property
     def all_parameters(self) -> dict[str, Any]:
@@ -393,10 +385,10 @@ class Scenario:
     @property
     def roles(self) -> Sequence[str]:
         """The words that a problem has for its devices, if any."""
-        return self.problem.roles if self.goal.sees_state else ()
+        return getattr(self.goal, "roles", ())
 
     @cached_property
-    def factors(self) -> tuple["LinkFactor", ...]:
+    def factors(self) -> tuple[Any, ...]:
         """Each `LinkFactor` that is switched on."""
         fields = self.__dataclass_fields__
         return tuple(
@@ -486,7 +478,7 @@ class Scenario:
         return self.is_max_min_on_one_guide and not any(each.is_known for each in self.factors)
 
     @cached_property
-    def kind(self) -> "Kind":
+    def kind(self) -> Any:
         """Its `switched_kind`, or one step where that has no room for the problem's variables."""
         kind = self.switched_kind
         if kind.at_once and self.objective in OBJECTIVES and self.has_variables:
@@ -494,16 +486,13 @@ class Scenario:
         return kind
 
     @cached_property
-    def switched_kind(self) -> "Kind":
+    def switched_kind(self) -> Any:
         """The `Kind` of episode that its fields switch on, or one step if they switch on none."""
-        fields = self.__dataclass_fields__
-        for kind in KINDS.values():
-            if kind.switch and getattr(self, kind.switch) != fields[kind.switch].default:
-                return kind
-        return next(iter(KINDS.values()))
+        kinds = list(KINDS.values())
+        return next((kind for kind in kinds if kind.is_selected(self)), kinds[0])
 
     @cached_property
-    def antennas(self) -> "Antennas":
+    def antennas(self) -> Any:
         """The `Antennas` entry, which says whether they slide or are fixed slots."""
         return self.switched_kind.antennas
 

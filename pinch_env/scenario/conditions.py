@@ -6,12 +6,11 @@ flags' help, the warnings and the notes of a report all follow from that.
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pinch_env.scenario.tables import ACCESS, OBJECTIVES
 
-if TYPE_CHECKING:  # its fields name these conditions
-    from pinch_env.scenario import Scenario
+Scenario = Any  # its fields name these conditions, so it lies above them
 
 
 class IdleSettingWarning(UserWarning):
@@ -23,7 +22,7 @@ class Condition(NamedTuple):
 
     text: str
     """What to switch on, in words that can follow "acts only with"."""
-    holds: Callable[["Scenario"], bool]
+    holds: Callable[[Scenario], bool]
     """Whether it is on in a scenario."""
 
 
@@ -37,18 +36,18 @@ def has_objective(*names: str) -> Condition:
     return Condition(text, lambda scenario: scenario.objective in names)
 
 
-def _hides_links(scenario: "Scenario") -> bool:
+def _hides_links(scenario: Scenario) -> bool:
     return bool(scenario.position_error_m or scenario.position_noise_m) or any(
         each.is_random(scenario) for each in scenario.factors
     )
 
 
-def _measures_links(scenario: "Scenario") -> bool:
+def _measures_links(scenario: Scenario) -> bool:
     has_feedback = scenario.kind.scores_placements
     return has_feedback and (_hides_links(scenario) or scenario.sensing == "power")
 
 
-def _shares_the_channel(scenario: "Scenario") -> bool:
+def _shares_the_channel(scenario: Scenario) -> bool:
     """Whether the access scheme acts. "oma" and "tdma" always do: they say which link it is."""
     if scenario.access in ("oma", "tdma") or scenario.objective not in OBJECTIVES:
         return True
@@ -99,7 +98,7 @@ def idle_message(setting: str, condition: Condition) -> str:
     return f"{setting} changes nothing here: it acts only with {condition.text}."
 
 
-def idle_fields(scenarios: Sequence["Scenario"], met: Collection[Condition] = ()) -> dict[str, str]:
+def idle_fields(scenarios: Sequence[Scenario], met: Collection[Condition] = ()) -> dict[str, str]:
     """A message for each field that is off its default in some scenario, and acts in none.
 
     The conditions in `met` count as met, as `IN_TIME` is by tracking in a still room.

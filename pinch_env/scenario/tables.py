@@ -1,21 +1,15 @@
 """The tables that give a scenario's names their meaning, and the checks that a scenario must pass.
 
 They lie below `Scenario`, and each feature fills in its own entries and checks as it is imported.
+So nothing here names an entry's class.
 """
 
 import multiprocessing
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
-if TYPE_CHECKING:  # the entries' classes lie above these tables
-    from pinch_env.episodes.tasks.kind import Kind
-    from pinch_env.physics.access.scheme import Access
-    from pinch_env.physics.factors.factor import LinkFactor
-    from pinch_env.physics.objectives.objective import Objective
-    from pinch_env.scenario import Scenario
-
-Check = TypeVar("Check", bound=Callable[["Scenario"], None])
+Check = TypeVar("Check", bound=Callable[[Any], None])
 Entry = TypeVar("Entry")
 
 # A worker may outlive a script, and must then take the next one's entry of the same name.
@@ -79,14 +73,14 @@ class Table(dict[str, Entry]):
             self[name] = entry
 
 
-ACCESS: "Table[Access]" = Table("access", "access scheme")
-OBJECTIVES: "Table[Objective]" = Table("objective", "objective")
+ACCESS: Table[Any] = Table("access", "access scheme")
+OBJECTIVES: Table[Any] = Table("objective", "objective")
 CHANNELS: Table[Any] = Table("channel", "channel", may_be_unset=True)
 LAYOUTS: Table[Any] = Table("layout", "layout", may_be_unset=True)
 OPEN_TO_USERS: tuple[Table[Any], ...] = (ACCESS, OBJECTIVES, CHANNELS, LAYOUTS)
-FACTORS: dict[str, "LinkFactor"] = {}  # by the field that switches each on
-KINDS: dict[str, "Kind"] = {}  # the kinds of episode by name; the first is the paper's one step
-CHECKS: list[Callable[["Scenario"], None]] = []
+FACTORS: dict[str, Any] = {}  # by the field that switches each on
+KINDS: dict[str, Any] = {}  # the kinds of episode by name; the first is the paper's one step
+CHECKS: list[Callable[[Any], None]] = []
 
 
 def scenario_check(check: Check) -> Check:

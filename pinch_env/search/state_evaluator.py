@@ -24,7 +24,7 @@ def scores_and_margins(state: State) -> tuple[Floats, Floats]:
     if not goal.sees_state:
         merit = score_merit(state.scenario, state.allocation)
         return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
-    values, margins, *_ = state.scenario.problem.verdict(state)
+    values, margins, *_ = state.scenario.goal.verdict(state)
     return goal.quantity.signed(values), margins
 
 

@@ -37,8 +37,8 @@ class _Trimmer:
                 f"PhaseTrim wraps a one-step environment such as {PlacementTask.env_id}, got "
                 f"{self._task.env_id}"
             )
-        if not self._task.scenario.antennas.slide:
-            raise ValueError("PhaseTrim slides antennas, and these are fixed slots")
+        if reason := self._task.scenario.antennas.refusal_to_slide:
+            raise ValueError(f"PhaseTrim {reason}")
         self._wavelengths = checked_window(wavelengths)
 
     def __call__(self, action: ArrayLike, batch: tuple[int, ...]) -> encoding.Singles:

@@ -13,7 +13,7 @@ import agents
 import baselines
 import pinch_bench
 import pinch_env
-from baselines.table import SOLVERS, serves
+from baselines.table import SOLVERS, controls_for, serves
 from pinch_env import PRESETS, Scenario, differentiable, evaluate
 from pinch_env.episodes.tasks import KINDS
 
@@ -132,7 +132,7 @@ def test_every_kind_of_episode_plays_and_its_controls_beat_standing_still(kind):
                 total, done = total + reward, any(ends)
         return total
 
-    control = next((name for name in kind.controls[::-1] if serves(name, room)), "search")
+    control = next((name for name in controls_for(kind)[::-1] if serves(name, room)), "search")
     assert earned(control) > earned("still" if kind.name == "traffic" else "random")
     assert env.render().std() > 0
 

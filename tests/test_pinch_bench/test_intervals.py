@@ -10,7 +10,7 @@ from scipy import stats
 
 import baselines
 from baselines.api import Baseline
-from baselines.table import serves
+from baselines.table import controls_for, serves
 from pinch_bench import compare
 from pinch_bench.statistics import intervals
 from pinch_env import PRESETS, Scenario, episode_keys
@@ -60,7 +60,7 @@ ROOMS["light traffic"] = dataclasses.replace(ROOMS["traffic"], traffic_load=0.9)
 def test_an_interval_covers_the_true_mean_or_the_report_says_that_it_may_not(name):
     room = ROOMS[name]
     kind = KINDS.get(name, room.kind)
-    quick = [each for each in kind.controls if each != "above-trim" and serves(each, room)]
+    quick = [each for each in controls_for(kind) if each != "above-trim" and serves(each, room)]
     values = real_values(quick[0] if quick else "above", room)
     needed, truth = intervals.fewest_episodes(room), values.mean()
     for count in (needed, 2 * needed, 200):

@@ -14,7 +14,6 @@ from pinch_bench import compare, load_results, sweep
 from pinch_env import Objective, Problem, Scenario, evaluate
 
 pytestmark = pytest.mark.usefixtures("registered")
-OUTSIDE = {"penalty": 0.0}  # what no record of a definition sees
 
 
 def snr(state):
@@ -60,16 +59,6 @@ def test_an_edited_problem_is_played_anew(edit, said, tmp_path):
         new = compare(["above"], room, out=tmp_path, **run)
     assert new["above"].mean == compare(["above"], room, **run)["above"].mean != old["above"].mean
     assert load_results(tmp_path / "replaced-1")["above"].mean == old["above"].mean
-
-
-@pytest.mark.slow
-def test_what_no_record_sees_is_found_by_replaying(tmp_path, monkeypatch):
-    room = posed(lambda state: rate(state) - OUTSIDE["penalty"] * (state.devices[:, 0, 0] < 0.3))
-    old = compare(["above"], room, episodes=300, jobs=1, out=tmp_path)
-    monkeypatch.setitem(OUTSIDE, "penalty", 1.0)
-    with pytest.warns(UserWarning, match="differently on replay"):
-        new = compare(["above"], room, episodes=300, jobs=1, out=tmp_path)
-    assert new["above"].mean < old["above"].mean
 
 
 def test_an_edit_of_a_channel_spares_the_points_without_it(tmp_path):

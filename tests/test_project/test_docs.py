@@ -96,7 +96,7 @@ def test_documented_flags_and_links_exist():
         ("train_on_a_problem.py", ["1024"], "my agent"),
         ("lagrangian_ppo.py", ["1"], "Lagrangian"),
         ("own_access_scheme.py", [], "centred"),
-        ("benchmark_your_policy.py", [], "best\\_of"),
+        ("benchmark_your_policy.py", [], "best_of"),
     ],
 )
 def test_examples_run(script, arguments, name, tmp_path):

@@ -20,8 +20,8 @@ PARTS = {
         physics.access physics.state physics.objectives physics search problems presets
         episodes.effects episodes.rooms episodes.encoding episodes.scorers episodes.recording
         episodes.sensing episodes.tasks episodes differentiable envs wrappers policy compat""",
-    "baselines": """kernels coherent numerics parallel solver problems traffic planners paper
-        controls bounds table api regret compat""",
+    "baselines": """kernels coherent numerics parallel needs problems traffic planners paper
+        controls bounds solvers table api regret compat""",
     "agents": """storage grids networks.table settings networks shipped agent run_folder sb3
         training""",
     "pinch_bench": """layouts probing referee policies running statistics idle_settings report.latex

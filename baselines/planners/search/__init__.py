@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pinch_env.physics.access.gram import MAX_DEVICES
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.tables import ACCESS
 
+LONG = 12  # the effort of a long search
 _CLEARANCE_M = 2e-5
 
 
@@ -113,3 +115,12 @@ def place(
     if scenario.antennas.slide:
         return for_problem.place(scenario, devices, allocation, effort, known)
     return for_problem_slots.place(scenario, devices, allocation, effort, known())
+
+
+def at_length(scenario: Scenario, devices: Floats, allocation: str, effort: float) -> Any:
+    """`place` with many more starts, and then with shakes of the best where those help."""
+    is_compiled = scenario.fits_papers_kernels and allocation == "optimal"
+    if is_compiled or scenario.goal.sees_state or not scenario.antennas.slide:
+        return place(scenario, devices, allocation, effort=LONG * effort)
+    found = place(scenario, devices, allocation, effort=LONG * effort / 2)
+    return for_any_system.improved(scenario, devices, found, allocation, math.ceil(20 * effort))

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from pinch_env.checks import Floats, finite_array, real_array
 from pinch_env.kernels import observation as kernel
 from pinch_env.kernels.observation import PAIR_FEATURES
-from pinch_env.kernels.placement import decode
-from pinch_env.physics import factors, geometry, slots
+from pinch_env.physics import factors, geometry
 from pinch_env.physics.channel import Complexes
-from pinch_env.physics.geometry import Geometry, by_guide, in_room
+from pinch_env.physics.geometry import Geometry, by_guide
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 
@@ -67,17 +66,9 @@ def decode_devices(scenario: Scenario, observations: Floats | Singles) -> Floats
     return devices.reshape(-1, scenario.n_devices, 2)
 
 
-def scaled_positions(scenario: Scenario, positions: Floats) -> Floats:
-    """Return positions (..., K·N) with −1 at their guides' feeds, and 1 at the far ends."""
-    fed = geometry.fed(scenario, positions)
-    return np.clip(2 * fed / scenario.guide_lines.antenna_lengths - 1, -1, 1)
-
-
 def encode_positions(scenario: Scenario, positions: np.ndarray) -> Singles:
     """The one-step action that asks for `positions`, or for the slots that are on."""
-    if not scenario.antennas.slide:
-        return np.where(positions, np.float32(1), np.float32(-1))
-    return scaled_positions(scenario, positions).astype(np.float32)
+    return scenario.antennas.encoded(scenario, positions).astype(np.float32)
 
 
 def with_codes(of_antennas: Singles, placement: Placement) -> Singles:
@@ -113,18 +104,7 @@ def decode_positions(scenario: Scenario, actions: Floats) -> np.ndarray:
 
     With slots, the result says which are on.
     """
-    if not scenario.antennas.slide:
-        return slots.largest(scenario, within(finite_array("action", actions), 1))
-    lengths = scenario.guide_lines.lengths
-    if scenario.n_waveguides == 1:
-        positions, finite = decode(actions, scenario.spacing, lengths)
-    else:
-        each = by_guide(scenario, actions)
-        along, finite = decode(each.reshape(-1, each.shape[-1]), scenario.spacing, lengths)
-        positions = in_room(scenario, along.reshape(each.shape))
-    if not finite:
-        finite_array("action", actions.squeeze(0) if len(actions) == 1 else actions)
-    return positions
+    return scenario.antennas.decoded(scenario, actions)
 
 
 def encode_moves(wavelengths: Floats) -> Singles:

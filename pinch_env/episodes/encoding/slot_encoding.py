@@ -1,6 +1,6 @@
 """The observation of the slot environments. `PinchingUplinkSlotsEnv` describes it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,6 +95,13 @@ def _changes_of_states(
         state = state_of(scenario, seen[rooms], active[rooms] ^ flips, terms[rooms], {})
         scores[rooms, switched] = scored(scenario, state, allocation).score
     return scores[:, :-1] - scores[:, -1:]  # the last column switches nothing
+
+
+def judged(scenario: Scenario, devices: Floats, active: slots.Bools, terms: Complexes) -> Any:
+    """Return what `scored` takes of slots whose `terms` are at hand: a channel, or a state."""
+    if scenario.goal.sees_state:
+        return state_of(scenario, devices, active, terms, {})
+    return slots.matrix(scenario, terms, active)
 
 
 def encode(

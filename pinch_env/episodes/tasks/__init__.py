@@ -47,7 +47,6 @@ def add_kind(kind: Kind) -> None:
         )
 
 
-_FEEDBACK_CONTROLS = ("above-trim", "gradient", "feedback", "probe", "filter", "mapper", "explorer")
 _FEEDBACK_ARGUMENTS = ("allocation", "horizon", "start", "observe_variables")
 _TABLE = (
     Kind(
@@ -64,7 +63,6 @@ _TABLE = (
         task=ControlTask,
         does="moves the antennas with feedback",
         arguments=_FEEDBACK_ARGUMENTS,
-        controls=_FEEDBACK_CONTROLS,
     ),
     Kind(
         name="tracking",
@@ -76,8 +74,6 @@ _TABLE = (
         preset="mobile",
         arguments=_FEEDBACK_ARGUMENTS,
         runs_in_time=True,
-        controls=_FEEDBACK_CONTROLS,
-        training_aid="path_loss_bonus",
     ),
     Kind(
         name="slots",
@@ -88,8 +84,6 @@ _TABLE = (
         preset="slots",
         antennas=SLOTS,
         at_once=True,
-        controls=("greedy",),
-        shipped_agent="pretrained-slots",
     ),
     Kind(
         name="traffic",
@@ -101,11 +95,6 @@ _TABLE = (
         arguments=("horizon",),
         runs_in_time=True,
         scorer=QueueScorer,
-        fewest_episodes=50,
-        controls=("maxweight", "anticipate"),
-        lineup=("anticipate", "maxweight", "still", "pretrained-traffic"),
-        shipped_agent="pretrained-traffic",
-        training_aid="group_size",
     ),
 )
 for _kind in _TABLE:

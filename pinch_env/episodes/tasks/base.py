@@ -94,7 +94,7 @@ class Task:
         wanted = scenario.switched_kind
         if wanted.switch and wanted is not self.kind and not (wanted.at_once and self.terminates):
             raise ValueError(
-                f"{name} takes no {wanted.switch}={getattr(scenario, wanted.switch):g}; for "
+                f"{name} takes no {wanted.switch}={getattr(scenario, wanted.switch)!r}; for "
                 f"{wanted.switch}, use {wanted.env_id(link)}, which {wanted.does}"
             )
         if reason := self.kind.refusal(scenario):
@@ -136,6 +136,11 @@ class Task:
     def moving(self) -> bool:
         """Whether every step counts, and not only the last placement."""
         return self.kind.runs_in_time
+
+    @property
+    def scored_steps(self) -> int:
+        """How many of an episode's last placements count."""
+        return self.horizon if self.moving else 1
 
     @property
     def reach(self) -> float:

@@ -1,15 +1,13 @@
 """What an entry in the table of kinds of episode says. The table is in `__init__.py`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pinch_env.episodes.scorers import Scorer
 from pinch_env.physics.antennas import SLIDING, Antennas
 from pinch_env.scenario import Scenario
-from pinch_env.scenario.tables import KINDS
-
-if TYPE_CHECKING:
-    from pinch_env.episodes.tasks.base import Task
+from pinch_env.scenario.conditions import IN_TIME, Condition
+from pinch_env.scenario.tables import KINDS, OBJECTIVES
 
 
 def env_id(link: str, kind: str) -> str:
@@ -19,23 +17,25 @@ def env_id(link: str, kind: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """A kind of episode: all that code outside its own files has to know about it.
+    """A kind of episode, put together from its hardware, its time, its scorer and its task.
 
     `scenario.kind` is the kind in which a scenario is played unless another is asked for.
-    `task.kind` is the kind that an environment plays. Baselines and agents live in the
-    packages above this one, so they are given by name.
+    `task.kind` is the kind that an environment plays. Baselines and networks say by its `name`
+    that they serve it.
     """
 
     name: str
     """As `pinch train --env` takes it."""
     id_part: str
     """What its environments' ids have after the link."""
-    task: "type[Task]"
+    task: Any
     """The subclass of `Task` that defines its actions, its observations and what they hide."""
     does: str
     """What happens in it, in words that can follow an environment's id in a message."""
     switch: str = ""
     """The scenario field that selects this kind when it is not at its default."""
+    objectives: type | None = None
+    """With the `switch` "objective", the class of the objectives that select it."""
     variant_of: str | None = None
     """A kind with the same observations and actions. A variant also plays with its switch off."""
     preset: str = "paper"
@@ -51,22 +51,34 @@ class Kind:
     """Each of the scenario's `tracking_steps` counts. Otherwise only the last placement does."""
     scorer: type[Scorer] = Scorer
     """Gives the score of each step that counts. An episode's score is their mean."""
-    fewest_episodes: int = 3
-    """With fewer, a 95 % interval of the mean score covers too little, as measured on real ones."""
-    controls: tuple[str, ...] = ()
-    """The baselines that are ranked beside an agent of this kind, where they serve the scenario."""
-    lineup: tuple[str, ...] = ()
-    """The policies of a comparison that names none, if the usual planners do not suit."""
-    shipped_agent: str | None = None
-    """The one that suits every scenario of this kind, if there is one."""
-    training_aid: str | None = None
-    """A hyperparameter that training turns on: "group_size" or "path_loss_bonus"."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _named, (self.name,)  # a copy of an entry is the entry
 
     def env_id(self, link: str) -> str:
         return env_id(link, self.id_part)
+
+    def is_selected(self, scenario: Scenario) -> bool:
+        """Whether the scenario switches it on."""
+        if self.objectives:
+            return isinstance(OBJECTIVES.get(scenario.objective), self.objectives)
+        return bool(self.switch) and getattr(scenario, self.switch) != self._off
+
+    @property
+    def _off(self) -> Any:
+        return Scenario.__dataclass_fields__[self.switch].default
+
+    @property
+    def standstill(self) -> dict[str, Any]:
+        """The fields with which time stands still in its scenarios."""
+        if not self.runs_in_time:
+            return {}
+        return {self.switch: self._off} | ({"parameters": {}} if self.objectives else {})
+
+    @property
+    def conditions_met(self) -> list[Condition]:
+        """What is on in its episodes, whatever the scenario. Tracking also runs in a still room."""
+        return [IN_TIME] if self.runs_in_time else []
 
     @property
     def base(self) -> "Kind":

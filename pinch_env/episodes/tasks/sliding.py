@@ -51,10 +51,9 @@ class PlacementTask(Task):
         # Nothing is placed yet, but recorders such as Minari need the keys that `step` has.
         scenario = self.scenario
         count = len(self.rooms.devices)
-        kind = float if scenario.antennas.slide else bool
         return {
             "devices": self.rooms.devices.copy(),
-            self.placement_name: np.zeros((count, scenario.n_positions), kind),
+            self.placement_name: np.zeros((count, scenario.n_positions), scenario.antennas.dtype),
             **scenario.goal.first_info(scenario, count),
         }
 

@@ -16,7 +16,6 @@ from pinch_env.episodes.tasks.base import Info, Task
 from pinch_env.episodes.tasks.reset_options import per_room
 from pinch_env.physics import slots
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.state import state_of
 from pinch_env.scenario import Scenario
 
 STARTS = ("none", "above")
@@ -107,9 +106,7 @@ class SlotsTask(Task):
         return self.stopped.copy()
 
     def _channel(self) -> Any:
-        if self.scenario.goal.sees_state:
-            return state_of(self.scenario, self.rooms.later, self.positions, self._terms, {})
-        return slots.matrix(self.scenario, self._terms, self.positions)
+        return slot_encoding.judged(self.scenario, self.rooms.later, self.positions, self._terms)
 
     def _info(self, earned: Info) -> Info:
         # In the type that `action_space.sample(mask=...)` takes.

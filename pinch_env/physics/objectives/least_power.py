@@ -98,7 +98,7 @@ class _LeastPower(OfPowers):
     def caveat(self, scenario: Scenario, min_rates: Floats) -> str:
         count = int(self.capped(scenario, min_rates).sum())
         episodes = "1 episode" if count == 1 else f"{count} episodes"
-        when = f"at some steps of {episodes}" if scenario.runs_in_time else f"in {episodes}"
+        when = f"at some steps of {episodes}" if scenario.scored_steps > 1 else f"in {episodes}"
         text = (
             f"The target is out of reach within {MOST_DBM:g} dBm {when}, counted as {MOST_DBM:g}."
         )

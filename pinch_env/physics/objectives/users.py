@@ -10,6 +10,7 @@ import numpy as np
 from pinch_env.checks import Floats, one_of
 from pinch_env.faults import ModelError
 from pinch_env.physics.objectives.objective import Objective
+from pinch_env.physics.objectives.problem import Problem
 from pinch_env.scenario.tables import OBJECTIVES
 from pinch_env.users.functions import called, checked_result, flaw, is_spot_check, rows_to_check
 
@@ -88,7 +89,9 @@ def register_objective(name: str, objective: Objective, allocation: str | None =
     allocation = objective.allocation if allocation is None else allocation
     checked = dataclasses.replace(
         objective,
-        value=objective.value if objective.sees_state else _Checked(name, objective.value),
+        value=objective.value
+        if isinstance(objective, Problem)
+        else _Checked(name, objective.value),
         lower_is_better=bool(objective.lower_is_better),
         allocation=one_of("allocation", allocation, ("min", "sum", "equal")),
     )
