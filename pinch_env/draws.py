@@ -74,6 +74,18 @@ def another_future(key: np.uint64, step: int) -> Iterator[None]:
         FORK.reset(token)
 
 
+REPLACED_KEYS: ContextVar[dict[int, int] | None] = ContextVar("REPLACED_KEYS", default=None)
+"""While a comparison dictates an environment's episodes: the keys that it would have used, and
+those that it plays. A wrapper's second environment that is reset alike then meets the same ones."""
+
+
+def replaced_keys(keys: Keys) -> Keys:
+    """Swap each of `keys` that a comparison has replaced for the key that it plays."""
+    if (replaced := REPLACED_KEYS.get()) is None:
+        return keys
+    return np.array([replaced.get(key, key) for key in keys.tolist()], np.uint64)
+
+
 def episode_keys(seed: int, stop: int, start: int = 0, split: Split | str = "test") -> Keys:
     """Name the episodes of a comparison, so that an environment can play them again.
 

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys, no_episodes
 from pinch_env.episodes import encoding, observation_sources, planning, rollout
-from pinch_env.episodes.recording import Recording
 from pinch_env.episodes.rooms import Rooms, without_chance
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task
@@ -181,10 +180,17 @@ class Policy:
             task: The task to play them in.
             keys: The episodes' keys, shape (B,).
         """
-        task = copy.copy(task)
-        task.recording = Recording(keys, None)
-        self.play_task(task, keys, None)
-        return [task.recording.episode(row).actions for row in range(len(keys))]
+        own = copy.copy(task)
+        found: list[list[Any]] = [[] for _ in keys]
+
+        def noting(step: Callable[..., Any], actions: np.ndarray) -> Any:
+            for row in np.flatnonzero(~own.ended):
+                found[row].append(actions[row].copy())
+            return step(actions)
+
+        with own.intercepted(step=noting):
+            self.play_task(own, keys, None)
+        return list(map(np.array, found))
 
     def play_rooms(self, rooms: Rooms, notes: Notes = None) -> Placement:
         """Play a batch of rooms in the policy's own task for their scenario.

@@ -46,8 +46,6 @@ class ExpertsPlay:
         self.is_running = np.ones(len(rows), bool)
         """Which of the rows the agent still plays."""
         self._task = own = copy.copy(task)
-        own.recording = None
-        own.step_log = None
         rooms = Rooms(task.scenario, task.rooms.keys[rows], task.rooms.devices[rows])
         self._start = None if task.terminates else task.positions[rows]
         self._observations, info = own.begin(rooms, self._start)

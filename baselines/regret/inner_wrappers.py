@@ -3,15 +3,27 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from pinch_env.episodes.tasks import LoggedStep, Task, task_of
+from pinch_env.checks import Floats
+from pinch_env.episodes import encoding
+from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.wrappers import layers, trim_window
 
 _ROUNDING = 1e-5
+
+
+class LoggedStep(NamedTuple):
+    """One step as the task took it, whatever wrappers make of it."""
+
+    rooms: Rooms
+    actions: np.ndarray
+    observations: encoding.Singles
+    rewards: Floats
 
 
 def _refusal(what: str) -> ValueError:
@@ -56,15 +68,16 @@ class InnerWrappers:
     @contextlib.contextmanager
     def logging(self) -> Iterator[list[LoggedStep]]:
         """Yield a list that gets each step which the task takes within the block."""
-        outer = self._task.step_log  # of another `Regret` around this one
         log: list[LoggedStep] = []
-        self._task.step_log = log
-        try:
+
+        def logged(step: Any, actions: np.ndarray) -> Any:
+            found = observations, rewards, _ = step(actions)
+            copies = actions.copy(), observations.copy(), rewards.copy()
+            log.append(LoggedStep(self._task.rooms, *copies))
+            return found
+
+        with self._task.intercepted(step=logged):
             yield log
-        finally:
-            self._task.step_log = outer
-            if outer is not None:
-                outer += log
 
     def check_reset(self, log: list[LoggedStep]) -> None:
         if log:

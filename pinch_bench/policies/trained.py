@@ -8,13 +8,13 @@ import numpy as np
 
 from pinch_bench.probing import truth
 from pinch_bench.probing.model_calls import ModelCalls, evaluating, is_instance, parameters
+from pinch_bench.probing.recording import Episode
 from pinch_bench.probing.wrapped_env import WrappedEnv, is_env
 from pinch_bench.referee.episode import steps_to_play, whole_episode
 from pinch_env.checks import Floats
 from pinch_env.draws import Keys
 from pinch_env.episodes import rollout
 from pinch_env.episodes.effects import mobility
-from pinch_env.episodes.recording import Episode
 from pinch_env.episodes.rooms import has_unknowns
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task

@@ -13,10 +13,10 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from pinch_bench.probing.model_calls import ModelCalls
+from pinch_bench.probing.recording import Episode, Recording
 from pinch_bench.probing.wrapped_env import WrappedEnv
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.episodes.recording import Episode, Recording
 from pinch_env.episodes.rollout import score
 from pinch_env.episodes.rooms import Rooms, hides_truth
 from pinch_env.episodes.tasks import Task
@@ -58,7 +58,7 @@ class _RandomPlay:
         steps: int,
         replayed: list[Recording] | None = None,
     ) -> None:
-        self._task = wrapped.tasks[0]
+        self._wrapped = wrapped
         self._space = copy.deepcopy(wrapped.action_space)
         self._space.seed(0)
         self.shown: list[tuple[int, Any]] = []
@@ -67,9 +67,8 @@ class _RandomPlay:
         self.episode = self.recordings[0].episode(0)
 
     def predict(self, observation: Any, action_masks: np.ndarray | None = None) -> Any:
-        assert self._task.recording is not None
         given = observation if action_masks is None else (observation, action_masks)
-        self.shown.append((len(self._task.recording.placements), given))
+        self.shown.append((len(self._wrapped.recordings[0].placements), given))
         if action_masks is None or getattr(self._space, "n", None) != action_masks.size:
             return self._space.sample(), None
         return self._space.sample(action_masks.ravel().astype(np.int8)), None

@@ -10,9 +10,9 @@ import numpy as np
 
 from baselines.regret.expert import Expert
 from pinch_bench.probing.model_calls import ModelCalls, is_instance, mapped
+from pinch_bench.probing.recording import Episode, Recording
 from pinch_env.checks import Floats
-from pinch_env.draws import Keys, first_keys
-from pinch_env.episodes.recording import REPLACED_KEYS, Episode, Recording
+from pinch_env.draws import REPLACED_KEYS, Keys, first_keys
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import MAX_HORIZON, Task
 from pinch_env.policy import Actor
@@ -151,26 +151,25 @@ class WrappedEnv:
         try:
             for each, name in switches:
                 setattr(each, name, False)
-            yield
+            with contextlib.ExitStack() as self._recording:
+                yield
         finally:
             REPLACED_KEYS.reset(token)
             for (each, name), value in zip(switches, before, strict=True):
                 setattr(each, name, value)
-            for task in self.tasks:
-                task.recording = None
 
     def _reset(
         self, keys: Keys, devices: Floats | None, replayed: list[Recording] | None = None
     ) -> tuple[list[Recording], Any, Any]:
         """Begin these episodes, which spare lanes repeat: the recordings, observations and info."""
         seed = int(keys[0] % np.uint64(2**31))  # for wrappers that draw numbers of their own
-        recordings = []
+        self.recordings = recordings = list[Recording]()
         for index, lanes in enumerate(np.split(np.arange(self._width), len(self.tasks))):
             rows = lanes % len(keys)
             recording = Recording(keys[rows], None if devices is None else devices[rows])
             recording.replayed = iter(replayed[index].shown) if replayed else None
             recording.replaces(first_keys((seed + lanes).tolist()))
-            self.tasks[index].recording = recording
+            self._recording.enter_context(recording.of(self.tasks[index]))
             recordings.append(recording)
         if self._is_sb3:
             self.env.seed(seed)
@@ -242,12 +241,11 @@ class WrappedEnv:
     def starts(self, keys: Keys, devices: Floats | None) -> np.ndarray:
         """Where the wrappers start the antennas in these episodes."""
         found = []
-        with self._frozen():
-            for part in (slice(row, row + 1) for row in range(len(keys))):
-                recording = self._reset(keys[part], None if devices is None else devices[part])[0][
-                    0
-                ]
-                start: Any = recording.start if recording.placements else self.tasks[0].positions
+        for part in (slice(row, row + 1) for row in range(len(keys))):
+            with self._frozen():
+                self._reset(keys[part], None if devices is None else devices[part])
+                first = self.recordings[0]
+                start: Any = first.start if first.placements else self.tasks[0].positions
                 found.append(start[0])
         return np.array(found)
 

@@ -23,7 +23,7 @@ _TABLE = {
         "encoding": ".episodes.encoding",
         "episodes.draws": ".draws",
         "episodes.latest": ".episodes.observation_sources",
-        "episodes.tape": ".episodes.recording",
+        "episodes.tape": "pinch_bench.probing.recording",
         "grids": "agents.grids",
         "episodes.channel_encoding": ".episodes.channel_actions.channel_encoding",
         "episodes.slot_encoding": ".episodes.encoding.slot_encoding",

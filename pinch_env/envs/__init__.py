@@ -62,7 +62,7 @@ class _SingleEnv(TaskHolder, gym.Env[Singles, ArrayLike]):
             self._starts = StartsAhead()
         task = self.task
         observation_sources.remember(task)
-        if task.terminates and seed is None and not options and task.recording is None:
+        if task.terminates and seed is None and not options and "reset" not in task.intercepts:
             first = self._starts.reset(task, self._keys)
         else:
             observations, info = task.reset(self._keys.next(), options)

@@ -109,7 +109,7 @@ class TaskHolder:
 
     def _enter_next_scenario(self) -> None:
         """Switch to the scenario that was set, unless a comparison is dictating the episodes."""
-        if self._next_task is not None and self.task.recording is None:
+        if self._next_task is not None and "reset" not in self.task.intercepts:
             # Wrappers hold on to the task, so the same object is set up again.
             new = self._next_task
             type(new).__init__(self.task, new.scenario, **Rules.of(new).arguments())

@@ -18,7 +18,7 @@ PARTS = {
         physics.links physics.point_links
         physics.variables physics.placement physics.slots physics.antennas
         physics.access physics.state physics.objectives physics search problems presets
-        episodes.effects episodes.rooms episodes.encoding episodes.scorers episodes.recording
+        episodes.effects episodes.rooms episodes.encoding episodes.scorers
         episodes.sensing episodes.tasks episodes differentiable envs wrappers policy compat""",
     "baselines": """kernels coherent numerics parallel needs problems traffic planners paper
         controls bounds solvers table api regret compat""",

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 
 from pinch_env.episodes.scorers import QueueScorer
-from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, LoggedStep, Task
+from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
 from pinch_env.episodes.tasks.kind import Kind, env_id
 from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
@@ -19,9 +19,8 @@ from pinch_env.scenario.pickling import EntryPoint
 from pinch_env.scenario.tables import KINDS
 
 __all__ = [
-    "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "LoggedStep",
-    "PlacementTask", "SlotsTask", "Task", "TrackingTask", "TrafficTask", "add_kind", "env_id",
-    "task_of",
+    "KINDS", "MAX_HORIZON", "STARTS", "TASKS", "ControlTask", "Info", "Kind", "PlacementTask",
+    "SlotsTask", "Task", "TrackingTask", "TrafficTask", "add_kind", "env_id", "task_of",
 ]  # fmt: skip
 
 TASKS: dict[str, Any] = {}

@@ -1,9 +1,11 @@
 """What all kinds of episode share: beginning, stepping and ending a batch of episodes."""
 
+import contextlib
 import copy
+import functools
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -12,30 +14,18 @@ from numpy.typing import ArrayLike
 from pinch_env import draws
 from pinch_env.checks import Floats, one_of, whole_number
 from pinch_env.episodes import encoding
-from pinch_env.episodes.recording import Recording, replaced_keys
 from pinch_env.episodes.rooms import Rooms, with_rows
 from pinch_env.episodes.scorers import ChangeScorer, Info
 from pinch_env.episodes.sensing import Sensor
 from pinch_env.episodes.tasks import reset_options
 from pinch_env.episodes.tasks.kind import Kind, env_id  # noqa: F401  (released from here)
 from pinch_env.episodes.tasks.reset_options import per_room  # noqa: F401  (likewise)
-from pinch_env.physics import slots
 from pinch_env.physics.allocation import ALLOCATIONS
-from pinch_env.physics.outcome import scored
 from pinch_env.physics.placement import Placement
 from pinch_env.presets import make_scenario
 from pinch_env.scenario import Scenario
 
 MAX_HORIZON = 10**6
-
-
-class LoggedStep(NamedTuple):
-    """One step as the task took it, whatever wrappers make of it."""
-
-    rooms: Rooms
-    actions: np.ndarray
-    observations: encoding.Singles
-    rewards: Floats
 
 
 class Task:
@@ -75,9 +65,8 @@ class Task:
     horizon: int
     observation_size: int
     rooms: Rooms
-    recording: Recording | None = None
-    step_log: list[LoggedStep] | None = None
-    """While it is a list, it gets every step."""
+    intercepts: tuple[str, ...] = ()
+    """The methods that others stand in for, within `intercepted`."""
     observed: encoding.Singles | None = None
     """The last observations."""
     codes: Any = None
@@ -211,8 +200,6 @@ class Task:
         self, keys: draws.Keys, options: Mapping[str, Any] | None = None
     ) -> tuple[encoding.Singles, Info]:
         """Start the episodes with these keys; returns observations and info."""
-        if self.recording is not None:
-            options = self.recording.on_reset(options)
         return self.begin(*self._asked(keys, options))
 
     def _asked(
@@ -221,9 +208,7 @@ class Task:
         """The rooms and the first placement that a reset's options ask for."""
         options = options or {}
         reset_options.check_names(options, self.option_names)
-        keys = reset_options.chosen_keys(options.get("keys"), keys)
-        if self.recording is None:
-            keys = replaced_keys(keys)
+        keys = draws.replaced_keys(reset_options.chosen_keys(options.get("keys"), keys))
         devices = reset_options.chosen_devices(self.scenario, options.get("devices"), keys)
         rooms = Rooms(self.scenario, keys, devices)
         return rooms, self._first_positions(rooms, options.get(self.placement_name))
@@ -238,13 +223,11 @@ class Task:
 
     def begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         """Start episodes in new `rooms` from these placements. Returns observations and info."""
-        self.enter(rooms if self.recording is None else self.recording.rooms(rooms), positions)
+        self.enter(rooms, positions)
         scorer_type = ChangeScorer if self.pays_the_change else self.kind.scorer
         self.scorer = scorer_type(self.rooms, self.allocation)
         info = self._start()
         self.observed = self._observe()
-        if self.recording is not None:
-            self.recording.on_show([self.observed, *self._also_observed(info)])
         return self.observed, info
 
     def restart(
@@ -255,18 +238,16 @@ class Task:
         `keys` has one for each of those rows, and `options` are as for a reset of all.
         """
         new = copy.copy(self)
-        new.recording = None
         if options:
             rooms, first = self._asked(with_rows(self.rooms.keys, rows, keys), options)
             rooms = Rooms(self.scenario, rooms.keys[rows], rooms.devices[rows])
             observations, info = new.begin(rooms, None if first is None else first[rows])
         else:
             observations, info = new.reset(keys)
-        if self.recording is None:  # one keeps its episodes until the last has ended
-            self._take_rows(rows, new)
+        self.take_rows(rows, new)
         return observations, info
 
-    def _take_rows(self, rows: np.ndarray, new: Any) -> None:
+    def take_rows(self, rows: np.ndarray, new: Any) -> None:
         """Replace the episodes in `rows` by those of the task `new`."""
         for name in self.row_state:
             if (values := getattr(new, name)) is not None:
@@ -279,24 +260,39 @@ class Task:
 
     def step(self, actions: Floats) -> tuple[encoding.Singles, Floats, Info]:
         """Apply actions (B, ...); returns observations, rewards and info."""
-        if (recording := self.recording) is not None:
-            running = ~self.ended | self.terminates  # one step may be tried again
-            recording.before_step(running, self.positions)
         of_antennas = actions
         if self.sets.size:
             of_antennas, self.codes = encoding.split(self.scenario, actions)
         rewards, info = self._apply(of_antennas)
-        if recording is not None:
-            recording.on_step(actions, self.placement, info["score"], rewards)
-        self.observed = observations = self._observe()
-        if recording is not None:
-            recording.on_show([observations, *self._also_observed(info, rewards)])
-        if self.step_log is not None:
-            step = LoggedStep(self.rooms, actions.copy(), observations.copy(), rewards.copy())
-            self.step_log.append(step)
-        return observations, rewards, info
+        self.observed = self._observe()
+        return self.observed, rewards, info
 
-    def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
+    @contextlib.contextmanager
+    def intercepted(self, **stand_ins: Callable[..., Any]) -> Iterator[None]:
+        """Within the block, call each function in the place of the method of its name.
+
+        A function gets that method, and then its arguments. This is how others watch or dictate
+        episodes from below every wrapper, at no cost to a plain step.
+        """
+        before = {name: vars(self)[name] for name in self.intercepts}
+        for name, stand_in in stand_ins.items():
+            setattr(self, name, functools.partial(stand_in, getattr(self, name)))
+        self.intercepts = (*(before.keys() | stand_ins),)
+        try:
+            yield
+        finally:
+            for name in stand_ins:
+                delattr(self, name)
+            vars(self).update(before, intercepts=(*before,))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of a task is never intercepted."""
+        state = vars(self) | {"intercepts": ()}
+        for name in self.intercepts:
+            del state[name]
+        return state
+
+    def also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
         """List the parts of `info` and the rewards that only repeat what the observation shows."""
         return []
 
@@ -335,17 +331,6 @@ class Task:
         rooms = Rooms(self.scenario, self.rooms.keys[rows], self.scored_devices[rows])
         rooms.later = rooms.devices
         return rooms
-
-    def last_scored(self) -> tuple[Floats, Floats, Any, np.ndarray] | None:
-        """Return the devices, positions, rates and clear links behind the last reward, if any."""
-        if self.positions is None:
-            return None
-        scenario = self.scenario
-        rooms = self.scored_rooms()
-        rates = scored(scenario, rooms.channel(self.placement), self.allocation).rates
-        clear = rooms.clear(scenario.antennas.places(scenario, self.positions))
-        clear = np.broadcast_to(clear, (*rooms.devices.shape[:2], scenario.n_positions))
-        return rooms.devices, slots.shown(scenario, self.positions), rates, clear
 
     def _channel(self) -> Any:
         return self.rooms.channel(self.placement if self.sets.size else self.positions)

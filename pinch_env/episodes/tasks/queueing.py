@@ -61,7 +61,7 @@ class TrafficTask(Task):
         shown: Any = self.rooms.seen, self.positions, self.scorer.backlogs, self.scorer.sending
         return traffic_encoding.encode(self.scenario, traffic_encoding.Queues(*shown))
 
-    def _also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
+    def also_observed(self, info: Info, *rewards: Floats) -> list[np.ndarray]:
         return [*(info[name] for name in ("backlogs", "sending", "value", "score")), *rewards]
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:

@@ -112,8 +112,8 @@ class SlotsTask(Task):
         # In the type that `action_space.sample(mask=...)` takes.
         return super()._info(earned) | {"action_mask": self.action_masks().astype(np.int8)}
 
-    def _take_rows(self, rows: np.ndarray, new: Any) -> None:
-        super()._take_rows(rows, new)
+    def take_rows(self, rows: np.ndarray, new: Any) -> None:
+        super().take_rows(rows, new)
         self._terms[rows] = new._terms  # too large to copy, and nobody else's
 
     def _first_positions(self, rooms: Rooms, given: Any) -> np.ndarray:

@@ -1,27 +1,17 @@
 """Playing chosen episodes in an environment whose wrappers we know nothing about."""
 
-from collections.abc import Iterator, Mapping
-from contextvars import ContextVar
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.draws import Keys
+from pinch_env.draws import REPLACED_KEYS, Keys
 from pinch_env.episodes.rooms import Rooms
+from pinch_env.episodes.tasks import Task
 from pinch_env.physics.placement import Placement
-
-# While a recording plays: the keys that its task would have used, and those that it used instead.
-# A wrapper's second environment that is reset like the first then meets the same episode.
-REPLACED_KEYS: ContextVar[dict[int, int] | None] = ContextVar("REPLACED_KEYS", default=None)
-
-
-def replaced_keys(keys: Keys) -> Keys:
-    """Swap each of `keys` that a running recording has replaced for the key that it plays."""
-    if (replaced := REPLACED_KEYS.get()) is None:
-        return keys
-    return np.array([replaced.get(key, key) for key in keys.tolist()], np.uint64)
 
 
 class Episode(NamedTuple):
@@ -60,7 +50,7 @@ class DecoyRooms(Rooms):
 
 @dataclass
 class Recording:
-    """Sits in a task, below every wrapper: it dictates the episodes and records their steps.
+    """Sits on a task, below every wrapper: it dictates the episodes and records their steps.
 
     Wrappers may drop `reset`'s options, reset twice, or reset by themselves at the end. So each
     reset restarts the recording's episodes until it is `rolling`, and the next one then stops it.
@@ -73,7 +63,6 @@ class Recording:
     started: bool = False
     overruled: bool = False
     actions: list[np.ndarray] = field(default_factory=list)
-    positions: list[np.ndarray] = field(default_factory=list)
     scores: list[Floats] = field(default_factory=list)
     running: list[np.ndarray] = field(default_factory=list)
     """At each step, which episodes had not yet ended."""
@@ -87,7 +76,7 @@ class Recording:
     over: np.ndarray | bool = False
     """The episodes that a wrapper has declared over, though the task may go on."""
     placements: list[Placement] = field(default_factory=list)
-    """At each step, the `positions` with their variables."""
+    """At each step, the positions with their variables."""
     rewards: list[Floats] = field(default_factory=list)
     wrappers_returns: Floats | None = None
     """What the outermost wrapper paid in each episode, if whoever played it has said."""
@@ -98,55 +87,64 @@ class Recording:
             true = self.keys if self.replayed is None else ~self.keys
             replaced.update(zip(keys.tolist(), true.tolist(), strict=False))
 
-    def on_reset(self, options: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
-        """Return the options with which the task is to reset, in the place of the wrappers'."""
-        if self.rolling:
-            self.stopped = True
-            return options
-        self.started = True
-        self.actions = []
-        self.positions = []
-        self.placements = []
-        self.scores = []
-        self.rewards = []
-        self.running = []
-        self.overruled |= any((options or {}).get(name) is not None for name in ("devices", "keys"))
-        if (asked := (options or {}).get("keys")) is not None:
-            self.replaces(np.array(asked, object).ravel())
-        return {**(options or {}), "keys": self.keys, "devices": self.devices}
+    @contextlib.contextmanager
+    def of(self, task: Task) -> Iterator[None]:
+        """Dictate and record a task's episodes within the block."""
+        self._task = task
+        # It keeps its episodes until the last has ended, so none of its rows starts anew.
+        stand_ins: Any = {"begin": self._begin, "step": self._step, "take_rows": lambda *_: None}
+        with task.intercepted(reset=self._reset, **stand_ins):
+            yield
 
-    def rooms(self, real: Rooms) -> Rooms:
-        """Return the rooms that the task is to use: the real ones, or in a replay their decoys."""
-        return real if self.replayed is None or self.stopped else DecoyRooms(real)
+    def _reset(self, reset: Callable[..., Any], keys: Keys, options: Any = None) -> Any:
+        """Reset the task to the recording's episodes, in the place of the wrappers'."""
+        self.stopped = self.rolling
+        if not self.rolling:
+            options = options or {}
+            self.started = True
+            self.placements, self.scores, self.rewards, self.running = [], [], [], []
+            self.actions = []
+            self.overruled |= any(options.get(name) is not None for name in ("devices", "keys"))
+            if options.get("keys") is not None:
+                self.replaces(np.array(options["keys"], object).ravel())
+            options = {**options, "keys": self.keys, "devices": self.devices}
+        token = REPLACED_KEYS.set(None)  # these are the true keys already
+        try:
+            return reset(keys, options)
+        finally:
+            REPLACED_KEYS.reset(token)
 
-    def on_show(self, arrays: list[np.ndarray]) -> None:
+    def _begin(self, begin: Callable[..., Any], rooms: Rooms, positions: Any) -> Any:
+        is_real = self.replayed is None or self.stopped
+        observations, info = begin(rooms if is_real else DecoyRooms(rooms), positions)
+        self._show([observations, *self._task.also_observed(info)])
+        return observations, info
+
+    def _show(self, arrays: list[np.ndarray]) -> None:
         """Keep what the task shows. In a replay, first overwrite it with what was shown before."""
         if self.replayed is not None:
             for array, earlier in zip(arrays, next(self.replayed, arrays), strict=True):
                 array[...] = earlier
         self.shown.append([array.copy() for array in arrays])
 
-    def before_step(self, running: np.ndarray, positions: np.ndarray | None) -> None:
-        """Note the start, and any move since the last step. `running` episodes have not ended."""
-        if self.stopped:
-            return
-        self._running = running & ~np.asarray(self.over)
-        if positions is not None and self.placements:
-            self.teleported |= not np.array_equal(positions, self.positions[-1])
-        elif positions is not None:
-            self.start = positions.copy()
-
-    def on_step(
-        self, actions: np.ndarray, placement: Placement, scores: Floats, rewards: Floats
-    ) -> None:
-        """Keep one step of all episodes."""
+    def _step(self, step: Callable[..., Any], actions: np.ndarray) -> Any:
+        """Keep one step of all episodes. Note the start, and any move since the last step."""
+        task = self._task
+        running = (~task.ended | task.terminates) & ~np.asarray(self.over)  # one step may repeat
+        if not self.stopped and task.positions is not None:
+            if self.placements:
+                self.teleported |= not np.array_equal(task.positions, self.placements[-1].positions)
+            else:
+                self.start = task.positions.copy()
+        observations, rewards, info = step(actions)
         if not self.stopped:
-            self.running.append(self._running)
+            self.running.append(running)
             self.actions.append(actions.copy())
-            self.placements.append(placement[:])
-            self.positions.append(self.placements[-1].positions)
-            self.scores.append(scores.copy())
+            self.placements.append(task.placement[:])
+            self.scores.append(info["score"].copy())
             self.rewards.append(rewards.copy())
+        self._show([observations, *task.also_observed(info, rewards)])
+        return observations, rewards, info
 
     def episode(self, row: int) -> Episode:
         """Return all that was kept of one episode of the batch."""
