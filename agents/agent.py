@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.compat.stored_runs import with_scores
 from agents.networks.actors import Weights, make_actor
 from agents.settings import Settings
 from agents.shipped import SHIPPED
@@ -31,15 +32,6 @@ from pinch_env.wrappers.channel_actions import channel_actions_in
 
 FORMAT_VERSION = 5
 AGENT_FILE = "agent.npz"
-
-
-def with_scores(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Bring a stored validation curve to today's format, in which rows have `score` and `value`."""
-    rows = (row | {"score": row.get("score", row["min_rate"])} for row in history)
-    return [
-        row if "value" in row else row | {"value": row["score"], "gap_to_bound": None}
-        for row in rows
-    ]
 
 
 def _sizes(scenario: Scenario) -> str:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.storage import library_versions, read_json, write_json
 from pinch_bench import idle_settings
+from pinch_bench.compat.stored_results import capped_in
 from pinch_bench.layouts.layout import heights_text
 from pinch_bench.report import episode_table, exports, rankings, words
 from pinch_bench.report.table import Table, printable
@@ -320,19 +320,11 @@ def _with_intervals(record: dict[str, Any]) -> dict[str, Any]:
     return {k: v and tuple(v) if k.endswith("interval") else v for k, v in record.items()}
 
 
-def _capped_in(row: dict[str, Any]) -> int:
-    """Read a row's count of capped episodes from its remarks, as old formats had it."""
-    found = re.search(
-        r"out of reach .* (\d+) episodes?, counted as", " ".join(row.get("remarks", ()))
-    )
-    return int(found[1]) if found else 0
-
-
 def _ranking_of(record: dict[str, Any]) -> Ranking:
     def ends(value: Any) -> Any:
         return value and tuple(value)
 
-    rows = [Row(**_with_intervals({"capped": _capped_in(row)} | row)) for row in record["rows"]]
+    rows = [Row(**_with_intervals({"capped": capped_in(row)} | row)) for row in record["rows"]]
     means = {row.policy: row.mean for row in rows}
     rows = [
         dataclasses.replace(row, difference=row.mean - means[record["reference"]]) for row in rows

@@ -1,8 +1,9 @@
 """Gymnasium environments for pinching-antenna systems. Importing registers them."""
 
+from pinch_env import envs as _envs  # noqa: F401  (registers the environments)
+from pinch_env.compat import functions as _functions  # noqa: F401
 from pinch_env.compat.old_modules import old_module as __getattr__  # noqa: F401
 from pinch_env.draws import episode_keys
-from pinch_env.episodes import tasks as _tasks  # noqa: F401  (registers the environments)
 from pinch_env.physics.access import Access, register_access
 from pinch_env.physics.allocation import optimal_shares, share_for_rate
 from pinch_env.physics.factors.users import register_channel

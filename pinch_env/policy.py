@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env.checks import Floats
+from pinch_env.compat.placements_as_rows import PlacementsAsRows
 from pinch_env.draws import Keys, no_episodes
 from pinch_env.episodes import encoding, observation_sources, planning, rollout
 from pinch_env.episodes.rooms import Rooms, without_chance
@@ -45,7 +46,7 @@ def ignoring_variables(make: Callable[[Task], Actor], task: Task) -> Actor:
     return lambda observations: act(observations[:, : plain.observation_size])
 
 
-class Policy:
+class Policy(PlacementsAsRows):
     """Says which episodes it plays, in `rules`, and maps their observations to actions.
 
     A planner overrides `place`, and one that acts on observations overrides `actor`. Each of the
@@ -146,11 +147,6 @@ class Policy:
             layouts: The devices in metres, shape (B, M, 2).
             notes: A list for each episode, to which anything unusual is appended.
         """
-        if type(self).plan is not Policy.plan:  # a planner that was written for 0.4.0
-            return Placement.of(scenario, np.asarray(self.plan(scenario, layouts, notes)))
-        return self._placed_by_acting(scenario, layouts, notes)
-
-    def _placed_by_acting(self, scenario: Scenario, layouts: Floats, notes: Notes) -> Placement:
         if self.serves_queues:
             raise ValueError(f"it {self.rules.kind.does}, and has no single placement")
         task = self.task_for(without_chance(scenario))
@@ -327,49 +323,3 @@ class Policy:
             )
         actions = act(rows.astype(np.float32))
         return actions[0] if single else actions, None
-
-    # The same four methods under their released names, which return a placement's `rows`.
-
-    def plan(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> np.ndarray:
-        """Return `place` as rows of positions and then any variables' codes, or of slots.
-
-        Args:
-            scenario: The room, the radio and the objective.
-            layouts: The devices in metres, shape (B, M, 2).
-            notes: A list for each episode, to which anything unusual is appended.
-        """
-        if type(self).place is Policy.place:  # which would call a subclass's `plan` again
-            return self._placed_by_acting(scenario, layouts, notes).rows()
-        return self.place(scenario, layouts, notes).rows()
-
-    def answer(self, scenario: Scenario, seen: Floats, notes: Notes = None) -> np.ndarray:
-        """Return `place_as_acted` as such rows.
-
-        Args:
-            scenario: The room, the radio and the objective.
-            seen: The devices as the policy sees them, in metres, shape (B, M, 2).
-            notes: A list for each episode, to which anything unusual is appended.
-        """
-        return self.place_as_acted(scenario, seen, notes).rows()
-
-    def play(
-        self, task: Task, keys: Keys, devices: Floats | None, notes: Notes = None
-    ) -> np.ndarray:
-        """Return `play_task` as such rows.
-
-        Args:
-            task: The task to play the episodes in.
-            keys: Their keys, shape (B,).
-            devices: Their layouts in metres (B, M, 2), or None for those that the keys draw.
-            notes: A list for each episode, to which anything unusual is appended.
-        """
-        return self.play_task(task, keys, devices, notes).rows()
-
-    def decide(self, rooms: Rooms, notes: Notes = None) -> np.ndarray:
-        """Return `play_rooms` as such rows.
-
-        Args:
-            rooms: Rooms in which no time has passed yet.
-            notes: A list for each episode, to which anything unusual is appended.
-        """
-        return self.play_rooms(rooms, notes).rows()

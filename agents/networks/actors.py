@@ -50,12 +50,6 @@ def make_actor(settings: Settings, weights: Weights) -> Actor:
     return settings.design.code.actor(settings, weights)
 
 
-def network_arguments(settings: Settings) -> dict[str, Any]:
-    """Return the arguments of the torch module, for a network that is told its room."""
-    design = settings.design
-    return design.code.policy(settings, dict(settings.hyperparameters))[1]["network"]
-
-
 def module_weights(settings: Settings, policy: Any) -> Weights:
     """Copy all weights out of an SB3 policy whose `network` is the whole of it."""
     return {name: value.numpy().copy() for name, value in policy.network.state_dict().items()}

@@ -5,16 +5,14 @@ import pickle
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
+from agents.compat.stored_runs import NUMPY_NUMBERS
 from agents.storage import check_version, replacing
 from pinch_env.checks import plain
 
 FORMAT_VERSION = 4
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-# Release 0.1 let a NumPy learning rate into the optimizer's state.
-_NUMPY_NUMBERS: list[Any] = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.Float64DType]
 
 
 def save(path: Path, model: Any, progress: dict[str, Any]) -> None:
@@ -39,7 +37,7 @@ def save(path: Path, model: Any, progress: dict[str, Any]) -> None:
 def restore(path: Path, model: Any) -> dict[str, Any]:
     """Put a checkpoint into a newly built model, and return the progress saved with it."""
     try:
-        with torch.serialization.safe_globals(_NUMPY_NUMBERS):
+        with torch.serialization.safe_globals(NUMPY_NUMBERS):
             state = torch.load(path, weights_only=True)
     except (RuntimeError, EOFError, OSError, pickle.UnpicklingError):
         raise ValueError(f"{path} is damaged; delete it to train from the start") from None

@@ -18,7 +18,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import ConstantSchedule
 
 from agents import run_folder, storage
-from agents.agent import AGENT_FILE, Agent, with_scores
+from agents.agent import AGENT_FILE, Agent
+from agents.compat.stored_runs import with_scores
 from agents.networks.actors import in_float32, torch_threads, weights_of
 from agents.sb3 import checkpoints, zips
 from agents.sb3.hyperparameters import build_model, resolved

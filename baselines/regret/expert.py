@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import pkgutil
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.api import Baseline, baseline_in
+from baselines.compat.policy_loader import any_policy
 from baselines.regret.experts_play import ExpertsPlay, can_act
 from baselines.table import SOLVERS
 from pinch_env.checks import Floats
@@ -17,16 +17,12 @@ from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.tasks import Task
 from pinch_env.policy import Policy
 
-# Agents and users' models are loaded in packages above this one. So the loader is given by name, as
-# an environment is in Gymnasium's registry, and is imported only for an expert that needs it.
-_LOADER = "pinch_bench.policies.names:expert_in"
-
 
 def _policy_of(expert: Any, task: Task, options: dict[str, Any]) -> Policy:
     """Return the policy that a user means, to act by a task's rules."""
     if isinstance(expert, str) and expert in SOLVERS:
         return baseline_in(expert, task, options, stacklevel=4)
-    policy = expert if isinstance(expert, Policy) else pkgutil.resolve_name(_LOADER)(expert, task)
+    policy = expert if isinstance(expert, Policy) else any_policy(expert, task)
     if isinstance(expert, str) and isinstance(policy, Baseline):
         if policy.rules != Baseline(policy.name).rules:
             raise ValueError(f"{expert!r}: the environment sets the allocation, horizon and start")

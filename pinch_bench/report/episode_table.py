@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pinch_bench.compat.stored_results import upgraded_mat
 from pinch_bench.report.mat_files import matlab_names
 from pinch_bench.running.jobs import VARIABLE
 
@@ -35,9 +36,7 @@ def _read(folder: Path) -> dict[str, Any]:
 
     if not (path := folder / "results.mat").is_file():
         raise ValueError(f"the episodes of these results were in {path}, which is gone")
-    found = loadmat(path, variable_names=[*_NUMBERS, *_MARKS, *_TEXTS])
-    found.setdefault("score", found["min_rate"])  # version 1
-    found.setdefault("value", found["score"])  # up to version 2
+    found = upgraded_mat(loadmat(path, variable_names=[*_NUMBERS, *_MARKS, *_TEXTS]))
     arrays = {name: np.atleast_3d(found[name]) for name in found.keys() & {*_NUMBERS, *_MARKS}}
     for name in found.keys() & _TEXTS:
         arrays[name] = np.array(["".join(map(str, each.ravel())) for each in found[name].ravel()])

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from pinch_bench.compat.stored_results import was_cut_short
 from pinch_bench.running.experiment import BOUND
 from pinch_bench.running.jobs import Arrays
 from pinch_bench.running.store import Store
@@ -16,7 +17,6 @@ from pinch_env.users.definitions import entry_names
 _SECONDS_FOR_A_USERS = 10.0
 _SECONDS_FOR_OURS = 1.0
 _FEWEST = 3
-_CUT_SHORT = "ended the walk early"  # the note of episodes that 69092b2 scored on too few steps
 
 
 def sample(store: Store) -> dict[tuple[int, int], int]:
@@ -47,7 +47,7 @@ def sample(store: Store) -> dict[tuple[int, int], int]:
                 # A network's last bits depend on the size of its batch.
                 is_whole = contender.agent is not None or (arrays["error"] != "").any()
                 is_whole |= has_users_entry and bool(np.any(arrays.get("infeasible", 0)))
-                is_whole |= bool((np.char.find(arrays["note"], _CUT_SHORT) >= 0).any())
+                is_whole |= was_cut_short(arrays)
                 count = size if is_whole or spent[cell.contender] < budget else count
             if count:
                 counts[group, chunk] = min(count, size)

@@ -1,6 +1,5 @@
 """Finished chunks on disk. Each has one name and appears whole, so none is lost or doubled."""
 
-import dataclasses
 import itertools
 import json
 import warnings
@@ -12,24 +11,16 @@ from typing import Any
 import numpy as np
 
 from agents import storage
+from pinch_bench.compat.stored_results import upgraded_chunk, upgraded_settings
 from pinch_bench.running.experiment import BOUND, Cell, Experiment
 from pinch_bench.running.jobs import BY_CELL, Arrays
 from pinch_env.episodes.scorers import goal_of
-from pinch_env.presets import make_scenario
 from pinch_env.users.definitions import Definitions, edits, entry_names
 
 FORMAT_VERSION = 6
 CHUNK_VERSION = 6
 _RESULT_FILES = ("summary.json", "results.csv", "results.mat", "report.html", "figures", "tables")
 SETTINGS_FILE = "settings.json"
-
-
-def _upgraded(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
-    """A stored record in today's terms. A scenario field that it lacks has its default."""
-    scenarios = {k: dataclasses.asdict(make_scenario(v)) for k, v in stored["scenarios"].items()}
-    if stored["format_version"] == 1:  # its digests were of other things; replaying decides
-        stored = stored | {"policy contents": wanted["policy contents"]}
-    return {"split": "test"} | stored | {"scenarios": scenarios}
 
 
 def read_chunk(path: Path) -> Arrays:
@@ -41,12 +32,7 @@ def read_chunk(path: Path) -> Arrays:
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         raise ValueError(f"{path} is damaged; delete it and run the command again") from None
     storage.check_version({"format_version": version}, path, CHUNK_VERSION)
-    if version == 1:  # it knew only the min rate, which was then the score
-        arrays |= {
-            "score": arrays["min_rate"],
-            "sum_rate": np.full_like(arrays["min_rate"], np.nan),
-        }
-    return arrays
+    return upgraded_chunk(arrays, version)
 
 
 class Store:
@@ -82,7 +68,7 @@ class Store:
         shared = record | {
             k: [record[k][i] for i in indices] for k in ("policies", "policy contents")
         }
-        if changes := storage.differences(_upgraded(stored, shared), shared):
+        if changes := storage.differences(upgraded_settings(stored, shared), shared):
             raise ValueError(
                 f"{self.folder} holds results made with other settings "
                 f"({'; '.join(list(dict.fromkeys(changes))[:3])}); choose another folder"

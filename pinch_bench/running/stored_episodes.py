@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from agents.storage import read_json
+from pinch_bench.compat.stored_results import upgraded_mat
 from pinch_bench.running import store
 from pinch_bench.running.experiment import Cell
 from pinch_env.checks import Floats
@@ -25,9 +26,8 @@ class StoredEpisodes:
     def _scores(self) -> Any:
         from scipy.io import loadmat
 
-        found = loadmat(self.folder / "results.mat", variable_names=["score"])
-        found = found if "score" in found else loadmat(self.folder / "results.mat")  # version 1
-        return np.atleast_3d(found.get("score", found.get("min_rate")))
+        found = loadmat(self.folder / "results.mat", variable_names=["score", "min_rate"])
+        return np.atleast_3d(upgraded_mat(found)["score"])
 
     def scores(self, point: int, policies: list[str]) -> Floats:
         """Return the scores at a point, of shape (policies, episodes)."""

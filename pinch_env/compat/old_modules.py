@@ -78,7 +78,7 @@ _TABLE = {
         "tangents": ".bounds.tangents",
     },
     "agents": {
-        "actors": ".networks.mlp .networks.graph .networks.actors",
+        "actors": ".networks.mlp .networks.graph .networks.actors .compat.stored_runs",
         "board": ".training.tensorboard_log",
         "checkpoints": ".sb3.checkpoints",
         "distilling": ".training.distilling",

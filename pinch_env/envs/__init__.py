@@ -22,8 +22,9 @@ from pinch_env.envs.base import (
 from pinch_env.envs.starts_ahead import StartsAhead
 from pinch_env.episodes import observation_sources
 from pinch_env.episodes.encoding import Singles
-from pinch_env.episodes.tasks import TASKS, Info, Task
+from pinch_env.episodes.tasks import ON_NEW_ID, TASKS, Info, Task
 from pinch_env.scenario import Scenario
+from pinch_env.scenario.pickling import EntryPoint
 
 
 def _first(info: Info) -> Info:
@@ -345,3 +346,17 @@ class PinchingDownlinkTrafficEnv(PinchingUplinkTrafficEnv, gym.Env):
 
 def __getattr__(name: str) -> type:
     return class_for_kind(_SingleEnv, name, "Env")
+
+
+def _register(env_id: str) -> None:
+    name = env_id.removesuffix("-v0")
+    gym.register(
+        env_id,
+        entry_point=EntryPoint(f"{__name__}:{name}Env"),
+        vector_entry_point=f"{__name__}.vector:{name}VectorEnv",
+    )
+
+
+ON_NEW_ID.append(_register)
+for _id in TASKS:
+    _register(_id)

@@ -25,11 +25,6 @@ def as_planned_on(scenario: Scenario, devices: Floats) -> Floats:
     return as_observed(scenario, devices) if scenario.antennas.slide else devices
 
 
-def as_acted(scenario: Scenario, positions: np.ndarray) -> np.ndarray:
-    """Positions (B, K·N), with any variables' codes behind them, as an action would give them."""
-    return placed_as_acted(scenario, Placement.of(scenario, positions)).rows()
-
-
 def placed_as_acted(scenario: Scenario, placement: Placement) -> Placement:
     """Placements (B, ...) as the one-step environment would realise them."""
     if not scenario.antennas.slide:

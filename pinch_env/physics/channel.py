@@ -125,16 +125,3 @@ def combine(scenario: Scenario, link_terms: Complexes | Floats) -> Floats:
 def gains(scenario: Scenario, devices: Floats, positions: Floats) -> Floats:
     """g_m of (5), shape (..., M)."""
     return combine(scenario, terms(scenario, devices, positions))
-
-
-def conventional_positions(scenario: Scenario) -> Floats:
-    """The fixed array of (11), at the feed."""
-    return np.arange(scenario.n_antennas, dtype=np.float64) * scenario.spacing
-
-
-def conventional_gains(
-    scenario: Scenario, devices: Floats, clear: NDArray[np.bool_] | bool = True
-) -> Floats:
-    """g_m of (12), over the links that are `clear`. Each antenna has a receiver of its own."""
-    powers = clear / distances(scenario, devices, conventional_positions(scenario)) ** 2
-    return scenario.gain_scale * scenario.n_antennas * powers.sum(axis=-1)

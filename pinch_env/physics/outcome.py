@@ -151,18 +151,6 @@ def joined(parts: list[Outcome], batch: tuple[int, ...]) -> Outcome:
     return replace(parts[0], notes=notes, variables=variables, **fields)
 
 
-def outcome_of_gains(gains: Floats, positions: Floats, allocation: str = "optimal") -> Outcome:
-    """The paper's sharing among devices with `gains` (..., M)."""
-    allocate = ALLOCATIONS[one_of("allocation", allocation, ALLOCATIONS)]
-    shares, rates, min_rate = allocate(np.ascontiguousarray(gains.reshape(-1, gains.shape[-1])))
-    return Outcome(
-        positions,
-        shares.reshape(gains.shape),
-        rates.reshape(gains.shape),
-        float(min_rate[0]) if gains.ndim == 1 else min_rate.reshape(gains.shape[:-1]),
-    )
-
-
 def _in_step(
     layouts: Floats, placed: np.ndarray, name: str, more: Mapping[str, tuple[int, ...]]
 ) -> tuple[Floats, np.ndarray, tuple[int, ...]]:

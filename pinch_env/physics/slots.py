@@ -98,12 +98,6 @@ def rows_of(scenario: Scenario, each: Complexes, on: Bools) -> Complexes:
     return normalised(sums.view(np.complex128), on.sum(axis=-1))
 
 
-def summed(scenario: Scenario, each: Complexes, active: Bools) -> tuple[Complexes, np.ndarray]:
-    """Each guide's sum (B, K, M) of `each` (B, K, S, M) over the slots on, and their count."""
-    on = by_guide(scenario, active)
-    return (each * on[..., None]).sum(axis=2), on.sum(axis=-1)
-
-
 def _root(scenario: Scenario) -> Floats:
     """Each device's √(η E_m / σ²), shape (M,)."""
     return np.sqrt(scenario.gain_scale * scenario.n_antennas)

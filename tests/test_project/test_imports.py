@@ -19,13 +19,14 @@ PARTS = {
         physics.variables physics.placement physics.slots physics.antennas
         physics.access physics.state physics.objectives physics search problems presets
         episodes.effects episodes.rooms episodes.encoding episodes.scorers
-        episodes.sensing episodes.tasks episodes differentiable envs wrappers policy compat""",
+        episodes.sensing episodes.tasks episodes differentiable envs wrappers
+        compat.placements_as_rows policy compat""",
     "baselines": """kernels coherent numerics parallel needs problems traffic planners paper
-        controls bounds solvers table api regret compat""",
-    "agents": """storage grids networks.table settings networks shipped agent run_folder sb3
+        controls bounds solvers table api compat regret""",
+    "agents": """compat storage grids networks.table settings networks shipped agent run_folder sb3
         training""",
-    "pinch_bench": """layouts probing referee policies running statistics idle_settings report.latex
-        report.words report.writing report.table
+    "pinch_bench": """compat layouts probing referee policies running statistics idle_settings
+        report.latex report.words report.writing report.table
         report.mat_files report.episode_table report.rankings report.exports
         report.sweep_axes report.users_figure report.style report.line_styles
         report.curves report.figures report.of_results results snr_map report redrawing
@@ -33,15 +34,22 @@ PARTS = {
 }
 
 
+def named_modules(path):
+    """What a file imports, under `TYPE_CHECKING` too, and the modules that its strings name."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+        elif isinstance(node, ast.Constant) and "compat" not in path.parts:
+            yield from re.findall(rf"^((?:{'|'.join(LAYERS)})\.[\w.]+):?\w*$", str(node.value))
+
+
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_point_down(layer):
     for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) else []
-            assert not {n.split(".")[0] for n in names} & set(LAYERS[LAYERS.index(layer) + 1 :]), (
-                path
-            )
+        packages = {name.split(".")[0] for name in named_modules(path)}
+        assert not packages & set(LAYERS[LAYERS.index(layer) + 1 :]), path
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -54,13 +62,9 @@ def test_imports_point_down_inside_a_package(package):
 
     for path in set((ROOT / package).rglob("*.py")) - {ROOT / package / "__init__.py"}:
         own = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        module = ast.parse(path.read_text(encoding="utf-8"))
-        # A table's entries lie above the table, which names their classes for mypy alone.
-        module.body = [n for n in module.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
-        for node in ast.walk(module):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == package:
-                for name in (f"{node.module}.{each.name}" for each in node.names):
-                    assert height(name) <= height(own), f"{own} imports {name}"
+        for name in named_modules(path):
+            if name.split(".")[0] == package:
+                assert height(name) <= height(own), f"{own} imports {name}"
 
 
 @pytest.mark.parametrize("layer", LAYERS)

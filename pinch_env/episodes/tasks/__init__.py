@@ -4,9 +4,8 @@ A task holds a batch of episodes. A single environment is a batch of one, so it 
 with the vector environment.
 """
 
+from collections.abc import Callable
 from typing import Any
-
-import gymnasium as gym
 
 from pinch_env.episodes.scorers import QueueScorer
 from pinch_env.episodes.tasks.base import MAX_HORIZON, Info, Task
@@ -15,7 +14,6 @@ from pinch_env.episodes.tasks.queueing import TrafficTask
 from pinch_env.episodes.tasks.sliding import STARTS, ControlTask, PlacementTask, TrackingTask
 from pinch_env.episodes.tasks.switching import SlotsTask
 from pinch_env.physics.antennas import SLOTS
-from pinch_env.scenario.pickling import EntryPoint
 from pinch_env.scenario.tables import KINDS
 
 __all__ = [
@@ -25,10 +23,12 @@ __all__ = [
 
 TASKS: dict[str, Any] = {}
 """The task class behind each environment id."""
+ON_NEW_ID: list[Callable[[str], None]] = []
+"""Told of each id that is added later. The environments enter Gymnasium's registry by it."""
 
 
 def add_kind(kind: Kind) -> None:
-    """Enter a kind in the table, and register its single and vector environments on both links."""
+    """Enter a kind in the table, with a task for each link."""
     KINDS[kind.name] = kind
     uplink = kind.task
     uplink.kind = kind
@@ -38,12 +38,8 @@ def add_kind(kind: Kind) -> None:
         task.link = link
         task.env_id = kind.env_id(link)
         TASKS[task.env_id] = task
-        name = task.env_id.removesuffix("-v0")
-        gym.register(
-            task.env_id,
-            entry_point=EntryPoint(f"pinch_env.envs:{name}Env"),
-            vector_entry_point=f"pinch_env.envs.vector:{name}VectorEnv",
-        )
+        for register in ON_NEW_ID:
+            register(task.env_id)
 
 
 _FEEDBACK_ARGUMENTS = ("allocation", "horizon", "start", "observe_variables")

@@ -18,8 +18,7 @@ from pinch_env.episodes.rooms import Rooms, with_rows
 from pinch_env.episodes.scorers import ChangeScorer, Info
 from pinch_env.episodes.sensing import Sensor
 from pinch_env.episodes.tasks import reset_options
-from pinch_env.episodes.tasks.kind import Kind, env_id  # noqa: F401  (released from here)
-from pinch_env.episodes.tasks.reset_options import per_room  # noqa: F401  (likewise)
+from pinch_env.episodes.tasks.kind import Kind
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.placement import Placement
 from pinch_env.presets import make_scenario

@@ -1,0 +1,1 @@
+"""What only serves programs and files of earlier releases. A newcomer can skip this folder."""
