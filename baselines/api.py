@@ -86,7 +86,7 @@ class Baseline(Policy):
         hardware = self.hardware(scenario)
         posed = hardware.scenario
         has_shifters = isinstance(hardware, FixedArray) and hardware.size
-        if placements.codes is not None or not (has_shifters or posed.has_variables):
+        if placements.numbers is not None or not (has_shifters or posed.has_variables):
             return placements
         found = [
             completion.complete(SearchSpace(hardware, devices, self.rules.allocation), placed)

@@ -201,7 +201,7 @@ class _MovesOnFeedback:
                 moves = encoding.within(moves, self._task.reach)
                 moved = Placement(pushed(scenario, known.positions[new] + moves))
                 chosen = self._completed(scenario, known.devices[new], moved)
-                actions = encoding.with_codes(actions, chosen)
+                actions = encoding.with_numbers(actions, chosen)
             self._actions[new] = actions
         self._last = observations.copy()
         return self._actions.copy()

@@ -69,7 +69,7 @@ class _Trials:
             return np.array([[self.merit(each, antennas) for each in trials]])
 
         steps = np.full(free.sum(), step)
-        best[free] = evolution.climbed(rate, best[None, free], steps, rounds, 12)[0][0]
+        best[free] = evolution.maximise(rate, best[None, free], steps, rounds, 12)[0][0]
         return encoding.within(best, 1)
 
 

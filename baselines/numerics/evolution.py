@@ -1,4 +1,4 @@
-"""An evolution strategy that climbs from many starts at once, and learns the shape of a ridge.
+"""An evolution strategy that runs from many starts at once, and learns the shape of a ridge.
 
 It is the matrix adaptation strategy of Beyer and Sendhoff (IEEE Trans. Evol. Comput. 21, 2017).
 Libraries run one start at a time, and spend longer on a generation than our scores take.
@@ -20,7 +20,7 @@ def _normal(rounds: int, population: int, size: int) -> Floats:
     return np.concatenate([half, -half], axis=1)
 
 
-def climbed(
+def maximise(
     rate: Callable[[Floats], Floats], starts: Floats, steps: Floats, rounds: int, population: int
 ) -> tuple[Floats, Floats]:
     """Return the best point seen from each of the `starts` (S, n), and its merit.

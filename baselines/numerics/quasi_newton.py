@@ -18,10 +18,10 @@ _GROWTH = 4  # of later steps, where even the longest one gained
 _ENOUGH = 1e-3  # of the gain that the slope promises
 
 
-class Climb(NamedTuple):
+class Maxima(NamedTuple):
     points: Floats
     merits: Floats
-    is_settled: np.ndarray
+    has_converged: np.ndarray
     """Whether each start had stopped gaining before the rounds ran out."""
 
 
@@ -45,14 +45,14 @@ def _updated(inverse: Floats, steps: Floats, changes: Floats) -> Floats:
     return inverse + cross + cross.mT
 
 
-def climbed(
+def maximise(
     rate: Callable[[np.ndarray, Floats], Floats],
     starts: Floats,
     longest: Floats,
     rounds: int,
     tolerance: float,
-) -> Climb:
-    """Climb from each of the `starts` (S, n), in coordinates in which 1 is a sizeable step.
+) -> Maxima:
+    """Ascend from each of the `starts` (S, n), in coordinates in which 1 is a sizeable step.
 
     `rate` takes the indices (A,) of some starts and their points (A, C, n). It gives the merits
     (A, C), which are −∞ outside its domain. No planned move is longer than `longest` (n,). A start
@@ -61,10 +61,10 @@ def climbed(
     count, size = starts.shape
     points = starts.copy()
     merits = rate(np.arange(count), starts[:, None])[:, 0]
-    is_settled = ~np.isfinite(merits)
-    (rows,) = np.nonzero(~is_settled)
+    has_converged = ~np.isfinite(merits)
+    (rows,) = np.nonzero(~has_converged)
     if not (len(rows) and size):
-        return Climb(points, merits, np.ones(count, bool))
+        return Maxima(points, merits, np.ones(count, bool))
     slopes = _slopes(rate, rows, points[rows])
     inverse = np.eye(size) / (2 * np.linalg.norm(slopes, axis=1) + 1e-100)[:, None, None]
     patience = 4 + size // 2
@@ -92,8 +92,8 @@ def climbed(
         if len(history) > patience:
             rests |= merits[rows] - history[-1 - patience][rows] < tolerance
         if rests.any():
-            is_settled[rows[rests]] = True
+            has_converged[rows[rests]] = True
             rows, slopes, inverse = rows[~rests], slopes[~rests], inverse[~rests]
             if not len(rows):
                 break
-    return Climb(points, merits, is_settled)
+    return Maxima(points, merits, has_converged)

@@ -31,20 +31,20 @@ def _steered(array: FixedArray, devices: Floats) -> Floats:
     return np.unique([-np.angle(each).ravel() / np.pi for each in sums], axis=0)
 
 
-def _with_phase_shifts(space: SearchSpace, array: FixedArray) -> tuple[local.Beginning, Floats]:
-    """Climb from steered settings, over the phase shifts and the variables together."""
+def _with_phase_shifts(space: SearchSpace, array: FixedArray) -> tuple[local.Survey, Floats]:
+    """Ascend from steered settings, over the phase shifts and the variables together."""
     settings = _steered(array, space.devices)
-    beginning = local.begin(space, settings[:: -(-len(settings) // 5)])
-    space, _, spread = beginning
-    points, merits = local.with_best_guesses(beginning, settings)
+    survey = local.surveyed(space, settings[:: -(-len(settings) // 5)])
+    space, _, spread = survey
+    points, merits = local.with_best_guesses(survey, settings)
     points = points[np.argsort(-merits, kind="stable")[: 4 * _FINALISTS]]
     points = local.with_best_options(space, points)
     free = space.main(points) | space.is_setting
-    points, merits, _ = local.climbed(space, points, free, 10, spread / 10, spread / 1000)
+    points, merits, _ = local.gradient_ascent(space, points, free, 10, spread / 10, spread / 1000)
     points = points[np.argsort(-merits, kind="stable")[:_FINALISTS]]
-    points, merits, _ = local.settled(space, points, free, spread)
+    points, merits, _ = local.to_convergence(space, points, free, spread)
     point = local.best_of(space, points[merits.argmax(), None], spread)
-    return beginning._replace(space=local.on_samples(space)), point
+    return survey._replace(space=local.on_samples(space)), point
 
 
 def complete(space: SearchSpace, placed: Floats) -> Placement:
@@ -52,15 +52,15 @@ def complete(space: SearchSpace, placed: Floats) -> Placement:
     hardware = space.hardware
     has_shifters = isinstance(hardware, FixedArray) and hardware.size > 0
     if isinstance(hardware, FixedArray) and has_shifters:
-        beginning, point = _with_phase_shifts(space, hardware)
+        survey, point = _with_phase_shifts(space, hardware)
     else:
         setting = (
             hardware.settings_of(placed)
             if isinstance(hardware, Sliding | Switched)
             else np.empty(0)
         )
-        beginning, point = local.best_variables(space, setting)
-    space, point, notes = local.finished(beginning, point, may_move=has_shifters)
+        survey, point = local.best_variables(space, setting)
+    space, point, notes = local.polish(survey, point, may_move=has_shifters)
     found = space.placement(point, notes)
     found.positions = placed  # as they were given, with no detour through a setting
     return found

@@ -54,20 +54,20 @@ def _for_objective(
 
 
 def _round(
-    beginning: local.Beginning, point: Floats, points: int, share: float, is_first: bool
+    survey: local.Survey, point: Floats, points: int, share: float, is_first: bool
 ) -> tuple[Floats, float]:
     """Choose the variables, and then move each antenna. `share` is that of the barrier.
 
     The first round keeps the discrete variables, so that the antennas can move for them.
     """
-    space, _, spread = beginning
+    space, _, spread = survey
     scenario = space.scenario
     scale = local.scale_at(space, point[None], spread)
     barrier = share * scale
     chosen = local.with_best_neighbours(
         space, point[None], barrier, space.is_continuous if is_first else None
     )
-    solved = local.climbed(space, chosen, space.main(chosen), 30, barrier, scale / 1000)
+    solved = local.gradient_ascent(space, chosen, space.main(chosen), 30, barrier, scale / 1000)
 
     def moves(rows: Floats) -> Iterator[Move]:
         for antenna in range(scenario.n_waveguides * scenario.n_antennas):
@@ -77,9 +77,9 @@ def _round(
     return coordinate_ascent(evaluator, moves)[0], evaluator.merits[0]
 
 
-def _first_points(beginning: local.Beginning, setting: Floats) -> Floats:
+def _first_points(survey: local.Survey, setting: Floats) -> Floats:
     """Return a setting with the best guess at the variables, or with a few that choose apart."""
-    space, guesses, _ = beginning
+    space, guesses, _ = survey
     trials = local.every_pair(setting[None], guesses)
     trials = trials[np.argsort(-space.merits(trials), kind="stable")]
     if not space.n_options.any():
@@ -87,17 +87,17 @@ def _first_points(beginning: local.Beginning, setting: Floats) -> Floats:
     return trials[local.first_of_each_choice(space, trials)[:_FIRST_CHOICES]]
 
 
-def _in_space(beginning: local.Beginning, point: Floats, points: int) -> tuple[Floats, float]:
+def _in_space(survey: local.Survey, point: Floats, points: int) -> tuple[Floats, float]:
     """Return the point at which the rounds end, and its merit.
 
     On a constraint's edge hardly any move is feasible, so the first rounds keep off the edges.
     """
-    space = beginning.space
+    space = survey.space
     is_first = True
     for share in (0.1, 1e-4) if space.scenario.goal.has_constraints else (0,):
         before = -np.inf
         for _ in range(_MOST_ROUNDS):
-            point, merit = _round(beginning, point, points, share, is_first)
+            point, merit = _round(survey, point, points, share, is_first)
             is_first = False
             if merit <= before + _NO_GAIN * abs(merit):
                 break
@@ -132,12 +132,12 @@ def place(
         runs = (_for_objective(scenario, devices, allocation, x, points, softness) for x in firsts)
         return max(runs, key=lambda run: run[1])[0]
     hardware = hardware_of(scenario)
-    beginning = for_problem.begin(SearchSpace(hardware, devices, allocation))
-    each = (_first_points(beginning, setting) for setting in hardware.settings_of(firsts))
-    runs = (_in_space(beginning, point, points) for point in np.vstack(list(each)))
+    survey = for_problem.surveyed(SearchSpace(hardware, devices, allocation))
+    each = (_first_points(survey, setting) for setting in hardware.settings_of(firsts))
+    runs = (_in_space(survey, point, points) for point in np.vstack(list(each)))
     point = max(runs, key=lambda run: run[1])[0]
 
-    def again(on_samples: local.Beginning) -> Floats:
+    def again(on_samples: local.Survey) -> Floats:
         return _in_space(on_samples, point, min(points, _POINTS_ON_SAMPLES))[0]
 
-    return for_problem.for_the_truth(beginning, point, again, may_move=False)
+    return for_problem.polish_on_samples(survey, point, again, may_move=False)

@@ -128,7 +128,7 @@ def _enumerated(scenario: Scenario, each: Complexes, allocation: str) -> list[np
 
 def for_problem(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> Placement:
     """Return the best slots for a problem, each choice with the best variables found for it."""
-    beginning = for_problem_slots.begin(scenario, devices, allocation)
+    survey = for_problem_slots.surveyed(scenario, devices, allocation)
     count = scenario.n_slots or 0
     subsets = _subsets(count, min(scenario.n_antennas, count))
     shape = (subsets.shape[1],) * scenario.n_waveguides
@@ -137,9 +137,9 @@ def for_problem(scenario: Scenario, devices: Floats, allocation: str = "optimal"
     for first in range(0, math.prod(shape), step):
         picks = np.unravel_index(np.arange(first, min(first + step, math.prod(shape))), shape)
         on = np.hstack([(subsets[:, own, None] == np.arange(count)).any(axis=0) for own in picks])
-        points.append(local.best_among(beginning, Switched(scenario).settings_of(on)))
-    best = points[beginning.space.merits(np.array(points)).argmax()]
-    return for_problem_slots.finished(beginning, best)
+        points.append(local.best_among(survey, Switched(scenario).settings_of(on)))
+    best = points[survey.space.merits(np.array(points)).argmax()]
+    return for_problem_slots.polish(survey, best)
 
 
 def place(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> slots.Bools:

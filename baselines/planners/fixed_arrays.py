@@ -244,12 +244,12 @@ class FixedArray:
         name = f"array_{PHASE_SHIFTS}" if PHASE_SHIFTS in own.sets else PHASE_SHIFTS
         return Variables({name: Interval(-np.pi, np.pi, self.size), **own.sets})
 
-    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+    def placement(self, settings: Floats, sets: Variables, numbers: Floats | None) -> Placement:
         x = np.tile(self.elements[:, 0], (len(settings), 1))
         if self.size:
             shifts = (settings + 1) % 2 - 1
-            codes = shifts if codes is None else np.hstack([shifts, codes])
-        return Placement(x, sets=self.variables, codes=codes)
+            numbers = shifts if numbers is None else np.hstack([shifts, numbers])
+        return Placement(x, sets=self.variables, numbers=numbers)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         links = self.links(devices, keys)

@@ -28,14 +28,16 @@ def _with_leaders_variables(
     """Solve the variables of the best point, give them to all that gain, and add the merits."""
     merits = space.merits(best, barrier)
     leader = local.with_best_options(space, best[merits.argmax(), None], barrier)
-    solved = local.climbed(space, leader, space.main(leader), 30, barrier, barrier / 100).points
+    solved = local.gradient_ascent(
+        space, leader, space.main(leader), 30, barrier, barrier / 100
+    ).points
     trials = np.where(space.is_setting, best, solved)
     found = space.merits(trials, barrier)
     return np.where((found > merits)[:, None], trials, best), np.maximum(found, merits)
 
 
 def _best_of_swarm(
-    beginning: local.Beginning,
+    survey: local.Survey,
     *,
     rings: np.ndarray,
     inertias: Floats,
@@ -44,10 +46,10 @@ def _best_of_swarm(
     rng: np.random.RandomState,
 ) -> Floats:
     """Return the best point seen by a swarm, in which each particle has a row of `rings`."""
-    space = beginning.space
+    space = survey.space
     is_setting = space.is_setting
     particles, rounds = len(rings), len(inertias)
-    guesses = beginning.guesses[:16]
+    guesses = survey.guesses[:16]
     settings = for_problem.scattered(space, particles, rng)
     points = np.hstack([settings, guesses[np.arange(particles) % len(guesses)]])
     longest_of_each = np.where(is_setting, longest, 0.1 * space.main(points))
@@ -60,9 +62,7 @@ def _best_of_swarm(
     best = points.copy()
     for turn, weight in enumerate(inertias):
         if turn % math.ceil(rounds / 4) == 0:  # on a constraint's edge hardly any move is feasible
-            barrier = local.scale_at(space, best, beginning.spread) * 0.3 ** (
-                1 + 8 * turn // rounds
-            )
+            barrier = local.scale_at(space, best, survey.spread) * 0.3 ** (1 + 8 * turn // rounds)
             best, merits = _with_leaders_variables(space, best, barrier)
             points[:, space.is_continuous] = best[:, space.is_continuous]
         leaders = best[rings[np.arange(particles), merits[rings].argmax(axis=1)]]
@@ -99,8 +99,8 @@ def place(
     pull = real_number("pull", pull, 0, 10)
     rng = np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
     hardware = hardware_of(search.with_grown_boxes(scenario))
-    beginning = for_problem.begin(SearchSpace(hardware, devices, allocation))
-    most = max(_MOST_NUMBERS // len(beginning.space.is_setting), 100)
+    survey = for_problem.surveyed(SearchSpace(hardware, devices, allocation))
+    most = max(_MOST_NUMBERS // len(survey.space.is_setting), 100)
     particles = whole_number("particles", particles, 2, most)
     reach = min(whole_number("neighbours", neighbours, 1, 10**6), particles // 2, 500)
     rings = (np.arange(particles)[:, None] + np.arange(-reach, reach + 1)) % particles
@@ -109,4 +109,4 @@ def place(
     fly = functools.partial(
         _best_of_swarm, rings=rings, inertias=inertias, pull=pull, longest=longest, rng=rng
     )
-    return for_problem.for_the_truth(beginning, fly(beginning), fly, may_move=False)
+    return for_problem.polish_on_samples(survey, fly(survey), fly, may_move=False)

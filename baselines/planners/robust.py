@@ -100,7 +100,7 @@ def _neighbours(scenario: Scenario, x: Floats, n: int) -> Floats:
     return _feasible(scenario, moved)
 
 
-def _huddles(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
+def _clusters(scenario: Scenario, devices: Floats, nominal: Floats) -> Floats:
     """Starts with the antennas in one or two tight groups, each on its best fringes.
 
     An error in a device's position turns the phases of antennas close together alike.
@@ -138,7 +138,7 @@ def place(
         Samples(scenario, devices, first, count, allocation)
         for first, count in ((0, samples // 16), (0, samples), (samples, samples))
     )
-    huddles = _huddles(scenario, devices, nominal)
+    clusters = _clusters(scenario, devices, nominal)
 
     def nominated(points: Floats) -> Iterator[Move]:
         for antenna in range(scenario.n_antennas):
@@ -148,7 +148,7 @@ def place(
             yield Move.anywhere(candidates[np.argsort(-merits, kind="stable")[: 1 + _FINALISTS]])
 
     found = [nominal]
-    for x in (nominal, *huddles[np.argsort(-rooms.mean_rates(huddles), kind="stable")[:2]]):
+    for x in (nominal, *clusters[np.argsort(-rooms.mean_rates(clusters), kind="stable")[:2]]):
         found.append(coordinate_ascent(RowEvaluator(x[None], rooms.mean_rates), nominated, 3)[0])
     return found[fresh.mean_rates(np.array(found)).argmax()]
 

@@ -51,7 +51,7 @@ class SteeredBeams(Coordinates):
         self.streams = streams = self._steering.streams
         self._nodes = nodes = scenario.n_devices
         self._powers = slice(1, 1 + streams)
-        self._firmness = slice(1 + streams, 1 + streams + nodes)
+        self._null_weights = slice(1 + streams, 1 + streams + nodes)
         self._targets = slice(1 + streams + nodes, None)
         self.size = 1 + streams + nodes + 2 * nodes * streams
 
@@ -64,7 +64,7 @@ class SteeredBeams(Coordinates):
             state,
             total=total_power(coordinates[:, 0]),
             powers=np.exp(coordinates[:, self._powers].clip(-100, 100)),
-            firmness=np.exp(coordinates[:, self._firmness].clip(-40, 20)),
+            null_weights=np.exp(coordinates[:, self._null_weights].clip(-40, 20)),
             targets=self._targets_of(coordinates),
         )
 
@@ -83,13 +83,13 @@ class SteeredBeams(Coordinates):
         is_on[np.arange(count), rng.randint(self.streams, size=count)] = True
         levels = guessed_levels(count, rng)
         snrs = self._snrs(state) * (total_power(levels) / is_on.sum(axis=1))[:, None]
-        firmness = np.log(snrs) + 4 * lateness * rng.standard_normal((count, 1))
+        null_weights = np.log(snrs) + 4 * lateness * rng.standard_normal((count, 1))
         own = (targets != 0) & ~is_shared
         is_idle = own.any(axis=2) & ~(own & is_on[:, None]).any(axis=2)
         powers = lateness * rng.standard_normal(is_on.shape) * (rng.random((count, 1)) < 0.5)
         if self._steering.convention.hold == "received":
             powers += np.log(snrs).mean(axis=1, keepdims=True) - 1
-        parts = np.where(is_on, powers, _OFF), np.where(is_idle, _OFF, firmness)
+        parts = np.where(is_on, powers, _OFF), np.where(is_idle, _OFF, null_weights)
         return np.column_stack([levels, *parts, targets.reshape(count, -1).view(float)])
 
     def main(self, coordinates: Floats) -> np.ndarray:
@@ -119,8 +119,8 @@ class SteeredBeams(Coordinates):
         found[:, 2:, self._powers] = np.where(changes, np.where(is_on, _OFF, strongest), powers)
         is_for = self._targets_of(coordinates) != 0
         own = (is_for & (is_for.sum(axis=1, keepdims=True) == 1)).mT  # a stream's one node
-        firm = np.log(self._snrs(state) / self.streams)
-        firmness = np.where((changes & ~is_on) @ own, firm, found[:, 2:, self._firmness])
-        found[:, 2:, self._firmness] = np.where((changes & is_on) @ own, _OFF, firmness)
-        found[:, :2, self._firmness] += [[4], [-4]]
+        usual = np.log(self._snrs(state) / self.streams)
+        null_weights = np.where((changes & ~is_on) @ own, usual, found[:, 2:, self._null_weights])
+        found[:, 2:, self._null_weights] = np.where((changes & is_on) @ own, _OFF, null_weights)
+        found[:, :2, self._null_weights] += [[4], [-4]]
         return found

@@ -14,7 +14,7 @@ _MOST_NEIGHBOURS = 256
 
 
 class Coordinates:
-    """An `Interval` or a `Simplex`, whose codes are the sines of the coordinates.
+    """An `Interval` or a `Simplex`, whose numbers are the sines of the coordinates.
 
     A sine reaches the ends of the set smoothly, and resolves what lies just inside them.
     """
@@ -42,25 +42,25 @@ class Coordinates:
 
         A quarter each are neutral, alike in all entries, anywhere, and spread over decades.
         """
-        codes = rng.uniform(-1, 1, (count, self.size))
-        codes[::4] = 0
-        codes[1::4] = np.minimum(
-            2.5 * 10 ** -(rng.uniform(0, 2, (len(codes[1::4]), 1)) ** 2) - 1, 0.99
+        numbers = rng.uniform(-1, 1, (count, self.size))
+        numbers[::4] = 0
+        numbers[1::4] = np.minimum(
+            2.5 * 10 ** -(rng.uniform(0, 2, (len(numbers[1::4]), 1)) ** 2) - 1, 0.99
         )
-        codes[3::4] = 1.99 * 10 ** -(4 * codes[3::4] ** 2) - 1
-        return np.arcsin(codes)
+        numbers[3::4] = 1.99 * 10 ** -(4 * numbers[3::4] ** 2) - 1
+        return np.arcsin(numbers)
 
     def main(self, coordinates: Floats) -> np.ndarray:
-        """Tell which numbers (size,) a quick climb from any of `coordinates` has to move."""
+        """Tell which numbers (size,) a quick ascent from any of `coordinates` has to move."""
         return np.ones(self.size, bool)
 
     def neighbours(self, state: State, coordinates: Floats) -> Floats:
-        """Return coordinates (B, C, size) like these (B, size), which no climb would reach."""
+        """Return coordinates (B, C, size) like these (B, size), which no ascent would reach."""
         return np.empty((len(coordinates), 0, self.size))
 
 
 class Options(Coordinates):
-    """A `Choice` or `Binary`. A coordinate is an entry's option, which no climb moves."""
+    """A `Choice` or `Binary`. A coordinate is an entry's option, which no ascent moves."""
 
     def __init__(self, of: VariableSet) -> None:
         self.shape = of.shape

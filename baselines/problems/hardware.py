@@ -30,7 +30,7 @@ class Hardware(Protocol):
     radian: float
     """The change of one number that turns a phase by about a radian. It is 0 for switches."""
 
-    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
+    def placement(self, settings: Floats, sets: Variables, numbers: Floats | None) -> Placement:
         """Return the placements that `settings` (B, size) stand for, with these variables."""
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
@@ -53,8 +53,8 @@ class Sliding:
     def placed(self, settings: Floats) -> Floats:
         return encoding.decode_positions(self.scenario, np.ascontiguousarray(settings))
 
-    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
-        return Placement(self.placed(settings), sets=sets, codes=codes)
+    def placement(self, settings: Floats, sets: Variables, numbers: Floats | None) -> Placement:
+        return Placement(self.placed(settings), sets=sets, numbers=numbers)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         positions = self.placed(settings)
@@ -101,8 +101,8 @@ class Switched:
     def placed(self, settings: Floats) -> np.ndarray:
         return slots.largest(self.scenario, settings)
 
-    def placement(self, settings: Floats, sets: Variables, codes: Floats | None) -> Placement:
-        return Placement(self.placed(settings), sets=sets, codes=codes)
+    def placement(self, settings: Floats, sets: Variables, numbers: Floats | None) -> Placement:
+        return Placement(self.placed(settings), sets=sets, numbers=numbers)
 
     def states(self, devices: Floats, keys: Keys | None, settings: Floats) -> State:
         scenario = self.scenario

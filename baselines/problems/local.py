@@ -1,4 +1,4 @@
-"""Local search in a `SearchSpace`: the variables' first guesses, their climb, and the polish."""
+"""Local search in a `SearchSpace`: the variables' first guesses, their ascent, and the polish."""
 
 import math
 from typing import NamedTuple
@@ -6,26 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.numerics import evolution, quasi_newton
-from baselines.problems import beams, hidden_truth
+from baselines.problems import beams, imperfect_csi
 from baselines.problems.coordinates import RawBeams
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
-from pinch_env.episodes.rooms import hides_truth
+from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.scenario import Scenario
 
-MOST_CODES = 4096
+MOST_NUMBERS = 4096
 MOST_DISCRETE = 256  # entries
-SAMPLES = 128  # of a hidden truth
-_MOST_FREE = 256  # coordinates in one climb, whose time grows with their square or faster
+SAMPLES = 128  # under imperfect CSI
+_MOST_FREE = 256  # coordinates in one ascent, whose time grows with their square or faster
 _FEW_RAW_NUMBERS = 9
 _MOST_SNR = 1e7
 _GUESSES = 48
 _POPULATION = 24
 _MOST_SLOPES = 2**13
-_AT_A_TIME = 256  # points in one climb
+_AT_A_TIME = 256  # points in one ascent
 
 
-class Beginning(NamedTuple):
+class Survey(NamedTuple):
     """What a few settings have shown about a problem."""
 
     space: SearchSpace
@@ -39,8 +39,8 @@ class Beginning(NamedTuple):
 def refusal(scenario: Scenario) -> str:
     """Say why the scenario has too many variables to search, or return ""."""
     variables = scenario.goal.variables_in(scenario)
-    if variables.size > MOST_CODES:
-        return f"searches at most {MOST_CODES} numbers for the variables, got {variables.size}"
+    if variables.size > MOST_NUMBERS:
+        return f"searches at most {MOST_NUMBERS} numbers for the variables, got {variables.size}"
     entries = sum(math.prod(each.shape) for each in variables.sets.values() if each.n_options)
     if entries > MOST_DISCRETE:
         return f"searches at most {MOST_DISCRETE} entries of discrete variables, got {entries}"
@@ -64,7 +64,7 @@ def every_pair(settings: Floats, coordinates: Floats) -> Floats:
     )
 
 
-def begin(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Beginning:
+def surveyed(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Survey:
     """Try `count` guesses at the variables on a few `settings`, in each convention for beams.
 
     The right convention is the one in which the same guess does well on most of the settings.
@@ -87,7 +87,7 @@ def begin(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Beginn
 
     space, guesses, merits = max(trials, key=lambda each: mean_ranks(each[2]).max())
     order = np.argsort(-mean_ranks(merits), kind="stable")
-    return Beginning(space, guesses[order], _spread(space.scenario, merits[are_feasible(merits)]))
+    return Survey(space, guesses[order], _spread(space.scenario, merits[are_feasible(merits)]))
 
 
 def _is_in_db(scenario: Scenario) -> bool:
@@ -112,7 +112,7 @@ def _moved(space: SearchSpace, points: Floats, free: np.ndarray, steps: Floats) 
     return moved
 
 
-def evolved(
+def evolution_strategy(
     space: SearchSpace,
     points: Floats,
     free: np.ndarray,
@@ -126,18 +126,18 @@ def evolved(
         return space.merits(_moved(space, points, free, steps), barrier).reshape(len(points), -1)
 
     origin = np.zeros((len(points), free.sum()))
-    best, merits = evolution.climbed(rate, origin, np.full(free.sum(), step), rounds, _POPULATION)
+    best, merits = evolution.maximise(rate, origin, np.full(free.sum(), step), rounds, _POPULATION)
     return _moved(space, points, free, best[:, None]), merits
 
 
-def climbed(
+def gradient_ascent(
     space: SearchSpace,
     points: Floats,
     free: np.ndarray,
     rounds: int,
     barrier: float,
     tolerance: float,
-) -> quasi_newton.Climb:
+) -> quasi_newton.Maxima:
     """Move the `free` numbers of `points` uphill, by slopes wherever those exist.
 
     An evolution strategy takes the points that are infeasible, or where the merit is flat.
@@ -149,41 +149,43 @@ def climbed(
 
     origin = np.zeros((len(points), free.sum()))
     longest = np.where(space.is_setting[free], 1e3, 2.0)  # a lone antenna has no fringes to keep to
-    steps, merits, is_settled = quasi_newton.climbed(rate, origin, longest, rounds, tolerance)
+    steps, merits, has_converged = quasi_newton.maximise(rate, origin, longest, rounds, tolerance)
     found = _moved(space, points, free, steps[:, None])
     if not free.any():
         merits = space.merits(points, barrier)
     elif (stuck := ~steps.any(axis=1)).any():
         generations = min(rounds, 20)
-        found[stuck], merits[stuck] = evolved(space, points[stuck], free, 0.4, generations, barrier)
-    return quasi_newton.Climb(found, merits, is_settled)
+        found[stuck], merits[stuck] = evolution_strategy(
+            space, points[stuck], free, 0.4, generations, barrier
+        )
+    return quasi_newton.Maxima(found, merits, has_converged)
 
 
 def _at_most(free: np.ndarray) -> np.ndarray:
-    """Hold those `free` numbers still that are beyond what a climb can take."""
+    """Hold those `free` numbers still that are beyond what an ascent can take."""
     return free & (free.cumsum() <= _MOST_FREE)
 
 
 def _barriers(space: SearchSpace, *shares: float) -> tuple[float, ...]:
-    """Return these shares of the spread for successive climbs, or one 0 if none is needed."""
+    """Return these shares of the spread for successive ascents, or one 0 if none is needed."""
     return shares if space.scenario.goal.has_constraints and space.samples is None else (0.0,)
 
 
-def settled(
+def to_convergence(
     space: SearchSpace, points: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
-) -> quasi_newton.Climb:
-    """Climb until nothing more is gained, under ever lower barriers."""
+) -> quasi_newton.Maxima:
+    """Ascend until nothing more is gained, under ever lower barriers."""
     free = _at_most(free)
     for share in _barriers(space, 100 * tolerance, 3 * tolerance):
         rounds = min(20 + 8 * free.sum(), 300)
         scale = scale_at(space, points, spread)
-        found = climbed(space, points, free, rounds, share * scale, tolerance * scale)
+        found = gradient_ascent(space, points, free, rounds, share * scale, tolerance * scale)
         points = found.points
     return found._replace(merits=space.merits(points))
 
 
 def with_neighbours(space: SearchSpace, points: Floats, among: np.ndarray | None = None) -> Floats:
-    """Return each point (S, 1 + C, n), and then those that differ in a way that no climb tries.
+    """Return each point (S, 1 + C, n), and then those that differ in a way that no ascent tries.
 
     With `among`, they differ only in the variables whose numbers that marks.
     """
@@ -203,10 +205,10 @@ def best_in_each(space: SearchSpace, points: Floats, barrier: float) -> tuple[Fl
     return points[np.arange(len(points)), merits.argmax(axis=1)], merits.max(axis=1)
 
 
-def with_best_guesses(beginning: Beginning, settings: Floats) -> tuple[Floats, Floats]:
+def with_best_guesses(survey: Survey, settings: Floats) -> tuple[Floats, Floats]:
     """Return each setting with the best of a few guesses at the variables, and its merit."""
-    pairs = every_pair(settings, beginning.guesses[:8])
-    return best_in_each(beginning.space, pairs.reshape(len(settings), -1, pairs.shape[1]), 0)
+    pairs = every_pair(settings, survey.guesses[:8])
+    return best_in_each(survey.space, pairs.reshape(len(settings), -1, pairs.shape[1]), 0)
 
 
 def first_of_each_choice(space: SearchSpace, points: Floats) -> np.ndarray:
@@ -238,47 +240,47 @@ def with_best_options(space: SearchSpace, points: Floats, barrier: float = 0.0) 
     return with_best_neighbours(space, points, barrier, space.n_options > 0)
 
 
-def _climbed_neighbours(free: np.ndarray) -> int:
-    """Return how many other choices get a climb, which takes longer the more numbers are `free`."""
+def _solved_neighbours(free: np.ndarray) -> int:
+    """Return how many other choices get an ascent, which takes longer the more numbers are `free`."""
     return max(8, _MOST_SLOPES // max(int(free.sum()), 1) ** 2)
 
 
 def best_of(space: SearchSpace, points: Floats, spread: float) -> Floats:
-    """Settle the variables of some `points`, try the neighbours of the best, and return that."""
+    """Solve the variables of some `points`, try the neighbours of the best, and return that."""
     best, merit = points[0], -np.inf
     for _ in range(4 + min(int(np.count_nonzero(space.n_options)), 12)):
         free = space.main(points)
         scale = scale_at(space, points, spread)
-        points, merits, _ = climbed(space, points, free, 6, scale / 30, scale / 1000)
+        points, merits, _ = gradient_ascent(space, points, free, 6, scale / 30, scale / 1000)
         ahead = np.argsort(-merits, kind="stable")[:3]
         if merit > -np.inf and space.merits(points[ahead]).max() < merit - scale / 10:
             break
-        points, merits, _ = settled(space, points[ahead], free, spread, 3e-4)
+        points, merits, _ = to_convergence(space, points[ahead], free, spread, 3e-4)
         if not merits.max() > merit + scale / 1000:
             break
         best, merit = points[merits.argmax()], merits.max()
         points = with_neighbours(space, best[None])[0]
         if not len(points := points[(points != best).any(axis=1)]):
             break
-        if space.n_options.any() and len(points) > (most := _climbed_neighbours(free)):
+        if space.n_options.any() and len(points) > (most := _solved_neighbours(free)):
             points = points[np.argsort(-space.merits(points), kind="stable")[:most]]
     return best
 
 
-def best_variables(space: SearchSpace, setting: Floats) -> tuple[Beginning, Floats]:
-    """Return a point with the best main variables found for one setting, and how it began."""
-    beginning = begin(space, setting[None], 3 * _GUESSES)
-    space, guesses, spread = beginning
+def best_variables(space: SearchSpace, setting: Floats) -> tuple[Survey, Floats]:
+    """Return a point with the best main variables found for one setting, with its survey."""
+    survey = surveyed(space, setting[None], 3 * _GUESSES)
+    space, guesses, spread = survey
     guesses = guesses[np.sort(np.unique(guesses, axis=0, return_index=True)[1])]
     count = 8 if space.convention else 3
     points = every_pair(setting[None], guesses[: 16 if space.n_options.any() else count])
-    return beginning, best_of(space, with_best_options(space, points), spread)
+    return survey, best_of(space, with_best_options(space, points), spread)
 
 
-def best_among(beginning: Beginning, settings: Floats) -> Floats:
-    """Return the best point with one of these `settings`. The worse drop out as variables climb."""
-    space, _, spread = beginning
-    points, merits = with_best_guesses(beginning, settings)
+def best_among(survey: Survey, settings: Floats) -> Floats:
+    """Return the best point with one of these `settings`. The worse drop out as variables ascend."""
+    space, _, spread = survey
+    points, merits = with_best_guesses(survey, settings)
     if not space.parts:
         return points[merits.argmax()]
     for rounds, share, kept in ((4, 0.1, 64), (8, 0.02, 12), (16, 0.005, 3)):
@@ -287,7 +289,7 @@ def best_among(beginning: Beginning, settings: Floats) -> Floats:
         for part in np.array_split(points, -(-len(points) // _AT_A_TIME)):
             part = with_best_neighbours(space, part, share * scale)
             parts.append(
-                climbed(space, part, space.main(part), rounds, share * scale, scale / 1000)
+                gradient_ascent(space, part, space.main(part), rounds, share * scale, scale / 1000)
             )
         points = np.vstack([each.points for each in parts])
         points = points[np.argsort(-space.merits(points), kind="stable")[:kept]]
@@ -310,16 +312,16 @@ def _with_margin(
     if space.scenario.goal.has_constraints:
         scale = scale_at(space, points, spread)
         for share in (0.1, 0.5, 2):
-            inner = climbed(
+            inner = gradient_ascent(
                 space.but(samples=None), points[-1:], free, 25, share * scale, scale / 300
             )
             points = np.vstack([points, inner.points])
     start = points[space.merits(points).argmax(), None]
-    points = evolved(space, start, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
-    points = climbed(space, points, free, 30, 0, spread / 3000).points
+    points = evolution_strategy(space, start, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
+    points = gradient_ascent(space, points, free, 30, 0, spread / 3000).points
     if space.scenario.goal.has_constraints and space.samples is not None:
         space = on_samples(space, 4 * len(space.samples.keys))
-        points = climbed(space, points, free, 12, 0, spread / 3000).points
+        points = gradient_ascent(space, points, free, 12, 0, spread / 3000).points
     return space, points[0]
 
 
@@ -331,7 +333,7 @@ def _restored(space: SearchSpace, point: Floats, free: np.ndarray) -> tuple[Sear
         points = point[None]
         for step in (0.003, 0.3):
             if free.any() and not are_feasible(trial.merits(points))[0]:
-                points = evolved(trial, points, free, step, 25)[0]
+                points = evolution_strategy(trial, points, free, step, 25)[0]
         if are_feasible(trial.merits(points))[0]:
             return trial, points[0]
         if not are_feasible(space.merits(point[None]))[0]:  # safety is not what stands in the way
@@ -341,10 +343,10 @@ def _restored(space: SearchSpace, point: Floats, free: np.ndarray) -> tuple[Sear
 
 def on_samples(space: SearchSpace, count: int = SAMPLES, first: int = 0) -> SearchSpace:
     """Return the space that judges on so many samples of the truth, if any of it is hidden."""
-    if not hides_truth(space.scenario):
+    if not has_imperfect_csi(space.scenario):
         return space
     return space.but(
-        samples=hidden_truth.sampled_rooms(space.scenario, space.devices, count, first)
+        samples=imperfect_csi.sampled_rooms(space.scenario, space.devices, count, first)
     )
 
 
@@ -367,17 +369,17 @@ def _weak_points(space: SearchSpace, point: Floats, has_moved: bool) -> tuple[st
     return tuple(notes)
 
 
-def finished(
-    beginning: Beginning, point: Floats, may_move: bool
+def polish(
+    survey: Survey, point: Floats, may_move: bool
 ) -> tuple[SearchSpace, Floats, tuple[str, ...]]:
     """Polish a point as it will be played. Return its space, the point, and notes for the user.
 
-    With `may_move`, the setting gives way to a margin too. Where the truth is hidden, variables and
+    With `may_move`, the setting gives way to a margin too. Under imperfect CSI, variables and
     margins are judged on samples of it. Otherwise the setting is rounded as an action rounds it,
     since a micrometre fills a beam's null. All of the variables then climb, and at last the beams'
     raw numbers, for a value that sees them in some other way.
     """
-    space, _, spread = beginning
+    space, _, spread = survey
     scenario = space.scenario
     is_setting = space.is_setting
     free = _at_most(space.main(point[None]) | is_setting & may_move)
@@ -399,7 +401,7 @@ def finished(
     point = _kept_or_better(space, point, free, spread)
     for _ in range(0 if may_move else 3):  # slopes may have stopped on a saddle or a narrow ridge
         before = space.merits(point[None])[0]
-        points, merits = evolved(space, point[None], free, 0.3, 20)
+        points, merits = evolution_strategy(space, point[None], free, 0.3, 20)
         point = _kept_or_better(space, points[0], free, spread) if merits[0] > before else point
         if not space.merits(point[None])[0] > before + spread / 1000:
             break
@@ -414,6 +416,6 @@ def finished(
 def _kept_or_better(
     space: SearchSpace, point: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
 ) -> Floats:
-    """Return where a climb settles, unless that is worse, as it may be under a barrier."""
-    found = settled(space, point[None], free, spread, tolerance)
+    """Return where an ascent converges, unless that is worse, as it may be under a barrier."""
+    found = to_convergence(space, point[None], free, spread, tolerance)
     return found.points[0] if found.merits[0] > space.merits(point[None])[0] else point

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from baselines.problems import beams, hidden_truth
+from baselines.problems import beams, imperfect_csi
 from baselines.problems.coordinates import Coordinates
 from baselines.problems.hardware import Hardware
 from pinch_env.checks import Floats
@@ -81,14 +81,14 @@ class SearchSpace:
         return ~self.is_setting & (self.n_options == 0)
 
     def main(self, points: Floats) -> np.ndarray:
-        """Tell which of the variables' coordinates a quick climb from any of `points` moves."""
+        """Tell which of the variables' coordinates a quick ascent from any of `points` moves."""
         own = (each.main(points[:, part]) for each, part in self.parts.values())
         return np.concatenate([np.zeros(self.hardware.size, bool), *own])
 
     def states(self, points: Floats, rooms: Rooms | None = None) -> State:
         """Return each point's state without variables: as seen, or in each of some `rooms`."""
         settings = points[:, : self.hardware.size]
-        is_new = np.ones(len(points), bool)  # a climb of the variables repeats its settings
+        is_new = np.ones(len(points), bool)  # an ascent of the variables repeats its settings
         is_new[1:] = (settings[1:] != settings[:-1]).any(axis=1)
         settings = settings[is_new]
         if rooms is None:
@@ -130,7 +130,7 @@ class SearchSpace:
             seen = self.states(points)
             return self._verdict(with_variables(seen, self.values(points, seen)))
         worst = self.scenario.goal.worst_score
-        return hidden_truth.expected(*self._in_samples(points, self.samples), worst)
+        return imperfect_csi.expected(*self._in_samples(points, self.samples), worst)
 
     def risk(self, point: Floats) -> float:
         """Return the share of the samples in which a point is infeasible, or 0 without any."""
@@ -174,15 +174,15 @@ class SearchSpace:
         own = (each.of_values(values[name]) for name, (each, _) in raw.parts.items())
         return raw, np.hstack([points[:, : self.hardware.size], *own])
 
-    def codes(self, point: Floats) -> Floats:
+    def numbers(self, point: Floats) -> Floats:
         """Return the variables at one point as an action has them."""
         return self.variables.encoded(self.values(point[None]), 1)[0]
 
     def placement(self, point: Floats, notes: tuple[str, ...] = ()) -> Placement:
         """Return the placement that one point stands for."""
         setting = point[None, : self.hardware.size]
-        codes = self.codes(point)[None] if self.parts else None
-        found = self.hardware.placement(setting, self.variables, codes)[0]
+        numbers = self.numbers(point)[None] if self.parts else None
+        found = self.hardware.placement(setting, self.variables, numbers)[0]
         found.notes = notes
         return found
 
@@ -196,19 +196,19 @@ class SearchSpace:
             return self
         scenario = self.scenario
         count = self.hardware.size
-        codes = self.codes(point)
-        centre = np.concatenate([point[:count], codes, self.devices.ravel()])
-        cuts = [count, count + len(codes)]
+        numbers = self.numbers(point)
+        centre = np.concatenate([point[:count], numbers, self.devices.ravel()])
+        cuts = [count, count + len(numbers)]
         steps = np.full(len(centre), _ROUNDING)
         steps[:count] *= (scenario.guide_lines.ranges / scenario.guide_lines.lengths).max()
         steps[cuts[1] :] *= max(scenario.length, scenario.width) / 2
         middles = np.zeros(len(centre))  # steps go inward, so that nothing leaves the room
         middles[cuts[1] :: 2] = scenario.length / 2
         nudges = np.eye(len(centre) + 1, len(centre)) * np.where(centre > middles, -steps, steps)
-        settings, codes, devices = np.split(centre + nudges, cuts, axis=1)
+        settings, numbers, devices = np.split(centre + nudges, cuts, axis=1)
         state = self.hardware.states(devices.reshape(len(nudges), -1, 2).copy(), None, settings)
         state = dataclasses.replace(state, allocation=self.allocation)
-        margins = self._verdict(with_variables(state, self.variables.decoded(codes)))[1]
+        margins = self._verdict(with_variables(state, self.variables.decoded(numbers)))[1]
         return self.but(safety=np.linalg.norm(margins[:-1] - margins[-1], axis=0))
 
 

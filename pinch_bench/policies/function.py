@@ -28,8 +28,8 @@ def _with_variables(scenario: Scenario, sets: Variables, answer: Any) -> Placeme
         raise ValueError("the solver must return one placement, with no batch dimension")
     if scenario.runs_in_time and (positions != ordered(scenario, positions)).any():
         raise ValueError("antennas that move are numbered from the feed; return them in that order")
-    codes = sets.encoded({name: values[name][None] for name in values}, 1)
-    return Placement(positions, sets=sets, codes=codes[0])
+    numbers = sets.encoded({name: values[name][None] for name in values}, 1)
+    return Placement(positions, sets=sets, numbers=numbers[0])
 
 
 class Function(Policy):

@@ -18,7 +18,7 @@ from pinch_bench.probing.wrapped_env import WrappedEnv
 from pinch_env import draws
 from pinch_env.checks import Floats
 from pinch_env.episodes.rollout import score
-from pinch_env.episodes.rooms import Rooms, hides_truth
+from pinch_env.episodes.rooms import Rooms, has_imperfect_csi
 from pinch_env.episodes.tasks import Task
 from pinch_env.faults import raise_if_fault
 from pinch_env.policy import Policy
@@ -88,7 +88,7 @@ def _leak(
     wrapped: WrappedEnv, task: Task, key: draws.Keys, plain: _RandomPlay, share: float
 ) -> str:
     """What the wrappers passed on in the `plain` episode, or "" if nothing."""
-    if hides_truth(task.scenario):
+    if has_imperfect_csi(task.scenario):
         decoy = _RandomPlay(wrapped, key, task.horizon, plain.recordings)
         if not plain.equals(decoy):
             return PASSES_THE_TRUTH

@@ -220,8 +220,8 @@ def _detail(store: Store, key: str, cell: Cell, arrays: Arrays) -> np.ndarray | 
         has_moved = store.experiment.contenders[cell.contender].policy.is_placement
         if not (has_moved and scenario.runs_in_time and "path" in arrays):
             return None
-        codes = arrays.get("path_codes", arrays["path"][..., :0])
-        return np.concatenate([arrays["path"], codes], axis=-1)
+        numbers = arrays.get("path_numbers", arrays["path"][..., :0])
+        return np.concatenate([arrays["path"], numbers], axis=-1)
     return arrays.get(key)
 
 

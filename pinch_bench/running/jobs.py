@@ -15,7 +15,7 @@ from pinch_bench.running import time_limits
 from pinch_bench.running.experiment import Episodes
 from pinch_env.draws import no_episodes
 from pinch_env.episodes.rollout import MEASURES, measures, play
-from pinch_env.episodes.rooms import Rooms, hides_truth, without_chance
+from pinch_env.episodes.rooms import Rooms, has_imperfect_csi, without_chance
 from pinch_env.faults import ModelError, raise_if_fault, raise_if_interrupted
 from pinch_env.kernels.compiling import compile_from_now_on
 from pinch_env.physics.outcome import scored
@@ -51,7 +51,7 @@ def run(job: Job) -> Arrays:
 
     There is always `score`, of shape (cells, episodes). A policy's job also has all of `BY_CELL`,
     and `seconds`, `positions`, `error`, `note` and any variables for each episode. `path` and any
-    `path_codes` hold the placements of all scored steps, and `returns` those of `last_returns`.
+    `path_numbers` hold the placements of all scored steps, and `returns` those of `last_returns`.
     """
     if job.version != pinch_env.__version__:
         raise ValueError(f"a worker has pinch-env {pinch_env.__version__}, not {job.version}")
@@ -186,13 +186,13 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         measures(batch.rooms(each), placements, allocation, policy.channel)
         for each, allocation in job.cells
     ]
-    if rooms.scenario.goal.has_constraints and hides_truth(scenario):
+    if rooms.scenario.goal.has_constraints and has_imperfect_csi(scenario):
         for cell, (each, allocation) in zip(found, job.cells, strict=True):
             as_seen = _infeasible_as_seen(policy, batch.rooms(each), placements, allocation)
             cell["misled"] = (cell["infeasible"] > 0) & ~as_seen
     variables = placements[:, -1].variables
     last = shown(scenario, placements.positions[:, -1])
-    optional = {"path_codes": placements.codes, "returns": policy.last_returns}
+    optional = {"path_numbers": placements.numbers, "returns": policy.last_returns}
     return {
         **{name: np.array([cell[name] for cell in found]) for name in found[0]},
         # As floats or complex numbers, since NaN fills what an episode lacks.

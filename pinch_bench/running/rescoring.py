@@ -25,8 +25,8 @@ def placements_in(stored: Arrays, rows: np.ndarray, policy: Policy, room: Scenar
     if policy.is_placement:
         positions = room.antennas.of_numbers(positions)
     sets = policy.variables_in(room)
-    codes = _unpadded(stored["path_codes"][rows]) if sets.size else None
-    return Placement(positions, sets=sets, codes=codes)
+    numbers = _unpadded(stored["path_numbers"][rows]) if sets.size else None
+    return Placement(positions, sets=sets, numbers=numbers)
 
 
 def holds(job: Job, stored: Arrays) -> bool:

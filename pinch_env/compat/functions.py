@@ -48,7 +48,7 @@ def summed(
 
 
 def as_acted(scenario: Scenario, positions: np.ndarray) -> np.ndarray:
-    """Positions (B, K·N), with any variables' codes behind them, as an action would give them."""
+    """Positions (B, K·N), with any variables' numbers behind them, as an action would give them."""
     return planning.placed_as_acted(scenario, Placement.of(scenario, positions)).rows()
 
 

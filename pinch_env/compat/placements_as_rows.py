@@ -24,7 +24,7 @@ class PlacementsAsRows:
             cls._inherited_place, cls.place = cls.place, _place_by_plan
 
     def plan(self: Any, scenario: Scenario, layouts: Floats, notes: Any = None) -> np.ndarray:
-        """Return `place` as rows of positions and then any variables' codes, or of slots.
+        """Return `place` as rows of positions and then any variables' numbers, or of slots.
 
         Args:
             scenario: The room, the radio and the objective.

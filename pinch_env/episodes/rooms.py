@@ -28,14 +28,14 @@ def without_chance(scenario: Scenario) -> Scenario:
     return dataclasses.replace(scenario, **changes) if changes else scenario
 
 
-def hides_truth(scenario: Scenario) -> bool:
+def has_imperfect_csi(scenario: Scenario) -> bool:
     """Whether a score depends on more than the layout as it is seen."""
     return pilots.are_needed(scenario) or mobility.is_late(scenario)
 
 
 def has_unknowns(scenario: Scenario) -> bool:
     """Whether there is a truth or a future that a policy could be told, beyond what it sees."""
-    return hides_truth(scenario) or scenario.runs_in_time
+    return has_imperfect_csi(scenario) or scenario.runs_in_time
 
 
 def with_rows(

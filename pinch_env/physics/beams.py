@@ -6,8 +6,8 @@ nulls. Where a value sees the beams W (K, J) only through HᵀW and their power,
     W ∝ H̄ (Λ⁻¹ + HᵀH̄)⁻¹ C
 
 up to a power for each stream. C (M, J) says what each node should receive of each stream, and the
-diagonal Λ how firmly: a small Λ is maximum ratio, and a large one zero forcing. Λ, C and the powers
-stay good when an antenna moves. (Björnson, Bengtsson and Ottersten, arXiv:1404.0408.)
+diagonal Λ⁻¹ is the regularisation: a small Λ is maximum ratio, and a large one zero forcing. Λ, C
+and the powers stay good when an antenna moves (Björnson, Bengtsson and Ottersten, arXiv:1404.0408).
 """
 
 import math
@@ -63,15 +63,15 @@ class Steering:
         return np.array(found.conj() if self.convention.conjugate else found, order="C")
 
     def beams(
-        self, state: State, total: Floats, powers: Floats, firmness: Floats, targets: np.ndarray
+        self, state: State, total: Floats, powers: Floats, null_weights: Floats, targets: np.ndarray
     ) -> np.ndarray:
         """Return the beams (B, ...) in states without variables.
 
         `powers` (B, J) are what the convention holds. Shares are scaled to the `total` (B,), and
-        SNRs only down to the power 1. `firmness` (B, M) is Λ times each node's ‖h‖², and `targets`
-        (B, M, J) is C.
+        SNRs only down to the power 1. `null_weights` (B, M) are Λ times each node's ‖h‖², and
+        `targets` (B, M, J) is C.
         """
-        beams, gains = kernel.directions(self.channel(state), 1 / firmness, targets)
+        beams, gains = kernel.directions(self.channel(state), 1 / null_weights, targets)
         if self.convention.hold != "sent shares":
             powers = powers / gains
         asked = np.einsum("bj->b", powers)

@@ -184,7 +184,7 @@ def _evaluated(
     layouts, placed, batch = _in_step(devices, placed, name, sets.batch_shapes(values))
     if not values:
         judged = scenario.goal.judged(scenario, layouts, placed)
-    else:  # the values as they were given, with no detour through their codes
+    else:  # the values as they were given, with no detour through their numbers
         for name, each in sets.sets.items():
             whole = np.broadcast_to(values[name], batch + each.shape)
             values[name] = whole.reshape(-1, *each.shape)

@@ -28,14 +28,14 @@ class Placement:
     notes: tuple[str, ...] = ()
     """Anything unusual that a solver met in finding it."""
     sets: Variables = NO_VARIABLES
-    codes: Floats | None = None
+    numbers: Floats | None = None
     """The variables as an action has them, shape (..., `sets.size`), or None if there are none."""
 
     @classmethod
     def at_middle(cls, scenario: Scenario, positions: np.ndarray) -> "Placement":
         """Return positions (B, ...) with the variables with which an episode starts."""
         sets = scenario.goal.variables_in(scenario)
-        return cls(positions, sets=sets, codes=sets.middle_codes(len(positions)))
+        return cls(positions, sets=sets, numbers=sets.middle_numbers(len(positions)))
 
     @classmethod
     def of(cls, scenario: Scenario, given: "Placement | np.ndarray") -> "Placement":
@@ -45,20 +45,22 @@ class Placement:
         sets = scenario.goal.variables_in(scenario)
         if not sets.size:
             return cls(given)
-        positions, codes = np.split(given, [-sets.size], axis=-1)
-        return cls(scenario.antennas.of_numbers(positions), sets=sets, codes=codes)
+        positions, numbers = np.split(given, [-sets.size], axis=-1)
+        return cls(scenario.antennas.of_numbers(positions), sets=sets, numbers=numbers)
 
     @classmethod
     def stacked(cls, each: Sequence["Placement"], axis: int = 0) -> "Placement":
         """Join placements along a new leading dimension."""
         arrays = [one.positions for one in each]
         positions = np.stack(arrays, axis) if axis else np.array(arrays)  # which is far quicker
-        codes = [one.codes for one in each if one.codes is not None]
-        return cls(positions, sets=each[0].sets, codes=np.stack(codes, axis) if codes else None)
+        numbers = [one.numbers for one in each if one.numbers is not None]
+        return cls(
+            positions, sets=each[0].sets, numbers=np.stack(numbers, axis) if numbers else None
+        )
 
     def __getitem__(self, index: Any) -> "Placement":
-        codes = None if self.codes is None else self.codes[index].copy()
-        return Placement(self.positions[index].copy(), sets=self.sets, codes=codes)
+        numbers = None if self.numbers is None else self.numbers[index].copy()
+        return Placement(self.positions[index].copy(), sets=self.sets, numbers=numbers)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -71,17 +73,17 @@ class Placement:
     @property
     def variables(self) -> dict[str, np.ndarray]:
         """Each variable's values by its name, for a batch of placements (B, ...)."""
-        return {} if self.codes is None else self.sets.decoded(self.codes)
+        return {} if self.numbers is None else self.sets.decoded(self.numbers)
 
     def moved_to(self, positions: np.ndarray) -> "Placement":
         """Return other positions with the same variables."""
-        return Placement(positions, sets=self.sets, codes=self.codes)
+        return Placement(positions, sets=self.sets, numbers=self.numbers)
 
     def rows(self) -> np.ndarray:
-        """Return the positions with the codes behind them, as `Policy.plan` does."""
-        if self.codes is None:
+        """Return the positions with the numbers behind them, as `Policy.plan` does."""
+        if self.numbers is None:
             return self.positions
-        return np.concatenate([self.positions, self.codes], axis=-1)
+        return np.concatenate([self.positions, self.numbers], axis=-1)
 
 
 @scenario_check

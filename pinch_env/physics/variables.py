@@ -1,7 +1,7 @@
 """What a policy chooses beside the positions: numbers in an interval, shares, beams or options.
 
 In an action, and in a `Placement`, a variable is some numbers in [−1, 1]. They
-are called its codes here. Any codes stand for a value in the variable's set. B is the batch.
+are called its numbers here. Any numbers stand for a value in the variable's set. B is the batch.
 """
 
 import math
@@ -25,7 +25,7 @@ def _checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
 
 
 class VariableSet:
-    """The values that one variable may take, and the map between them and their codes."""
+    """The values that one variable may take, and the map between them and their numbers."""
 
     shape: tuple[int, ...]
     is_complex = False
@@ -34,7 +34,7 @@ class VariableSet:
 
     @property
     def size(self) -> int:
-        """The number of its codes in an action."""
+        """The number of its numbers in an action."""
         return math.prod(self.shape) * (2 if self.is_complex else 1)
 
     @property
@@ -42,16 +42,16 @@ class VariableSet:
         """The type of its entries."""
         return complex if self.is_complex else float
 
-    def _decoded(self, codes: Floats) -> np.ndarray:
-        """Turn codes (B, size) into values (B, *shape)."""
+    def _decoded(self, numbers: Floats) -> np.ndarray:
+        """Turn numbers (B, size) into values (B, *shape)."""
         raise NotImplementedError
 
     def _encoded(self, values: np.ndarray) -> Floats:
-        """Turn values (B, *shape) into codes (B, size)."""
+        """Turn values (B, *shape) into numbers (B, size)."""
         raise NotImplementedError
 
     def _middle(self) -> Floats:
-        """The codes (size,) of a value that favours nothing."""
+        """The numbers (size,) of a value that favours nothing."""
         return np.zeros(self.size)
 
     def _violated(self, values: np.ndarray) -> str:
@@ -92,8 +92,8 @@ class Interval(VariableSet):
                 f"an Interval's low must not exceed its high, got {low!r} and {high!r}"
             )
 
-    def _decoded(self, codes: Floats) -> Floats:
-        unit = (codes.reshape(len(codes), *self.shape) + 1) / 2
+    def _decoded(self, numbers: Floats) -> Floats:
+        unit = (numbers.reshape(len(numbers), *self.shape) + 1) / 2
         return np.minimum(self.low + unit * (self.high - self.low), self.high)
 
     def _encoded(self, values: Floats) -> Floats:
@@ -128,8 +128,8 @@ class Simplex(VariableSet):
         count = whole_number("the number of shares", n, 1, MAX_CODES)
         self.shape = _checked_shape((*_checked_shape(shape), count))
 
-    def _decoded(self, codes: Floats) -> Floats:
-        weights = codes.reshape(len(codes), *self.shape) + 1
+    def _decoded(self, numbers: Floats) -> Floats:
+        weights = numbers.reshape(len(numbers), *self.shape) + 1
         weights += ~weights.any(axis=-1, keepdims=True)
         return weights / weights.sum(axis=-1, keepdims=True)
 
@@ -162,15 +162,15 @@ class Beams(VariableSet):
     def __init__(self, shape: int | Sequence[int]) -> None:
         self.shape = _checked_shape(shape)
 
-    def _decoded(self, codes: Floats) -> np.ndarray:
-        scaled = codes / np.maximum(np.linalg.norm(codes, axis=1, keepdims=True), 1)
-        return (scaled[:, ::2] + 1j * scaled[:, 1::2]).reshape(len(codes), *self.shape)
+    def _decoded(self, numbers: Floats) -> np.ndarray:
+        scaled = numbers / np.maximum(np.linalg.norm(numbers, axis=1, keepdims=True), 1)
+        return (scaled[:, ::2] + 1j * scaled[:, 1::2]).reshape(len(numbers), *self.shape)
 
     def _encoded(self, values: np.ndarray) -> Floats:
         return np.stack([values.real, values.imag], axis=-1).reshape(len(values), -1)
 
     def _middle(self) -> Floats:
-        """Full power, split equally. The codes 0 would stand for silence."""
+        """Full power, split equally. The numbers 0 would stand for silence."""
         entries = self.size // 2
         return np.tile([entries**-0.5, 0.0], entries)
 
@@ -208,11 +208,11 @@ class Choice(VariableSet):
 
     @property
     def size(self) -> int:
-        """The number of its codes in an action."""
+        """The number of its numbers in an action."""
         return math.prod(self.shape) * self.n_options
 
-    def _decoded(self, codes: Floats) -> np.ndarray:
-        return codes.reshape(len(codes), *self.shape, self.n_options).argmax(axis=-1)
+    def _decoded(self, numbers: Floats) -> np.ndarray:
+        return numbers.reshape(len(numbers), *self.shape, self.n_options).argmax(axis=-1)
 
     def _encoded(self, values: np.ndarray) -> Floats:
         is_chosen = values[..., None] == np.arange(self.n_options)
@@ -244,8 +244,8 @@ class Binary(VariableSet):
     def __init__(self, shape: int | Sequence[int] = ()) -> None:
         self.shape = _checked_shape(shape)
 
-    def _decoded(self, codes: Floats) -> np.ndarray:
-        return codes.reshape(len(codes), *self.shape) > 0
+    def _decoded(self, numbers: Floats) -> np.ndarray:
+        return numbers.reshape(len(numbers), *self.shape) > 0
 
     def _encoded(self, values: np.ndarray) -> Floats:
         return np.where(values, 1.0, -1.0).reshape(len(values), -1)
@@ -255,31 +255,31 @@ class Binary(VariableSet):
 
 
 class Variables:
-    """All the variables of a problem in one scenario, in the order of their codes."""
+    """All the variables of a problem in one scenario, in the order of their numbers."""
 
     def __init__(self, sets: Mapping[str, VariableSet]) -> None:
         self.sets = dict(sets)
         self.size = sum(each.size for each in sets.values())
         self.middle = read_only(np.concatenate([[], *(each._middle() for each in sets.values())]))
-        """The codes with which an episode starts."""
+        """The numbers with which an episode starts."""
 
-    def middle_codes(self, count: int) -> Floats | None:
+    def middle_numbers(self, count: int) -> Floats | None:
         """Return `middle` for a batch, or None if there are no variables."""
         return np.tile(self.middle, (count, 1)) if self.size else None
 
-    def decoded(self, codes: Floats) -> dict[str, np.ndarray]:
-        """Return each variable's values (B, ...), for codes (B, size) in [−1, 1]."""
+    def decoded(self, numbers: Floats) -> dict[str, np.ndarray]:
+        """Return each variable's values (B, ...), for numbers (B, size) in [−1, 1]."""
         found = {}
         first = 0
         for name, each in self.sets.items():
-            found[name] = each._decoded(codes[:, first : first + each.size])
+            found[name] = each._decoded(numbers[:, first : first + each.size])
             first += each.size
         return found
 
     def encoded(self, values: Mapping[str, np.ndarray], count: int) -> Floats:
-        """Return the codes (count, size) of values (count, ...) that `checked` has passed."""
-        codes = (each._encoded(values[name]) for name, each in self.sets.items())
-        return np.clip(np.hstack([np.empty((count, 0)), *codes]), -1, 1)
+        """Return the numbers (count, size) of values (count, ...) that `checked` has passed."""
+        numbers = (each._encoded(values[name]) for name, each in self.sets.items())
+        return np.clip(np.hstack([np.empty((count, 0)), *numbers]), -1, 1)
 
     def check_names(self, given: Any) -> None:
         """Raise a ValueError unless `given` maps exactly these variables' names to something."""

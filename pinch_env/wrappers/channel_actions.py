@@ -87,7 +87,7 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     - The weight v. Above 0 it keeps the nodes' channels apart, and below 0 it makes them alike.
     - A problem's variables, as in a plain action, but for some that follow the channel. A real
       one with M or M + 1 entries takes one more number, which tilts it towards the stronger nodes.
-      `Beams` take a power for each stream, a firmness of the null for each node, a level, and four
+      `Beams` take a power for each stream, a nulling weight for each node, a level, and four
       options. A `Choice` takes three more numbers. docs/channel-actions.md has those.
 
     Args:

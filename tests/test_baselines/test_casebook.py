@@ -149,7 +149,7 @@ def test_the_climb_follows_a_curved_valley_and_a_ridge():
         return np.minimum(points.min(-1), 3 - points @ [1, 2, 3] / 3)
 
     for rate in (valley, ridge):
-        found = quasi_newton.climbed(rate, starts, np.full(3, 2), 300, 1e-10)
+        found = quasi_newton.maximise(rate, starts, np.full(3, 2), 300, 1e-10)
         assert found.points == pytest.approx(np.ones((2, 3)), abs=0.01)
 
 

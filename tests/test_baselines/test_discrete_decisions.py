@@ -71,7 +71,7 @@ def every_value(guides):
 
 @pytest.mark.parametrize("of", SETS, ids=lambda each: f"{type(each).__name__}{each.shape}")
 @given(st.integers(0, 1000))
-def test_any_codes_stand_for_a_value_of_the_set_and_back(of, seed):
+def test_any_numbers_stand_for_a_value_of_the_set_and_back(of, seed):
     sets = Variables({"it": of})
     values = sets.decoded(np.random.default_rng(seed).uniform(-1, 1, (2, of.size)))
     assert (values["it"].shape, values["it"].dtype) == ((2, *of.shape), of.dtype)
@@ -283,9 +283,9 @@ def test_an_outside_model_that_switches_slots_at_once_is_scored_as_in_its_own_lo
 def test_channel_actions_serve_each_guide_s_own_nodes_and_null_the_others():
     room = posed("noma_assignment", n_devices=2)
     env = ChannelActions(gym.make("PinchingDownlink-v0", scenario=room))
-    for codes, expected in (([0, 0, 0, 0], [0, 1]), ([-1, 1, 1, -1], [1, 0])):
+    for numbers, expected in (([0, 0, 0, 0], [0, 1]), ([-1, 1, 1, -1], [1, 0])):
         env.reset(seed=0, options={"devices": [[8, -2], [20, 3]]})
-        _, reward, *_, info = env.step([0] * 4 + [0.5, 0.5, 0] + codes + [0, 0, 0])
+        _, reward, *_, info = env.step([0] * 4 + [0.5, 0.5, 0] + numbers + [0, 0, 0])
         assert info["variable_guide"].tolist() == expected
         assert reward > 13  # without the nulls, each rate is about 4
 

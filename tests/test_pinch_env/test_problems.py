@@ -121,11 +121,11 @@ def test_the_closed_forms_solve_their_semidefinite_programs(name, seed):
 
 
 @given(arrays(float, (4, 14), elements=st.floats(-1, 1) | st.sampled_from([-1.0, 0.0, 1.0])))
-def test_every_action_maps_into_the_sets_and_back(codes):
+def test_every_action_maps_into_the_sets_and_back(numbers):
     sets = Variables(
         {"a": Interval([-2, 3, 0.1], [5, 3, 0.3]), "b": Simplex(3), "c": Beams((2, 2))}
     )
-    values = sets.decoded(codes)
+    values = sets.decoded(numbers)
     assert ((values["a"] >= [-2, 3, 0.1]) & (values["a"] <= [5, 3, 0.3])).all()
     assert (values["b"] >= 0).all()
     np.testing.assert_allclose(values["b"].sum(1), 1)

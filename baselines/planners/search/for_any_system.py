@@ -34,10 +34,17 @@ _SWEEPS = (
 )
 _WITHIN_A_FRINGE = np.arange(-6, 7)  # in steps of λ/48
 _POPULATION = 48
-# The share of the starts that goes on, an antenna's candidates, and the rounds of the climb.
-_RACE = ((0.5, 48, 6), (0.5, 96, 10), (0.5, 192, 16), (0.4, 256, 30), (0.4, 384, 40), (1, 384, 100))
-_NULLING_RACE = ((0.5, 96, 10), (1, 192, 20))
-_USUAL_WORK = 8 * 4 * 16  # antennas × feeds × devices², beyond which the effort is thinned
+# The share of the starts that goes on, an antenna's candidates, and the rounds of the ascent.
+_STAGES = (
+    (0.5, 48, 6),
+    (0.5, 96, 10),
+    (0.5, 192, 16),
+    (0.4, 256, 30),
+    (0.4, 384, 40),
+    (1, 384, 100),
+)
+_NULLING_STAGES = ((0.5, 96, 10), (1, 192, 20))
+_USUAL_WORK = 8 * 4 * 16  # antennas × feeds × devices², beyond which the effort is scaled down
 
 
 def _merits(
@@ -49,7 +56,7 @@ def _merits(
     return merit(channel.matrix(scenario, terms if phases else np.abs(terms))).reshape(x.shape[:2])
 
 
-def _climbed(
+def _evolution_strategy(
     scenario: Scenario,
     devices: Floats,
     x: Floats,
@@ -63,7 +70,7 @@ def _climbed(
     Its first steps are `step` metres long. Without `phases`, all count as aligned.
     """
     rate = functools.partial(_merits, scenario, devices, merit=merit, phases=phases)
-    best, merits = evolution.climbed(rate, x, np.full(x.shape[1], step), rounds, _POPULATION)
+    best, merits = evolution.maximise(rate, x, np.full(x.shape[1], step), rounds, _POPULATION)
     return placement.project(scenario, best[np.argsort(-merits, kind="stable")])
 
 
@@ -97,7 +104,9 @@ def _for_path_loss(scenario: Scenario, devices: Floats, merit: Merit, starts: in
     evaluator = ChannelEvaluator(scenario, devices, points, merit, coherent=True)
     ranked = _swept(evaluator, moves)
     is_new = np.abs(np.diff(ranked, axis=0, prepend=-np.inf)).max(axis=1) > scenario.clearance / 2
-    return _climbed(scenario, devices, ranked[is_new][:3], merit, scenario.clearance / 4, 14, False)
+    return _evolution_strategy(
+        scenario, devices, ranked[is_new][:3], merit, scenario.clearance / 4, 14, False
+    )
 
 
 def _pays_to_null_devices(scenario: Scenario, devices: Floats, merit: Merit) -> bool:
@@ -116,13 +125,13 @@ def _pays_to_null_devices(scenario: Scenario, devices: Floats, merit: Merit) -> 
 def _with_deeper_nulls(
     scenario: Scenario, devices: Floats, x: Floats, merit: Merit, rounds: int
 ) -> tuple[Floats, Floats]:
-    """Climb by slopes from each of `x`, since a null is too narrow for one antenna's moves."""
+    """Run a gradient ascent from each of `x`, since a null is too narrow for one antenna's moves."""
     radian = scenario.wavelength / (2 * np.pi * (1 + scenario.refractive_index))
 
     def rate(rows: np.ndarray, steps: Floats) -> Floats:
         return _merits(scenario, devices, x[rows, None] + radian * steps, merit)
 
-    steps, merits, _ = quasi_newton.climbed(rate, 0 * x, np.full(x.shape[1], 1e3), rounds, 1e-3)
+    steps, merits, _ = quasi_newton.maximise(rate, 0 * x, np.full(x.shape[1], 1e3), rounds, 1e-3)
     return placement.project(scenario, x + radian * steps), merits
 
 
@@ -140,7 +149,7 @@ def _nulling_merit(served: np.ndarray) -> Merit:
     return merit
 
 
-def _race(
+def _successive_halving(
     scenario: Scenario,
     devices: Floats,
     x: Floats,
@@ -148,7 +157,7 @@ def _race(
     stages: Sequence[tuple[float, int, int]],
     rng: np.random.RandomState,
 ) -> Floats:
-    """Sweep and climb from each of `x`, drop the worse after each stage, and return the rest."""
+    """Sweep and ascend from each of `x`, drop the worse after each stage, and return the rest."""
     for kept, places, rounds in stages:
         offsets = rng.uniform(-1, 1, places) * np.geomspace(2, 200, places) * scenario.wavelength
         x = _swept(ChannelEvaluator(scenario, devices, x, merit), nearby(offsets))
@@ -169,7 +178,7 @@ def _for_some_devices(
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     guides = np.arange(scenario.n_waveguides)
 
-    def huddles(served: np.ndarray) -> Floats:
+    def clusters(served: np.ndarray) -> Floats:
         centres = geometry.abreast(scenario, devices)[guides, served]
         spreads = scenario.clearance * 10 ** rng.uniform(-2, -0.3, (len(served), 1))
         x = centres.repeat(scenario.n_antennas, axis=1)
@@ -181,10 +190,12 @@ def _for_some_devices(
     choices = np.array([linear_sum_assignment(-each)[1] for each in noisy])
     nulled = []
     for served in np.unique(choices[: math.ceil(len(choices) / 2)], axis=0):
-        x = huddles(np.tile(served, (max(4, len(choices) // len(devices) ** len(guides)), 1)))
-        nulled.append(_race(scenario, devices, x, _nulling_merit(served), _NULLING_RACE, rng))
-    starts = huddles(choices), np.vstack(nulled)
-    return [_race(scenario, devices, x, merit, _RACE, rng)[0] for x in starts]
+        x = clusters(np.tile(served, (max(4, len(choices) // len(devices) ** len(guides)), 1)))
+        nulled.append(
+            _successive_halving(scenario, devices, x, _nulling_merit(served), _NULLING_STAGES, rng)
+        )
+    starts = clusters(choices), np.vstack(nulled)
+    return [_successive_halving(scenario, devices, x, merit, _STAGES, rng)[0] for x in starts]
 
 
 def place(
@@ -221,7 +232,7 @@ def place(
         x = _swept(ChannelEvaluator(scenario, devices, x, soft), candidates)
         x = x[: math.ceil(kept * starts)]
     finalists = np.vstack([x[:2], given])
-    return _climbed(scenario, devices, finalists, hard, wavelength / 32, 24)[0]
+    return _evolution_strategy(scenario, devices, finalists, hard, wavelength / 32, 24)[0]
 
 
 def improved(
@@ -241,4 +252,6 @@ def improved(
         elite = np.vstack([elite, _swept(evaluator, nearby(first, fine, second, fine))])
         values = ChannelEvaluator(scenario, devices, elite, soft).merits
         elite = elite[np.argsort(-values, kind="stable")[:3]]
-    return _climbed(scenario, devices, np.vstack([x, elite]), hard, wavelength / 32, 48)[0]
+    return _evolution_strategy(scenario, devices, np.vstack([x, elite]), hard, wavelength / 32, 48)[
+        0
+    ]

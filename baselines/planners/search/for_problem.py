@@ -1,12 +1,12 @@
 """`search` for a problem. It knows the problem only by its verdicts on real placements.
 
-Many starts race. Each antenna in turn tries places near and far, which picks the fringes, and a
-climb then moves positions and variables together. Beams follow the antennas throughout. The worse
+From many starts, a coordinate ascent over places near and far picks the fringes, and a gradient
+ascent then moves positions and variables together. Beams follow the antennas throughout. The worse
 starts drop out after each round. Until a start is feasible, its merit is how little it violates the
 constraints.
 
 Another choice often pays only once the antennas have moved for it. So the winner's other choices
-race again, and each is held until its antennas have had their turn.
+start anew, and each is held until its antennas have had their turn.
 """
 
 import itertools
@@ -19,12 +19,12 @@ from baselines.problems import local
 from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
-from pinch_env.episodes.rooms import hides_truth
+from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
 from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
 
-# Starts that go on, candidates for each antenna, rounds of the climb, and the barrier's share.
+# Starts that go on, candidates for each antenna, rounds of the ascent, and the barrier's share.
 _ROUNDS = (
     (24, 0, 4, 0.3),
     (24, 48, 6, 0.3),
@@ -36,10 +36,10 @@ _ROUNDS = (
 _ALWAYS = 6  # of these rounds. Each later one is played only after one that gained.
 _EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
-_USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is thinned
-_OTHER_CHOICES = 24  # in one race
+_USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is scaled down
+_OTHER_CHOICES = 24  # in one run
 _HELD_ROUNDS = 3
-_CHOICE_RACES = 4
+_CHOICE_RUNS = 4
 _RISKY = 0.03  # the share of infeasible samples
 _RETRIES = (2, 4)  # times the effort, while nothing is feasible or earns anything
 _SILENT = 1e-9  # of the spread
@@ -53,16 +53,14 @@ def scattered(space: SearchSpace, count: int, rng: np.random.RandomState) -> Flo
     return np.vstack([above, hardware.scattered(space.devices, count, rng)[:-1, 0]])
 
 
-def begin(space: SearchSpace) -> local.Beginning:
+def surveyed(space: SearchSpace) -> local.Survey:
     """Get to know a problem on a few placements of the scenario's antennas."""
-    return local.begin(space, scattered(space, 6, np.random.RandomState(0)))
+    return local.surveyed(space, scattered(space, 6, np.random.RandomState(0)))
 
 
-def _starts(
-    beginning: local.Beginning, given: Floats, count: int, rng: np.random.RandomState
-) -> Floats:
+def _starts(survey: local.Survey, given: Floats, count: int, rng: np.random.RandomState) -> Floats:
     """Return points for the `given` settings and for `count` new ones, with guessed variables."""
-    space, guesses, _ = beginning
+    space, guesses, _ = survey
     rough = Sliding(space.scenario).scattered(space.devices, count, rng, _SAMPLES)
     settings = np.concatenate([given[:, None].repeat(_SAMPLES, axis=1), rough])
     picks = np.tile(np.arange(_SAMPLES) % len(guesses), (len(settings), 1))
@@ -111,15 +109,15 @@ def _exchanged(scenario: Scenario, point: Floats) -> Floats:
     return found
 
 
-def raced(beginning: local.Beginning, given: Floats, effort: float, seed: int = 0) -> Floats:
-    """Race the `given` settings (G, K·N) and new starts, and return the winning point."""
+def multi_start(survey: local.Survey, given: Floats, effort: float, seed: int = 0) -> Floats:
+    """Run from the `given` settings (G, K·N) and from new starts, and return the best point."""
     rng = np.random.RandomState(seed)  # a stream that NumPy has frozen
-    space, _, spread = beginning
-    starts = _starts(beginning, given, math.ceil(_ROUNDS[0][0] * effort), rng)
-    point = _winner(beginning, starts, effort, rng)
-    for _ in range(_CHOICE_RACES if space.n_options.any() else 0):
+    space, _, spread = survey
+    starts = _starts(survey, given, math.ceil(_ROUNDS[0][0] * effort), rng)
+    point = _successive_halving(survey, starts, effort, rng)
+    for _ in range(_CHOICE_RUNS if space.n_options.any() else 0):
         starts = _with_other_choices(space, point, math.ceil(_OTHER_CHOICES * effort), rng)
-        other = _winner(beginning, starts, effort, rng, _HELD_ROUNDS)
+        other = _successive_halving(survey, starts, effort, rng, _HELD_ROUNDS)
         before, after = space.merits(np.array([point, other]))
         point = other if after > before else point
         if not after > before + local.scale_at(space, point[None], spread) / 100:
@@ -151,15 +149,15 @@ def _ahead(space: SearchSpace, points: Floats, merits: Floats, count: int) -> Fl
     return points[np.union1d(firsts, np.arange(min(count, len(points))))]
 
 
-def _winner(
-    beginning: local.Beginning,
+def _successive_halving(
+    survey: local.Survey,
     points: Floats,
     effort: float,
     rng: np.random.RandomState,
     held_rounds: int = 0,
 ) -> Floats:
-    """Race these points. For the first `held_rounds`, each keeps its discrete variables."""
-    space, _, spread = beginning
+    """Return the best of these starts. For the first `held_rounds`, each keeps its discrete variables."""
+    space, _, spread = survey
     best = -np.inf
     merits = np.zeros(len(points))
     for turn, (kept, candidates, rounds, share) in enumerate(_ROUNDS):
@@ -175,16 +173,18 @@ def _winner(
         if candidates:
             points = _swept(space, points, candidates, barrier, rng)
             free |= space.is_setting
-        points, merits, _ = local.climbed(space, points, free, rounds, barrier, scale / 1000)
+        points, merits, _ = local.gradient_ascent(
+            space, points, free, rounds, barrier, scale / 1000
+        )
         if turn + 1 >= _ALWAYS and merits.max() < best + scale / 100:
             break
         best = merits.max()
     points = points[np.argsort(-merits, kind="stable")[:2]]
-    points, merits, _ = local.settled(space, points, free, spread)
+    points, merits, _ = local.to_convergence(space, points, free, spread)
     return _tidied(space, points)[merits.argmax()]
 
 
-def thinned(scenario: Scenario, effort: float) -> float:
+def scaled_effort(scenario: Scenario, effort: float) -> float:
     """Return the effort for a scenario, which is less where every verdict takes long."""
     return effort * min(1, _USUAL_WORK / (scenario.n_positions**2 * scenario.n_devices)) ** 0.25
 
@@ -196,53 +196,53 @@ problem's beams hold, if they carry several streams."""
 
 def _best_as_seen(
     scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
-) -> tuple[local.Beginning, Floats]:
-    """Return the best point found for the layout (M, 2) as it is seen, and how that began."""
-    effort = thinned(scenario, effort)
+) -> tuple[local.Survey, Floats]:
+    """Return the best point found for the layout (M, 2) as it is seen, with its survey."""
+    effort = scaled_effort(scenario, effort)
     hardware = Sliding(scenario)
-    beginning = begin(SearchSpace(hardware, devices, allocation))
-    space = beginning.space
+    survey = surveyed(SearchSpace(hardware, devices, allocation))
+    space = survey.space
     hold = None
     if space.convention and any(each.streams > 1 for each, _ in space.parts.values()):
         hold = space.convention.hold
         effort *= 0.35  # verdicts take longer, and a known start is nearly the best
-    point = raced(beginning, hardware.settings_of(np.array(known(hold))), effort)
+    point = multi_start(survey, hardware.settings_of(np.array(known(hold))), effort)
     for seed, factor in enumerate(_RETRIES, 1):
         merits = space.merits(point[None])
         if not are_feasible(merits)[0]:
-            point = raced(beginning, point[None, : hardware.size], factor * effort, seed)
-        elif space.parts and abs(merits[0]) < _SILENT * beginning.spread:
+            point = multi_start(survey, point[None, : hardware.size], factor * effort, seed)
+        elif space.parts and abs(merits[0]) < _SILENT * survey.spread:
             # A barrier can drive every start to send nothing, from where no slope leads back.
-            other = raced(beginning, point[None, : hardware.size], factor * effort, seed)
+            other = multi_start(survey, point[None, : hardware.size], factor * effort, seed)
             point = other if space.merits(other[None])[0] > merits[0] else point
-    return beginning, point
+    return survey, point
 
 
-def for_the_truth(
-    beginning: local.Beginning,
+def polish_on_samples(
+    survey: local.Survey,
     nominal: Floats,
-    again: Callable[[local.Beginning], Floats],
+    again: Callable[[local.Survey], Floats],
     *,
     may_move: bool,
     samples: int | None = None,
 ) -> Placement:
-    """Finish the `nominal` point of any optimiser, so that all of them get the same samples.
+    """Polish the `nominal` point of any optimiser, so that all of them get the same samples.
 
-    Where the truth is hidden, the fringes that are best as seen may leave no margin at all. The
+    Under imperfect CSI, the fringes that are best as seen may leave no margin at all. The
     optimiser then runs `again` on a few samples of the truth, and fresh ones choose between the
     two. With a number of `samples`, it always does. `may_move` lets the antennas be polished where
     nothing is hidden too.
     """
-    seen = beginning.space
-    may_move = may_move or (hides_truth(seen.scenario) and seen.hardware.radian > 0)
+    seen = survey.space
+    may_move = may_move or (has_imperfect_csi(seen.scenario) and seen.hardware.radian > 0)
     if samples:
-        beginning = beginning._replace(space=local.on_samples(seen, samples // 4))
-    found = [local.finished(beginning, nominal, may_move)]
+        survey = survey._replace(space=local.on_samples(seen, samples // 4))
+    found = [local.polish(survey, nominal, may_move)]
     space, point, notes = found[0]
     if space.samples is not None and (samples or space.risk(point) > _RISKY):
         samples = samples or 4 * local.SAMPLES
-        point = again(beginning._replace(space=local.on_samples(seen, max(samples // 16, 8))))
-        found.append(local.finished(beginning, point, may_move))
+        point = again(survey._replace(space=local.on_samples(seen, max(samples // 16, 8))))
+        found.append(local.polish(survey, point, may_move))
         fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
         space, point, notes = found[np.argmax(fresh)]
     return space.placement(point, notes)
@@ -257,9 +257,11 @@ def place(
     samples: int | None = None,
 ) -> Placement:
     """Return the best placement found for one layout (M, 2). `robust` gives the `samples`."""
-    beginning, nominal = _best_as_seen(scenario, devices, allocation, effort, known)
+    survey, nominal = _best_as_seen(scenario, devices, allocation, effort, known)
 
-    def again(few: local.Beginning) -> Floats:
-        return raced(few, nominal[None, : scenario.n_positions], thinned(scenario, 0.3 * effort))
+    def again(few: local.Survey) -> Floats:
+        return multi_start(
+            few, nominal[None, : scenario.n_positions], scaled_effort(scenario, 0.3 * effort)
+        )
 
-    return for_the_truth(beginning, nominal, again, samples=samples, may_move=True)
+    return polish_on_samples(survey, nominal, again, samples=samples, may_move=True)

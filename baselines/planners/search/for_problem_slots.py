@@ -1,7 +1,7 @@
 """`search` and `greedy` for a problem on slots, with or without variables.
 
 `search` flips and swaps slots from several starts, while beams follow the channel and the other
-variables climb in between. The best flips and swaps of its winner then get their own variables.
+variables ascend in between. The best flips and swaps of its winner then get their own variables.
 """
 
 import math
@@ -13,7 +13,7 @@ from baselines.problems import local
 from baselines.problems.hardware import Switched
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
-from pinch_env.episodes.rooms import hides_truth
+from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.physics import slots
 from pinch_env.physics.geometry import by_guide
 from pinch_env.physics.placement import Placement
@@ -48,16 +48,16 @@ def _switched(
     )[0]
 
 
-def _best(beginning: local.Beginning, effort: float, known: Floats) -> Floats:
+def _best(survey: local.Survey, effort: float, known: Floats) -> Floats:
     """Return the best point found from the `known` settings and from random ones."""
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
-    space, _, spread = beginning
+    space, _, spread = survey
     scenario = space.scenario
     size = scenario.n_positions
     unit = rng.random((math.ceil(16 * effort), size))
     sparse = slots.spread(scenario, unit) & (rng.random(unit.shape) < rng.random((len(unit), 1)))
     settings = np.vstack([known, Switched(scenario).settings_of(sparse)])
-    points = local.with_best_guesses(beginning, settings)[0]
+    points = local.with_best_guesses(survey, settings)[0]
     if not space.parts:
         points = np.array([_switched(space, point, 0, rng) for point in points])
         return points[space.merits(points).argmax()]
@@ -65,34 +65,36 @@ def _best(beginning: local.Beginning, effort: float, known: Floats) -> Floats:
         scale = local.scale_at(space, points, spread)
         barrier = share * scale
         points = local.with_best_neighbours(space, points, barrier)
-        points = local.climbed(space, points, space.main(points), 8, barrier, scale / 1000).points
+        points = local.gradient_ascent(
+            space, points, space.main(points), 8, barrier, scale / 1000
+        ).points
         points = np.array([_switched(space, point, barrier, rng) for point in points])
 
     def with_own_variables(points: Floats) -> list[Move]:
         trials = _changed(space, points[0], rng)
         trials = trials[np.argsort(-space.merits(trials), kind="stable")[:_MOST_SOLVED], :size]
-        return [Move.anywhere(local.best_among(_from(beginning, points[0]), trials)[None])]
+        return [Move.anywhere(local.best_among(_from(survey, points[0]), trials)[None])]
 
     evaluator = space.evaluator(local.best_of(space, points, spread)[None], least_gain=1e-4)
     return coordinate_ascent(evaluator, with_own_variables, _LAST_STEPS)[0]
 
 
-def _from(beginning: local.Beginning, point: Floats) -> local.Beginning:
-    """Return a beginning whose first guess is a point's variables."""
-    own = point[beginning.space.hardware.size :]
-    return beginning._replace(guesses=np.vstack([own, beginning.guesses]))
+def _from(survey: local.Survey, point: Floats) -> local.Survey:
+    """Return a survey whose first guess is a point's variables."""
+    own = point[survey.space.hardware.size :]
+    return survey._replace(guesses=np.vstack([own, survey.guesses]))
 
 
-def begin(scenario: Scenario, devices: Floats, allocation: str) -> local.Beginning:
+def surveyed(scenario: Scenario, devices: Floats, allocation: str) -> local.Survey:
     """Get to know a problem on the slots of one layout (M, 2)."""
-    return for_problem.begin(SearchSpace(Switched(scenario), devices, allocation))
+    return for_problem.surveyed(SearchSpace(Switched(scenario), devices, allocation))
 
 
-def finished(beginning: local.Beginning, point: Floats) -> Placement:
+def polish(survey: local.Survey, point: Floats) -> Placement:
     """Polish a point's variables, and return its placement."""
-    if not beginning.space.parts:
-        return beginning.space.placement(point)
-    space, point, notes = local.finished(beginning, point, may_move=False)
+    if not survey.space.parts:
+        return survey.space.placement(point)
+    space, point, notes = local.polish(survey, point, may_move=False)
     return space.placement(point, notes)
 
 
@@ -100,12 +102,12 @@ def place(
     scenario: Scenario, devices: Floats, allocation: str, effort: float, known: list[slots.Bools]
 ) -> Placement:
     """Return the best slots and variables found. The `known` choices are among the starts."""
-    beginning = begin(scenario, devices, allocation)
-    point = _best(beginning, effort, Switched(scenario).settings_of(np.array(known)))
-    if scenario.goal.has_constraints and hides_truth(scenario):  # a margin takes other slots
-        sampled = _from(beginning, point)._replace(space=local.on_samples(beginning.space, 32))
+    survey = surveyed(scenario, devices, allocation)
+    point = _best(survey, effort, Switched(scenario).settings_of(np.array(known)))
+    if scenario.goal.has_constraints and has_imperfect_csi(scenario):  # a margin takes other slots
+        sampled = _from(survey, point)._replace(space=local.on_samples(survey.space, 32))
         point = _best(sampled, effort / 16, point[None, : scenario.n_positions])
-    return finished(beginning, point)
+    return polish(survey, point)
 
 
 def greedy(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> Placement:
@@ -113,11 +115,11 @@ def greedy(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> 
 
     While nothing is feasible or a guide is dark, it goes on even without a gain.
     """
-    beginning = begin(scenario, devices, allocation)
-    space, _, spread = beginning
+    survey = surveyed(scenario, devices, allocation)
+    space, _, spread = survey
     size = scenario.n_positions
     on = np.zeros(size, bool)
-    best, merit, start = np.empty(0), -np.inf, beginning
+    best, merit, start = np.empty(0), -np.inf, survey
     for _ in range(2 * size):
         is_dark = (~by_guide(scenario, on).any(axis=-1)).repeat(size // scenario.n_waveguides)
         allowed = slots.may_switch(scenario, on) & ~(on & (is_dark.any() or on.sum() == 1))
@@ -126,9 +128,9 @@ def greedy(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> 
             break
         point = local.best_among(start, Switched(scenario).settings_of(trials))
         found = space.merits(point[None])
-        on, start = point[:size] > 0, _from(beginning, point)
+        on, start = point[:size] > 0, _from(survey, point)
         if found[0] > merit + 1e-4 * local.scale_at(space, point[None], spread):
             best, merit = point, found[0]
         elif are_feasible(found)[0] and not is_dark.any():
             break
-    return finished(beginning, best)
+    return polish(survey, best)

@@ -38,12 +38,12 @@ def _fairly_shared(rates: Floats) -> np.ndarray:
 
 
 class ChoiceActions:
-    """A `Choice` as its plain codes, a pull towards the usual choice, a leak, and an option.
+    """A `Choice` as its plain numbers, a bias to the usual choice, a leakage weight and an option.
 
     The option says what the choice means, among the meanings that its sizes allow:
 
     - It pairs guides with nodes, usually as `above` does. Each guide then serves only its own
-      nodes, and nulls the others as firmly as the leak says.
+      nodes, and nulls the others by the leakage weight.
     - It gives each of the problem's `carriers` to a node, usually by `_fairly_shared`. The
       fringes are then chosen for all carriers.
     - It is anything else. Its entries then usually take the options in turn.
@@ -71,8 +71,8 @@ class ChoiceActions:
 
     def _chosen(self, usual: np.ndarray, actions: Floats) -> np.ndarray:
         """Tell which option each entry takes (B, entries, n), given the `usual` ones."""
-        codes = actions[:, :-3].reshape(len(actions), -1, self._count)
-        picks = (codes + (1 + actions[:, -3, None, None]) * usual).argmax(axis=-1)
+        numbers = actions[:, :-3].reshape(len(actions), -1, self._count)
+        picks = (numbers + (1 + actions[:, -3, None, None]) * usual).argmax(axis=-1)
         return picks[..., None] == np.arange(self._count)
 
     def _usual(self, meaning: int, state: State) -> np.ndarray:
@@ -86,7 +86,7 @@ class ChoiceActions:
         served = geometry.served(self._scenario, state.devices)
         return served.mT if meaning == _GUIDE_FOR_NODE else served
 
-    def codes(self, state: State, actions: Floats) -> Floats:
+    def numbers(self, state: State, actions: Floats) -> Floats:
         meanings = self._meaning(actions)
         found = np.empty((len(actions), self.size - 3))
         for meaning in set(meanings.tolist()):
@@ -110,6 +110,6 @@ class ChoiceActions:
                 is_own = self._chosen(served, actions[rows])
             nodes = weights[rows, None, :-1]
             by_guide = np.zeros((*served.shape[:2], weights.shape[1]))
-            leaks = 1 + actions[rows, -2, None, None]
-            by_guide[..., :-1] = np.where(is_own, nodes, -leaks * np.abs(nodes))
+            leakage = 1 + actions[rows, -2, None, None]
+            by_guide[..., :-1] = np.where(is_own, nodes, -leakage * np.abs(nodes))
             yield Reception(rows, by_guide)

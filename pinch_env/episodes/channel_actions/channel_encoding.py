@@ -115,16 +115,16 @@ class ChannelEncoding:
     def completed(
         self, devices: Floats, antennas: encoding.Singles, actions: Floats
     ) -> encoding.Singles:
-        """Append the variables' codes to the `antenna_actions`."""
+        """Append the variables' numbers to the `antenna_actions`."""
         scenario = self.scenario
-        codes = {name: actions[:, part] for name, part in self._parts.items()}
+        numbers = {name: actions[:, part] for name, part in self._parts.items()}
         if self._following:
             positions = encoding.decode_positions(scenario, antennas.astype(np.float64))
             terms = links.terms(scenario, devices, scenario.antennas.places(scenario, positions))
             state = state_of(scenario, devices, positions, terms, {})
             for name, each in self._following.items():
-                codes[name] = each.codes(state, codes[name])
-        return np.hstack([antennas, *codes.values()], dtype=np.float32)
+                numbers[name] = each.numbers(state, numbers[name])
+        return np.hstack([antennas, *numbers.values()], dtype=np.float32)
 
     def plain(self, observations: encoding.Singles, actions: Floats) -> encoding.Singles:
         """Return the plain actions for channel actions (B, size), on the layouts as observed."""

@@ -31,7 +31,7 @@ class BeamActions:
         self.options = len(beams.HOLDS), 2, axes, len(self._audiences)
         self.size = self._streams + scenario.n_devices + 1 + len(self.options)
 
-    def codes(self, state: State, actions: Floats) -> Floats:
+    def numbers(self, state: State, actions: Floats) -> Floats:
         hold, conjugate, axis, audience = map(option, actions[:, -4:].T, self.options)
         found = np.empty((len(actions), *self._shape), complex)
         for key in set(zip(hold.tolist(), conjugate.tolist(), axis.tolist(), strict=True)):
@@ -46,7 +46,7 @@ class BeamActions:
     ) -> np.ndarray:
         steering = beams.Steering(self._scenario, self._shape, convention)
         powers = np.exp(1.5 * np.sinh(2.5 * actions[:, : self._streams]))
-        firmness, level = actions[:, self._streams : -5], actions[:, -5]
+        null_weights, level = actions[:, self._streams : -5], actions[:, -5]
         targets = self._audiences[audience]
         # A node whose streams are nearly off is not worth nulling, unless it has none at all.
         shares = (targets * (powers / powers.sum(axis=1, keepdims=True))[:, None]).sum(axis=2)
@@ -58,12 +58,12 @@ class BeamActions:
                 usual, np.where(shares > 0, (targets @ powers[..., None])[..., 0], np.inf)
             )
         total = 10 ** (-5 * np.minimum(level, 0) ** 2)
-        firmness = np.clip(usual * np.exp(6 * firmness), 1e-12, 1e9)
-        return steering.beams(state, total, powers, firmness, targets + 0j)
+        null_weights = np.clip(usual * np.exp(6 * null_weights), 1e-12, 1e9)
+        return steering.beams(state, total, powers, null_weights, targets + 0j)
 
 
 class TiltedActions:
-    """A real variable that ends with an entry for each node, as its plain codes and then a tilt t.
+    """A real variable that ends with an entry for each node, as its plain numbers and a tilt t.
 
     Each of those entries, counted from its lower end, is multiplied by its node's gain to the power
     3t, over the mean of these powers.
@@ -75,17 +75,17 @@ class TiltedActions:
         self._nodes = scenario.n_devices
         self.size = of.size + 1
 
-    def codes(self, state: State, actions: Floats) -> Floats:
+    def numbers(self, state: State, actions: Floats) -> Floats:
         gains = (np.abs(state.channel) ** 2).sum(axis=1) + 1e-30
         factors = gains ** (_STEEPEST_TILT * actions[:, -1:])
         factors /= factors.mean(axis=1, keepdims=True)
-        codes = actions[:, :-1].copy()
-        codes[:, -self._nodes :] = np.minimum((codes[:, -self._nodes :] + 1) * factors - 1, 1)
-        return codes
+        numbers = actions[:, :-1].copy()
+        numbers[:, -self._nodes :] = np.minimum((numbers[:, -self._nodes :] + 1) * factors - 1, 1)
+        return numbers
 
 
 def following(scenario: Scenario, of: VariableSet) -> BeamActions | TiltedActions | None:
-    """Return how a variable follows the channel, or None if it keeps its plain codes."""
+    """Return how a variable follows the channel, or None if it keeps its plain numbers."""
     if of.is_complex:
         return BeamActions(scenario, of) if beams.feed_axes(scenario, of.shape) else None
     nodes = scenario.n_devices

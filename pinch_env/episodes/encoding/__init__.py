@@ -71,31 +71,31 @@ def encode_positions(scenario: Scenario, positions: np.ndarray) -> Singles:
     return scenario.antennas.encoded(scenario, positions).astype(np.float32)
 
 
-def with_codes(of_antennas: Singles, placement: Placement) -> Singles:
+def with_numbers(of_antennas: Singles, placement: Placement) -> Singles:
     """Return whole actions: the antennas' part, and then a placement's variables."""
-    if placement.codes is None:
+    if placement.numbers is None:
         return of_antennas
-    return np.concatenate([of_antennas, placement.codes], axis=-1, dtype=np.float32)
+    return np.concatenate([of_antennas, placement.numbers], axis=-1, dtype=np.float32)
 
 
 def split(scenario: Scenario, actions: Floats | Singles) -> tuple[Floats, Floats]:
-    """Split actions (B, `n_actions`) into the antennas' part, and the variables' codes."""
+    """Split actions (B, `n_actions`) into the antennas' part, and the variables' numbers."""
     array = finite_array("action", actions)
-    of_antennas, codes = array[..., : scenario.n_positions], array[..., scenario.n_positions :]
-    return np.ascontiguousarray(of_antennas), within(codes, 1)
+    of_antennas, numbers = array[..., : scenario.n_positions], array[..., scenario.n_positions :]
+    return np.ascontiguousarray(of_antennas), within(numbers, 1)
 
 
 def encode_placement(scenario: Scenario, placement: Placement) -> Singles:
     """The one-step actions that ask for a `placement`."""
-    return with_codes(encode_positions(scenario, placement.positions), placement)
+    return with_numbers(encode_positions(scenario, placement.positions), placement)
 
 
 def decode_placement(scenario: Scenario, actions: Floats | Singles) -> Placement:
     """The placements that one-step actions (B, `n_actions`) ask for."""
-    of_antennas, codes = split(scenario, actions)
+    of_antennas, numbers = split(scenario, actions)
     sets = scenario.goal.variables_in(scenario)
     return Placement(
-        decode_positions(scenario, of_antennas), sets=sets, codes=codes if sets.size else None
+        decode_positions(scenario, of_antennas), sets=sets, numbers=numbers if sets.size else None
     )
 
 

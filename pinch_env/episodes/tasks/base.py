@@ -52,12 +52,12 @@ class Task:
     usual_start: ClassVar[str | None] = None
     start: str | None = None
     observe_variables = False
-    """The codes of a problem's variables follow its observations."""
+    """The numbers of a problem's variables follow its observations."""
     hides_state = False
     """Acting well takes a memory of earlier observations."""
     shows_estimates = False
     """This stands for the task as a policy behind `LinkEstimates` sees it."""
-    row_state: ClassVar[tuple[str, ...]] = ("steps", "positions", "codes")
+    row_state: ClassVar[tuple[str, ...]] = ("steps", "positions", "numbers")
     """The attributes that hold something for each episode, beside the rooms."""
     steps: Any = 0
     """Steps taken: one number while the episodes keep in step, else one for each."""
@@ -68,7 +68,7 @@ class Task:
     """The methods that others stand in for, within `intercepted`."""
     observed: encoding.Singles | None = None
     """The last observations."""
-    codes: Any = None
+    numbers: Any = None
     """If the problem has variables, the numbers (B, ...) in [−1, 1] that now stand for them."""
 
     def __init__(self, scenario: Scenario, allocation: str) -> None:
@@ -154,7 +154,7 @@ class Task:
     @property
     def placement(self) -> Placement:
         """All that has been chosen in each episode. A step makes new arrays for it."""
-        return Placement(self.positions, sets=self.sets, codes=self.codes)
+        return Placement(self.positions, sets=self.sets, numbers=self.numbers)
 
     @property
     def is_discrete(self) -> bool:
@@ -168,7 +168,7 @@ class Task:
     def actions_toward(self, observations: np.ndarray, targets: Placement) -> np.ndarray:
         """The actions that head for the placements `targets` as fast as the task allows."""
         moves = targets.positions - encoding.observed_positions(self.scenario, observations)
-        return encoding.with_codes(self.actions_for(moves), targets)
+        return encoding.with_numbers(self.actions_for(moves), targets)
 
     def action_masks(self) -> np.ndarray | None:
         """Which actions do something, shape (B, actions), or None if all always do."""
@@ -218,7 +218,7 @@ class Task:
         self.positions = positions
         self.steps = 0
         self.steps_left = self.horizon
-        self.codes = self.sets.middle_codes(len(rooms.keys)) if self.sets.size else None
+        self.numbers = self.sets.middle_numbers(len(rooms.keys)) if self.sets.size else None
 
     def begin(self, rooms: Rooms, positions: np.ndarray | None) -> tuple[encoding.Singles, Info]:
         """Start episodes in new `rooms` from these placements. Returns observations and info."""
@@ -261,7 +261,7 @@ class Task:
         """Apply actions (B, ...); returns observations, rewards and info."""
         of_antennas = actions
         if self.sets.size:
-            of_antennas, self.codes = encoding.split(self.scenario, actions)
+            of_antennas, self.numbers = encoding.split(self.scenario, actions)
         rewards, info = self._apply(of_antennas)
         self.observed = self._observe()
         return self.observed, rewards, info

@@ -137,7 +137,7 @@ class ControlTask(Task):
     def _observe(self) -> encoding.Singles:
         sensed = self._sensor.observe(self.rooms, self.positions)
         if self.observe_variables and self.sets.size:
-            return np.hstack([sensed, self.codes], dtype=np.float32)
+            return np.hstack([sensed, self.numbers], dtype=np.float32)
         return sensed
 
     def _apply(self, actions: Floats) -> tuple[Floats, Info]:

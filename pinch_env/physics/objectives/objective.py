@@ -217,7 +217,7 @@ class Objective:
         Args:
             scenario: The room and the radio.
             devices: Their x and y in metres, shape (B, M, 2).
-            placement: One for each room, or rows of positions and then any variables' codes.
+            placement: One for each room, or rows of positions and then any variables' numbers.
             keys: The episodes, for what is random in their links. None leaves that out.
             at_hand: The devices' geometry, if the caller has it.
         """

@@ -258,7 +258,7 @@ class Problem(Objective):
         unit = draws.uniform(keys, draws.Stream.START, (scenario.n_positions + sets.size,))
         of_antennas, of_variables = np.split(unit, [scenario.n_positions], axis=1)
         positions = scenario.antennas.spread(scenario, of_antennas)
-        placed = Placement(positions, sets=sets, codes=2 * of_variables - 1)
+        placed = Placement(positions, sets=sets, numbers=2 * of_variables - 1)
         devices = draws.layouts(scenario, keys)
         return self.judged(scenario, devices, placed, keys if has_random_links else None)
 
