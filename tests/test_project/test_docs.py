@@ -1,6 +1,7 @@
 """The documents and examples run."""
 
 import dataclasses
+import inspect
 import re
 import shlex
 import shutil
@@ -28,13 +29,37 @@ def case(page):
     return pytest.param(page, id=name, marks=[pytest.mark.slow] if trains else [])
 
 
+NUMBER = r"-?\d+(?:\.\d+)?"
+
+
+def shown_values(block):
+    """For each line that prints, the numbers with which its comment begins."""
+    lines = enumerate(block.splitlines(), 1)
+    found = ((n, re.search(rf"^print\(.*  # ({NUMBER}(?: {NUMBER})*)", text)) for n, text in lines)
+    return {number: match[1].split() for number, match in found if match}
+
+
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if blocks(page, "python")])
-def test_documented_python_runs(page, registered, tmp_path, monkeypatch):
+def test_documented_python_runs_and_prints_what_it_shows(page, registered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    printed = {}
+
+    def keep(*values, **more):
+        printed[inspect.currentframe().f_back.f_lineno] = " ".join(map(str, values))
+
+    names = {"print": keep}
     for block in blocks(page, "python"):
+        printed.clear()
         exec(block, names)
-    assert len(names) > 1
+        for line, shown in shown_values(block).items():
+            found = re.findall(NUMBER, printed[line])[: len(shown)]
+            digits = (len(each.partition(".")[2]) for each in shown)
+            assert [f"{float(x):.{n}f}" for x, n in zip(found, digits, strict=True)] == shown
+    assert len(names) > 2
+
+
+def test_pages_show_values():
+    assert sum(len(shown_values(b)) for page in PAGES for b in blocks(page, "python")) >= 8
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ STORED, LATER, THIRD, FOURTH, FIFTH = (DATA / each for each in RELEASES)
 RECORD, LATER_RECORD, THIRD_RECORD, FOURTH_RECORD, FIFTH_RECORD = RECORDS = [
     json.loads((DATA / each / "release.json").read_text()) for each in RELEASES
 ]
+PUBLIC = {name.partition(":")[0] for name in FIFTH_RECORD["names"]}
 every_record = pytest.mark.parametrize("record", RECORDS, ids=RELEASES)
 
 
@@ -42,7 +43,7 @@ def test_every_name_is_there_and_takes_its_old_arguments(record):
         value = importlib.import_module(module)
         for part in path.split("."):
             value = getattr(value, part)
-        if not old:
+        if not old or module not in PUBLIC:  # an internal name only has to stay importable
             continue
         new = release.parameters(value)
         positional = [[p[0] for p in each if p[1][:10] == "POSITIONAL"] for each in (old, new)]
@@ -62,8 +63,8 @@ def test_every_flag_is_there(record):
 def test_seeded_results_are_unchanged():
     results = release.seeded_results()
     for name, old in RECORD["results"].items():
-        if name in ("solve search", "solve per-slot", "solve robust"):  # may take other fringes
-            assert results[name][0] == pytest.approx(old[0], rel=3e-4), name
+        if name in ("solve search", "solve per-slot", "solve robust"):  # may have become better
+            assert results[name][0] > old[0] * (1 - 3e-4), name
             continue
         if name.startswith("compare"):  # under error or blockage, another fringe is another draw
             del old[3], results[name][3]
@@ -171,11 +172,13 @@ def test_the_results_of_later_releases_are_unchanged(
     gains = [results[k][0] - old[0] for k, old in recorded.items() if k.startswith("solve search")]
     assert sum(gains) > -tolerance
     for name, old in recorded.items():
-        if name.startswith("solve search"):  # on one layout, it may have taken other fringes
-            assert -2e-3 < (results[name][0] - old[0]) / abs(old[0]) < 0.02, name
+        if name.startswith("solve search"):  # it may take other fringes, or have become better
+            assert (results[name][0] - old[0]) / abs(old[0]) > -2e-3, name
+        elif name.startswith("compare search"):
+            gains = np.subtract(results[name], old) * (-1 if "least-power" in name else 1)
+            assert (gains > -2e-3 * np.abs(old) - tolerance).all(), name
         else:
-            slack = 2e-3 if name.startswith("compare search") else 1e-7  # or taken other fringes
-            assert_allclose(results[name], old, slack, tolerance, err_msg=name)
+            assert_allclose(results[name], old, 1e-7, tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize("run", ["fringe", "delayed", "switch", "graph", "td3"])
