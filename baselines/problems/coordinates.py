@@ -33,10 +33,6 @@ class Coordinates:
         """Return the variable (B, ...) at `coordinates` (B, size), in states without variables."""
         return self._alone.decoded(np.sin(coordinates))["it"]
 
-    def of_values(self, values: np.ndarray) -> Floats:
-        """Return the coordinates (B, size) of the variable's values (B, ...)."""
-        return np.arcsin(self._alone.encoded({"it": values}, len(values)))
-
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         """Return `count` coordinates to start from, for states like these. The first is neutral.
 
@@ -75,9 +71,6 @@ class Options(Coordinates):
     def values(self, state: State, coordinates: Floats) -> np.ndarray:
         options = np.rint(coordinates).clip(0, self.n_options - 1)
         return options.astype(self._dtype).reshape(len(options), *self.shape)
-
-    def of_values(self, values: np.ndarray) -> Floats:
-        return values.reshape(len(values), -1).astype(float)
 
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         """Half use each option equally often. The others are at random, or mostly one option."""
@@ -139,11 +132,6 @@ class RawBeams(Coordinates):
         entries = coordinates[:, 1:]
         scale = np.sqrt(total_power(coordinates[:, 0]) / ((entries**2).sum(axis=1) + 1e-100))
         return (entries * scale[:, None]).view(complex).reshape(len(entries), *self.shape)
-
-    def of_values(self, values: np.ndarray) -> Floats:
-        entries = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
-        power = np.clip((entries**2).sum(axis=1, keepdims=True), 1e-80, 1)
-        return np.hstack([np.sqrt(-np.log(power)), entries * np.sqrt(self.size / power)])
 
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         entries = rng.standard_normal((count, self.size - 1))

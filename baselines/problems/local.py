@@ -241,7 +241,7 @@ def with_best_options(space: SearchSpace, points: Floats, barrier: float = 0.0) 
 
 
 def _solved_neighbours(free: np.ndarray) -> int:
-    """Return how many other choices get an ascent, which takes longer the more numbers are `free`."""
+    """Return how many other choices get an ascent, whose time grows with the `free` numbers."""
     return max(8, _MOST_SLOPES // max(int(free.sum()), 1) ** 2)
 
 
@@ -278,7 +278,7 @@ def best_variables(space: SearchSpace, setting: Floats) -> tuple[Survey, Floats]
 
 
 def best_among(survey: Survey, settings: Floats) -> Floats:
-    """Return the best point with one of these `settings`. The worse drop out as variables ascend."""
+    """Return the best point with one of these `settings`, by successive halving."""
     space, _, spread = survey
     points, merits = with_best_guesses(survey, settings)
     if not space.parts:
@@ -299,29 +299,12 @@ def best_among(survey: Survey, settings: Floats) -> Floats:
 def _with_margin(
     space: SearchSpace, point: Floats, free: np.ndarray, spread: float
 ) -> tuple[SearchSpace, Floats]:
-    """Climb a mean over samples. It has a step for each sample, which slopes alone do not see.
-
-    Barriers on the layout as seen first offer a few points that keep well off the edges. The
-    climb fits its own samples too well, so four times as many then settle the margin.
-    """
-    point = with_best_options(space, point[None])[0]
-    if not free.any():
-        return space, point
-    space = space.safe_at(point)
-    points = point[None]
-    if space.scenario.goal.has_constraints:
-        scale = scale_at(space, points, spread)
-        for share in (0.1, 0.5, 2):
-            inner = gradient_ascent(
-                space.but(samples=None), points[-1:], free, 25, share * scale, scale / 300
-            )
-            points = np.vstack([points, inner.points])
-    start = points[space.merits(points).argmax(), None]
-    points = evolution_strategy(space, start, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
-    points = gradient_ascent(space, points, free, 30, 0, spread / 3000).points
-    if space.scenario.goal.has_constraints and space.samples is not None:
-        space = on_samples(space, 4 * len(space.samples.keys))
-        points = gradient_ascent(space, points, free, 12, 0, spread / 3000).points
+    """Maximise a mean over samples. It has a step for each, which slopes alone do not see."""
+    points = with_best_options(space, point[None])
+    if free.any():
+        space = space.safe_at(points[0])
+        points = evolution_strategy(space, points, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
+        points = gradient_ascent(space, points, free, 30, 0, spread / 3000).points
     return space, points[0]
 
 
@@ -376,8 +359,7 @@ def polish(
 
     With `may_move`, the setting gives way to a margin too. Under imperfect CSI, variables and
     margins are judged on samples of it. Otherwise the setting is rounded as an action rounds it,
-    since a micrometre fills a beam's null. All of the variables then climb, and at last the beams'
-    raw numbers, for a value that sees them in some other way.
+    since a micrometre fills a beam's null, and the variables are solved once more for that.
     """
     space, _, spread = survey
     scenario = space.scenario
@@ -390,8 +372,6 @@ def polish(
         return (*_with_margin(space, point, free, spread), notes)
     if scenario.goal.has_constraints:
         space, point = _restored(space, point, free)
-        if may_move:
-            point = _kept_or_better(space, point, free, spread, 1e-5)
     if not space.parts:
         return space, point, notes
     point = np.where(is_setting, point.astype(np.float32), point)
@@ -399,23 +379,12 @@ def polish(
     if not free.any():
         return space, point, notes
     point = _kept_or_better(space, point, free, spread)
-    for _ in range(0 if may_move else 3):  # slopes may have stopped on a saddle or a narrow ridge
-        before = space.merits(point[None])[0]
-        points, merits = evolution_strategy(space, point[None], free, 0.3, 20)
-        point = _kept_or_better(space, points[0], free, spread) if merits[0] > before else point
-        if not space.merits(point[None])[0] > before + spread / 1000:
-            break
     if space.convention and space.is_continuous.sum() <= _MOST_FREE:
         point = _kept_or_better(space, point, space.is_continuous, spread)
-    if space.convention and space.variables.size < _MOST_FREE // 2:
-        space, points = space.as_raw(point[None])
-        point = _kept_or_better(space, points[0], space.is_continuous, spread)
     return space, point, notes
 
 
-def _kept_or_better(
-    space: SearchSpace, point: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
-) -> Floats:
+def _kept_or_better(space: SearchSpace, point: Floats, free: np.ndarray, spread: float) -> Floats:
     """Return where an ascent converges, unless that is worse, as it may be under a barrier."""
-    found = to_convergence(space, point[None], free, spread, tolerance)
+    found = to_convergence(space, point[None], free, spread)
     return found.points[0] if found.merits[0] > space.merits(point[None])[0] else point

@@ -167,13 +167,6 @@ class SearchSpace:
         """Return `points` for a coordinate ascent on their `merits`."""
         return RowEvaluator(points, lambda trials: self.merits(trials, barrier), least_gain)
 
-    def as_raw(self, points: Floats) -> tuple["SearchSpace", Floats]:
-        """Return the space in which beams are held as they are, and the same points in it."""
-        raw = self.but(convention=None)
-        values = self.values(points)
-        own = (each.of_values(values[name]) for name, (each, _) in raw.parts.items())
-        return raw, np.hstack([points[:, : self.hardware.size], *own])
-
     def numbers(self, point: Floats) -> Floats:
         """Return the variables at one point as an action has them."""
         return self.variables.encoded(self.values(point[None]), 1)[0]
