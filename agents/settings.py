@@ -234,11 +234,10 @@ class Settings:
     @property
     def playing_rules(self) -> Rules:
         """The `rules` after training, when the scenario says whether to track, and for how long."""
-        rules = dataclasses.replace(self.rules, observe_variables=None)  # only its critic saw them
-        if not self.kind.runs_in_time:
-            return rules
+        horizon = self.horizon if "horizon" in self.kind.policys_arguments else None
         env = self.kind.base.env_id(TASKS[self.env].link)
-        return dataclasses.replace(rules, env=env, horizon=None)
+        # Only its critic saw the variables.
+        return dataclasses.replace(self.rules, env=env, horizon=horizon, observe_variables=None)
 
     def idle_settings(self) -> list[str]:
         """A message for each of these settings that would change nothing in training."""

@@ -66,7 +66,7 @@ class Baseline(Policy):
 
     def _tuning(self, scenario: Scenario) -> dict[str, Any]:
         """Return the argument `tuned` for a solver that is tuned to each scenario, or none."""
-        tuned = getattr(self.solver, "tuned", None)
+        tuned = self.solver.tuned
         if tuned and scenario not in self._tuned:
             self._tuned[scenario] = tuned(scenario, self.rules.allocation, **self.options)
         return {"tuned": self._tuned[scenario]} if tuned else {}
@@ -145,7 +145,7 @@ class Baseline(Policy):
             found.append(
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
             )
-        if scenario.has_variables and not getattr(self.solver, "chooses_variables", False):
+        if scenario.has_variables and not self.solver.chooses_variables:
             found.append("It chooses only positions, and gets the best variables found for them.")
         return found
 
@@ -177,6 +177,8 @@ class Baseline(Policy):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
         if task.observe_variables:
             return ignoring_variables(functools.partial(self.actor, notes=notes), task)
+        if self.solver.reads_measurements and task.shows_estimates:
+            raise ValueError(f"{self.name} reads the measurements that LinkEstimates replaces")
         own = self.solver.actor(task, self.options, self._completed)
         return own or super().actor(task, notes=notes)
 

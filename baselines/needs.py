@@ -1,8 +1,6 @@
 """What a baseline may need of a scenario. Each function says what is lacking, or returns ""."""
 
-import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -26,31 +24,6 @@ def at_most(devices: int, antennas: int) -> Need:
         )
 
     return refusal
-
-
-def by_objective(of_channel: Callable[..., Any], of_problem: Callable[..., Any]) -> Any:
-    """Join two functions of a scenario, for the two kinds of objective, under one signature."""
-
-    @functools.wraps(of_channel)
-    def either(scenario: Scenario, *arguments: Any, **options: Any) -> Any:
-        function = of_problem if scenario.goal.sees_state else of_channel
-        return function(scenario, *arguments, **options)
-
-    return either
-
-
-def nothing(scenario: Scenario) -> str:
-    return ""
-
-
-def _needs_the_state(scenario: Scenario) -> str:
-    return (
-        f"judges by the channel alone, and objective={scenario.objective!r} needs the whole "
-        "state; try search or feedback"
-    )
-
-
-no_problem: Need = by_objective(nothing, _needs_the_state)
 
 
 def _not_the_papers(scenario: Scenario, *fields: str) -> str:

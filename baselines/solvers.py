@@ -41,8 +41,13 @@ class Solver:
     allocation: str = "optimal"
     plans: ClassVar[bool] = True
     """Whether it places from the layout, in any kind of episode. Otherwise it acts step by step."""
+    reads_measurements: ClassVar[bool] = False
+    """Whether it needs the observations themselves, and cannot act behind `LinkEstimates`."""
     not_a_placement: ClassVar[str] = ""
     """Why it cannot act in an environment, if it cannot."""
+    chooses_variables: bool = field(default=False, init=False)  # a `Planner` may set these three
+    ignores_power: bool = field(default=False, init=False)
+    tuned: Callable[..., Any] | None = field(default=None, init=False)
 
     @property
     def kind(self) -> Kind:
@@ -143,6 +148,7 @@ class Controller(Solver):
     with_variables: Callable[..., Placement] | None = None
     """A planner that stands in for it, where its steps have no room for a problem's variables."""
     plans = False
+    reads_measurements = True
 
     def refusal(self, scenario: Scenario, options: Options) -> str:
         kind = scenario.kind
@@ -158,8 +164,6 @@ class Controller(Solver):
         return functools.partial(self.with_variables, scenario, allocation=allocation, **options)
 
     def actor(self, task: Task, options: Options, completed: Completed) -> Actor | None:
-        if task.shows_estimates:
-            raise ValueError("it reads the measurements that LinkEstimates replaces")
         return None if task.terminates else self.function(task, **options)
 
 
@@ -168,6 +172,8 @@ class Mover(Controller):
 
     It gets a batch of what a sensor makes of the observations.
     """
+
+    reads_measurements = False
 
     def actor(self, task: Task, options: Options, completed: Completed) -> Actor | None:
         move = functools.partial(self.function, **self.arguments(task.allocation, options))

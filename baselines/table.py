@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
+from typing import Any
 
 from baselines.controls import above_trim, constant_weights, feature_sum, feedback, gradient, greedy
 from baselines.controls.explorer import Explorer
@@ -10,11 +12,8 @@ from baselines.controls.particle_filter import Filter
 from baselines.controls.probe import Probe
 from baselines.needs import (
     at_most,
-    by_objective,
     link_phases,
     max_min_on_one_guide,
-    no_problem,
-    nothing,
     papers_system,
     power_sensing,
     sliding,
@@ -40,6 +39,33 @@ from pinch_env.episodes.tasks import Kind
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.conditions import HIDDEN_LINKS, INTERFERENCE, SLIDING, is_set
 
+
+def _by(is_first: Callable[[Scenario], bool], first: Any, second: Any) -> Any:
+    """Join two functions of a scenario under the signature of the first."""
+
+    @functools.wraps(first)
+    def either(scenario: Scenario, *arguments: Any, **options: Any) -> Any:
+        return (first if is_first(scenario) else second)(scenario, *arguments, **options)
+
+    return either
+
+
+_by_objective = functools.partial(_by, lambda scenario: not scenario.goal.sees_state)
+_by_antennas = functools.partial(_by, SLIDING.holds)
+
+
+def _nothing(scenario: Scenario) -> str:
+    return ""
+
+
+def _needs_the_state(scenario: Scenario) -> str:
+    return (
+        f"judges by the channel alone, and objective={scenario.objective!r} needs the whole "
+        "state; try search or feedback"
+    )
+
+
+no_problem = _by_objective(_nothing, _needs_the_state)
 _SMALL, _MEDIUM, _LARGE = at_most(32, 32), at_most(64, 64), at_most(256, 64)
 _SCA = Planner(sca.place, (papers_system, _SMALL), ignores_power=True)
 _FEEDBACK = "control", "tracking"
@@ -61,8 +87,8 @@ SOLVERS: dict[str, Solver] = {
         gains=per_device.gains,
     ),
     "robust": _Joint(
-        by_objective(robust.place, robust.for_problem),
-        (by_objective(robust.refusal, sliding), _SMALL),
+        _by_objective(robust.place, robust.for_problem),
+        (_by_objective(robust.refusal, sliding), _SMALL),
         options_act_with={"samples": HIDDEN_LINKS},
     ),
     "above-trim": Planner(above_trim.above_trimmed, (sliding,), controls=_FEEDBACK),
@@ -90,7 +116,7 @@ SOLVERS: dict[str, Solver] = {
         with_variables=for_problem_slots.greedy,
     ),
     "exact": Planner(
-        by_objective(exact.place, exact.for_problem), (exact.refusal,), made_for="slots"
+        _by_objective(exact.place, exact.for_problem), (exact.refusal,), made_for="slots"
     ),
     "mapper": Controller(
         Mapper, (sliding, link_phases, still_shadows, no_problem, _MEDIUM), controls=_FEEDBACK
@@ -99,7 +125,7 @@ SOLVERS: dict[str, Solver] = {
     "above-feature-sum": Planner(feature_sum.from_above, (sliding,)),
     "best-known": Oracle(
         best_known.place,
-        (by_objective(nothing, best_known.refusal_of_problem), best_known.refusal, _SMALL),
+        (_by_objective(_nothing, best_known.refusal_of_problem), best_known.refusal, _SMALL),
         chooses_variables=True,
         informed=best_known.informed,
     ),
@@ -113,7 +139,9 @@ SOLVERS: dict[str, Solver] = {
     "mpc": Controller(mpc.Mpc, (_LARGE,), made_for="traffic"),
     "array": Array(fixed_arrays.array),
     "element-wise": _Joint(
-        element_wise.place,
+        _by_antennas(
+            _by_objective(element_wise.place, element_wise.in_general), element_wise.in_general
+        ),
         (_LARGE,),
         options_act_with={"points": SLIDING, "softness": INTERFERENCE},
     ),

@@ -31,6 +31,7 @@ _OTHER_MPCS = (
 )
 # What scripts/tune_controls.py finds on validation episodes: at λ/2 apart, and at any spacing.
 _BEST_ARRAYS = {"warehouse": ("array (x=15.5, axis=y)", "array (spacing=10)")}
+_WITHOUT_ARRAYS = ("slots",)  # an array would get a radio chain for each slot
 _OWN_RULES = {"traffic": (*_QUEUE_RULES, *_OTHER_MPCS)}  # by kind, in place of the usual
 _CONTROLS = (
     "feedback", "gradient", "probe", "filter", "greedy", "mapper", "feature-sum", "explorer",
@@ -99,18 +100,16 @@ def _policies(preset: str) -> list[str]:
     scenario = make_scenario(preset=preset)
     names = [name for name in SOLVERS if name not in _UNLISTED and serves(name, scenario)]
     names += _BEST_ARRAYS.get(preset, ())
-    if scenario.runs_in_time:  # they would plan anew at every step, for hours
+    kind = scenario.kind.name
+    if kind in _OWN_RULES:
+        return [*_OWN_RULES[kind], _BEST_KNOWN, "search", "centred", *_agents(preset)]
+    if kind in _WITHOUT_ARRAYS:
+        placing = (n for n in names if n != "search" and not SOLVERS[n].not_a_placement)
+        return ["search", *placing, *_agents(preset)]
+    if scenario.scored_steps > 1:  # they would plan anew at every step, for hours
         names = [name for name in names if name not in _OPTIMISERS]
-    if scenario.n_antennas > 1 and scenario.antennas.slide and not scenario.runs_in_time:
+    elif scenario.n_antennas > 1:
         names.append(f"array (chains={scenario.n_waveguides})")
-    if scenario.kind.name in _OWN_RULES:
-        return [*_OWN_RULES[scenario.kind.name], _BEST_KNOWN, "search", "centred", *_agents(preset)]
-    if not scenario.antennas.slide:  # an array would get a radio chain for each slot
-        return [
-            "search",
-            *(n for n in names if n != "search" and not SOLVERS[n].not_a_placement),
-            *_agents(preset),
-        ]
     # Gathering above one node is the simplest plan for its role.
     names += [f"above (device={m})" for m in range(len(scenario.roles))]
     tuned = f"above-trim (wavelengths={above_trim.TUNED[tuning_case(scenario)]})"

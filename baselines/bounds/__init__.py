@@ -53,27 +53,30 @@ def takes(scenario: Scenario) -> bool:
     return True
 
 
-def _prove(scenario: Scenario, devices: Floats, tolerance: float, budget: int | None) -> Proof:
-    """Bound the score of one layout (M, 2), by the method that suits the scenario."""
-    has_slots = not scenario.antennas.slide
-    if has_slots and not (scenario.factors or exact.refusal(scenario)):
-        score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
-        return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
-    if has_slots:
-        bound, attained = slots.prove(scenario, devices)
-    else:
-        is_simple = scenario.is_max_min_on_one_guide
-        prove = papers_system.prove if is_simple else any_system.prove_for
-        bound, attained = prove(scenario, devices, tolerance, budget)
+def _with_gap(scenario: Scenario, bound: float, attained: float) -> Proof:
     bound = float(bound * (1 + _ROUNDING))
     gap = bound / attained - 1 if attained else np.inf
     return Proof(float(scenario.goal.score_at_most(scenario, bound)), gap)
 
 
+def _for_sliding(scenario: Scenario, devices: Floats, tolerance: float, budget: Any) -> Proof:
+    """Bound the score of one layout (M, 2)."""
+    prove = papers_system.prove if scenario.is_max_min_on_one_guide else any_system.prove_for
+    return _with_gap(scenario, *prove(scenario, devices, tolerance, budget))
+
+
+def _for_slots(scenario: Scenario, devices: Floats, tolerance: float, budget: Any) -> Proof:
+    if scenario.factors or exact.refusal(scenario):
+        return _with_gap(scenario, *slots.prove(scenario, devices))
+    score = evaluate_slots(scenario, devices, exact.place(scenario, devices)).score
+    return Proof(score + abs(score) * _ROUNDING, _ROUNDING)
+
+
 def _prove_each(
     scenario: Scenario, tolerance: float, budget: int | None, layouts: Floats
 ) -> Floats:
-    return np.array([_prove(scenario, devices, tolerance, budget) for devices in layouts])
+    prove = {"slots": _for_slots}.get(scenario.kind.name, _for_sliding)
+    return np.array([prove(scenario, devices, tolerance, budget) for devices in layouts])
 
 
 def upper_bound(

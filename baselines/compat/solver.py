@@ -3,7 +3,8 @@
 from typing import Any
 
 from baselines import solvers
-from baselines.needs import at_most, no_problem
+from baselines.needs import at_most
+from baselines.table import no_problem
 from pinch_env.episodes.tasks import KINDS
 from pinch_env.physics.placement import Placement as Placement
 from pinch_env.scenario import MAX_ANTENNAS, MAX_DEVICES, MAX_GUIDES, Scenario

@@ -183,41 +183,49 @@ def _along_walks(rooms: Rooms, task: Task, effort: float) -> np.ndarray:
     )
 
 
-# For each kind of episode that runs in time: the plan of a whole episode, and what it cannot serve.
-_WITH_FORESIGHT: dict[str, Any] = {"tracking": _along_walks, "traffic": mpc.with_foresight}
+def _standing_still(plan: Callable[..., Any], rooms: Rooms, task: Task, effort: float) -> Placement:
+    """Plan each room by itself. Where links are hidden, `plan` does that with the true ones."""
+    scenario, allocation = rooms.scenario, task.allocation
+    found = [
+        plan(rooms, row, allocation, effort)
+        if factors.are_random(scenario)
+        else place(scenario, devices, allocation, effort=effort)
+        for row, devices in enumerate(rooms.devices)
+    ]
+    return Placement.stacked([Placement.of(scenario, each) for each in found])[:, None]
+
+
+def _hidden_slots(rooms: Rooms, row: int, allocation: str, effort: float) -> np.ndarray:
+    scenario = rooms.scenario
+    own = Rooms(scenario, rooms.keys[row, None], rooms.devices[row, None])
+    each = slots.alone(scenario, own.terms(slots.positions(scenario, 1)))[0]
+    return for_slots.among(scenario, own.devices[0], each, allocation, search.LONG * effort)
+
+
+# For each kind of episode that it serves: from (rooms, task, effort) to the placements that count.
+_STILL: dict[str, Any] = {
+    "one-step": functools.partial(_standing_still, _with_hidden_factors),
+    "slots": functools.partial(_standing_still, _hidden_slots),
+}
+_PLANS: dict[str, Any] = _STILL | {"tracking": _along_walks, "traffic": mpc.with_foresight}
 _REFUSALS = {"traffic": mpc.foresight_refusal}
 
 
 def refusal_of_problem(scenario: Scenario) -> str:
-    if scenario.kind.name in _WITH_FORESIGHT or factors.are_random(scenario):
-        return f"plans objective={scenario.objective!r} only for still devices and known links"
-    return ""
+    if scenario.kind.name in _STILL and not factors.are_random(scenario):
+        return ""
+    return f"plans objective={scenario.objective!r} only for still devices and known links"
 
 
 def refusal(scenario: Scenario) -> str:
     """Why `best-known` does not serve the scenario, or "" if it does."""
     name = scenario.kind.name
-    if scenario.runs_in_time and name not in _WITH_FORESIGHT:
+    if name not in _PLANS:
         return f"knows no best for {name}"
     return _REFUSALS[name](scenario) if name in _REFUSALS else ""
 
 
 def informed(rooms: Rooms, task: Task, *, effort: float = 1.0) -> Placement:
     """The placements (B, T, ·) that count, chosen with the truth about `rooms`."""
-    scenario = rooms.scenario
-    allocation = task.allocation
-    rows = range(len(rooms.keys))
-    effort = real_number("effort", effort, 0.01, 50)
-    if scenario.runs_in_time:
-        return Placement(_WITH_FORESIGHT[scenario.kind.name](rooms, task, effort))
-    if not factors.are_random(scenario):
-        found = [place(scenario, devices, allocation, effort=effort) for devices in rooms.devices]
-    elif not scenario.antennas.slide:
-        links = slots.alone(scenario, rooms.terms(slots.positions(scenario, len(rows))))
-        found = [
-            for_slots.among(scenario, devices, own, allocation, search.LONG * effort)
-            for devices, own in zip(rooms.devices, links, strict=True)
-        ]
-    else:
-        found = [_with_hidden_factors(rooms, row, allocation, effort) for row in rows]
-    return Placement.stacked([Placement.of(scenario, each) for each in found])[:, None]
+    plan = _PLANS[rooms.scenario.kind.name]
+    return Placement.of(rooms.scenario, plan(rooms, task, real_number("effort", effort, 0.01, 50)))

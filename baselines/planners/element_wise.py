@@ -23,6 +23,7 @@ from pinch_env.search.channel_evaluator import ChannelEvaluator
 from pinch_env.search.coordinate_ascent import Move, coordinate_ascent
 from pinch_env.search.merits import score_merit, ties_stall
 
+_POINTS = 10_000
 _MOST_ROUNDS = 50
 _FIRST_CHOICES = 4
 _POINTS_ON_SAMPLES = 2000  # each of which is scored in every sample
@@ -105,37 +106,52 @@ def _in_space(survey: local.Survey, point: Floats, points: int) -> tuple[Floats,
     return point, space.merits(point[None])[0]
 
 
+def _firsts(scenario: Scenario, devices: Floats, starts: int) -> np.ndarray:
+    """Return `starts` placements, of which the first is `above`."""
+    shape = whole_number("starts", starts, 1, 10**4), scenario.n_positions
+    firsts = scenario.antennas.spread(scenario, np.random.RandomState(0).random(shape))
+    firsts[0] = scenario.antennas.above(scenario, devices[None])[0]
+    return firsts
+
+
 def place(
     scenario: Scenario,
     devices: Floats,
     allocation: str = "optimal",
     *,
-    points: int = 10_000,
+    points: int = _POINTS,
     starts: int = 1,
     softness: float = 0.15,
-) -> np.ndarray | Placement:
-    """Return the best placement from `starts` runs, of which the first begins at `above`.
+) -> Floats:
+    """Return the best positions from `starts` runs, under an objective of the channel alone.
 
     `points` are the places on a guide. Under interference or with equal shares, a hard minimum
     stalls where two devices tie. At first, the rates that lie up to `softness` bit/s/Hz above the
     least therefore count too.
     """
+    options = whole_number("points", points, 2, 10**7), real_number("softness", softness, 0, 100)
+    room = search.with_grown_boxes(scenario)
+    firsts = _firsts(scenario, devices, starts)
+    runs = (_for_objective(room, devices, allocation, x, *options) for x in firsts)
+    return max(runs, key=lambda run: run[1])[0]
+
+
+def in_general(
+    scenario: Scenario,
+    devices: Floats,
+    allocation: str = "optimal",
+    *,
+    points: int = _POINTS,
+    starts: int = 1,
+    softness: float = 0.0,
+) -> Placement:
+    """`place`, for slots and for problems too. It has no use for `softness`."""
     points = whole_number("points", points, 2, 10**7)
-    softness = real_number("softness", softness, 0, 100)
-    unit = np.random.RandomState(0).random(
-        (whole_number("starts", starts, 1, 10**4), scenario.n_positions)
-    )
-    firsts = scenario.antennas.spread(scenario, unit)
-    firsts[0] = scenario.antennas.above(scenario, devices[None])[0]
-    scenario = search.with_grown_boxes(scenario)
-    if scenario.antennas.slide and not scenario.goal.sees_state:
-        runs = (_for_objective(scenario, devices, allocation, x, points, softness) for x in firsts)
-        return max(runs, key=lambda run: run[1])[0]
-    hardware = hardware_of(scenario)
+    hardware = hardware_of(search.with_grown_boxes(scenario))
     survey = for_problem.surveyed(SearchSpace(hardware, devices, allocation))
-    each = (_first_points(survey, setting) for setting in hardware.settings_of(firsts))
-    runs = (_in_space(survey, point, points) for point in np.vstack(list(each)))
-    point = max(runs, key=lambda run: run[1])[0]
+    settings = hardware.settings_of(_firsts(scenario, devices, starts))
+    firsts = np.vstack([_first_points(survey, setting) for setting in settings])
+    point = max((_in_space(survey, each, points) for each in firsts), key=lambda run: run[1])[0]
 
     def again(on_samples: local.Survey) -> Floats:
         return _in_space(on_samples, point, min(points, _POINTS_ON_SAMPLES))[0]

@@ -145,6 +145,8 @@ def _record(scenario: Scenario, outcome: Outcome, bound: float | None) -> dict[s
     record = {name: np.asarray(each).tolist() for name, each in given.items() if each is not None}
     record |= {"upper_bound": bound, "value": outcome.value}
     record |= {name: getattr(scenario.goal.quantity, name) for name in QUANTITY_FIELDS}
+    if "cost" not in scenario.goal.first_info(scenario, 1):
+        return record
     variables = {
         name: {"real": each.real.tolist(), "imag": each.imag.tolist()}
         if np.iscomplexobj(each)

@@ -65,7 +65,7 @@ class Contender:
         is_told = not solver.plans or "allocation" in solver.parameters
         if not (is_told or policy.variables_in(scenario).size):
             rules = dataclasses.replace(rules, allocation="optimal")
-        if getattr(solver, "ignores_power", False) and isinstance(scenario.tx_power_dbm, float):
+        if solver.ignores_power and isinstance(scenario.tx_power_dbm, float):
             scenario = dataclasses.replace(scenario, tx_power_dbm=0.0, noise_dbm=0.0)
         return solver.function, repr(policy.options), rules, scenario
 

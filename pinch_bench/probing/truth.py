@@ -63,7 +63,8 @@ class _RandomPlay:
         self._space.seed(0)
         self.shown: list[tuple[int, Any]] = []
         """For each decision: the steps that the task had taken, and what the policy was given."""
-        self.recordings = wrapped.play(ModelCalls(self), key, None, steps, replayed)
+        most = steps if wrapped.tasks[0].moving else None  # else only the end counts
+        self.recordings = wrapped.play(ModelCalls(self), key, None, most, replayed)
         self.episode = self.recordings[0].episode(0)
 
     def predict(self, observation: Any, action_masks: np.ndarray | None = None) -> Any:

@@ -187,9 +187,8 @@ class WrappedEnv:
     ) -> list[Recording]:
         """Play one episode in each of the first lanes. Each task's recording holds its lanes.
 
-        Where every step counts, play stops once the tasks have taken `steps` steps.
+        Play stops early once the tasks have taken `steps` steps.
         """
-        steps = steps if self.tasks[0].moving else None
         with self._frozen():
             recordings, observations, info = self._reset(keys, devices, replayed)
             for recording in recordings:

@@ -77,10 +77,10 @@ def controls_of(policy: Policy, scenario: Scenario) -> list[Control]:
     own = Rules.of(policy.task_for(scenario))
     for_planners = Rules(allocation=own.allocation).arguments()
     for_movers = dataclasses.replace(own, observe_variables=None).arguments()
-    if scenario.runs_in_time:
-        for_movers.pop("horizon", None)  # a control never stops before the scenario's end
-    elif own.kind.runs_in_time:
+    if own.kind.variant_of and not own.kind.is_selected(scenario):
         for_movers = {"env": own.env, **for_movers}  # the same speed limit in a still room
+    elif "horizon" not in own.kind.policys_arguments:
+        for_movers.pop("horizon", None)  # a control never stops before the scenario's end
     teachers = [(t.name, t.options) for t in policy.teachers(scenario) if isinstance(t, Baseline)]
     return [
         Control(name, options, for_planners if SOLVERS[name].plans else for_movers)

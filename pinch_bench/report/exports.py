@@ -218,7 +218,7 @@ def _detail(store: Store, key: str, cell: Cell, arrays: Arrays) -> np.ndarray | 
     if key == "path":
         scenario = store.experiment.scenarios[cell.point]
         has_moved = store.experiment.contenders[cell.contender].policy.is_placement
-        if not (has_moved and scenario.runs_in_time and "path" in arrays):
+        if not (has_moved and scenario.scored_steps > 1 and "path" in arrays):
             return None
         numbers = arrays.get("path_numbers", arrays["path"][..., :0])
         return np.concatenate([arrays["path"], numbers], axis=-1)
@@ -245,7 +245,7 @@ def placement_shapes(store: Store) -> dict[str, tuple[int, ...]]:
     scenarios = experiment.scenarios
     names = "positions", *(each.antennas.name for each in scenarios)
     shapes: dict[str, Any] = dict.fromkeys(names, (max(each.n_positions for each in scenarios),))
-    if in_time := [each for each in scenarios if each.runs_in_time]:
+    if in_time := [each for each in scenarios if each.scored_steps > 1]:
         layouts = experiment.episodes.layouts or ()
         sized = {layout.scenario(each) for each in in_time for layout in layouts} or in_time
         shapes["path"] = max(s.scored_steps for s in sized), max(s.n_actions for s in sized)

@@ -1,5 +1,7 @@
 """Released functions that nothing here calls any more. Each is put back into its old module."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from pinch_env.episodes.tasks import base, kind, reset_options
 from pinch_env.physics import channel, outcome, slots
 from pinch_env.physics.allocation import ALLOCATIONS
 from pinch_env.physics.geometry import by_guide
+from pinch_env.physics.objectives import Problem
 from pinch_env.physics.outcome import Outcome
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
@@ -52,6 +55,27 @@ def as_acted(scenario: Scenario, positions: np.ndarray) -> np.ndarray:
     return planning.placed_as_acted(scenario, Placement.of(scenario, positions)).rows()
 
 
+def last_scored(task: base.Task) -> tuple[Floats, Floats, Any, np.ndarray] | None:
+    """Return the devices, positions, rates and clear links behind the last reward, if any."""
+    if task.positions is None:
+        return None
+    scenario = task.scenario
+    rooms = task.scored_rooms()
+    rates = outcome.scored(scenario, rooms.channel(task.placement), task.allocation).rates
+    clear = rooms.clear(scenario.antennas.places(scenario, task.positions))
+    clear = np.broadcast_to(clear, (*rooms.devices.shape[:2], scenario.n_positions))
+    return rooms.devices, slots.shown(scenario, task.positions), rates, clear
+
+
+def _problem(scenario: Scenario) -> Problem:
+    """The `goal`, where that is a `Problem`. For any other objective this is an error."""
+    if not isinstance(scenario.goal, Problem):
+        raise AttributeError(f"objective={scenario.objective!r} is no Problem")
+    return scenario.goal
+
+
+base.Task.last_scored = last_scored  # type: ignore[attr-defined]
+Scenario.problem = property(_problem)  # type: ignore[attr-defined]
 for _module, _functions in (
     (channel, [conventional_positions, conventional_gains]),
     (outcome, [outcome_of_gains]),

@@ -73,7 +73,7 @@ def _verdict(state: State, masks: bool) -> tuple[Tensor, dict[str, Tensor]]:
     A value is `worst`, with no gradient, where the problem gives none. With `masks`, it also is
     wherever a constraint is broken.
     """
-    problem = state.scenario.problem
+    problem = state.scenario.goal
     name = f"objective={state.scenario.objective!r}"
     margins = {}
     counts = torch.ones(len(state.devices), dtype=torch.bool, device=state.devices.device)

@@ -64,9 +64,7 @@ class Rules:
         keeps_own = own.needs_switch or (self.at_once and scenario.kind.at_once)
         kind = scenario.kind if scenario.kind.switch and not keeps_own else own
         if kind is not own:
-            arguments = {name: arguments[name] for name in arguments if name in kind.arguments}
-            if kind.runs_in_time:
-                arguments.pop("horizon", None)
+            arguments = {k: v for k, v in arguments.items() if k in kind.policys_arguments}
         for name in ("horizon", "start"):
             if name in arguments and name not in kind.arguments:
                 raise ValueError(

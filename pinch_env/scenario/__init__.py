@@ -371,13 +371,6 @@ class Scenario:
         return OBJECTIVES[self.objective]
 
     @property
-    def problem(self) -> Any:
-        """The `goal`, where that `sees_state`. For any other objective this is an error."""
-        if not self.goal.sees_state:
-            raise AttributeError(f"objective={self.objective!r} is no Problem")
-        return self.goal
-
-    @property
     def all_parameters(self) -> dict[str, Any]:
         """A problem's defaults, with the `parameters` in their place."""
         return {**self._default_parameters(), **self.parameters}
@@ -514,7 +507,7 @@ class Scenario:
     @property
     def scored_steps(self) -> int:
         """How many placements an episode of the benchmark scores."""
-        return self.tracking_steps if self.runs_in_time else 1
+        return self.switched_kind.scored_steps(self.tracking_steps)
 
     @cached_property
     def gain_scale(self) -> Floats:

@@ -61,7 +61,9 @@ RANDOM_LINKS = Condition(
         scenario.objective not in OBJECTIVES or scenario.goal.sees_random_links(scenario)
     ),
 )
-IN_TIME = Condition("device_speed_mps or traffic_load", lambda scenario: scenario.runs_in_time)
+IN_TIME: Condition = Condition(
+    "device_speed_mps or traffic_load", lambda scenario: IN_TIME in scenario.kind.conditions_met
+)
 SEVERAL_GUIDES = Condition("n_waveguides above 1", lambda scenario: scenario.n_waveguides > 1)
 COMMON_HEIGHT = Condition(
     "waveguides unset, or a fixed array", lambda scenario: scenario.waveguides is None

@@ -13,6 +13,7 @@ import agents
 import baselines
 import pinch_bench
 import pinch_env
+from baselines.solvers import Array
 from baselines.table import SOLVERS, controls_for, serves
 from pinch_env import PRESETS, Scenario, differentiable, evaluate
 from pinch_env.episodes.tasks import KINDS
@@ -34,7 +35,9 @@ QUICK = {
     "best-known": {"effort": 0.02},
 }
 # The control of channel actions is tuned for seconds in each room, and has its own test below.
-PLANNERS = [n for n, each in SOLVERS.items() if each.place and not (each.elements or each.tuned)]
+PLANNERS = [
+    n for n, each in SOLVERS.items() if each.plans and not (isinstance(each, Array) or each.tuned)
+]
 
 
 def turned(room, mirror):

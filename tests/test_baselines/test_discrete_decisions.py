@@ -123,7 +123,9 @@ def test_too_many_choices_are_refused_with_the_limit():
 @pytest.mark.parametrize("slots", [None, 5])
 def test_every_solver_ends_with_the_best_choices_for_its_antennas(slots):
     room = room_with_choices(n_slots=slots)
-    names = [n for n, s in SOLVERS.items() if serves(n, room) and not (s.elements or s.tuned)]
+    names = [
+        n for n, s in SOLVERS.items() if serves(n, room) and not (s.not_a_placement or s.tuned)
+    ]
     assert {"search", "pso", "above", "exact" if slots else "feedback"} < set(names)
     for name in names:
         _has_the_best_choices(name, room, slots)

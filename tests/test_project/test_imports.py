@@ -42,7 +42,7 @@ def named_modules(path):
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{each.name}" for each in node.names)
         elif isinstance(node, ast.Constant) and "compat" not in path.parts:
-            yield from re.findall(rf"^((?:{'|'.join(LAYERS)})\.[\w.]+):?\w*$", str(node.value))
+            yield from re.findall(rf"^((?:{'|'.join(LAYERS)})\.[\w.]*\w):?\w*$", str(node.value))
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])

@@ -15,7 +15,7 @@ from stable_baselines3 import PPO
 import agents
 from pinch_bench import Trained, compare
 from pinch_bench.referee.controls import NO_CONTROL
-from pinch_env import Objective, Scenario, draws, envs, episode_keys, evaluate
+from pinch_env import Objective, Scenario, draws, envs, episode_keys, evaluate, register_objective
 from pinch_env.envs import vector
 from pinch_env.episodes import encoding
 from pinch_env.episodes.scorers import Scorer
@@ -113,6 +113,10 @@ class ProfitScorer(Scorer):
         return info["score"].copy(), info
 
 
+class Market(Objective):
+    """The objectives that select the sixth kind, which so needs no field of a scenario."""
+
+
 class MarketTask(Task):
     option_names = (*Task.option_names, "positions")
     reach = 1.0
@@ -153,13 +157,15 @@ def room():
         id_part="Market",
         task=MarketTask,
         does="pays for change",
-        switch="circuit_power_dbm",
+        switch="objective",
+        objectives=Market,
         arguments=("allocation", "horizon"),
         runs_in_time=True,
         scorer=ProfitScorer,
     )
     add_kind(kind)
-    yield Scenario(circuit_power_dbm=5, tracking_steps=6)
+    register_objective("market", Market(lambda rates: rates.min(-1), "Least rate"))
+    yield Scenario(objective="market", tracking_steps=6)
     del KINDS["market"]
     for env_id in map(kind.env_id, ("up", "down")):
         del TASKS[env_id], gym.registry[env_id]
@@ -177,7 +183,7 @@ def test_a_new_kind_has_single_and_vector_environments(room):
     assert one[3]
     down = gym.make("PinchingDownlinkMarket-v0", scenario=dataclasses.replace(room, access="tdma"))
     assert down.spec.max_episode_steps == 6
-    with pytest.raises(ValueError, match=f"for circuit_power_dbm, use {MARKET}"):
+    with pytest.raises(ValueError, match=f"for objective, use {MARKET}"):
         gym.make("PinchingUplink-v0", scenario=room)
 
 
@@ -208,7 +214,7 @@ def test_a_new_kind_is_refereed(room, tmp_path):
 
 
 def test_a_new_kind_is_trained_and_written_as_a_dataset(room, pinch, tmp_path, monkeypatch):
-    flags = "--circuit-power-dbm 5 --tracking-steps 6"
+    flags = "--objective market --tracking-steps 6"
     ran = pinch(f"train {flags} --steps 256 --validation-episodes 4 --out run")
     assert (ran.code, "coins" in ran.out) == (0, True), ran.err
     agent, env = agents.load("run"), gym.make(MARKET, scenario=room)

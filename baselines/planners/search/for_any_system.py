@@ -125,7 +125,7 @@ def _pays_to_null_devices(scenario: Scenario, devices: Floats, merit: Merit) -> 
 def _with_deeper_nulls(
     scenario: Scenario, devices: Floats, x: Floats, merit: Merit, rounds: int
 ) -> tuple[Floats, Floats]:
-    """Run a gradient ascent from each of `x`, since a null is too narrow for one antenna's moves."""
+    """Ascend by slopes from each of `x`, since a null is too narrow for one antenna's moves."""
     radian = scenario.wavelength / (2 * np.pi * (1 + scenario.refractive_index))
 
     def rate(rows: np.ndarray, steps: Floats) -> Floats:

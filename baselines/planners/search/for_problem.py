@@ -156,7 +156,7 @@ def _successive_halving(
     rng: np.random.RandomState,
     held_rounds: int = 0,
 ) -> Floats:
-    """Return the best of these starts. For the first `held_rounds`, each keeps its discrete variables."""
+    """Return the best of these starts. Each keeps its choices for the first `held_rounds`."""
     space, _, spread = survey
     best = -np.inf
     merits = np.zeros(len(points))

@@ -128,7 +128,7 @@ class Task:
     @property
     def scored_steps(self) -> int:
         """How many of an episode's last placements count."""
-        return self.horizon if self.moving else 1
+        return self.kind.scored_steps(self.horizon)
 
     @property
     def reach(self) -> float:

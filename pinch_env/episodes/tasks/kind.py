@@ -68,6 +68,15 @@ class Kind:
     def _off(self) -> Any:
         return Scenario.__dataclass_fields__[self.switch].default
 
+    def scored_steps(self, length: int) -> int:
+        """Return how many of the last placements count, in an episode of this `length`."""
+        return length if self.runs_in_time else 1
+
+    @property
+    def policys_arguments(self) -> tuple[str, ...]:
+        """The `arguments` that a policy brings along. Where time passes, it sets no length."""
+        return tuple(name for name in self.arguments if name != "horizon" or not self.runs_in_time)
+
     @property
     def standstill(self) -> dict[str, Any]:
         """The fields with which time stands still in its scenarios."""
