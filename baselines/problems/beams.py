@@ -15,7 +15,7 @@ from baselines.problems.coordinates import (
     total_power,
 )
 from pinch_env.checks import Floats
-from pinch_env.physics.beams import HOLDS, Convention, Steering, feed_axes
+from pinch_env.compat.guessed_beams import HOLDS, Convention, Steering, feed_axes
 from pinch_env.physics.state import State
 from pinch_env.physics.variables import VariableSet
 from pinch_env.scenario import Scenario

@@ -10,8 +10,8 @@ from baselines.problems import beams, imperfect_csi
 from baselines.problems.coordinates import Coordinates
 from baselines.problems.hardware import Hardware
 from pinch_env.checks import Floats
+from pinch_env.compat.guessed_beams import Convention
 from pinch_env.episodes.rooms import Rooms
-from pinch_env.physics.beams import Convention
 from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, rows_of, with_variables
 from pinch_env.physics.variables import Variables

@@ -16,8 +16,9 @@ PARTS = {
     "pinch_env": """version checks faults compat.old_modules kernels scenario draws users
         physics.arrays physics.geometry physics.channel physics.factors
         physics.links physics.point_links
-        physics.variables physics.placement physics.slots physics.antennas
-        physics.access physics.state physics.objectives physics search problems presets
+        physics.state physics.variables physics.placement physics.slots physics.antennas
+        physics.access physics.objectives physics search problems presets
+        compat.guessed_beams compat.guessed_variables compat.guessed_choices
         episodes.effects episodes.rooms episodes.encoding episodes.scorers
         episodes.sensing episodes.tasks episodes differentiable envs wrappers
         compat.placements_as_rows policy compat""",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats, finite_array, real_number
+from pinch_env.compat.guessed_choices import ChoiceActions
+from pinch_env.compat.guessed_variables import following
 from pinch_env.episodes import encoding
-from pinch_env.episodes.channel_actions.channel_choices import ChoiceActions
-from pinch_env.episodes.channel_actions.channel_variables import following
 from pinch_env.physics import links
 from pinch_env.physics.state import state_of
 from pinch_env.physics.variables import Choice, Variables

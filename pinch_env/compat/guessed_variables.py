@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.physics import beams
+from pinch_env.compat import guessed_beams
 from pinch_env.physics.state import State, rows_of
 from pinch_env.physics.variables import VariableSet
 from pinch_env.scenario import Scenario
@@ -22,13 +22,13 @@ class BeamActions:
     def __init__(self, scenario: Scenario, of: VariableSet) -> None:
         self._scenario = scenario
         self._shape = of.shape
-        steering = beams.Steering(
-            scenario, of.shape, beams.Convention(False, False, beams.HOLDS[0])
+        steering = guessed_beams.Steering(
+            scenario, of.shape, guessed_beams.Convention(False, False, guessed_beams.HOLDS[0])
         )
         self._streams = steering.streams
         self._audiences = np.array(list({a.tobytes(): a for a in steering.audiences()}.values()))
-        axes = min(len(beams.feed_axes(scenario, of.shape)), 2)
-        self.options = len(beams.HOLDS), 2, axes, len(self._audiences)
+        axes = min(len(guessed_beams.feed_axes(scenario, of.shape)), 2)
+        self.options = len(guessed_beams.HOLDS), 2, axes, len(self._audiences)
         self.size = self._streams + scenario.n_devices + 1 + len(self.options)
 
     def numbers(self, state: State, actions: Floats) -> Floats:
@@ -36,15 +36,21 @@ class BeamActions:
         found = np.empty((len(actions), *self._shape), complex)
         for key in set(zip(hold.tolist(), conjugate.tolist(), axis.tolist(), strict=True)):
             (rows,) = np.nonzero((hold == key[0]) & (conjugate == key[1]) & (axis == key[2]))
-            convention = beams.Convention(bool(key[2]), bool(key[1]), beams.HOLDS[key[0]])
+            convention = guessed_beams.Convention(
+                bool(key[2]), bool(key[1]), guessed_beams.HOLDS[key[0]]
+            )
             own = state if len(rows) == len(actions) else rows_of(state, rows)
             found[rows] = self._steered(convention, own, actions[rows], audience[rows])
         return found.reshape(len(actions), -1).view(float)
 
     def _steered(
-        self, convention: beams.Convention, state: State, actions: Floats, audience: np.ndarray
+        self,
+        convention: guessed_beams.Convention,
+        state: State,
+        actions: Floats,
+        audience: np.ndarray,
     ) -> np.ndarray:
-        steering = beams.Steering(self._scenario, self._shape, convention)
+        steering = guessed_beams.Steering(self._scenario, self._shape, convention)
         powers = np.exp(1.5 * np.sinh(2.5 * actions[:, : self._streams]))
         null_weights, level = actions[:, self._streams : -5], actions[:, -5]
         targets = self._audiences[audience]
@@ -87,7 +93,7 @@ class TiltedActions:
 def following(scenario: Scenario, of: VariableSet) -> BeamActions | TiltedActions | None:
     """Return how a variable follows the channel, or None if it keeps its plain numbers."""
     if of.is_complex:
-        return BeamActions(scenario, of) if beams.feed_axes(scenario, of.shape) else None
+        return BeamActions(scenario, of) if guessed_beams.feed_axes(scenario, of.shape) else None
     nodes = scenario.n_devices
     return (
         TiltedActions(scenario, of) if nodes > 1 and of.shape in [(nodes,), (nodes + 1,)] else None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.episodes.channel_actions.channel_variables import option
+from pinch_env.compat.guessed_variables import option
 from pinch_env.physics import geometry
 from pinch_env.physics.state import State
 from pinch_env.physics.variables import Choice
