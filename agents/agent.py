@@ -30,7 +30,7 @@ from pinch_env.scenario import Scenario, changed_fields
 from pinch_env.wrappers import Estimator, trim_actions
 from pinch_env.wrappers.channel_actions import channel_actions_in
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 AGENT_FILE = "agent.npz"
 
 
@@ -118,6 +118,8 @@ class Agent(Policy):
                 f"this agent was trained for {trained} and fits only those, got "
                 f"{_sizes(scenario)}; the other networks serve any size"
             )
+        if design.has_channel_actions:
+            design.code.encoding_as_trained(self.settings, scenario)
 
     def remarks(self, scenario: Scenario) -> list[str]:
         found = [self.training_remark] if self.training_remark else []
@@ -182,6 +184,11 @@ class Agent(Policy):
             )
         else:
             task = task_of(env)
+            if task.sets.are_declared and not self.settings.named_axes:
+                raise ValueError(
+                    "this agent was trained without named axes, so its channel actions are other "
+                    "ones; use the env without ChannelActions"
+                )
             self._bound = Binding(task, self._predictor(task), len(wrapper.observe))
 
     def _predictor(self, task: Task) -> Actor:

@@ -64,6 +64,8 @@ class Settings:
             the same episode, and the curve has the regret.
         observe_variables: Whether training observes a problem's last variables, which a reward
             over several steps depends on. The default is to, wherever there are any.
+        named_axes: Whether the problem's variables said what they mean when the run began. It is
+            found by itself, and recorded so that the agent still plays once they have got names.
 
     Raises:
         ValueError: If the settings do not go together.
@@ -92,6 +94,7 @@ class Settings:
     vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
     against: str | None = None
     observe_variables: bool | None = None
+    named_axes: bool | None = None
 
     def __post_init__(self) -> None:
         listed = {k: list(v) if isinstance(v, range) else v for k, v in self.vary.items()}
@@ -105,6 +108,10 @@ class Settings:
         can_observe = can_observe and scenario.has_variables
         observes = self.observe_variables is not False if can_observe else None
         object.__setattr__(self, "observe_variables", observes)
+        if self.named_axes is None:
+            object.__setattr__(
+                self, "named_axes", scenario.goal.variables_in(scenario).are_declared
+            )
         network = self.network or default_network(self)
         object.__setattr__(self, "network", one_of("network", network, NETWORKS))
         self._check_network()
@@ -279,5 +286,5 @@ class Settings:
         Args:
             record: What `record` returned, in this release or an earlier one.
         """
-        fields = {"observe_variables": False, **record}  # before that field, no run observed them
+        fields = {"observe_variables": False, "named_axes": False, **record}  # as before these
         return cls(**{**fields, "scenario": Scenario(**record["scenario"])})

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -22,11 +23,18 @@ from pinch_env.episodes.tasks import Task, task_of
 from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.variables import Variables
+from pinch_env.physics.variables import Variables, held
 from pinch_env.policy import Actor, Notes, Policy, ignoring_variables
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.search.merits import ties_stall
 from pinch_env.wrappers import trim_window
+
+
+def _nested(options: dict[str, Any]) -> dict[str, Any]:
+    """Gather options such as "hold.power", as a text has them, under "hold"."""
+    held = {key[5:]: options[key] for key in options if key.startswith("hold.")}
+    others = {key: options[key] for key in options if not key.startswith("hold.")}
+    return others | ({"hold": others.get("hold", {}) | held} if held else {})
 
 
 class Baseline(Policy):
@@ -37,13 +45,14 @@ class Baseline(Policy):
 
     def __init__(self, name: str, options: dict[str, Any] | None = None, **episodes: Any) -> None:
         self.name = name
-        self.options = options or {}
+        self.options = _nested(options or {})
         solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self._tuned: dict[Scenario, Any] = {}
         self.is_placement = not solver.not_a_placement
         env = solver.kind.env_id("up")
         self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
+        allowed += ["hold"] if solver.plans or getattr(solver, "with_variables", None) else []
         if unknown := self.options.keys() - allowed:
             option = min(unknown)
             raise ValueError(
@@ -55,25 +64,45 @@ class Baseline(Policy):
         """Its entry in the table."""
         return SOLVERS[self.name]
 
+    @property
+    def _own_options(self) -> dict[str, Any]:
+        """The options of its solver, which knows nothing of `hold`."""
+        return {name: value for name, value in self.options.items() if name != "hold"}
+
+    def _posed(self, scenario: Scenario) -> Scenario:
+        """Return the scenario that its solver gets, in which the variables of `hold` are fixed."""
+        hold = self.options.get("hold", {})
+        if isinstance(hold, Mapping) and hold and not scenario.has_variables:
+            raise ValueError(f"objective={scenario.objective!r} has no variables to hold")
+        return held.holding(scenario, hold) if hold != {} else scenario
+
+    def _holds_a_measured(self, scenario: Scenario) -> bool:
+        """Whether it fixes the value of a variable for which an action has only a rule."""
+        measured = scenario.goal.variables_in(scenario).measured
+        return any(name in measured for name in self.options.get("hold", ()))
+
     def check_fits(self, scenario: Scenario) -> None:
-        reason = self.solver.refusal(scenario, self.options)
-        if reason := reason or local.refusal(self.hardware(scenario).scenario):
+        reason = self.solver.refusal(scenario, self._own_options)
+        posed = self._posed(scenario)
+        if reason := reason or local.refusal(self.hardware(posed).scenario):
             raise ValueError(f"{self.name} {reason}")
         if array := self.array(scenario):
             for reason in fixed_arrays.warnings_for(scenario, array):
                 warnings.warn(reason, stacklevel=1)
-        self._tuning(scenario)  # here, so that no decision's time has it and no worker repeats it
+        self._tuning(posed)  # here, so that no decision's time has it and no worker repeats it
 
     def _tuning(self, scenario: Scenario) -> dict[str, Any]:
         """Return the argument `tuned` for a solver that is tuned to each scenario, or none."""
         tuned = self.solver.tuned
         if tuned and scenario not in self._tuned:
-            self._tuned[scenario] = tuned(scenario, self.rules.allocation, **self.options)
+            self._tuned[scenario] = tuned(scenario, self.rules.allocation, **self._own_options)
         return {"tuned": self._tuned[scenario]} if tuned else {}
 
     def array(self, scenario: Scenario) -> FixedArray | None:
         """Return the fixed array that it is in a scenario, or None for any other baseline."""
-        return self.solver.of(scenario, self.options) if isinstance(self.solver, Array) else None
+        return (
+            self.solver.of(scenario, self._own_options) if isinstance(self.solver, Array) else None
+        )
 
     def hardware(self, scenario: Scenario) -> Hardware:
         """Return what it sets: its fixed array, or else the scenario's pinching antennas."""
@@ -110,6 +139,8 @@ class Baseline(Policy):
         A reference scheme does not, since no speed limit holds it. Nor does a planner of slots,
         which switches them all at once.
         """
+        if self._holds_a_measured(scenario):
+            return False
         at_once = self.rules.one_step or scenario.has_variables
         return self.is_placement and not (at_once and scenario.switched_kind.at_once)
 
@@ -146,7 +177,9 @@ class Baseline(Policy):
                 "Played without the PhaseTrim of its environment; pinch_bench.Trained keeps that."
             )
         if scenario.has_variables and not self.solver.chooses_variables:
-            found.append("It chooses only positions, and gets the best variables found for them.")
+            found.append(completion.ONLY_POSITIONS)
+        if hold := self.options.get("hold"):
+            found.append(f"It holds {' and '.join(hold)} fixed.")
         return found
 
     def task_for(self, scenario: Scenario) -> Task:
@@ -159,12 +192,24 @@ class Baseline(Policy):
 
     def place(self, scenario: Scenario, layouts: Floats, notes: Notes = None) -> Placement:
         """Run the solver on each layout. Without `notes` to fill, its notes become warnings."""
-        options = self.options | self._tuning(scenario)
-        if (planner := self.solver.planner(scenario, self.rules.allocation, options)) is None:
+        posed = self._posed(scenario)
+        options = self._own_options | self._tuning(posed)
+        if (planner := self.solver.planner(posed, self.rules.allocation, options)) is None:
             return super().place(scenario, layouts, notes)
         results = map(planner, layouts)
         found = [r if isinstance(r, Placement) else Placement(r) for r in results]
-        return self._completed(scenario, layouts, self._reported(found, notes), notes)
+        completed = self._completed(posed, layouts, self._reported(found, notes), notes)
+        return self._released(scenario, completed)
+
+    def _released(self, scenario: Scenario, placements: Placement) -> Placement:
+        """Return placements that were found under `hold` as those of the scenario itself."""
+        if not self.options.get("hold") or placements.numbers is None:
+            return placements
+        whole = self.variables_in(scenario)
+        rows = placements.numbers.reshape(-1, placements.sets.size)
+        numbers = held.released(placements.sets, whole, rows)
+        shape = *placements.numbers.shape[:-1], whole.size
+        return Placement(placements.positions, sets=whole, numbers=numbers.reshape(shape))
 
     def actor(self, task: Task, *, notes: Notes = None) -> Actor:
         """Return the solver as a function of observations, or refuse if it cannot be one."""
@@ -175,16 +220,25 @@ class Baseline(Policy):
             )
         if self.knows_truth(task.scenario):
             raise ValueError(f"{self.name} cannot be a policy here: it knows more than is observed")
+        if self._holds_a_measured(task.scenario):
+            raise ValueError(
+                f"{self.name} cannot be a policy here: an action has no room for the value of a "
+                "measured variable. Use baselines.solve or compare"
+            )
         if task.observe_variables:
             return ignoring_variables(functools.partial(self.actor, notes=notes), task)
         if self.solver.reads_measurements and task.shows_estimates:
             raise ValueError(f"{self.name} reads the measurements that LinkEstimates replaces")
-        own = self.solver.actor(task, self.options, self._completed)
+        own = self.solver.actor(task, self._own_options, self._completed)
         return own or super().actor(task, notes=notes)
 
     def play_rooms(self, rooms: Rooms, notes: Notes = None) -> Placement:
         if isinstance(self.solver, Oracle):
-            return self.solver.informed(rooms, self.task_for(rooms.scenario), **self.options)
+            scenario = rooms.scenario
+            posed = self._posed(scenario)
+            told = rooms if posed is scenario else Rooms(posed, rooms.keys, rooms.devices)
+            found = self.solver.informed(told, self.task_for(posed), **self._own_options)
+            return self._released(scenario, found)
         if self._moves_in(rooms.scenario):
             return super().play_rooms(rooms, notes)
         placements = []
@@ -195,10 +249,13 @@ class Baseline(Policy):
 
     def variables_in(self, scenario: Scenario) -> Variables:
         array = self.array(scenario)
-        return array.variables if array else super().variables_in(scenario)
+        whole = array.variables if array else super().variables_in(scenario)
+        return whole.as_values(self.options.get("hold", ()))
 
     def channel(self, rooms: Rooms, placement: Placement) -> Any:
-        return self.solver.channel(rooms, Placement.of(rooms.scenario, placement), self.options)
+        return self.solver.channel(
+            rooms, Placement.of(rooms.scenario, placement), self._own_options
+        )
 
 
 def solve(
@@ -221,7 +278,8 @@ def solve(
         jobs: The processes for a batch that takes over a few seconds. The default is all cores.
         progress: Called with the layouts that are done, and their total. Without it, a long batch
             logs its progress.
-        **options: The baseline's own, such as `effort=2`, and `allocation="equal"`.
+        **options: The baseline's own, such as `effort=2`, and `allocation="equal"`. Every planner
+            also takes `hold={"power": 1}`, which fixes variables of a problem for an ablation.
 
     Returns:
         The `Outcome`. Its `notes` say if the solver had to fall back.

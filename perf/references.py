@@ -265,6 +265,59 @@ def _radiated_power(steps: int) -> Values:
     return values
 
 
+def _over_the_air(scenario: Scenario, links: np.ndarray) -> np.ndarray:
+    """The k weakest send at full power, and the others arrive at one level. Every k is tried."""
+    full = np.sqrt(np.sort((abs(links.sum(-1)) ** 2).sum(-1), axis=1))
+    levels = (1 + (full**2).cumsum(1)) / full.cumsum(1)
+    arriving = np.minimum(full[:, None], levels[..., None])
+    errors = full.shape[1] - arriving.sum(2) ** 2 / (1 + (arriving**2).sum(2))
+    return 10 * np.log10(errors.min(axis=1))
+
+
+def _uplink_noma(is_capped: bool) -> Values:
+    """The strongest is decoded first, and the SNRs double from the last, which has 1."""
+
+    def values(scenario: Scenario, links: np.ndarray) -> np.ndarray:
+        gains = np.sort((abs(links.sum(-1)) ** 2).sum(-1), axis=1)
+        powers = 2.0 ** np.arange(gains.shape[1]) / gains
+        found = 10 * np.log10(powers.sum(axis=1))
+        return np.where(is_capped & (powers > 1).any(axis=1), 20, found)
+
+    return values
+
+
+_LOCAL_MJ, _DEADLINE_S, _TASK = 0.27, 0.1, 1.5  # a task in bit/s/Hz over the whole deadline
+
+
+def _millijoules_for_an_snr(scenario: Scenario, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains (B, M), and what an SNR of 1 costs over the whole deadline."""
+    gains = (abs(links.sum(-1)) ** 2).sum(-1)
+    return gains, 10 ** (np.array(scenario.tx_power_dbm) / 10) * _DEADLINE_S / gains
+
+
+def _offloading_in_equal_turns(scenario: Scenario, links: np.ndarray) -> np.ndarray:
+    prices = _millijoules_for_an_snr(scenario, links)[1][..., None]
+    parts, count = np.linspace(0, 1, 21), links.shape[1]
+    energies = _LOCAL_MJ * (1 - parts) ** 3 + prices * (2 ** (parts * _TASK * count) - 1) / count
+    return 10 * np.log10(energies.min(axis=2).sum(axis=1))
+
+
+def _offloading(scenario: Scenario, links: np.ndarray) -> np.ndarray:
+    """The problem is convex. Bisect on the price of time, which sets each rate and each part."""
+    gains, prices = _millijoules_for_an_snr(scenario, links)
+    low, high = np.full((2, len(links), 1), [[[-30.0]], [[10.0]]])
+    for _ in range(60):
+        of_time = np.exp(middle := (low + high) / 2)
+        rates = (1 + lambertw((of_time / prices - 1) / np.e).real) / np.log(2)
+        rates = np.clip(rates, 1e-9, np.log2(1 + gains))
+        of_part = _TASK * (prices * (2**rates - 1) + of_time) / rates
+        parts = np.maximum(1 - np.sqrt(of_part / (3 * _LOCAL_MJ)), 0)
+        times = parts * _TASK / rates
+        is_late = times.sum(axis=1, keepdims=True) > 1
+        low, high = np.where(is_late, middle, low), np.where(is_late, high, middle)
+    return 10 * np.log10((_LOCAL_MJ * (1 - parts) ** 3 + prices * times * (2**rates - 1)).sum(1))
+
+
 REFERENCES = {
     "sum_rate": Reference("WMMSE", _sum_rate(1, 0), _sum_rate(1, 500)),
     "weighted_sum_rate": Reference("WMMSE", _sum_rate(0.7, 0), _sum_rate(0.7, 500)),
@@ -275,4 +328,7 @@ REFERENCES = {
     "covert": Reference("closed form", _covert, _covert),
     "wireless_powered": Reference("closed form", _wireless_powered, _wireless_powered),
     "radiated_power": Reference("brute force", _radiated_power(2), _radiated_power(24)),
+    "over_the_air": Reference("closed form", _over_the_air, _over_the_air, sign=-1),
+    "uplink_noma": Reference("closed form", _uplink_noma(False), _uplink_noma(True), sign=-1),
+    "offloading": Reference("duality", _offloading_in_equal_turns, _offloading, sign=-1),
 }

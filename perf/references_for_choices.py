@@ -9,8 +9,17 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import minimize
 
-from perf.references import channel_of, guides_y, least_power, links_of, moved_in_turn
+from perf.references import (
+    channel_of,
+    guides_y,
+    least_power,
+    links_of,
+    moved_in_turn,
+    rates_of,
+    wmmse,
+)
 from pinch_env import Scenario
 
 
@@ -147,10 +156,80 @@ def _surface(scenario: Scenario, devices: np.ndarray, points: int) -> float:
     return max(float(rate(_searched(rate, scenario, each, points))[0]) for each in starts)
 
 
+def _sum_rate_by_mmse(channel: np.ndarray) -> np.ndarray:
+    """The better of regularised zero forcing for two users, and of serving one alone."""
+    both = rates_of(channel, wmmse(channel, np.ones(2), np.ones(2), 0)).sum(axis=1)
+    return np.maximum(both, np.log2(1 + (abs(channel) ** 2).sum(axis=1).max(axis=1)))
+
+
+def _best_phases(direct: np.ndarray, paths: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """L-BFGS on the angles from each of the `starts`, for H (K, M) and paths (K, M, E)."""
+    steps = 1e-6 * np.eye(paths.shape[2] + 1, paths.shape[2])
+
+    def loss(angles: np.ndarray) -> tuple[float, np.ndarray]:
+        added = np.einsum("kme,be->bkm", paths, np.exp(1j * (angles + steps)))
+        found = -_sum_rate_by_mmse(direct + added)
+        return found[-1], (found[:-1] - found[-1]) / 1e-6
+
+    runs = [minimize(loss, each, jac=True, method="L-BFGS-B") for each in starts]
+    return min(runs, key=lambda run: run.fun).x
+
+
+def surface_channels(
+    scenario: Scenario, devices: np.ndarray, x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The direct H (B, K, M) of `surface_and_beams`, and its paths (B, K, M, E)."""
+    elements = np.column_stack(
+        [15 + np.arange(-15.5, 16) * scenario.wavelength / 2, np.full(32, 5)]
+    )
+    onward = np.sqrt(((elements - devices[:, None]) ** 2).sum(axis=2) + 1.5**2)
+    lowered = dataclasses.replace(scenario, height=scenario.height - 1.5)
+    incoming = channel_of(links_of(lowered, elements, x, y))
+    reflected = 0.1 * np.exp(2j * np.pi * onward / scenario.wavelength) / onward
+    return channel_of(links_of(scenario, devices, x, y)) / 10, incoming[:, :, None] * reflected
+
+
+def surface_sum_rate(direct: np.ndarray, paths: np.ndarray, angles: np.ndarray | None) -> float:
+    """The phases from some starts, and then WMMSE, on one channel."""
+    starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (6, 32))
+    angles = _best_phases(direct, paths, starts if angles is None else np.vstack([angles, starts]))
+    channel = (direct + paths @ np.exp(1j * angles))[None]
+    both = rates_of(channel, wmmse(channel, np.ones(2), np.ones(2), 300)).sum()
+    return float(max(both, _sum_rate_by_mmse(channel)[0]))
+
+
+def _surface_and_beams(scenario: Scenario, devices: np.ndarray, points: int) -> float:
+    """The phases and the positions in turn, from antennas at the users or at the surface."""
+    y = guides_y(scenario)
+    first, second = devices[devices[:, 1].argsort(), 0]
+    found = []
+    for starts in ([first, first, second, second], [first, first, 15, 15], [15] * 4):
+        x = np.reshape(starts, (1, 2, 2)) * 0.999 + np.arange(2) * scenario.spacing
+        angles = np.zeros(32)
+        for _ in range(3):
+            direct, paths = (each[0] for each in surface_channels(scenario, devices, x, y))
+            aligned = np.angle(direct[..., None] * paths.conj()).reshape(-1, 32)
+            angles = _best_phases(direct, paths, np.vstack([angles, aligned]))
+
+            def rate(
+                x: np.ndarray, k: int, n: int, places: np.ndarray, angles: np.ndarray = angles
+            ) -> np.ndarray:
+                trials = np.repeat(x[None], len(places), axis=0)
+                trials[:, k, n] = places
+                direct, paths = surface_channels(scenario, devices, trials, y)
+                return _sum_rate_by_mmse(direct + paths @ np.exp(1j * angles))
+
+            x = moved_in_turn(rate, scenario, x[0], points, rounds=1)[None]
+        direct, paths = (each[0] for each in surface_channels(scenario, devices, x, y))
+        found.append(surface_sum_rate(direct, paths, angles))
+    return max(found)
+
+
 REFERENCES: dict[str, Callable[[Scenario, np.ndarray, int], float]] = {
     "noma_assignment": _noma_assignment,
     "slots_least_power": _slots_least_power,
     "ofdma": _ofdma,
     "covert_disc": _covert_disc,
     "surface": _surface,
+    "surface_and_beams": _surface_and_beams,
 }

@@ -12,7 +12,16 @@ from pinch_env.physics.objectives.users import register_objective
 from pinch_env.physics.outcome import Outcome, evaluate, evaluate_slots
 from pinch_env.physics.placement import project
 from pinch_env.physics.state import State
-from pinch_env.physics.variables import Beams, Binary, Choice, Interval, Simplex
+from pinch_env.physics.variables import (
+    Beams,
+    Binary,
+    Choice,
+    Interval,
+    Order,
+    Phases,
+    Power,
+    Simplex,
+)
 from pinch_env.presets import PRESETS
 from pinch_env.scenario import Scenario
 from pinch_env.users.layouts import register_layout
@@ -32,8 +41,11 @@ __all__ = [
     "Interval",
     "LinkEstimates",
     "Objective",
+    "Order",
     "Outcome",
     "PhaseTrim",
+    "Phases",
+    "Power",
     "Problem",
     "Scenario",
     "Simplex",

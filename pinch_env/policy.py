@@ -248,15 +248,16 @@ class Policy(PlacementsAsRows):
         placement = self.place_as_acted(scenario, layouts, notes)
         rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
         said = tuple(dict.fromkeys(note for each in notes for note in each))
+        channel = self.channel(rooms, placement)
         outcome = outcome_of(
             scenario,
-            channel=self.channel(rooms, placement),
+            channel=channel,
             placement=placement.positions,
             batch=batch,
             allocation=self.rules.allocation,
             notes=said,
         )
-        variables = placement.variables
+        variables = placement.variables_on(channel)
         shaped = {name: each.reshape(batch + each.shape[1:]) for name, each in variables.items()}
         return dataclasses.replace(outcome, variables=shaped)
 

@@ -12,6 +12,7 @@ from agents.networks import mlp
 from agents.networks.actors import Weights
 from agents.settings import Settings
 from baselines.controls import constant_weights
+from pinch_env.compat.guessed_actions import without_names
 from pinch_env.episodes.channel_actions.best_of import best_of
 from pinch_env.episodes.channel_actions.channel_encoding import (
     DEFAULT_WAVELENGTHS,
@@ -21,6 +22,7 @@ from pinch_env.episodes.channel_actions.channel_encoding import (
 )
 from pinch_env.episodes.encoding import Singles
 from pinch_env.episodes.tasks import Task
+from pinch_env.scenario import Scenario
 
 policy = mlp.policy
 weights_of = mlp.weights_of
@@ -65,19 +67,31 @@ def prepare(settings: Settings, model: Any) -> None:
         model.policy.actor_target.load_state_dict(model.policy.actor.state_dict())
 
 
+def encoding_as_trained(settings: Settings, scenario: Scenario) -> ChannelEncoding:
+    """Return what a run's actions stand for in a scenario, whose problem may since have got names."""
+    variables = scenario.goal.variables_in(scenario)
+    wavelengths = settings.hyperparameters["wavelengths"]
+    if variables.are_declared == settings.named_axes:
+        return ChannelEncoding(scenario, wavelengths)
+    if settings.named_axes:
+        raise ValueError("this agent was trained with named axes, and these variables have none")
+    carriers = scenario.goal.carriers_in(scenario)
+    return ChannelEncoding(scenario, wavelengths, without_names(variables), carriers)
+
+
 class ChannelActor:
     """A trained MLP's channel actions, and the plain actions that those stand for."""
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
         self._network = mlp.MlpActor(settings, weights)
         self._shown = settings.shown
-        self._wavelengths = settings.hyperparameters["wavelengths"]
+        self._trained = settings
         self._encoding: ChannelEncoding | None = None
 
     def both(self, observations: Singles, task: Task, samples: int) -> tuple[np.ndarray, Singles]:
         """Return the channel actions and the plain ones, as the best of so many `samples`."""
         if self._encoding is None or self._encoding.scenario is not task.scenario:
-            self._encoding = ChannelEncoding(task.scenario, self._wavelengths)
+            self._encoding = encoding_as_trained(self._trained, task.scenario)
             self._settings = shown_settings(task.scenario, self._shown)
         observations = observations[:, : task.observation_size]
         actions = self._network(with_settings(observations, self._settings), task)

@@ -17,6 +17,7 @@ from pinch_env.episodes import encoding
 from pinch_env.episodes.channel_actions.channel_encoding import ChannelEncoding, with_settings
 from pinch_env.physics.variables import Variables
 from pinch_env.presets import make_scenario
+from pinch_env.scenario import changed_fields, unchecked
 
 
 class WithoutVariables(BaseFeaturesExtractor):
@@ -33,8 +34,8 @@ class WithoutVariables(BaseFeaturesExtractor):
 class _BehindChannelActions:
     """A policy that carries its `ChannelActions` with it, so that `predict` gives plain actions.
 
-    `room` has the fields of the scenario. `sets` and `carriers` are the problem's, so that none
-    has to be registered. `settings` are those that the network was shown, as it was shown them.
+    `room` has the fields of the scenario. `sets`, `parameters` and `carriers` are the problem's, so
+    that none has to be registered. `settings` are those that the network was shown, as it was shown them.
     """
 
     def __init__(
@@ -47,9 +48,11 @@ class _BehindChannelActions:
         wavelengths: float,
         settings: list[float],
         carriers: Sequence[float] = (),
+        parameters: dict[str, Any] | None = None,
         **named: Any,
     ) -> None:
-        channel = ChannelEncoding(make_scenario(room), wavelengths, Variables(sets), carriers)
+        scenario = unchecked(changed_fields(make_scenario(room)) | {"parameters": parameters or {}})
+        channel = ChannelEncoding(scenario, wavelengths, Variables(sets), carriers)
         own = unit_box(observation_space.shape[0] + len(settings)), unit_box(channel.size)
         super().__init__(*own, *more, **named)  # type: ignore[call-arg]
         self._channel = channel
@@ -61,6 +64,7 @@ class _BehindChannelActions:
             "wavelengths": wavelengths,
             "settings": settings,
             "carriers": carriers,
+            "parameters": parameters,
         }
         self._settings = np.array(settings, np.float32)
 

@@ -23,7 +23,7 @@ from pinch_env.envs.base import unit_box
 from pinch_env.episodes.channel_actions.channel_encoding import shown_settings
 from pinch_env.scenario import changed_fields
 
-FORMAT_VERSION = 4  # of the record that our zips carry
+FORMAT_VERSION = 5  # of the record that our zips carry
 
 
 def _with_plain_spaces(model: Any, settings: Settings) -> None:
@@ -47,6 +47,7 @@ def _with_plain_spaces(model: Any, settings: Settings) -> None:
         arguments = {
             "room": changed_fields(scenario) | unposed,
             "sets": scenario.goal.variables_in(scenario).sets,
+            "parameters": scenario.all_parameters,
             "carriers": list(scenario.goal.carriers_in(scenario)),
             "wavelengths": settings.hyperparameters["wavelengths"],
             "settings": shown_settings(scenario, settings.shown).tolist(),

@@ -20,6 +20,7 @@ from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.outcome import scored
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
+from pinch_env.search import reception
 
 _LAYOUTS = 48  # for the antennas' part, where each trial takes a search of the fringes
 _LAYOUTS_FOR_VARIABLES = 256
@@ -75,14 +76,14 @@ class _Trials:
 
 def _with_usual_weights(channel: ChannelEncoding, action: Floats) -> Floats:
     """Return an action with each usual choice of weights: for all nodes alike, or for one apart."""
-    count = channel.scenario.n_devices
-    apart = [np.arange(count) == each for each in sorted({0, count - 1})]
-    patterns = [np.full(count, 0.5), np.zeros(count)]
-    patterns += [np.where(own, 0.5, rest) for own in apart for rest in (-0.5, -0.1, 0, 0.1)]
-    patterns += [np.where(own, 0, 0.5) for own in apart]
+    patterns = reception.usual_weights(channel.weights.stop - channel.weights.start - 1)
     weights = [[*each, v] for each, v in itertools.product(patterns, (0, 0.5, -0.25))]
     found = np.tile(action, (1 + len(weights), 1))
     found[1:, channel.weights] = weights
+    if channel.variables.are_declared:  # the first few serve all nodes alike
+        fairer = np.tile(found[1:4], (2, 1))
+        fairer[:, channel.fairness] = np.repeat([[0.35], [0.7]], 3, axis=0)
+        found = np.vstack([found, fairer])
     for column in np.flatnonzero(channel.options * channel.moves_antennas):  # a choice's meanings
         count = channel.options[column]
         found = np.tile(found, (count, 1))

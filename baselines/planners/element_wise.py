@@ -15,6 +15,7 @@ from baselines.planners.search import for_problem
 from baselines.problems import local
 from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace
+from baselines.problems.survey import Survey, every_pair
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics import placement
 from pinch_env.physics.placement import Placement
@@ -55,7 +56,7 @@ def _for_objective(
 
 
 def _round(
-    survey: local.Survey, point: Floats, points: int, share: float, is_first: bool
+    survey: Survey, point: Floats, points: int, share: float, is_first: bool
 ) -> tuple[Floats, float]:
     """Choose the variables, and then move each antenna. `share` is that of the barrier.
 
@@ -78,17 +79,17 @@ def _round(
     return coordinate_ascent(evaluator, moves)[0], evaluator.merits[0]
 
 
-def _first_points(survey: local.Survey, setting: Floats) -> Floats:
+def _first_points(survey: Survey, setting: Floats) -> Floats:
     """Return a setting with the best guess at the variables, or with a few that choose apart."""
     space, guesses, _ = survey
-    trials = local.every_pair(setting[None], guesses)
+    trials = every_pair(setting[None], guesses)
     trials = trials[np.argsort(-space.merits(trials), kind="stable")]
     if not space.n_options.any():
         return trials[:1]
     return trials[local.first_of_each_choice(space, trials)[:_FIRST_CHOICES]]
 
 
-def _in_space(survey: local.Survey, point: Floats, points: int) -> tuple[Floats, float]:
+def _in_space(survey: Survey, point: Floats, points: int) -> tuple[Floats, float]:
     """Return the point at which the rounds end, and its merit.
 
     On a constraint's edge hardly any move is feasible, so the first rounds keep off the edges.
@@ -153,7 +154,7 @@ def in_general(
     firsts = np.vstack([_first_points(survey, setting) for setting in settings])
     point = max((_in_space(survey, each, points) for each in firsts), key=lambda run: run[1])[0]
 
-    def again(on_samples: local.Survey) -> Floats:
+    def again(on_samples: Survey) -> Floats:
         return _in_space(on_samples, point, min(points, _POINTS_ON_SAMPLES))[0]
 
     return for_problem.polish_on_samples(survey, point, again, may_move=False)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from baselines.planners.search import for_problem_slots
-from baselines.problems import local
 from baselines.problems.hardware import Switched
+from baselines.problems.survey import best_among
 from pinch_env.checks import Floats, read_only
 from pinch_env.physics import slots
 from pinch_env.physics.access import BUILT_IN
@@ -137,7 +137,7 @@ def for_problem(scenario: Scenario, devices: Floats, allocation: str = "optimal"
     for first in range(0, math.prod(shape), step):
         picks = np.unravel_index(np.arange(first, min(first + step, math.prod(shape))), shape)
         on = np.hstack([(subsets[:, own, None] == np.arange(count)).any(axis=0) for own in picks])
-        points.append(local.best_among(survey, Switched(scenario).settings_of(on)))
+        points.append(best_among(survey, Switched(scenario).settings_of(on)))
     best = points[survey.space.merits(np.array(points)).argmax()]
     return for_problem_slots.polish(survey, best)
 

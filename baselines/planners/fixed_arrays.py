@@ -21,7 +21,7 @@ from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics import channel, factors, point_links
 from pinch_env.physics.factors.factor import LinkFactor
 from pinch_env.physics.placement import Placement
-from pinch_env.physics.state import State, with_variables
+from pinch_env.physics.state import State
 from pinch_env.physics.variables import Interval, Variables
 from pinch_env.scenario import (
     LEAST_CLEARANCE_M,
@@ -275,11 +275,10 @@ class FixedArray:
 
     def judged(self, rooms: Rooms, placement: Placement) -> channel.Complexes | State:
         """Return the channel H (B, chains, M) of a placement in each room, or a problem's state."""
-        variables = placement.variables
-        shifts = (
-            variables.pop(next(iter(variables))) if self.size else np.empty((len(placement), 0))
-        )
-        state = self.states(rooms.later, rooms.keys, shifts / np.pi)
+        numbers = np.empty((len(placement), 0)) if placement.numbers is None else placement.numbers
+        shifts, of_problem = np.split(numbers, [self.size], axis=1)
+        state = self.states(rooms.later, rooms.keys, shifts)
         if self.scenario.goal.sees_state:
-            return with_variables(state, variables)
+            sets = list(placement.sets.sets.items())[bool(self.size) :]
+            return Variables(dict(sets)).applied(state, of_problem)
         return np.array(state.channel, order="C")

@@ -15,6 +15,7 @@ from baselines.planners.search import for_problem
 from baselines.problems import local
 from baselines.problems.hardware import hardware_of
 from baselines.problems.space import SearchSpace
+from baselines.problems.survey import Survey
 from pinch_env.checks import Floats, real_number, whole_number
 from pinch_env.physics.placement import Placement
 from pinch_env.scenario import Scenario
@@ -37,7 +38,7 @@ def _with_leaders_variables(
 
 
 def _best_of_swarm(
-    survey: local.Survey,
+    survey: Survey,
     *,
     rings: np.ndarray,
     inertias: Floats,

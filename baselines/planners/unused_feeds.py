@@ -11,7 +11,7 @@ import numpy as np
 from baselines.problems.hardware import Hardware
 from pinch_env import draws
 from pinch_env.checks import Floats
-from pinch_env.physics.state import State, with_variables
+from pinch_env.physics.state import State
 from pinch_env.scenario import Scenario
 
 _MOST_GROUPS = 64  # of feeds, each of which is tried as one
@@ -26,7 +26,7 @@ def _sampled_states(room: Scenario, array: Hardware) -> State:
     keys = draws.episode_keys(0, count, split=draws.Split.SAMPLING)
     numbers = 2 * draws.uniform(keys, draws.Stream.START, (array.size + sets.size,)) - 1
     state = array.states(draws.layouts(room, keys), None, numbers[:, : array.size])
-    return with_variables(state, sets.decoded(numbers[:, array.size :]))
+    return sets.applied(state, numbers[:, array.size :])
 
 
 def _results(state: State) -> Floats:

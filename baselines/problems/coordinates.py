@@ -1,4 +1,7 @@
-"""How a search sees one variable: as numbers with no bounds, in which 1 is a sizeable step."""
+"""How a search sees one variable: as numbers with no bounds, in which 1 is a sizeable step.
+
+These stand for a value whatever the channel. Those that follow it are in `following`.
+"""
 
 import itertools
 import math
@@ -8,9 +11,9 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State
-from pinch_env.physics.variables import Variables, VariableSet
+from pinch_env.physics.variables import VariableSet
 
-_MOST_NEIGHBOURS = 256
+MOST_NEIGHBOURS = 256
 
 
 class Coordinates:
@@ -23,15 +26,21 @@ class Coordinates:
     """How many beams follow the antennas."""
     n_options = 0
     """How many values each coordinate can take, if they are discrete."""
+    has_neighbours = False
+    """Whether it is continuous, and yet has `neighbours`."""
 
     def __init__(self, of: VariableSet) -> None:
         self.shape = of.shape
         self.size = of.size
-        self._alone = Variables({"it": of})
+        self._of = of
 
     def values(self, state: State, coordinates: Floats) -> np.ndarray:
-        """Return the variable (B, ...) at `coordinates` (B, size), in states without variables."""
-        return self._alone.decoded(np.sin(coordinates))["it"]
+        """Return the variable (B, ...) at `coordinates` (B, size), in states with earlier variables."""
+        return self._of.decoded(np.sin(coordinates))
+
+    def of_values(self, values: np.ndarray) -> Floats:
+        """Return the coordinates (B, size) of the variable's values (B, ...)."""
+        return np.arcsin(self._of.encoded(values).clip(-1, 1))
 
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         """Return `count` coordinates to start from, for states like these. The first is neutral.
@@ -55,6 +64,27 @@ class Coordinates:
         return np.empty((len(coordinates), 0, self.size))
 
 
+class Constant(Coordinates):
+    """A variable that is held, and so has no coordinates."""
+
+    def __init__(self, of: VariableSet) -> None:
+        super().__init__(of)
+        self.size = 0
+
+
+class Angles(Coordinates):
+    """`Phases` as they are, in radians."""
+
+    def values(self, state: State, coordinates: Floats) -> np.ndarray:
+        return self._of.decoded(coordinates / np.pi)
+
+    def of_values(self, values: np.ndarray) -> Floats:
+        return np.pi * self._of.encoded(values)
+
+    def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
+        return rng.uniform(-np.pi, np.pi, (count, self.size)) * (np.arange(count) > 0)[:, None]
+
+
 class Options(Coordinates):
     """A `Choice` or `Binary`. A coordinate is an entry's option, which no ascent moves."""
 
@@ -64,7 +94,7 @@ class Options(Coordinates):
         self.n_options = of.n_options
         self._dtype = of.dtype
         self._every = None
-        if self.size * math.log2(self.n_options) <= math.log2(_MOST_NEIGHBOURS):
+        if self.size * math.log2(self.n_options) <= math.log2(MOST_NEIGHBOURS):
             every = itertools.product(range(self.n_options), repeat=self.size)
             self._every = np.array(list(every), float)
 
@@ -92,11 +122,11 @@ class Options(Coordinates):
         options = np.rint(coordinates).clip(0, self.n_options - 1)
         # Too many are sampled, by a stream that follows from the points and so moves on with them.
         rng = np.random.RandomState(zlib.crc32(options.tobytes()))
-        entries, steps = np.divmod(_some(self.size * (self.n_options - 1), rng), self.n_options - 1)
+        entries, steps = np.divmod(some(self.size * (self.n_options - 1), rng), self.n_options - 1)
         changed = options[:, None].repeat(len(entries), axis=1)
         rows = np.arange(len(entries))
         changed[:, rows, entries] = (options[:, entries] + 1 + steps) % self.n_options
-        one, gaps = np.divmod(_some(self.size * (self.size // 2), rng), max(self.size // 2, 1))
+        one, gaps = np.divmod(some(self.size * (self.size // 2), rng), max(self.size // 2, 1))
         other = (one + 1 + gaps) % self.size
         exchanged = options[:, None].repeat(len(one), axis=1)
         rows = np.arange(len(one))
@@ -104,20 +134,20 @@ class Options(Coordinates):
         return np.concatenate([changed, exchanged], axis=1)
 
 
-def _some(count: int, rng: np.random.RandomState) -> np.ndarray:
+def some(count: int, rng: np.random.RandomState) -> np.ndarray:
     """Return all indices below `count`, or a sample of them if they are too many to try."""
-    if count <= _MOST_NEIGHBOURS:
+    if count <= MOST_NEIGHBOURS:
         return np.arange(count)
-    return rng.randint(count, size=_MOST_NEIGHBOURS)
+    return rng.randint(count, size=MOST_NEIGHBOURS)
 
 
-def total_power(levels: Floats) -> Floats:
+def _total_power(levels: Floats) -> Floats:
     """Return exp(−u²). It reaches full power smoothly, and steps through decades below."""
     return np.exp(-np.minimum(levels**2, 200))
 
 
-def guessed_levels(count: int, rng: np.random.RandomState) -> Floats:
-    """Return the coordinates of `total_power`: for two in three nearly full, and else to −50 dB."""
+def _guessed_levels(count: int, rng: np.random.RandomState) -> Floats:
+    """Return the coordinates of `_total_power`: for two in three nearly full, and else to −50 dB."""
     return np.where(np.arange(count) % 3 == 2, rng.uniform(0.3, 3.4, count), 0.05)
 
 
@@ -130,10 +160,15 @@ class RawBeams(Coordinates):
 
     def values(self, state: State, coordinates: Floats) -> np.ndarray:
         entries = coordinates[:, 1:]
-        scale = np.sqrt(total_power(coordinates[:, 0]) / ((entries**2).sum(axis=1) + 1e-100))
+        scale = np.sqrt(_total_power(coordinates[:, 0]) / ((entries**2).sum(axis=1) + 1e-100))
         return (entries * scale[:, None]).view(complex).reshape(len(entries), *self.shape)
+
+    def of_values(self, values: np.ndarray) -> Floats:
+        entries = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+        power = np.clip((entries**2).sum(axis=1, keepdims=True), 1e-80, 1)
+        return np.hstack([np.sqrt(-np.log(power)), entries * np.sqrt(self.size / power)])
 
     def guesses(self, state: State, count: int, rng: np.random.RandomState) -> Floats:
         entries = rng.standard_normal((count, self.size - 1))
         entries[:3] = np.tile([math.sqrt(2), 0], self.size // 2)
-        return np.column_stack([guessed_levels(count, rng), entries])
+        return np.column_stack([_guessed_levels(count, rng), entries])

@@ -1,39 +1,20 @@
-"""Local search in a `SearchSpace`: the variables' first guesses, their ascent, and the polish."""
+"""Local search in a `SearchSpace`: ascents of the continuous numbers, and steps of the others."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from baselines.numerics import evolution, quasi_newton
-from baselines.problems import beams, imperfect_csi
-from baselines.problems.coordinates import RawBeams
+from baselines.numerics import evolution, quasi_newton, sqp
 from baselines.problems.space import SearchSpace, are_feasible
 from pinch_env.checks import Floats
-from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.scenario import Scenario
 
 MOST_NUMBERS = 4096
 MOST_DISCRETE = 256  # entries
-SAMPLES = 128  # under imperfect CSI
-_MOST_FREE = 256  # coordinates in one ascent, whose time grows with their square or faster
-_FEW_RAW_NUMBERS = 9
-_MOST_SNR = 1e7
-_GUESSES = 48
+MOST_FREE = 256  # coordinates in one ascent, whose time grows with their square or faster
 _POPULATION = 24
+_SQP_ROUNDS = 30
 _MOST_SLOPES = 2**13
-_AT_A_TIME = 256  # points in one ascent
-
-
-class Survey(NamedTuple):
-    """What a few settings have shown about a problem."""
-
-    space: SearchSpace
-    """With the convention for beams that suits it."""
-    guesses: Floats
-    """The variables' coordinates, with those that do best on most of the settings first."""
-    spread: float
-    """How much feasible scores differ."""
 
 
 def refusal(scenario: Scenario) -> str:
@@ -52,56 +33,13 @@ def scale_at(space: SearchSpace, points: Floats, spread: float) -> float:
 
     That is the `spread`, unless the score itself has become smaller, as a power in watts does.
     """
-    if _is_in_db(space.scenario):
+    if is_in_db(space.scenario):
         return spread
     return float(np.clip(abs(space.merits(points).max()), 1e-9 * spread, spread))
 
 
-def every_pair(settings: Floats, coordinates: Floats) -> Floats:
-    """Return the points that join each of the `settings` with each of the `coordinates`."""
-    return np.hstack(
-        [settings.repeat(len(coordinates), axis=0), np.tile(coordinates, (len(settings), 1))]
-    )
-
-
-def surveyed(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Survey:
-    """Try `count` guesses at the variables on a few `settings`, in each convention for beams.
-
-    The right convention is the one in which the same guess does well on most of the settings.
-    """
-    seen = space.states(settings)
-    trials = []
-    for convention in beams.conventions(space.scenario, list(space.variables.sets.values())):
-        trial = space.but(convention=convention)
-        rng = np.random.RandomState(0)  # a stream that NumPy has frozen
-        parts = [each.guesses(seen, count, rng) for each, _ in trial.parts.values()]
-        guesses = np.hstack(parts) if parts else np.empty((1, 0))
-        merits = trial.merits(every_pair(settings, guesses)).reshape(len(settings), -1)
-        trials.append((trial, guesses, merits))
-    pooled = np.sort(np.hstack([merits for *_, merits in trials]))
-
-    def mean_ranks(merits: Floats) -> Floats:
-        return np.mean(
-            [np.searchsorted(*each) for each in zip(pooled, merits, strict=True)], axis=0
-        )
-
-    space, guesses, merits = max(trials, key=lambda each: mean_ranks(each[2]).max())
-    order = np.argsort(-mean_ranks(merits), kind="stable")
-    return Survey(space, guesses[order], _spread(space.scenario, merits[are_feasible(merits)]))
-
-
-def _is_in_db(scenario: Scenario) -> bool:
+def is_in_db(scenario: Scenario) -> bool:
     return "dB" in scenario.goal.unit
-
-
-def _spread(scenario: Scenario, scores: Floats) -> float:
-    """Return how far the best of some scores lies above a good one, or a stand-in for that."""
-    if _is_in_db(scenario):
-        return 3.0
-    scores = np.unique(scores)  # a floor that many share would hide the rest
-    if not len(scores):
-        return 1.0
-    return float(max(scores[-1] - scores[(len(scores) - 1) * 2 // 3], abs(scores[-1]) / 10)) or 1.0
 
 
 def _moved(space: SearchSpace, points: Floats, free: np.ndarray, steps: Floats) -> Floats:
@@ -161,27 +99,40 @@ def gradient_ascent(
     return quasi_newton.Maxima(found, merits, has_converged)
 
 
-def _at_most(free: np.ndarray) -> np.ndarray:
+def at_most(free: np.ndarray) -> np.ndarray:
     """Hold those `free` numbers still that are beyond what an ascent can take."""
-    return free & (free.cumsum() <= _MOST_FREE)
+    return free & (free.cumsum() <= MOST_FREE)
 
 
-def _barriers(space: SearchSpace, *shares: float) -> tuple[float, ...]:
-    """Return these shares of the spread for successive ascents, or one 0 if none is needed."""
-    return shares if space.scenario.goal.has_constraints and space.samples is None else (0.0,)
+def on_edges(
+    space: SearchSpace, point: Floats, free: np.ndarray, tolerance: float
+) -> tuple[Floats, float]:
+    """Move the `free` numbers of a point by SLSQP. Return the best feasible one, and its score."""
+
+    def judge(steps: Floats) -> tuple[Floats, Floats]:
+        return space.raw_verdict(_moved(space, point[None], free, steps[None]))
+
+    steps, score = sqp.maximise(judge, int(free.sum()), _SQP_ROUNDS, tolerance)
+    return _moved(space, point[None], free, steps[None, None])[0], score
 
 
 def to_convergence(
     space: SearchSpace, points: Floats, free: np.ndarray, spread: float, tolerance: float = 1e-4
 ) -> quasi_newton.Maxima:
-    """Ascend until nothing more is gained, under ever lower barriers."""
-    free = _at_most(free)
-    for share in _barriers(space, 100 * tolerance, 3 * tolerance):
+    """Ascend until nothing more is gained. Constraints get ever lower barriers, and then SLSQP."""
+    free = at_most(free)
+    has_edges = space.scenario.goal.has_constraints and space.samples is None
+    for share in (100 * tolerance, 3 * tolerance) if has_edges else (0,):
         rounds = min(20 + 8 * free.sum(), 300)
         scale = scale_at(space, points, spread)
         found = gradient_ascent(space, points, free, rounds, share * scale, tolerance * scale)
         points = found.points
-    return found._replace(merits=space.merits(points))
+    merits = space.merits(points)
+    for row in np.argsort(-merits, kind="stable")[: 2 if has_edges and free.any() else 0]:
+        point, score = on_edges(space, points[row], free, tolerance * scale)
+        if score > merits[row]:
+            points[row], merits[row] = point, score
+    return found._replace(merits=merits)
 
 
 def with_neighbours(space: SearchSpace, points: Floats, among: np.ndarray | None = None) -> Floats:
@@ -189,7 +140,7 @@ def with_neighbours(space: SearchSpace, points: Floats, among: np.ndarray | None
 
     With `among`, they differ only in the variables whose numbers that marks.
     """
-    seen = space.states(points)
+    seen = space.as_seen(points)
     found = [points[:, None]]
     for each, part in space.parts.values():
         if among is None or among[part].any():
@@ -205,12 +156,6 @@ def best_in_each(space: SearchSpace, points: Floats, barrier: float) -> tuple[Fl
     return points[np.arange(len(points)), merits.argmax(axis=1)], merits.max(axis=1)
 
 
-def with_best_guesses(survey: Survey, settings: Floats) -> tuple[Floats, Floats]:
-    """Return each setting with the best of a few guesses at the variables, and its merit."""
-    pairs = every_pair(settings, survey.guesses[:8])
-    return best_in_each(survey.space, pairs.reshape(len(settings), -1, pairs.shape[1]), 0)
-
-
 def first_of_each_choice(space: SearchSpace, points: Floats) -> np.ndarray:
     """Return, in order, the indices of the points whose discrete variables no earlier one has."""
     return np.sort(np.unique(points[:, space.n_options > 0], axis=0, return_index=True)[1])
@@ -220,7 +165,7 @@ def with_best_neighbours(
     space: SearchSpace, points: Floats, barrier: float, among: np.ndarray | None = None
 ) -> Floats:
     """Let each point take its best neighbour, such as a stream fewer, for as long as that gains."""
-    steps = space.scenario.n_devices if space.convention else 0
+    steps = space.scenario.n_devices if space.has_neighbours else 0
     points = points.copy()
     live = np.arange(len(points))
     for _ in range(steps + 2 * np.count_nonzero(space.n_options)):
@@ -229,7 +174,7 @@ def with_best_neighbours(
         points[live] = found
         if not has_moved.any():
             break
-        live = live if space.convention else live[has_moved]  # streams are judged in the batch
+        live = live if space.has_neighbours else live[has_moved]  # streams are judged in the batch
     return points
 
 
@@ -265,126 +210,3 @@ def best_of(space: SearchSpace, points: Floats, spread: float) -> Floats:
         if space.n_options.any() and len(points) > (most := _solved_neighbours(free)):
             points = points[np.argsort(-space.merits(points), kind="stable")[:most]]
     return best
-
-
-def best_variables(space: SearchSpace, setting: Floats) -> tuple[Survey, Floats]:
-    """Return a point with the best main variables found for one setting, with its survey."""
-    survey = surveyed(space, setting[None], 3 * _GUESSES)
-    space, guesses, spread = survey
-    guesses = guesses[np.sort(np.unique(guesses, axis=0, return_index=True)[1])]
-    count = 8 if space.convention else 3
-    points = every_pair(setting[None], guesses[: 16 if space.n_options.any() else count])
-    return survey, best_of(space, with_best_options(space, points), spread)
-
-
-def best_among(survey: Survey, settings: Floats) -> Floats:
-    """Return the best point with one of these `settings`, by successive halving."""
-    space, _, spread = survey
-    points, merits = with_best_guesses(survey, settings)
-    if not space.parts:
-        return points[merits.argmax()]
-    for rounds, share, kept in ((4, 0.1, 64), (8, 0.02, 12), (16, 0.005, 3)):
-        scale = scale_at(space, points, spread)
-        parts = []
-        for part in np.array_split(points, -(-len(points) // _AT_A_TIME)):
-            part = with_best_neighbours(space, part, share * scale)
-            parts.append(
-                gradient_ascent(space, part, space.main(part), rounds, share * scale, scale / 1000)
-            )
-        points = np.vstack([each.points for each in parts])
-        points = points[np.argsort(-space.merits(points), kind="stable")[:kept]]
-    return best_of(space, points, spread)
-
-
-def _with_margin(
-    space: SearchSpace, point: Floats, free: np.ndarray, spread: float
-) -> tuple[SearchSpace, Floats]:
-    """Maximise a mean over samples. It has a step for each, which slopes alone do not see."""
-    points = with_best_options(space, point[None])
-    if free.any():
-        space = space.safe_at(points[0])
-        points = evolution_strategy(space, points, free, 0.1, min(20 + 2 * free.sum(), 40))[0]
-        points = gradient_ascent(space, points, free, 30, 0, spread / 3000).points
-    return space, points[0]
-
-
-def _restored(space: SearchSpace, point: Floats, free: np.ndarray) -> tuple[SearchSpace, Floats]:
-    """Return the space with its safety against rounding, and a point nearby that keeps it."""
-    safe = space.safe_at(point)
-    for share in (1, 1 / 4, 1 / 16):
-        trial = safe.but(safety=safe.safety * share)
-        points = point[None]
-        for step in (0.003, 0.3):
-            if free.any() and not are_feasible(trial.merits(points))[0]:
-                points = evolution_strategy(trial, points, free, step, 25)[0]
-        if are_feasible(trial.merits(points))[0]:
-            return trial, points[0]
-        if not are_feasible(space.merits(point[None]))[0]:  # safety is not what stands in the way
-            break
-    return space, point
-
-
-def on_samples(space: SearchSpace, count: int = SAMPLES, first: int = 0) -> SearchSpace:
-    """Return the space that judges on so many samples of the truth, if any of it is hidden."""
-    if not has_imperfect_csi(space.scenario):
-        return space
-    return space.but(
-        samples=imperfect_csi.sampled_rooms(space.scenario, space.devices, count, first)
-    )
-
-
-def _weak_points(space: SearchSpace, point: Floats, has_moved: bool) -> tuple[str, ...]:
-    """Say where a search of this problem is known to end well below the optimum."""
-    notes = []
-    for name, (each, _) in space.parts.items():
-        if isinstance(each, RawBeams) and each.size > (_FEW_RAW_NUMBERS if has_moved else 65):
-            notes.append(
-                f"the variable {name!r} was searched as raw numbers, since it does not act as "
-                "beams over the guides or the antennas, so the result may be well below the best"
-            )
-    has_beams = any(each.is_complex for each in space.variables.sets.values())
-    if has_beams and (np.abs(space.states(point[None]).channel) ** 2).max() > _MOST_SNR:
-        notes.append(
-            "above an SNR of 70 dB, the float32 rounding of the layout fills the beams' nulls"
-        )
-    if (count := space.main(point[None]).sum()) > _MOST_FREE:
-        notes.append(f"only the first {_MOST_FREE} of the variables' {count} numbers were polished")
-    return tuple(notes)
-
-
-def polish(
-    survey: Survey, point: Floats, may_move: bool
-) -> tuple[SearchSpace, Floats, tuple[str, ...]]:
-    """Polish a point as it will be played. Return its space, the point, and notes for the user.
-
-    With `may_move`, the setting gives way to a margin too. Under imperfect CSI, variables and
-    margins are judged on samples of it. Otherwise the setting is rounded as an action rounds it,
-    since a micrometre fills a beam's null, and the variables are solved once more for that.
-    """
-    space, _, spread = survey
-    scenario = space.scenario
-    is_setting = space.is_setting
-    free = _at_most(space.main(point[None]) | is_setting & may_move)
-    notes = _weak_points(space, point, may_move)
-    if space.samples is None and (space.parts or scenario.goal.has_constraints):
-        space = on_samples(space)
-    if space.samples is not None:
-        return (*_with_margin(space, point, free, spread), notes)
-    if scenario.goal.has_constraints:
-        space, point = _restored(space, point, free)
-    if not space.parts:
-        return space, point, notes
-    point = np.where(is_setting, point.astype(np.float32), point)
-    free = _at_most(space.main(point[None]))
-    if not free.any():
-        return space, point, notes
-    point = _kept_or_better(space, point, free, spread)
-    if space.convention and space.is_continuous.sum() <= _MOST_FREE:
-        point = _kept_or_better(space, point, space.is_continuous, spread)
-    return space, point, notes
-
-
-def _kept_or_better(space: SearchSpace, point: Floats, free: np.ndarray, spread: float) -> Floats:
-    """Return where an ascent converges, unless that is worse, as it may be under a barrier."""
-    found = to_convergence(space, point[None], free, spread)
-    return found.points[0] if found.merits[0] > space.merits(point[None])[0] else point

@@ -1,16 +1,18 @@
 """One layout's problem as a function of points. A point is a setting and then the coordinates."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from baselines.problems import beams, imperfect_csi
+from baselines.problems import conventions, imperfect_csi
+from baselines.problems.conventions import Convention
 from baselines.problems.coordinates import Coordinates
+from baselines.problems.following import Following
 from baselines.problems.hardware import Hardware
 from pinch_env.checks import Floats
-from pinch_env.compat.guessed_beams import Convention
 from pinch_env.episodes.rooms import Rooms
 from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, rows_of, with_variables
@@ -33,11 +35,13 @@ class SearchSpace:
     """As they are seen, shape (M, 2)."""
     allocation: str
     convention: Convention | None = None
-    """How beams follow the antennas. With None they are held as they are."""
+    """How the variables follow the channel. With None, they do as they are declared."""
     samples: Rooms | None = None
     """The rooms to judge in. With None, that is the one that is seen."""
     safety: Floats | float = 0.0
     """What each margin has to exceed."""
+    sloped: np.ndarray | slice = dataclasses.field(default_factory=lambda: slice(None))
+    """The margins that are not flat, as a count is. Only these get a barrier."""
 
     def but(self, **changes: object) -> "SearchSpace":
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
@@ -55,8 +59,9 @@ class SearchSpace:
         """Each variable's coordinates, and where they are in a point."""
         found = {}
         first = self.hardware.size
+        convention = self.convention or conventions.declared(self.variables.sets)
         for name, each in self.variables.sets.items():
-            coordinates = beams.coordinates_of(self.scenario, each, self.convention)
+            coordinates = conventions.coordinates_of(name, each, convention)
             found[name] = coordinates, slice(first, first + coordinates.size)
             first += coordinates.size
         return found
@@ -79,6 +84,11 @@ class SearchSpace:
     def is_continuous(self) -> np.ndarray:
         """Which numbers of a point belong to variables that are not discrete."""
         return ~self.is_setting & (self.n_options == 0)
+
+    @cached_property
+    def has_neighbours(self) -> bool:
+        """Whether a continuous variable has changes that no ascent finds, such as a stream fewer."""
+        return any(each.has_neighbours for each, _ in self.parts.values())
 
     def main(self, points: Floats) -> np.ndarray:
         """Tell which of the variables' coordinates a quick ascent from any of `points` moves."""
@@ -106,29 +116,45 @@ class SearchSpace:
         each = 1 if rooms is None else len(rooms.keys)
         return rows_of(found, ((is_new.cumsum() - 1)[:, None] * each + np.arange(each)).ravel())
 
-    def values(self, points: Floats, seen: State | None = None) -> dict[str, np.ndarray]:
-        """Return the variables at `points`, whose states as `seen` may be at hand."""
-        state = seen or self.states(points)
-        return {
-            name: own.values(state, points[:, part]) for name, (own, part) in self.parts.items()
-        }
+    def with_values(
+        self, points: Floats, state: State, chosen: Mapping[str, np.ndarray] | None = None
+    ) -> State:
+        """Add the variables at `points` to their states. Those that are `chosen` stay as they are."""
+        for name, (own, part) in self.parts.items():
+            values = (
+                chosen[name] if chosen and name in chosen else own.values(state, points[:, part])
+            )
+            state = with_variables(state, {**state.variables, name: values})
+        return state
 
-    def _verdict(self, state: State) -> tuple[Floats, Floats]:
+    def as_seen(self, points: Floats) -> State:
+        """Return each point's whole state on the layout as it is seen."""
+        return self.with_values(points, self.states(points))
+
+    def _verdict(self, state: State, raw: bool = False) -> tuple[Floats, Floats]:
         """Return the scores (B,) and the margins (B, C) beyond `safety`."""
-        scores, margins = scores_and_margins(state)
+        scores, margins = scores_and_margins(state, raw)
         return scores, margins - self.safety
+
+    def raw_verdict(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the scores and the margins as seen, with no `worst` in the place of any score."""
+        return self._verdict(self.as_seen(points), raw=True)
 
     def _in_samples(self, points: Floats, samples: Rooms) -> tuple[Floats, Floats]:
         """Return the scores (B, S) and the margins (B, S, C) of `points` in each sampled room."""
         shape = len(points), len(samples.keys)
-        values = {name: each.repeat(shape[1], axis=0) for name, each in self.values(points).items()}
-        scores, margins = self._verdict(with_variables(self.states(points, samples), values))
+        measured = self.variables.measured
+        seen = self.as_seen(points).variables if len(measured) < len(self.parts) else {}
+        chosen = {n: each.repeat(shape[1], axis=0) for n, each in seen.items() if n not in measured}
+        each = points.repeat(shape[1], axis=0) if measured else points
+        scores, margins = self._verdict(
+            self.with_values(each, self.states(points, samples), chosen)
+        )
         return scores.reshape(shape), margins.reshape(*shape, margins.shape[1])
 
     def _judged(self, points: Floats) -> tuple[Floats, Floats]:
         if self.samples is None:
-            seen = self.states(points)
-            return self._verdict(with_variables(seen, self.values(points, seen)))
+            return self._verdict(self.as_seen(points))
         worst = self.scenario.goal.worst_score
         return imperfect_csi.expected(*self._in_samples(points, self.samples), worst)
 
@@ -157,8 +183,8 @@ class SearchSpace:
         scores, margins = self.judged(points)
         if not margins.shape[1]:
             return scores
-        if barrier and self.samples is None:
-            scores = scores + barrier * np.log(np.maximum(margins, 1e-20)).mean(axis=1)
+        if barrier and self.samples is None and (sloped := margins[:, self.sloped]).size:
+            scores = scores + barrier * np.log(np.maximum(sloped, 1e-20)).mean(axis=1)
         return merit_of(scores, margins)
 
     def evaluator(
@@ -169,7 +195,30 @@ class SearchSpace:
 
     def numbers(self, point: Floats) -> Floats:
         """Return the variables at one point as an action has them."""
-        return self.variables.encoded(self.values(point[None]), 1)[0]
+        values = dict(self.as_seen(point[None]).variables)
+        for name, rule in self.variables.measured.items():
+            own, part = self.parts[name]
+            assert isinstance(own, Following)
+            values[name] = rule.numbers(own.parameters(point[None, part]))
+        return self.variables.encoded(values, 1)[0]
+
+    def with_plain(self, kind: type, point: Floats) -> tuple["SearchSpace", Floats]:
+        """Return the space in which one kind of set no longer follows the channel, and the point."""
+        assert self.convention
+        kept = {
+            name: each
+            for name, each in self.convention.following.items()
+            if each.measured or not isinstance(each, kind)
+        }
+        other = self.but(convention=self.convention._replace(following=kept))
+        values = self.as_seen(point[None]).variables
+        numbers = [
+            other.parts[name][0].of_values(values[name])[0]
+            if name in self.convention.following and name not in kept
+            else point[part]
+            for name, (_, part) in self.parts.items()
+        ]
+        return other, np.concatenate([point[: self.hardware.size], *numbers])
 
     def placement(self, point: Floats, notes: tuple[str, ...] = ()) -> Placement:
         """Return the placement that one point stands for."""
@@ -201,7 +250,7 @@ class SearchSpace:
         settings, numbers, devices = np.split(centre + nudges, cuts, axis=1)
         state = self.hardware.states(devices.reshape(len(nudges), -1, 2).copy(), None, settings)
         state = dataclasses.replace(state, allocation=self.allocation)
-        margins = self._verdict(with_variables(state, self.variables.decoded(numbers)))[1]
+        margins = self._verdict(self.variables.applied(state, numbers))[1]
         return self.but(safety=np.linalg.norm(margins[:-1] - margins[-1], axis=0))
 
 

@@ -10,7 +10,7 @@ import pinch_env
 
 
 def snrs(state):
-    return abs(np.einsum("bkm,bk->bm", state.channel, state.variables["beam"])) ** 2
+    return abs(state.channel.mT @ state.variables["beam"])[..., 0] ** 2
 
 
 def covertness(state):
@@ -24,7 +24,7 @@ problem = pinch_env.Problem(
     roles=("user", "warden"),
     parameters={"warden_snr_db": -10.0},
     constraints={"covert": covertness},
-    variables=lambda scenario: {"beam": pinch_env.Beams(scenario.n_waveguides)},
+    variables={"beam": pinch_env.Beams(("guide", "user"))},
 )
 pinch_env.register_objective("covert", problem)
 SCENARIO = pinch_env.Scenario(2, 4, access="tdma", objective="covert")

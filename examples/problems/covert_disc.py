@@ -7,6 +7,7 @@ millimetres wide, so somewhere in the disc the antennas add up in phase. The mar
 import numpy as np
 
 import pinch_env
+from pinch_env import Beams, Power
 
 RIM = np.exp(2j * np.pi * np.arange(32) / 32)
 RINGS = np.concatenate([RIM, RIM[::2] * 2 / 3, RIM[::4] / 3, [0]])
@@ -14,14 +15,14 @@ DISC = np.column_stack([RINGS.real, RINGS.imag, np.zeros(len(RINGS))])  # level,
 
 
 def rate(state):
-    return np.log2(1 + abs((state.channel[..., 0] * state.variables["beam"]).sum(1)) ** 2)
+    snrs = abs(state.channel[:, None, :, 0] @ state.variables["beam"])[:, 0] ** 2
+    return np.log2(1 + state.variables["power"] * snrs)[:, 0]
 
 
-def covertness(state):
+def loudest(state):  # the warden's SNR at full power, where in the disc that is highest
     sizes = abs(state.links_to(state.device_points[:, 1:] + state.parameters["radius_m"] * DISC))
     of_guides = sizes.reshape(len(sizes), len(DISC), state.channel.shape[1], -1).sum(-1)
-    snrs = (of_guides * abs(state.variables["beam"])[:, None]).sum(-1).max(1) ** 2
-    return 1 - snrs / 10 ** (state.parameters["warden_snr_db"] / 10)
+    return (of_guides @ abs(state.variables["beam"])).max(1) ** 2
 
 
 problem = pinch_env.Problem(
@@ -29,9 +30,9 @@ problem = pinch_env.Problem(
     "Covert rate",
     "bit/s/Hz",
     roles=("user", "warden"),
-    parameters={"warden_snr_db": -10.0, "radius_m": 1.0},
-    constraints={"covert": covertness},
-    variables=lambda room: {"beam": pinch_env.Beams(room.n_waveguides)},
+    parameters={"snr": 0.1, "radius_m": 1.0},
+    constraints={"covert": lambda s: 1 - s.variables["power"] * loudest(s) / s.parameters["snr"]},
+    variables={"beam": Beams(("guide", "user")), "power": Power("user", gain=loudest)},
     n_devices=2,
 )
 pinch_env.register_objective("covert-disc", problem)

@@ -28,7 +28,7 @@ problem = pinch_env.Problem(
     parameters={"sinr_db": 10.0},
     constraints={"sinr": sinr_margins},
     worst=40,
-    variables=lambda room: {"beams": pinch_env.Beams((room.n_waveguides, room.n_devices))},
+    variables={"beams": pinch_env.Beams(("guide", "device"))},
 )
 pinch_env.register_objective("least-beam-power", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=4, access="tdma", objective="least-beam-power")

@@ -15,10 +15,8 @@ def least_sinr_db(state):
     return 10 * np.log10(np.maximum(sinrs.min(-1), 1e-10))
 
 
-def variables(scenario):
-    return {"beams": pinch_env.Beams((scenario.n_waveguides, scenario.n_devices))}
-
-
-problem = pinch_env.Problem(least_sinr_db, "Least SINR", "dB", variables=variables)
+problem = pinch_env.Problem(
+    least_sinr_db, "Least SINR", "dB", variables={"beams": pinch_env.Beams(("guide", "device"))}
+)
 pinch_env.register_objective("max-min-sinr", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=4, access="tdma", objective="max-min-sinr")

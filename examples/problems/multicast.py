@@ -17,7 +17,7 @@ problem = pinch_env.Problem(
     multicast_rate,
     "Multicast rate",
     "bit/s/Hz",
-    variables=lambda scenario: {"beam": pinch_env.Beams(scenario.n_waveguides)},
+    variables={"beam": pinch_env.Beams("guide")},
 )
 pinch_env.register_objective("multicast", problem)
 SCENARIO = pinch_env.Scenario(4, 4, n_waveguides=2, access="tdma", objective="multicast")

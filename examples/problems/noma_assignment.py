@@ -33,7 +33,7 @@ problem = pinch_env.Problem(
     "bit/s/Hz",
     parameters={"floor": 0.5},
     constraints={"floor": lambda state: sinrs(state)[0] + 1 - 2 ** state.parameters["floor"]},
-    variables=lambda room: {"guide": pinch_env.Choice(room.n_waveguides, room.n_devices)},
+    variables={"guide": pinch_env.Choice("guide", "device")},
 )
 pinch_env.register_objective("noma-assignment", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=2, access="tdma", objective="noma-assignment")

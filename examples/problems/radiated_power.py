@@ -12,8 +12,9 @@ import pinch_env
 def common_rate(state):
     guides, antennas = state.scenario.n_waveguides, state.scenario.n_antennas
     links = state.links.reshape(len(state.links), -1, guides, antennas)
-    amplitudes = np.sqrt(antennas * state.variables["shares"])  # the links hold an equal split
-    snrs = (abs(np.einsum("bmkn,bn->bmk", links, amplitudes)) ** 2).sum(-1)
+    weights = state.variables["weights"].reshape(-1, guides, antennas)
+    amplitudes = np.sqrt(weights / weights.mean(-1, keepdims=True))  # the links hold an equal split
+    snrs = (abs(np.einsum("bmkn,bkn->bmk", links, amplitudes)) ** 2).sum(-1)
     return 1 / (1 / np.log2(1 + np.maximum(snrs, 1e-12))).sum(-1)
 
 
@@ -21,7 +22,7 @@ problem = pinch_env.Problem(
     common_rate,
     "Min rate",
     "bit/s/Hz",
-    variables=lambda scenario: {"shares": pinch_env.Simplex(scenario.n_antennas)},
+    variables={"weights": pinch_env.Interval(1e-9, 1, "antenna")},
 )
 pinch_env.register_objective("radiated-power", problem)
 SCENARIO = pinch_env.Scenario(3, 4, access="tdma", objective="radiated-power")

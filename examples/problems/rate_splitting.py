@@ -9,18 +9,20 @@ import pinch_env
 
 
 def sum_rate(state):
-    heard = abs(state.channel.mT @ state.variables["beams"]) ** 2
-    common, private = heard[..., 0], heard[..., 1:]  # stream 0 is the common one
+    split = state.variables["common_power"][:, None]
+    common = split * abs(np.einsum("bkm,bk->bm", state.channel, state.variables["common"])) ** 2
+    private = (1 - split[..., None]) * abs(state.channel.mT @ state.variables["private"]) ** 2
     wanted = np.einsum("bmm->bm", private)
     floor = 1 + private.sum(-1)
     common_rate = np.log2(1 + common / floor).min(-1)
     return common_rate + np.log2(1 + wanted / (floor - wanted)).sum(-1)
 
 
-def variables(scenario):
-    return {"beams": pinch_env.Beams((scenario.n_waveguides, 1 + scenario.n_devices))}
-
-
+variables = {
+    "common_power": pinch_env.Interval(0, 1),
+    "common": pinch_env.Beams("guide"),
+    "private": pinch_env.Beams(("guide", "device")),
+}
 problem = pinch_env.Problem(sum_rate, "Sum rate", "bit/s/Hz", variables=variables)
 pinch_env.register_objective("rate-splitting", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=4, access="tdma", objective="rate-splitting")

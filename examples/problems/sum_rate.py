@@ -14,10 +14,8 @@ def sum_rate(state):
     return np.log2(1 + wanted / (1 + heard.sum(-1) - wanted)).sum(-1)
 
 
-def variables(scenario):
-    return {"beams": pinch_env.Beams((scenario.n_waveguides, scenario.n_devices))}
-
-
-problem = pinch_env.Problem(sum_rate, "Sum rate", "bit/s/Hz", variables=variables)
+problem = pinch_env.Problem(
+    sum_rate, "Sum rate", "bit/s/Hz", variables={"beams": pinch_env.Beams(("guide", "device"))}
+)
 pinch_env.register_objective("sum-rate", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=4, access="tdma", objective="sum-rate")

@@ -11,14 +11,17 @@ import pinch_env
 TILES = np.column_stack([15 + 0.25 * np.arange(-1.5, 2), np.full(4, 5), np.full(4, 1.5)])
 
 
-def rate(state):
+def paths(state):  # what each tile adds to H at phase 0, (B, K, M, tile)
     room = state.scenario
-    onward = np.linalg.norm(TILES - state.device_points[:, :1], axis=-1)  # (B, tile)
-    turns = 2 * np.pi * onward / room.wavelength + state.variables["phases"]
-    tiles = state.parameters["area_m2"] / (room.wavelength * onward) * np.exp(1j * turns)
-    links = state.links[:, 0] + (state.links_to(TILES) * tiles[..., None]).sum(1)
-    channel = links.reshape(len(links), room.n_waveguides, -1).sum(-1)
-    return np.log2(1 + (abs(channel) ** 2).sum(1))
+    onward = np.linalg.norm(TILES - state.device_points[:, :, None], axis=-1) / room.wavelength
+    tiles = state.parameters["area_m2"] / room.wavelength**2 * np.exp(2j * np.pi * onward) / onward
+    incoming = state.links_to(TILES).reshape(len(tiles), len(TILES), room.n_waveguides, -1).sum(-1)
+    return incoming.mT[:, :, None] * tiles[:, None]
+
+
+def rate(state):
+    channel = state.channel + np.einsum("bkmt,bt->bkm", paths(state), state.variables["phases"])
+    return np.log2(1 + (abs(channel) ** 2).sum((1, 2)))
 
 
 problem = pinch_env.Problem(
@@ -27,7 +30,7 @@ problem = pinch_env.Problem(
     "bit/s/Hz",
     roles=("user",),
     parameters={"area_m2": 0.04},
-    variables=lambda room: {"phases": pinch_env.Interval(-2 * np.pi, 2 * np.pi, len(TILES))},
+    variables={"phases": pinch_env.Phases(len(TILES), paths=paths)},
     n_devices=1,
 )
 pinch_env.register_objective("surface", problem)

@@ -22,7 +22,7 @@ problem = pinch_env.Problem(
     "Weighted sum rate",
     "bit/s/Hz",
     parameters={"last_weight": 0.7},
-    variables=lambda room: {"beams": pinch_env.Beams((room.n_devices, room.n_waveguides))},
+    variables={"beams": pinch_env.Beams(("device", "guide"), channel=lambda s: s.channel.conj())},
 )
 pinch_env.register_objective("weighted-sum-rate", problem)
 SCENARIO = pinch_env.Scenario(4, 2, n_waveguides=3, access="tdma", objective="weighted-sum-rate")

@@ -123,7 +123,7 @@ def _of_baseline(name: str, text: str) -> Contender | None:
     if not match or match[1] not in SOLVERS:
         return None
     options = {}
-    for part in filter(None, re.split(r"[,:](?=\s*[\w-]+\s*=)", match[2] or match[3] or "")):
+    for part in filter(None, re.split(r"[,:](?=\s*[\w.-]+\s*=)", match[2] or match[3] or "")):
         key, equals, value = part.partition("=")
         key = key.strip().replace("-", "_")
         if not equals or key in options:

@@ -12,7 +12,7 @@ from pinch_bench.report.table import Table, one_line
 from pinch_bench.report.words import value_text
 from pinch_bench.statistics.intervals import Interval
 from pinch_bench.statistics.outage import Outage
-from pinch_bench.statistics.ranking import Ranking, Row
+from pinch_bench.statistics.ranking import AS_SEEN, Ranking, Row
 from pinch_env.physics.objectives import RATE_UNIT, Quantity
 from pinch_env.scenario import Scenario
 
@@ -211,7 +211,8 @@ def _notes(
     for point, _, row in rows:
         for remark in row.remarks:
             holds_everywhere = counts[row.policy, remark] == len(points)
-            remarks.append(f"{row.policy if holds_everywhere else _name_at(row, point)}: {remark}")
+            name = row.policy if holds_everywhere else _name_at(row, point)
+            remarks.append(remark if remark.startswith(AS_SEEN) else f"{name}: {remark}")
     return notes + list(dict.fromkeys(remarks))
 
 

@@ -28,7 +28,7 @@ from pinch_env.users.functions import layout_text
 Arrays = dict[str, np.ndarray]
 BY_CELL = (*MEASURES, "rates", "worst_device", "infeasible", "misled")  # cells, then episodes
 VARIABLE = "variable_"  # before a variable's name
-_MESSAGE_LENGTH = 300
+_MESSAGE_LENGTH = 600
 _rehearsed: set[Hashable] = set()
 
 
@@ -153,6 +153,16 @@ def _infeasible_as_seen(
     return found
 
 
+def _last_variables(policy: Policy, rooms: Rooms, placements: Placement) -> Arrays:
+    """Return the variables of each episode's last step. Measured ones follow its true channel."""
+    last = placements[:, -1]
+    if not last.sets.measured:
+        return last.variables_on(None)
+    for _ in range(placements.steps - 1):
+        rooms.advance()
+    return last.variables_on(policy.channel(rooms, last))
+
+
 def _measure(job: Job, batch: Episodes) -> Arrays:
     """Play a batch with the job's policy, time it, and score it in every cell."""
     contender = job.contender
@@ -190,7 +200,7 @@ def _measure(job: Job, batch: Episodes) -> Arrays:
         for cell, (each, allocation) in zip(found, job.cells, strict=True):
             as_seen = _infeasible_as_seen(policy, batch.rooms(each), placements, allocation)
             cell["misled"] = (cell["infeasible"] > 0) & ~as_seen
-    variables = placements[:, -1].variables
+    variables = _last_variables(policy, batch.rooms(scenario), placements)
     last = shown(scenario, placements.positions[:, -1])
     optional = {"path_numbers": placements.numbers, "returns": policy.last_returns}
     return {

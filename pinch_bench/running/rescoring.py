@@ -26,6 +26,8 @@ def placements_in(stored: Arrays, rows: np.ndarray, policy: Policy, room: Scenar
         positions = room.antennas.of_numbers(positions)
     sets = policy.variables_in(room)
     numbers = _unpadded(stored["path_numbers"][rows]) if sets.size else None
+    if numbers is not None and numbers.shape[-1] != sets.size:  # a user's solver gave values
+        sets = sets.as_values(sets.measured)
     return Placement(positions, sets=sets, numbers=numbers)
 
 

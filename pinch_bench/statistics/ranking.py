@@ -22,11 +22,14 @@ from pinch_bench.statistics.intervals import (
 )
 from pinch_bench.statistics.seeds import difference_of_seeds, of_seeds, ratio_of_seeds
 from pinch_env.checks import Floats, one_of
+from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.episodes.scorers import goal_of
 from pinch_env.physics.objectives import OBJECTIVES, Quantity
+from pinch_env.physics.variables import Beams, Phases, Power
 from pinch_env.scenario import Scenario
 
 _TIE = 1e-6  # of a value, so that the unit does not matter
+AS_SEEN = "These variables are chosen on the layout as seen:"
 _OFTEN = 0.05  # of the episodes
 _MOST_MESSAGES = 5
 
@@ -210,6 +213,21 @@ def _above_bound(store: Store, point: int, members: list[int], bounds: Floats) -
     return int(((rates_of(store, point, members) > bounds + _TIE * np.abs(bounds)) & ~failed).sum())
 
 
+def _chosen_as_seen(scenario: Scenario) -> str:
+    """Say which variables are set before the channel is measured, where that matters."""
+    sets = scenario.goal.variables_in(scenario).sets
+    names = [name for name, each in sets.items() if not each.measured]
+    if not (names and has_imperfect_csi(scenario)):
+        return ""
+    remedy = " Declare measured=True for that." * any(
+        isinstance(sets[n], Power | Beams | Phases) for n in names
+    )
+    return (
+        f"{AS_SEEN} {', '.join(names)}. The built-in access schemes choose theirs on the measured "
+        f"channel.{remedy}"
+    )
+
+
 def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
     """Return what a reader must know about a row: assumptions, caps and missing controls."""
     experiment = store.experiment
@@ -224,6 +242,7 @@ def _remarks(store: Store, point: int, members: list[int]) -> list[str]:
         *(text for each in contenders for text in each.policy.remarks(scenario)),
         *(own_rewards.remark(store, point, index) for index in members),
         goal_of(scenario).caveat(scenario, least[errors == ""]),
+        _chosen_as_seen(scenario),
     ]
     worst = scenario.goal.worst_score if scenario.goal.has_constraints else None
     if worst is not None and (rates_of(store, point, members) < worst).any():

@@ -1,13 +1,6 @@
-"""`Beams` as what each node should receive, so that they follow the antennas.
+"""The formula of `physics.variables.beams`, for beams that have only sizes.
 
-A link's phase turns every few millimetres, so a beam that is held while an antenna moves loses its
-nulls. Where a value sees the beams W (K, J) only through HᵀW and their power, the best ones are
-
-    W ∝ H̄ (Λ⁻¹ + HᵀH̄)⁻¹ C
-
-up to a power for each stream. C (M, J) says what each node should receive of each stream, and the
-diagonal Λ⁻¹ is the regularisation: a small Λ is maximum ratio, and a large one zero forcing. Λ, C
-and the powers stay good when an antenna moves (Björnson, Bengtsson and Ottersten, arXiv:1404.0408).
+Which axis is the feeds, and whom each stream is for, are options that the sizes allow.
 """
 
 import math
@@ -71,7 +64,8 @@ class Steering:
         SNRs only down to the power 1. `null_weights` (B, M) are Λ times each node's ‖h‖², and
         `targets` (B, M, J) is C.
         """
-        beams, gains = kernel.directions(self.channel(state), 1 / null_weights, targets)
+        anchors = np.arange(self.streams) * self.nodes // self.streams
+        beams, gains = kernel.directions(self.channel(state), 1 / null_weights, targets, anchors)
         if self.convention.hold != "sent shares":
             powers = powers / gains
         asked = np.einsum("bj->b", powers)
@@ -79,19 +73,3 @@ class Steering:
         beams *= np.sqrt(powers * scale[:, None])[:, None]
         beams = beams.reshape(len(beams), self._feeds, *self._others)
         return np.moveaxis(beams, 1, 1 + self._axis).reshape(len(beams), *self._shape)
-
-    def audiences(self) -> np.ndarray:
-        """List likely answers (n, M, J) to which nodes each stream is for. The first is m = j."""
-        nodes, streams = self.nodes, self.streams
-        node, stream = np.ogrid[:nodes, :streams]
-        spare = max(streams - nodes, 0)  # these are common to all, or jam the last node
-        found = [(node == stream) | (stream >= nodes)]
-        if spare:
-            found += [(node == stream - spare) | (stream < spare)]
-            found += [node == np.minimum(stream, nodes - 1)]
-        if streams < nodes:  # groups, which the first so many nodes form
-            found += [node == stream + nodes - streams]
-            for count in range(nodes, streams, -1):
-                found += [node * streams // count == stream]
-                found += [(node % streams == stream) & (node < count)]
-        return np.array(found)

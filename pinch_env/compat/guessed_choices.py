@@ -1,4 +1,4 @@
-"""The part of a channel action for a `Choice`, which leans to the usual one for the room."""
+"""The part of a channel action for a `Choice` that has only sizes."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,31 +10,18 @@ from pinch_env.compat.guessed_variables import option
 from pinch_env.physics import geometry
 from pinch_env.physics.state import State
 from pinch_env.physics.variables import Choice
+from pinch_env.physics.variables.discrete import fairly_shared
 from pinch_env.scenario import Scenario
 
 _GUIDE_FOR_NODE, _NODE_FOR_GUIDE, _NODE_FOR_CARRIER, _TURNS = range(4)
 
 
 class Reception(NamedTuple):
-    """The `weights` and `carriers` that `reception.placed` takes, for some `rows` of a batch."""
+    """The `weights` and `carriers` of `reception.Aims`, for some `rows` of a batch."""
 
     rows: np.ndarray
     weights: Floats
     carriers: Sequence[float] = ()
-
-
-def _fairly_shared(rates: Floats) -> np.ndarray:
-    """Tell who gets each carrier (B, C, M): the node with the least so far takes its best."""
-    batch, carriers, _ = rates.shape
-    rows = np.arange(batch)
-    owners = np.zeros(rates.shape, bool)
-    earned = 1e-9 * rates.sum(axis=1)  # the weakest begins
-    for _ in range(carriers):
-        node = earned.argmin(axis=1)
-        carrier = np.where(owners.any(axis=2), -1, rates[rows, :, node]).argmax(axis=1)
-        owners[rows, carrier, node] = True
-        earned[rows, node] += rates[rows, carrier, node]
-    return owners
 
 
 class ChoiceActions:
@@ -44,7 +31,7 @@ class ChoiceActions:
 
     - It pairs guides with nodes, usually as `above` does. Each guide then serves only its own
       nodes, and nulls the others by the leakage weight.
-    - It gives each of the problem's `carriers` to a node, usually by `_fairly_shared`. The
+    - It gives each of the problem's `carriers` to a node, usually by `fairly_shared`. The
       fringes are then chosen for all carriers.
     - It is anything else. Its entries then usually take the options in turn.
     """
@@ -82,7 +69,7 @@ class ChoiceActions:
         if meaning == _NODE_FOR_CARRIER:
             links = state.links_to(state.device_points, self._carriers)
             channels = geometry.by_guide(self._scenario, links).sum(axis=-1)
-            return _fairly_shared(np.log1p((np.abs(channels) ** 2).sum(axis=-1)))
+            return fairly_shared(np.log1p((np.abs(channels) ** 2).sum(axis=-1)))
         served = geometry.served(self._scenario, state.devices)
         return served.mT if meaning == _GUIDE_FOR_NODE else served
 

@@ -1,4 +1,4 @@
-"""The part of a channel action for variables that follow the channel: beams, and nodes' shares."""
+"""The part of a channel action for beams and real variables that have only sizes."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from pinch_env.checks import Floats
 from pinch_env.compat import guessed_beams
 from pinch_env.physics.state import State, rows_of
 from pinch_env.physics.variables import VariableSet
+from pinch_env.physics.variables.beams import likely_audiences
 from pinch_env.scenario import Scenario
 
 _STEEPEST_TILT = 3
@@ -26,7 +27,13 @@ class BeamActions:
             scenario, of.shape, guessed_beams.Convention(False, False, guessed_beams.HOLDS[0])
         )
         self._streams = steering.streams
-        self._audiences = np.array(list({a.tobytes(): a for a in steering.audiences()}.values()))
+        self._audiences = np.array(
+            list(
+                {
+                    a.tobytes(): a for a in likely_audiences(scenario.n_devices, self._streams)
+                }.values()
+            )
+        )
         axes = min(len(guessed_beams.feed_axes(scenario, of.shape)), 2)
         self.options = len(guessed_beams.HOLDS), 2, axes, len(self._audiences)
         self.size = self._streams + scenario.n_devices + 1 + len(self.options)

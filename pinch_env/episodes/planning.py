@@ -29,7 +29,8 @@ def placed_as_acted(scenario: Scenario, placement: Placement) -> Placement:
     """Placements (B, ...) as the one-step environment would realise them."""
     if not scenario.antennas.slide:
         return placement
-    return encoding.decode_placement(scenario, encoding.encode_placement(scenario, placement))
+    actions = encoding.encode_placement(scenario, placement)
+    return encoding.decode_placement(scenario, actions, placement.sets)
 
 
 class PlanFollower:

@@ -1,4 +1,4 @@
-"""Beams from what each node should receive. `pinch_env.physics.beams` has the formula."""
+"""Beams from what each node should receive. `physics.variables.beams` has the formula."""
 
 import math
 
@@ -43,13 +43,13 @@ def _substitute(lower: np.ndarray, vector: np.ndarray) -> None:
 
 @jit
 def directions(
-    channel: np.ndarray, slack: Floats, targets: np.ndarray
+    channel: np.ndarray, slack: Floats, targets: np.ndarray, anchors: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
     """Beams of power 1 (B, K, J), and the mean SNR (B, J) that each gives the nodes it is for.
 
     H is (B, K, M), `slack` (B, M) is 1/Λ for columns of length 1, and `targets` (B, M, J) is C. A
-    target's phase counts from what its node would hear of a beam for one node, the stream's anchor.
-    A turn of a node's whole channel then changes no beam.
+    target's phase counts from what its node would hear of a beam for one node, the stream's entry of
+    `anchors` (J,). A turn of a node's whole channel then changes no beam.
     """
     batch, feeds, nodes = channel.shape
     streams = targets.shape[2]
@@ -69,7 +69,7 @@ def directions(
                 unit[k, m] = channel[b, k, m] * shrink[m]
         _factorise(unit, slack[b], lower)
         for j in range(streams):
-            anchor = j * nodes // streams
+            anchor = anchors[j]
             for m in range(nodes):
                 mix[m] = targets[b, m, j] * shrink[m]
                 if m != anchor and mix[m] != 0:
@@ -99,3 +99,75 @@ def directions(
                     weights += weight
             gains[b, j] = heard / weights
     return beams, gains
+
+
+@jit
+def _share(
+    gains: Floats, powers: Floats, level: float, received: float, absolute: float, sent: Floats
+) -> float:
+    """Fill in the power (J,) that each stream is `sent` with, and return their sum."""
+    needed = weights = 0.0
+    for j in range(len(gains)):
+        needed += powers[j] / gains[j]
+        sent[j] = powers[j] if received == 0 else powers[j] * gains[j] ** -received
+        weights += sent[j]
+    total = min(level if absolute == 0 else level * (needed / level) ** absolute, 1.0)
+    for j in range(len(gains)):
+        sent[j] *= total / weights
+    return total
+
+
+@jit
+def steered(
+    channel: np.ndarray,
+    targets: np.ndarray,
+    anchors: np.ndarray,
+    powers: Floats,
+    nulls: Floats,
+    level: Floats,
+    received: Floats,
+    absolute: Floats,
+) -> np.ndarray:
+    """The beams (B, K, J) of `Steering`. The `powers` (B, J) already have the `level` (B,) in them.
+
+    Λ is `nulls` (B, M) times the SNR that a node would have under maximum ratio, so a node whose
+    streams are nearly off is not nulled. One that no stream is for counts with the whole power.
+    """
+    batch, feeds, nodes = channel.shape
+    streams = targets.shape[2]
+    slack = np.empty((batch, nodes))
+    snrs = np.empty(nodes)
+    parts = np.empty((nodes, streams))
+    usual = np.empty(streams)
+    sent = np.empty(streams)
+    for b in range(batch):
+        for m in range(nodes):
+            snrs[m] = _SILENT
+            for k in range(feeds):
+                snrs[m] += channel[b, k, m].real ** 2 + channel[b, k, m].imag ** 2
+        for j in range(streams):
+            most = weights = heard = _SILENT
+            for m in range(nodes):
+                parts[m, j] = targets[b, m, j].real ** 2 + targets[b, m, j].imag ** 2
+                most = max(most, parts[m, j])
+                weights += parts[m, j]
+                heard += parts[m, j] * snrs[m]
+            usual[j] = heard / weights
+            for m in range(nodes):
+                parts[m, j] /= most
+        total = _share(usual, powers[b], level[b], received[b], absolute[b], sent)
+        for m in range(nodes):
+            own = served = 0.0
+            for j in range(streams):
+                own += parts[m, j] * sent[j]
+                served += parts[m, j]
+            weight = (own + max(1 - served, 0.0) * total) * snrs[m] * nulls[b, m]
+            slack[b, m] = 1 / min(max(weight, 1e-17), 1e9)
+    beams, gains = directions(channel, slack, targets, anchors)
+    for b in range(batch):
+        _share(gains[b], powers[b], level[b], received[b], absolute[b], sent)
+        for j in range(streams):
+            amplitude = math.sqrt(sent[j])
+            for k in range(feeds):
+                beams[b, k, j] *= amplitude
+    return beams

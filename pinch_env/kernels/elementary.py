@@ -1,4 +1,4 @@
-"""Logarithm, sine and cosine as polynomials. Unlike the C library's, these vectorise."""
+"""Logarithm, exponential, sine and cosine as polynomials. Unlike the C library's, these vectorise."""
 
 import math
 
@@ -10,6 +10,7 @@ LN2 = math.log(2)
 _SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(9))
 _COSINE = tuple((-1) ** i / math.factorial(2 * i + 2) for i in range(9))
 _ATANH = tuple(2 / (2 * i + 1) for i in range(9))
+_EXPONENTIAL = tuple(1 / math.factorial(i) for i in range(9))
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -40,3 +41,11 @@ def logarithm(x: float) -> float:
     fraction = np.int64(bits - (exponent << 52)).view(np.float64)
     ratio = (fraction - 1) / (fraction + 1)
     return np.int32(exponent) * LN2 + ratio * _series(_ATANH, ratio * ratio)  # type: ignore
+
+
+@jit
+def exponential(x: float) -> float:
+    """e^x to 1e-9 for |x| < 700: with x = n ln 2 + r, it is 2^n e^r."""
+    whole = np.rint(x / LN2)
+    power = np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+    return power * _series(_EXPONENTIAL, x - whole * LN2)  # type: ignore[return-value]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.kernels import jit
-from pinch_env.kernels.elementary import logarithm
+from pinch_env.kernels.elementary import exponential, logarithm
 
 
 @jit
@@ -43,19 +43,40 @@ def _whitening(channel: np.ndarray, guide: int, lower: np.ndarray) -> None:
 
 @jit
 def _add_merits(
-    channel: np.ndarray, guide: int, real: Floats, imag: Floats, weights: Floats, work: Floats
+    channel: np.ndarray,
+    guide: int,
+    real: Floats,
+    imag: Floats,
+    weights: Floats,
+    fairness: float,
+    work: Floats,
 ) -> None:
-    """Put Σ w_m ln(1 + ‖h_m‖²) in `work[0]`, for candidates (M, C) of a guide's row of H."""
-    merits = work[0]
+    """Put Σ w_m ln(1 + ‖h_m‖²) in `work[0]`, for candidates (M, C) of a guide's row of H.
+
+    With another `fairness` than 1, the nodes that are served count by their α-fair mean.
+    """
+    merits, powers = work[0], work[1]
     merits[:] = 0.0
+    powers[:] = 0.0
+    order = 1 - fairness
+    served = 0.0
     for m in range(len(real)):
         floor = 1.0
         for k in range(len(channel)):
             if k != guide:
                 floor += channel[k, m].real ** 2 + channel[k, m].imag ** 2
         a, b, weight = real[m], imag[m], weights[m]
-        for c in range(len(merits)):
-            merits[c] += weight * logarithm(floor + a[c] * a[c] + b[c] * b[c])
+        if weight > 0 and abs(order) > 1e-6:
+            served += weight
+            for c in range(len(merits)):
+                powers[c] += weight * exponential(
+                    order * logarithm(floor + a[c] * a[c] + b[c] * b[c])
+                )
+        elif weight != 0:
+            for c in range(len(merits)):
+                merits[c] += weight * logarithm(floor + a[c] * a[c] + b[c] * b[c])
+    for c in range(len(merits) if served else 0):
+        merits[c] += served / order * logarithm(powers[c] / served)
 
 
 @jit
@@ -88,12 +109,14 @@ def choose(
     guides: int,
     spacing: float,
     passes: int,
+    fairness: Floats,
 ) -> None:
     """Give each antenna in turn the candidate with the most Σ w ln(1 + ‖h‖²) + v ln det(I + HᴴH).
 
     `table` (B, M, K·N, C) has the candidates' links, and `places` (B, K·N, C) their distances along
     the guide, which must stay `spacing` apart. `weights` (B, M + 1) are w and then v. `picks`
     (B, K·N) are the candidates' indices, which change in place. An antenna at −1 is not yet placed.
+    `fairness` (B,) is α, which is 1 for the sum above.
     """
     batch, nodes, antennas, count = table.shape
     each = antennas // guides
@@ -118,7 +141,7 @@ def choose(
                 for c in range(count):
                     x[c] = rest.real + own[c].real
                     y[c] = rest.imag + own[c].imag
-            _add_merits(channel, guide, real, imag, weights[b], work)
+            _add_merits(channel, guide, real, imag, weights[b], fairness[b], work)
             if weights[b, nodes] != 0:
                 _whitening(channel, guide, lower)
                 _add_separation(lower, real, imag, weights[b, nodes], work)

@@ -70,10 +70,13 @@ class Placement:
         """The T of placements (B, T, ...) along episodes."""
         return self.positions.shape[1]
 
-    @property
-    def variables(self) -> dict[str, np.ndarray]:
-        """Each variable's values by its name, for a batch of placements (B, ...)."""
-        return {} if self.numbers is None else self.sets.decoded(self.numbers)
+    def variables_on(self, channel: Any) -> dict[str, np.ndarray]:
+        """Each variable's values (B, ...) by its name. The measured ones are those of the state
+        that it was judged in, which is its `channel`."""
+        if self.numbers is None:
+            return {}
+        plain = self.sets.decoded(self.numbers)
+        return {n: plain[n] if n in plain else channel.variables[n] for n in self.sets.sets}
 
     def moved_to(self, positions: np.ndarray) -> "Placement":
         """Return other positions with the same variables."""

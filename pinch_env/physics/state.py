@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -64,6 +64,8 @@ class State:
     """The points × carriers that `links_to` has been asked for."""
     carriers_asked = ()
     """The carriers that it has been asked for, each once."""
+    most_points = cast(Any, None)
+    """The points (B, P, 2 or 3) of the call of it that had the most."""
     rates_were_read = False
     """Whether `rates` has been asked for. Reports show no rates for a problem that never does."""
 
@@ -145,6 +147,8 @@ class State:
         point_links.warn_if_below_devices(self.scenario, self.devices, points)
         carriers = point_links.checked_carriers(self.scenario, carrier_hz, points.shape[1])
         vars(self)["points_asked"] = self.points_asked + len(carriers) * points.shape[1]
+        if self.most_points is None or points.shape[1] > self.most_points.shape[1]:
+            vars(self)["most_points"] = points
         if carrier_hz is not None:
             vars(self)["carriers_asked"] = tuple(dict.fromkeys([*self.carriers_asked, *carriers]))
         scenario = self.scenario

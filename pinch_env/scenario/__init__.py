@@ -16,7 +16,7 @@ from pinch_env.kernels import Constants, Link
 from pinch_env.scenario import conditions
 from pinch_env.scenario.boxes import checked_boxes
 from pinch_env.scenario.guides import ENDS, Guides, along_x, between, checked_ends
-from pinch_env.scenario.parameters import PREFIX, Parameters, checked_parameters
+from pinch_env.scenario.parameters import HELD, PREFIX, Parameters, checked_parameters
 from pinch_env.scenario.pickling import portable
 from pinch_env.scenario.tables import (
     ACCESS,
@@ -320,6 +320,8 @@ class Scenario:
         given = checked_parameters(self.parameters)
         defaults = self._default_parameters()
         for name, value in given.items():
+            if name == HELD:
+                continue
             if name not in defaults:
                 raise ValueError(
                     f"unknown parameter {name!r}; objective={self.objective!r} has "

@@ -9,6 +9,8 @@ from pinch_env.scenario.tables import OBJECTIVES
 
 PREFIX = "parameters."
 """Before a parameter's name wherever a field's name can stand, as in a sweep."""
+HELD = "_held"
+"""The parameter that any problem takes, by which a baseline's `hold` reaches its planner."""
 
 
 class Parameters(dict[str, Any]):

@@ -18,14 +18,17 @@ from pinch_env.search.merits import merit_of, score_merit
 _LINKS = 2**15  # at a time, which suits the cache
 
 
-def scores_and_margins(state: State) -> tuple[Floats, Floats]:
-    """Return what a search raises (B,), and the constraints' margins (B, C), for any objective."""
+def scores_and_margins(state: State, raw: bool = False) -> tuple[Floats, Floats]:
+    """Return what a search raises (B,), and the constraints' margins (B, C), for any objective.
+
+    `raw` scores are not replaced where a constraint is broken, and may be NaN there.
+    """
     goal = state.scenario.goal
     if not goal.sees_state:
         merit = score_merit(state.scenario, state.allocation)
         return merit(np.array(state.channel, order="C")), np.empty((len(state.devices), 0))
-    values, margins, *_ = state.scenario.goal.verdict(state)
-    return goal.quantity.signed(values), margins
+    verdict = goal.verdict(state)
+    return goal.quantity.signed(verdict.raw_values if raw else verdict.values), verdict.margins
 
 
 class StateEvaluator(Evaluator):
@@ -45,7 +48,7 @@ class StateEvaluator(Evaluator):
         self.scenario = scenario
         self.points = placements.positions.copy()
         self._devices = devices
-        self._variables = placements.variables
+        self._sets, self._numbers = placements.sets, placements.numbers
         self._allocation = allocation
         self._correction = None
         if terms is not None:
@@ -67,8 +70,8 @@ class StateEvaluator(Evaluator):
         terms = links.terms(scenario, devices, positions)
         if self._correction is not None:
             terms *= self._correction[rooms]
-        variables = {name: values[rooms] for name, values in self._variables.items()}
-        state = state_of(scenario, devices, positions, terms, variables)
+        state = state_of(scenario, devices, positions, terms, {})
+        state = self._sets.applied(state, None if self._numbers is None else self._numbers[rooms])
         return dataclasses.replace(state, allocation=self._allocation)
 
     def rate(self, move: Move) -> Floats:

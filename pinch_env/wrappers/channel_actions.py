@@ -1,6 +1,7 @@
 """`ChannelActions`, for single and vector environments."""
 
 import copy
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -42,6 +43,8 @@ class _Translator:
         self._encoding = ChannelEncoding(task.scenario, wavelengths)
         self._settings = shown_settings(task.scenario, self.observe)
         self.action_space = unit_box(self._encoding.size)
+        if guesses := self._encoding.guesses:
+            warnings.warn(guesses, stacklevel=1)  # from one place, so Python shows it once
 
     def observation_space(self, inner: Any) -> Any:
         """Return the space of one observation, whose `inner` space has no settings."""
@@ -83,12 +86,13 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     - K·N shifts of the antennas' windows. They grow as a sinh, up to the length of a guide.
       Slots, which need a problem with variables, have a bonus for each of the K·S instead.
-    - M weights w. One above 0 serves its node, and one below 0 nulls it.
+    - A weight w for each device, and for each surface (`Phases` with `paths`). One above 0 serves
+      its node, and one below 0 nulls it.
     - The weight v. Above 0 it keeps the nodes' channels apart, and below 0 it makes them alike.
-    - A problem's variables, as in a plain action, but for some that follow the channel. A real
-      one with M or M + 1 entries takes one more number, which tilts it towards the stronger nodes.
-      `Beams` take a power for each stream, a nulling weight for each node, a level, and four
-      options. A `Choice` takes three more numbers. docs/channel-actions.md has those.
+    - For a problem with named axes, the fairness. Above 0 the antennas help whoever is weakest.
+      If a `Choice` pairs guides with devices, one more number says how hard each nulls the others.
+    - For each variable, the numbers that follow the channel. All zeros is a sensible rule.
+      docs/channel-actions.md lists them, and what a variable with no names gets.
 
     Args:
         env: A one-step environment, single or native vector, under any objective or problem.

@@ -77,7 +77,7 @@ def test_no_single_antenna_has_a_better_candidate(seed, nodes, guides):
     table = rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
     weights = rng.uniform(-1, 1, (1, nodes + 1))
     picks = np.full((1, 2 * guides), -1)
-    fringes.choose(table, np.zeros((1, 2 * guides, 5)), weights, picks, guides, 0.0, 50)
+    fringes.choose(table, np.zeros((1, 2 * guides, 5)), weights, picks, guides, 0.0, 50, np.ones(1))
 
     def merit(picks):
         h = table[0][:, np.arange(2 * guides), picks].reshape(nodes, guides, 2).sum(2)

@@ -18,11 +18,12 @@ PARTS = {
         physics.links physics.point_links
         physics.state physics.variables physics.placement physics.slots physics.antennas
         physics.access physics.objectives physics search problems presets
-        compat.guessed_beams compat.guessed_variables compat.guessed_choices
+        compat.guessed_beams compat.guessed_variables compat.guessed_choices compat.guessed_actions
         episodes.effects episodes.rooms episodes.encoding episodes.scorers
         episodes.sensing episodes.tasks episodes differentiable envs wrappers
         compat.placements_as_rows policy compat""",
-    "baselines": """kernels coherent numerics parallel needs problems traffic planners paper
+    "baselines": """kernels coherent numerics parallel needs compat.unnamed_variables problems
+        traffic planners paper
         controls bounds solvers table api compat regret""",
     "agents": """compat storage grids networks.table settings networks shipped agent run_folder sb3
         training""",

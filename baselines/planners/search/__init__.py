@@ -43,22 +43,22 @@ def _under_weaker_scheme(scenario: Scenario) -> Scenario | None:
 
 
 def known_placements(
-    scenario: Scenario, devices: Floats, allocation: str, effort: float, hold: str | None = None
+    scenario: Scenario, devices: Floats, allocation: str, effort: float, keeps: str | None = None
 ) -> list[np.ndarray]:
     """Return placements that are good for something else, from which a problem's search starts.
 
     Beside `above`, these are the best for strong channels to all devices, and for channels that
     keep the devices apart. Where the devices have roles, only what takes little time is searched.
-    What the problem's beams `hold`, if it has several, tells a sum from the least of the rates.
+    What the problem's beams keep (`keeps`), if it has several, tells a sum from the least of the rates.
     A problem that reads the rates also gets the best placement for those of its own access scheme.
     """
     guides = scenario.n_waveguides
     has_roles = len(set(scenario.roles)) > 1
     systems = []
-    if guides == 1 or not (has_roles or hold):
+    if guides == 1 or not (has_roles or keeps):
         systems.append(("oma", "min"))
-    if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (hold or not has_roles):
-        objectives = ["sum" if hold == "sent shares" else "min"] if hold else ["sum", "min"]
+    if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (keeps or not has_roles):
+        objectives = ["sum" if keeps == "sent shares" else "min"] if keeps else ["sum", "min"]
         systems += [("zf" if guides >= scenario.n_devices else "sdma", each) for each in objectives]
     if scenario.goal.has_rates(scenario) and not has_roles:
         own = scenario.access, scenario.goal.shares_for

@@ -15,9 +15,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from baselines.problems import local
+from baselines.planners.search import reception_starts
+from baselines.problems import local, polishing
 from baselines.problems.hardware import Sliding, hardware_of
 from baselines.problems.space import SearchSpace, are_feasible
+from baselines.problems.survey import Survey, survey_of
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.physics.placement import Placement
@@ -53,12 +55,12 @@ def scattered(space: SearchSpace, count: int, rng: np.random.RandomState) -> Flo
     return np.vstack([above, hardware.scattered(space.devices, count, rng)[:-1, 0]])
 
 
-def surveyed(space: SearchSpace) -> local.Survey:
+def surveyed(space: SearchSpace) -> Survey:
     """Get to know a problem on a few placements of the scenario's antennas."""
-    return local.surveyed(space, scattered(space, 6, np.random.RandomState(0)))
+    return survey_of(space, scattered(space, 6, np.random.RandomState(0)))
 
 
-def _starts(survey: local.Survey, given: Floats, count: int, rng: np.random.RandomState) -> Floats:
+def _starts(survey: Survey, given: Floats, count: int, rng: np.random.RandomState) -> Floats:
     """Return points for the `given` settings and for `count` new ones, with guessed variables."""
     space, guesses, _ = survey
     rough = Sliding(space.scenario).scattered(space.devices, count, rng, _SAMPLES)
@@ -109,7 +111,7 @@ def _exchanged(scenario: Scenario, point: Floats) -> Floats:
     return found
 
 
-def multi_start(survey: local.Survey, given: Floats, effort: float, seed: int = 0) -> Floats:
+def multi_start(survey: Survey, given: Floats, effort: float, seed: int = 0) -> Floats:
     """Run from the `given` settings (G, K·N) and from new starts, and return the best point."""
     rng = np.random.RandomState(seed)  # a stream that NumPy has frozen
     space, _, spread = survey
@@ -150,7 +152,7 @@ def _ahead(space: SearchSpace, points: Floats, merits: Floats, count: int) -> Fl
 
 
 def _successive_halving(
-    survey: local.Survey,
+    survey: Survey,
     points: Floats,
     effort: float,
     rng: np.random.RandomState,
@@ -191,22 +193,24 @@ def scaled_effort(scenario: Scenario, effort: float) -> float:
 
 Known = Callable[[str | None], list[Floats]]
 """Gives positions that are good for something else, which join the starts. It is told what the
-problem's beams hold, if they carry several streams."""
+problem's beams keep, if they carry several streams."""
 
 
 def _best_as_seen(
     scenario: Scenario, devices: Floats, allocation: str, effort: float, known: Known
-) -> tuple[local.Survey, Floats]:
+) -> tuple[Survey, Floats]:
     """Return the best point found for the layout (M, 2) as it is seen, with its survey."""
     effort = scaled_effort(scenario, effort)
     hardware = Sliding(scenario)
     survey = surveyed(SearchSpace(hardware, devices, allocation))
     space = survey.space
-    hold = None
+    keeps = None
     if space.convention and any(each.streams > 1 for each, _ in space.parts.values()):
-        hold = space.convention.hold
+        keeps = space.convention.keeps
         effort *= 0.35  # verdicts take longer, and a known start is nearly the best
-    point = multi_start(survey, hardware.settings_of(np.array(known(hold))), effort)
+    given = hardware.settings_of(np.array(known(keeps)))
+    given = np.vstack([given, reception_starts.settings(survey, effort)])
+    point = multi_start(survey, given, effort)
     for seed, factor in enumerate(_RETRIES, 1):
         merits = space.merits(point[None])
         if not are_feasible(merits)[0]:
@@ -219,9 +223,9 @@ def _best_as_seen(
 
 
 def polish_on_samples(
-    survey: local.Survey,
+    survey: Survey,
     nominal: Floats,
-    again: Callable[[local.Survey], Floats],
+    again: Callable[[Survey], Floats],
     *,
     may_move: bool,
     samples: int | None = None,
@@ -236,14 +240,16 @@ def polish_on_samples(
     seen = survey.space
     may_move = may_move or (has_imperfect_csi(seen.scenario) and seen.hardware.radian > 0)
     if samples:
-        survey = survey._replace(space=local.on_samples(seen, samples // 4))
-    found = [local.polish(survey, nominal, may_move)]
+        survey = survey._replace(space=polishing.on_samples(seen, samples // 4))
+    found = [polishing.polish(survey, nominal, may_move)]
     space, point, notes = found[0]
     if space.samples is not None and (samples or space.risk(point) > _RISKY):
-        samples = samples or 4 * local.SAMPLES
-        point = again(survey._replace(space=local.on_samples(seen, max(samples // 16, 8))))
-        found.append(local.polish(survey, point, may_move))
-        fresh = [local.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found]
+        samples = samples or 4 * polishing.SAMPLES
+        point = again(survey._replace(space=polishing.on_samples(seen, max(samples // 16, 8))))
+        found.append(polishing.polish(survey, point, may_move))
+        fresh = [
+            polishing.on_samples(own, samples, samples).merits(p[None])[0] for own, p, _ in found
+        ]
         space, point, notes = found[np.argmax(fresh)]
     return space.placement(point, notes)
 
@@ -259,7 +265,7 @@ def place(
     """Return the best placement found for one layout (M, 2). `robust` gives the `samples`."""
     survey, nominal = _best_as_seen(scenario, devices, allocation, effort, known)
 
-    def again(few: local.Survey) -> Floats:
+    def again(few: Survey) -> Floats:
         return multi_start(
             few, nominal[None, : scenario.n_positions], scaled_effort(scenario, 0.3 * effort)
         )

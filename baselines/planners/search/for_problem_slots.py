@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from baselines.planners.search import for_problem
-from baselines.problems import local
+from baselines.problems import local, polishing
 from baselines.problems.hardware import Switched
 from baselines.problems.space import SearchSpace, are_feasible
+from baselines.problems.survey import Survey, best_among, every_pair, with_best_guesses
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.physics import slots
@@ -35,7 +36,7 @@ def _changed(space: SearchSpace, point: Floats, rng: np.random.RandomState) -> F
     flipped = on ^ np.eye(size, dtype=bool)
     trials = np.vstack([flipped, *(flipped ^ (np.arange(size) == s) for s in leaving)])
     trials = trials[(by_guide(scenario, trials).sum(axis=-1) <= scenario.n_antennas).all(axis=1)]
-    return local.every_pair(hardware.settings_of(trials), point[None, size:])
+    return every_pair(hardware.settings_of(trials), point[None, size:])
 
 
 def _switched(
@@ -48,7 +49,7 @@ def _switched(
     )[0]
 
 
-def _best(survey: local.Survey, effort: float, known: Floats) -> Floats:
+def _best(survey: Survey, effort: float, known: Floats) -> Floats:
     """Return the best point found from the `known` settings and from random ones."""
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     space, _, spread = survey
@@ -57,7 +58,7 @@ def _best(survey: local.Survey, effort: float, known: Floats) -> Floats:
     unit = rng.random((math.ceil(16 * effort), size))
     sparse = slots.spread(scenario, unit) & (rng.random(unit.shape) < rng.random((len(unit), 1)))
     settings = np.vstack([known, Switched(scenario).settings_of(sparse)])
-    points = local.with_best_guesses(survey, settings)[0]
+    points = with_best_guesses(survey, settings)[0]
     if not space.parts:
         points = np.array([_switched(space, point, 0, rng) for point in points])
         return points[space.merits(points).argmax()]
@@ -73,28 +74,28 @@ def _best(survey: local.Survey, effort: float, known: Floats) -> Floats:
     def with_own_variables(points: Floats) -> list[Move]:
         trials = _changed(space, points[0], rng)
         trials = trials[np.argsort(-space.merits(trials), kind="stable")[:_MOST_SOLVED], :size]
-        return [Move.anywhere(local.best_among(_from(survey, points[0]), trials)[None])]
+        return [Move.anywhere(best_among(_from(survey, points[0]), trials)[None])]
 
     evaluator = space.evaluator(local.best_of(space, points, spread)[None], least_gain=1e-4)
     return coordinate_ascent(evaluator, with_own_variables, _LAST_STEPS)[0]
 
 
-def _from(survey: local.Survey, point: Floats) -> local.Survey:
+def _from(survey: Survey, point: Floats) -> Survey:
     """Return a survey whose first guess is a point's variables."""
     own = point[survey.space.hardware.size :]
     return survey._replace(guesses=np.vstack([own, survey.guesses]))
 
 
-def surveyed(scenario: Scenario, devices: Floats, allocation: str) -> local.Survey:
+def surveyed(scenario: Scenario, devices: Floats, allocation: str) -> Survey:
     """Get to know a problem on the slots of one layout (M, 2)."""
     return for_problem.surveyed(SearchSpace(Switched(scenario), devices, allocation))
 
 
-def polish(survey: local.Survey, point: Floats) -> Placement:
+def polish(survey: Survey, point: Floats) -> Placement:
     """Polish a point's variables, and return its placement."""
     if not survey.space.parts:
         return survey.space.placement(point)
-    space, point, notes = local.polish(survey, point, may_move=False)
+    space, point, notes = polishing.polish(survey, point, may_move=False)
     return space.placement(point, notes)
 
 
@@ -105,7 +106,7 @@ def place(
     survey = surveyed(scenario, devices, allocation)
     point = _best(survey, effort, Switched(scenario).settings_of(np.array(known)))
     if scenario.goal.has_constraints and has_imperfect_csi(scenario):  # a margin takes other slots
-        sampled = _from(survey, point)._replace(space=local.on_samples(survey.space, 32))
+        sampled = _from(survey, point)._replace(space=polishing.on_samples(survey.space, 32))
         point = _best(sampled, effort / 16, point[None, : scenario.n_positions])
     return polish(survey, point)
 
@@ -126,7 +127,7 @@ def greedy(scenario: Scenario, devices: Floats, allocation: str = "optimal") -> 
         trials = (on ^ np.eye(size, dtype=bool))[allowed]
         if not len(trials):
             break
-        point = local.best_among(start, Switched(scenario).settings_of(trials))
+        point = best_among(start, Switched(scenario).settings_of(trials))
         found = space.merits(point[None])
         on, start = point[:size] > 0, _from(survey, point)
         if found[0] > merit + 1e-4 * local.scale_at(space, point[None], spread):

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from pinch_env.checks import Floats, finite_array, real_number
-from pinch_env.compat.guessed_choices import ChoiceActions
-from pinch_env.compat.guessed_variables import following
+from pinch_env.compat import guessed_actions
 from pinch_env.episodes import encoding
-from pinch_env.physics import links
-from pinch_env.physics.state import state_of
-from pinch_env.physics.variables import Choice, Variables
+from pinch_env.physics.state import with_variables
+from pinch_env.physics.variables import Variables
+from pinch_env.physics.variables.discrete import Pairing
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.parameters import PREFIX
-from pinch_env.search import reception
+from pinch_env.search import reception, surfaces
+from pinch_env.search.reception import DEFAULT_WAVELENGTHS as DEFAULT_WAVELENGTHS
+from pinch_env.search.reception import Aims
 
-DEFAULT_WAVELENGTHS = 48.0
 MOST_LINKS = 4096
 _SHIFT_RATE = 4.0  # shifts are linear in a small action, and geometric in a large one
+_MOST_FAIRNESS = 8.0  # α for the number 1. The number 0 is α = 1.
 _LARGEST_BONUS = 10.0  # of a slot, in the merit's unit
 Shown = Mapping[str, Sequence[float]]  # settings to observe, and the two ends of each one's range
 
@@ -52,78 +53,114 @@ class ChannelEncoding:
         self.wavelengths = real_number("wavelengths", wavelengths, 0.5, 1000)
         self.variables = variables or scenario.goal.variables_in(scenario)
         self.carriers = carriers if variables else scenario.goal.carriers_in(scenario)
-        ways = {
-            name: ChoiceActions(scenario, each, self.carriers)
-            if isinstance(each, Choice)
-            else following(scenario, each)
-            for name, each in self.variables.sets.items()
+        is_declared = self.variables.are_declared
+        self._surfaces = surfaces.count(scenario, self.variables) if is_declared else 0
+        self._guessed = guessed_actions.of(scenario, self.variables, self.carriers)
+        self._rules = {name: s.rule for name, s in self.variables.sets.items() if s.rule}
+        pairings = [name for name, rule in self._rules.items() if isinstance(rule, Pairing)]
+        self._pairing = pairings[0] if pairings and scenario.n_waveguides > 1 else None
+
+        own = {
+            "shifts": scenario.n_positions,
+            "weights": scenario.n_devices + self._surfaces + 1,
+            "fairness": int(is_declared),
+            "leakage": int(self._pairing is not None),
         }
-        self._following = {name: way for name, way in ways.items() if way}
-        self.shifts = slice(0, scenario.n_positions)
-        self.weights = slice(self.shifts.stop, self.shifts.stop + scenario.n_devices + 1)
-        sizes = (self._following.get(name, each).size for name, each in self.variables.sets.items())
-        ends = list(itertools.accumulate(sizes, initial=self.weights.stop))
-        self._parts = dict(zip(self.variables.sets, map(slice, ends, ends[1:]), strict=True))
+        ways = self.variables.sets | self._rules | self._guessed
+        ends = list(itertools.accumulate([*own.values(), *(ways[n].size for n in ways)], initial=0))
+        parts = list(map(slice, ends, ends[1:]))
+        self.shifts, self.weights, self.fairness, self._leakage = parts[: len(own)]
+        self.parts = dict(zip(ways, parts[len(own) :], strict=True))
+        """Where each variable's numbers are. They follow the antennas'."""
         self.size = ends[-1]
         self.options = np.zeros(self.size, int)
         """For each number of an action that picks an option, how many there are. Else 0."""
-        for name, each in self._following.items():
-            self.options[self._parts[name]][each.size - len(each.options) :] = each.options
-        choices = {name: way for name, way in ways.items() if isinstance(way, ChoiceActions)}
-        pairings = [(way, self._parts[name]) for name, way in choices.items() if way.moves_antennas]
-        self._pairing = pairings[0] if pairings else None  # of nodes with guides or carriers
-        self.moves_antennas = np.arange(self.size) < self.weights.stop
+        for name, way in self._guessed.items():
+            self.options[self.parts[name]][way.size - len(way.options) :] = way.options
+        self._guessed_pairing = guessed_actions.pairing(self._guessed)
+        self.moves_antennas = np.arange(self.size) < self._leakage.stop
         """Which numbers of an action the positions depend on."""
-        if self._pairing:
-            self.moves_antennas[self._pairing[1]] = True
+        if name := self._pairing or self._guessed_pairing:  # type: ignore[assignment]
+            self.moves_antennas[self.parts[name]] = True
+
+    @property
+    def guesses(self) -> str:
+        """Say what it takes the variables that have no names for, or return ""."""
+        return guessed_actions.described(self._guessed)
 
     def checked(self, actions: object, batch: tuple[int, ...]) -> Floats:
         """Return actions with the leading dimensions `batch` as rows in [−1, 1], or raise."""
         array = finite_array("action", actions)
         if array.shape != (*batch, self.size):
+            fairness = "the fairness, " * self.variables.are_declared
             raise ValueError(
                 f"action must have shape {(*batch, self.size)}: a shift for each antenna, a weight "
-                f"for each node and one more, and any variables; got shape {array.shape}"
+                f"for each node and one more, {fairness}and any variables; got shape {array.shape}"
             )
         return encoding.within(array.reshape(-1, self.size), 1)
 
-    def _placed(
-        self, devices: Floats, actions: Floats, weights: Floats, carriers: Sequence[float] = ()
-    ) -> encoding.Singles:
+    def _placed(self, devices: Floats, actions: Floats, aims: Aims) -> encoding.Singles:
         scenario = self.scenario
         shifts = np.sinh(_SHIFT_RATE * actions[:, self.shifts]) / np.sinh(_SHIFT_RATE)
         if scenario.antennas.slide:
             metres = shifts * scenario.guide_lines.antenna_lengths
-            placed = reception.placed(
-                scenario, devices, metres, weights, self.wavelengths, carriers
-            )
+            placed = reception.placed(scenario, devices, metres, aims, self.wavelengths)
             return encoding.encode_positions(scenario, placed)
-        on = reception.switched(scenario, devices, _LARGEST_BONUS * shifts, weights)
+        on = reception.switched(scenario, devices, _LARGEST_BONUS * shifts, aims)
         return encoding.encode_positions(scenario, on)
+
+    def _for_each_guide(self, name: str, devices: Floats, actions: Floats) -> Floats:
+        """Return weights (B, K, nodes + 1) with which a guide nulls the devices of the others."""
+        rule: Any = self._rules[name]
+        is_own = rule.pairs(self.scenario, devices, rule.parameters(actions[:, self.parts[name]]))
+        weights = actions[:, None, self.weights].repeat(is_own.shape[1], axis=1)
+        paired = weights[..., rule.nodes]
+        leakage = 1 + actions[:, None, self._leakage]
+        weights[..., rule.nodes] = np.where(is_own, paired, -leakage * np.abs(paired))
+        weights[..., -1] = 0
+        return weights
+
+    def _aims(self, devices: Floats, actions: Floats) -> Aims:
+        weights = actions[:, self.weights]
+        if not self.variables.are_declared:
+            return Aims.of(weights)
+        if self._pairing:
+            weights = self._for_each_guide(self._pairing, devices, actions)
+        fairness = _MOST_FAIRNESS ** actions[:, self.fairness.start]
+        points = surfaces.centres(self.scenario, self.variables, devices)
+        return Aims(weights, fairness, points, self.carriers if len(self.carriers) > 1 else ())
 
     def antenna_actions(self, devices: Floats, actions: Floats) -> encoding.Singles:
         """Return the antennas' part (B, K·N or K·S) of the plain actions, for devices (B, M, 2)."""
-        weights = np.ascontiguousarray(actions[:, self.weights])
-        if self._pairing is None:
-            return self._placed(devices, actions, weights)
-        choice, part = self._pairing
+        aims = self._aims(devices, actions)
+        if self._pairing or not (name := self._guessed_pairing):
+            return self._placed(devices, actions, aims)
+        choice: Any = self._guessed[name]
         found = np.empty((len(actions), self.scenario.n_positions), np.float32)
-        for rows, own, carriers in choice.receptions(devices, actions[:, part], weights):
-            found[rows] = self._placed(devices[rows], actions[rows], own, carriers)
+        for rows, own, carriers in choice.receptions(
+            devices, actions[:, self.parts[name]], aims.weights
+        ):
+            own = Aims(own, aims.fairness[rows], aims.points[rows], carriers)
+            found[rows] = self._placed(devices[rows], actions[rows], own)
         return found
 
     def completed(
         self, devices: Floats, antennas: encoding.Singles, actions: Floats
     ) -> encoding.Singles:
         """Append the variables' numbers to the `antenna_actions`."""
-        scenario = self.scenario
-        numbers = {name: actions[:, part] for name, part in self._parts.items()}
-        if self._following:
-            positions = encoding.decode_positions(scenario, antennas.astype(np.float64))
-            terms = links.terms(scenario, devices, scenario.antennas.places(scenario, positions))
-            state = state_of(scenario, devices, positions, terms, {})
-            for name, each in self._following.items():
-                numbers[name] = each.numbers(state, numbers[name])
+        numbers = {name: actions[:, part] for name, part in self.parts.items()}
+        if self._rules or self._guessed:
+            positions = encoding.decode_positions(self.scenario, antennas.astype(np.float64))
+            state = surfaces.state_as_seen(self.scenario, devices, positions)
+            for name, each in self.variables.sets.items():
+                if rule := self._rules.get(name):
+                    values = rule.values(state, rule.parameters(numbers[name]))
+                    numbers[name] = numbers[name] if each.measured else each.encoded(values)
+                else:
+                    if way := self._guessed.get(name):
+                        numbers[name] = way.numbers(state, numbers[name])
+                    values = each.decoded(numbers[name])
+                state = with_variables(state, {**state.variables, name: values})
         return np.hstack([antennas, *numbers.values()], dtype=np.float32)
 
     def plain(self, observations: encoding.Singles, actions: Floats) -> encoding.Singles:

@@ -13,6 +13,7 @@ from pinch_env.physics import factors, geometry
 from pinch_env.physics.channel import Complexes
 from pinch_env.physics.geometry import Geometry, by_guide
 from pinch_env.physics.placement import Placement
+from pinch_env.physics.variables import Variables
 from pinch_env.scenario import Scenario
 
 Singles = NDArray[np.float32]
@@ -90,10 +91,12 @@ def encode_placement(scenario: Scenario, placement: Placement) -> Singles:
     return with_numbers(encode_positions(scenario, placement.positions), placement)
 
 
-def decode_placement(scenario: Scenario, actions: Floats | Singles) -> Placement:
-    """The placements that one-step actions (B, `n_actions`) ask for."""
+def decode_placement(
+    scenario: Scenario, actions: Floats | Singles, sets: Variables | None = None
+) -> Placement:
+    """The placements that one-step actions ask for, with the scenario's variables or `sets`."""
     of_antennas, numbers = split(scenario, actions)
-    sets = scenario.goal.variables_in(scenario)
+    sets = sets or scenario.goal.variables_in(scenario)
     return Placement(
         decode_positions(scenario, of_antennas), sets=sets, numbers=numbers if sets.size else None
     )

@@ -20,6 +20,7 @@ from pinch_env.physics.objectives.objective import Objective, Scored
 from pinch_env.physics.placement import Placement
 from pinch_env.physics.state import State, rows_of, shares_and_rates, state_of
 from pinch_env.physics.variables import Variables, VariableSet
+from pinch_env.physics.variables.held import with_held
 from pinch_env.scenario import Scenario
 from pinch_env.scenario.parameters import checked_parameters
 from pinch_env.users.functions import (
@@ -32,6 +33,20 @@ from pinch_env.users.functions import (
 )
 
 _MOST_REMEMBERED = 256
+Sets = Mapping[str, VariableSet]
+
+
+def _checked_sets(what: str, sets: Any) -> dict[str, VariableSet]:
+    if not isinstance(sets, Mapping) or not all(
+        isinstance(name, str) and name.isidentifier() and isinstance(each, VariableSet)
+        for name, each in sets.items()
+    ):
+        raise ValueError(
+            f'{what} must map one-word names to sets, such as {{"shares": Simplex("device")}}. A '
+            "set is a Power, Beams, Phases, an Order, an Interval, a Simplex, a Choice or Binary; "
+            f"got {sets!r:.80}"
+        )
+    return dict(sets)
 
 
 class Verdict(NamedTuple):
@@ -82,8 +97,10 @@ class Problem(Objective):
             constraint is met where its margins are at least 0.
         worst: The value of a placement that breaks a constraint, which no other should be worse
             than. It is 0 if unset, and has to be given where lower is better.
-        variables: A function from a scenario to the names and sets of what a policy chooses beside
-            the positions. Each set is an `Interval`, a `Simplex`, `Beams`, a `Choice` or `Binary`.
+        variables: The names and sets of what a policy chooses beside the positions, such as
+            `{"power": Power("device")}`. A function from a scenario to these will do too. Each set
+            is a `Power`, `Beams`, `Phases`, an `Order`, an `Interval`, a `Simplex`, a `Choice` or
+            `Binary`. Its shape may name the axes "device", "guide" and "antenna", and the roles.
         n_devices: The number of devices that it is written for, if it takes no other.
 
     Raises:
@@ -110,7 +127,7 @@ class Problem(Objective):
     parameters: Mapping[str, Any] = field(default_factory=dict)
     constraints: Mapping[str, Callable[[State], Any]] = field(default_factory=dict)
     worst: float | None = None
-    variables: Callable[[Scenario], Mapping[str, VariableSet]] | None = None
+    variables: Sets | Callable[[Scenario], Sets] | None = None
     n_devices: int | None = None
     sees_state = True
 
@@ -121,11 +138,9 @@ class Problem(Objective):
         constraints = self.constraints
         if not (isinstance(constraints, Mapping) and all(map(callable, constraints.values()))):
             raise ValueError(f"constraints must map names to functions, got {constraints!r:.80}")
-        if not (self.variables is None or callable(self.variables)):
-            raise ValueError(
-                "variables must be a function of the scenario, such as lambda scenario: "
-                f'{{"shares": Simplex(scenario.n_devices)}}; got {self.variables!r:.80}'
-            )
+        variables = self.variables
+        if not (variables is None or callable(variables)):
+            variables = _checked_sets("variables", variables)
         worst = self.worst
         if worst is None and constraints:
             if self.lower_is_better:
@@ -138,6 +153,7 @@ class Problem(Objective):
             "roles": roles,
             "parameters": checked_parameters(self.parameters),
             "constraints": dict(constraints),
+            "variables": variables,
             "worst": None if worst is None else real_number("worst", worst, -1e100, 1e100),
             "_remembered": {},
         }
@@ -177,16 +193,16 @@ class Problem(Objective):
 
     def _sets(self, scenario: Scenario) -> Variables:
         what = f"the variables of objective={scenario.objective!r}"
-        sets = {} if self.variables is None else called(what, self.variables, scenario)
-        if not isinstance(sets, Mapping) or not all(
-            isinstance(name, str) and name.isidentifier() and isinstance(each, VariableSet)
-            for name, each in sets.items()
-        ):
-            raise ValueError(
-                f"{what} must map one-word names to an Interval, a Simplex, Beams, a Choice or "
-                f"Binary, got {sets!r:.80}"
-            )
-        return Variables(sets)
+        given = self.variables or {}
+        sets = _checked_sets(what, called(what, given, scenario) if callable(given) else given)
+        for name, each in sets.items():
+            try:
+                sets[name] = each.bound(scenario, name)
+            except ValueError as error:
+                raise ValueError(
+                    f"the variable {name!r} of objective={scenario.objective!r}: {error}"
+                ) from None
+        return Variables(with_held(scenario, sets))
 
     def variables_in(self, scenario: Scenario) -> Variables:
         return self._once(self._sets, scenario)
@@ -203,7 +219,8 @@ class Problem(Objective):
         placed = np.ascontiguousarray(placement.positions)
         places = scenario.antennas.places(scenario, placed)
         terms = links.terms(scenario, devices, places, keys, at_hand)
-        return state_of(scenario, devices, placed, terms, placement.variables)
+        state = state_of(scenario, devices, placed, terms, {})
+        return placement.sets.applied(state, placement.numbers)
 
     def _results(self, state: State) -> Results:
         """Call each constraint and then the value, and raise an error that names a faulty one."""
@@ -267,6 +284,7 @@ class Problem(Objective):
         state = self._samples(scenario)
         results = self._results(state)
         self._refuse_a_flaw(state, np.arange(len(state.devices)), None)
+        self.variables_in(scenario).try_functions(state)
         return _Trial(results, state.rates_were_read, state.points_asked, state.carriers_asked)
 
     def has_rates(self, scenario: Scenario) -> bool:
