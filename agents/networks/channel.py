@@ -68,7 +68,7 @@ def prepare(settings: Settings, model: Any) -> None:
 
 
 def encoding_as_trained(settings: Settings, scenario: Scenario) -> ChannelEncoding:
-    """Return what a run's actions stand for in a scenario, whose problem may since have got names."""
+    """Return what a run's actions stand for, in a problem that may since have got names."""
     variables = scenario.goal.variables_in(scenario)
     wavelengths = settings.hyperparameters["wavelengths"]
     if variables.are_declared == settings.named_axes:

@@ -35,7 +35,7 @@ class _BehindChannelActions:
     """A policy that carries its `ChannelActions` with it, so that `predict` gives plain actions.
 
     `room` has the fields of the scenario. `sets`, `parameters` and `carriers` are the problem's, so
-    that none has to be registered. `settings` are those that the network was shown, as it was shown them.
+    that none has to be registered. `settings` are the numbers that the network was shown.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What a search may take a variable for if it has only sizes. The value then shows which is right."""
+"""What a search may take a variable for if it has only sizes. The value shows which is right."""
 
 import itertools
 from collections.abc import Mapping

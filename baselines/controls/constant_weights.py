@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.controls.solved_actions import solved_actions
 from baselines.numerics import evolution
 from pinch_env import draws
 from pinch_env.checks import Floats
@@ -37,17 +38,17 @@ class _Trials:
         self._allocation = allocation
         self._rooms = Rooms(channel.scenario, draws.episode_keys(0, count, split="validation"))
         self._observations = encoding.encode_devices(channel.scenario, self._rooms.seen)
-        self._seen = encoding.decode_devices(channel.scenario, self._observations)
+        self.seen = encoding.decode_devices(channel.scenario, self._observations)
 
     def antennas(self, action: Floats) -> encoding.Singles:
-        return self._channel.antenna_actions(self._seen, np.tile(action, (len(self._seen), 1)))
+        return self._channel.antenna_actions(self.seen, np.tile(action, (len(self.seen), 1)))
 
     def merit(self, action: Floats, antennas: encoding.Singles | None = None) -> float:
         """Return an action's mean score. Among infeasible ones, less violation comes first."""
         scenario = self._channel.scenario
         action = encoding.within(action, 1)
         antennas = self.antennas(action) if antennas is None else antennas
-        plain = self._channel.completed(self._seen, antennas, np.tile(action, (len(antennas), 1)))
+        plain = self._channel.completed(self.seen, antennas, np.tile(action, (len(antennas), 1)))
         placement = encoding.decode_placement(scenario, plain)
         found = scored(scenario, self._rooms.channel(placement), self._allocation)
         if (cost := found.more.get("cost", np.zeros(1))).all():
@@ -125,12 +126,17 @@ def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
         if not of_variables.any():
             return action
         of_few, of_many = few.antennas(action), many.antennas(action)
+        if kept and channel.variables.are_declared:
+            action = many.ranked(solved_actions(channel, allocation, action, few.seen), of_many)[0]
         for each in kept:
             guesses = few.ranked(_with_guessed_variables(channel, action, each), of_few)
             action = many.ranked(guesses[:_FINALISTS], of_many)[0]
         if kept:
             action = many.improved(action, of_variables, 0.2, 10, of_many)
-        return many.improved(action, of_variables, 0.05, 20, of_many)
+        action = many.improved(action, of_variables, 0.05, 20, of_many)
+        if channel.variables.are_declared:  # a constraint's edge takes finer steps
+            action = many.improved(action, of_variables, 0.01, 30, of_many)
+        return action
 
     def with_antennas(action: Floats, free: np.ndarray, step: float, rounds: int) -> Floats:
         moved = few.improved(action, free, step, rounds)

@@ -35,7 +35,7 @@ class Coordinates:
         self._of = of
 
     def values(self, state: State, coordinates: Floats) -> np.ndarray:
-        """Return the variable (B, ...) at `coordinates` (B, size), in states with earlier variables."""
+        """Return the variable (B, ...) at `coordinates` (B, size). States have earlier ones."""
         return self._of.decoded(np.sin(coordinates))
 
     def of_values(self, values: np.ndarray) -> Floats:
@@ -147,7 +147,7 @@ def _total_power(levels: Floats) -> Floats:
 
 
 def _guessed_levels(count: int, rng: np.random.RandomState) -> Floats:
-    """Return the coordinates of `_total_power`: for two in three nearly full, and else to −50 dB."""
+    """Return coordinates of `_total_power`: for two in three nearly full, and else to −50 dB."""
     return np.where(np.arange(count) % 3 == 2, rng.uniform(0.3, 3.4, count), 0.05)
 
 

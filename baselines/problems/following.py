@@ -207,7 +207,7 @@ class Orders(Following):
         return np.zeros(self.size, bool)
 
     def neighbours(self, state: State, coordinates: Floats) -> Floats:
-        """Return both orders by the gains, and all fixed ones, or those in which two change places."""
+        """Return both orders by the gains, and all fixed ones, or those with two exchanged."""
         count = self._count
         places = self.values(state, coordinates).argsort(axis=1)
         if self._every is not None:
@@ -230,7 +230,7 @@ FOLLOWING: dict[type, type[Following]] = {
     Alignment: AlignedPhases,
     ByGain: Orders,
 }
-"""The coordinates for each kind of rule. Other rules only help an agent: a search tries the values."""
+"""The coordinates for each kind of rule. Where a set has another, a search tries its values."""
 
 
 def coordinates_for(of: VariableSet) -> type[Following] | None:

@@ -1,4 +1,4 @@
-"""The last stage of a search: making a point hold up as it will be played, and saying its limits."""
+"""The last stage of a search: making a point hold up as it is played, and saying its limits."""
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def on_samples(space: SearchSpace, count: int = SAMPLES, first: int = 0) -> Sear
 
 
 def _raw_numbers(space: SearchSpace) -> list[str]:
-    """Name the set to declare for each variable that is searched as raw numbers, if those are many."""
+    """Name the set to declare for each variable of raw numbers, if those are many."""
     raw = {}
     for name, (each, _) in space.parts.items():
         of = space.variables.sets[name]
@@ -80,7 +80,7 @@ def _raw_numbers(space: SearchSpace) -> list[str]:
                 'beams, declare Beams(("guide", "device")) or give channel=; if they are phases '
                 "of a surface, declare Phases with paths="
             )
-        elif type(each) is Coordinates:
+        elif type(each) is Coordinates and not of.is_declared:
             raw[name] = 'transmit powers, declare Power("device")'
     count = sum(space.variables.sets[name].size for name in raw)
     return [

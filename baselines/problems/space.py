@@ -87,7 +87,7 @@ class SearchSpace:
 
     @cached_property
     def has_neighbours(self) -> bool:
-        """Whether a continuous variable has changes that no ascent finds, such as a stream fewer."""
+        """Whether a continuous variable has changes that no ascent finds, as a stream fewer."""
         return any(each.has_neighbours for each, _ in self.parts.values())
 
     def main(self, points: Floats) -> np.ndarray:
@@ -119,7 +119,7 @@ class SearchSpace:
     def with_values(
         self, points: Floats, state: State, chosen: Mapping[str, np.ndarray] | None = None
     ) -> State:
-        """Add the variables at `points` to their states. Those that are `chosen` stay as they are."""
+        """Add the variables at `points` to their states. The `chosen` ones stay as they are."""
         for name, (own, part) in self.parts.items():
             values = (
                 chosen[name] if chosen and name in chosen else own.values(state, points[:, part])
@@ -203,7 +203,7 @@ class SearchSpace:
         return self.variables.encoded(values, 1)[0]
 
     def with_plain(self, kind: type, point: Floats) -> tuple["SearchSpace", Floats]:
-        """Return the space in which one kind of set no longer follows the channel, and the point."""
+        """Return the space in which one kind of set has plain numbers, and the point in it."""
         assert self.convention
         kept = {
             name: each

@@ -25,7 +25,7 @@ from pinch_env.scenario import Scenario
 _GUESSES = 48
 _AT_A_TIME = 256  # points in one ascent
 _NEARBY = 16  # settings
-_CLEARLY = 0.5  # of the spread
+_CLEARLY = 0.25  # of the spread
 
 
 class Survey(NamedTuple):
@@ -111,26 +111,44 @@ def _best_when_solved(trials: list[_Trial], settings: Floats, spread: float) -> 
     return best, solved[best]
 
 
-def _is_clearly_better(one: _Trial, others: list[_Trial], spread: float) -> bool:
-    """Whether a trial's best guess beats the others' on nearly every setting, and by much."""
+def _is_clearly_better(one: _Trial, others: list[_Trial], settings: Floats, spread: float) -> bool:
+    """Whether a trial guesses better than the others nearly everywhere, and once solved by much."""
     own, theirs = one.merits.max(axis=1), np.hstack([each.merits for each in others]).max(axis=1)
-    return bool(np.mean(own > theirs) > 0.8 and np.median(own - theirs) > _CLEARLY * spread)
+    if not np.mean(own > theirs) > 0.8:
+        return False
+    row = own.argmax()
+
+    def solved(trial: _Trial) -> float:
+        best = trial.guesses[np.argsort(-trial.merits[row], kind="stable")[:3]]
+        point = best_of(trial.space, every_pair(settings[row, None], best), spread)
+        return float(trial.space.merits(point[None])[0])
+
+    merit = solved(one)
+    rivals = (solved(each) + _CLEARLY * spread for each in others)
+    return bool(are_feasible(np.array(merit))) and all(merit > each for each in rivals)
 
 
 def survey_of(space: SearchSpace, settings: Floats, count: int = _GUESSES) -> Survey:
     """Try `count` guesses at the variables on a few `settings`, in each convention.
 
     The right convention is the one in which the same guess does well on most of the settings.
+    A space that has one already keeps it.
     """
     scenario = space.scenario
-    every = conventions.conventions(scenario, space.variables.sets)
+    every = (
+        [space.convention]
+        if space.convention
+        else conventions.conventions(scenario, space.variables.sets)
+    )
     trials = [_tried(space.but(convention=each), settings, count) for each in every]
     pooled = np.sort(np.hstack([each.merits for each in trials]))
     trials.sort(key=lambda each: -_mean_ranks(each.merits, pooled).max())
     best = trials[0]
     spread = _spread(scenario, best.merits[are_feasible(best.merits)])
     as_declared = [each for each in trials if not each.convention.is_conjugated]
-    if best.convention.is_conjugated and not _is_clearly_better(best, as_declared, spread):
+    if best.convention.is_conjugated and not _is_clearly_better(
+        best, as_declared, settings, spread
+    ):
         best = as_declared[0]
     sloped: np.ndarray | slice = slice(None)
     if scenario.goal.has_constraints:

@@ -48,8 +48,8 @@ def directions(
     """Beams of power 1 (B, K, J), and the mean SNR (B, J) that each gives the nodes it is for.
 
     H is (B, K, M), `slack` (B, M) is 1/Λ for columns of length 1, and `targets` (B, M, J) is C. A
-    target's phase counts from what its node would hear of a beam for one node, the stream's entry of
-    `anchors` (J,). A turn of a node's whole channel then changes no beam.
+    target's phase counts from what its node would hear of a beam for one node, the stream's entry
+    of `anchors` (J,). A turn of a node's whole channel then changes no beam.
     """
     batch, feeds, nodes = channel.shape
     streams = targets.shape[2]

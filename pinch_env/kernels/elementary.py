@@ -1,4 +1,4 @@
-"""Logarithm, exponential, sine and cosine as polynomials. Unlike the C library's, these vectorise."""
+"""Logarithm, exponential, sine and cosine as polynomials. Unlike libm's, these vectorise."""
 
 import math
 

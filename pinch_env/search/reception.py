@@ -44,14 +44,14 @@ class Aims(NamedTuple):
     fairness: Floats
     """α, shape (B,)."""
     points: Floats
-    """The x, y and z of the nodes that follow the devices, such as a surface. Shape (B, P, 3)."""
+    """For each surface, which is a node after the devices, a few of its points: (B, S, P, 3)."""
     carriers: Sequence[float] = ()
     """If there are any, the fringes are chosen for those, as if the devices took them in turn."""
 
     @classmethod
     def of(cls, weights: Floats, carriers: Sequence[float] = ()) -> "Aims":
         """Return the aims of weights for the devices alone, with α = 1."""
-        return cls(weights, np.ones(len(weights)), np.empty((len(weights), 0, 3)), carriers)
+        return cls(weights, np.ones(len(weights)), np.empty((len(weights), 0, 1, 3)), carriers)
 
     def rows(self, rows: slice) -> "Aims":
         return Aims(self.weights[rows], self.fairness[rows], self.points[rows], self.carriers)
@@ -68,12 +68,23 @@ def usual_weights(count: int) -> list[Floats]:
 def _with_points(
     scenario: Scenario, table: np.ndarray, points: Floats, along: Floats
 ) -> np.ndarray:
-    """Append a row to a `_table` for each of the `points`."""
+    """Append a row to a `_table` for each of the `points`. Those of a surface share its power."""
     if not points.shape[1]:
         return table
     places = geometry.in_room(scenario, along.reshape(len(along), scenario.n_waveguides, -1))
-    rows = point_links.links(scenario, places, points, [scenario.carrier_hz])[0]
-    return np.concatenate([table, rows.reshape(*points.shape[:2], *along.shape[1:])], axis=1)
+    flat = points.reshape(len(points), -1, 3)
+    rows = point_links.links(scenario, places, flat, [scenario.carrier_hz])[0]
+    rows = rows.reshape(*flat.shape[:2], *along.shape[1:]) / math.sqrt(points.shape[2])
+    return np.concatenate([table, rows], axis=1)
+
+
+def _for_each_point(aims: Aims, devices: int) -> Aims:
+    """Split the weight of each surface among its points."""
+    surfaces, points = aims.points.shape[1:3]
+    if not surfaces:
+        return aims
+    counts = np.array([1] * devices + [points] * surfaces + [1])
+    return aims._replace(weights=(aims.weights / counts).repeat(counts, axis=-1))
 
 
 def _table(scenario: Scenario, devices: Floats, along: Floats, held: np.ndarray) -> np.ndarray:
@@ -166,6 +177,7 @@ def _for_path_loss(scenario: Scenario, devices: Floats, aims: Aims) -> Floats:
 def _placed(
     scenario: Scenario, devices: Floats, shifts: Floats, aims: Aims, wavelengths: float
 ) -> Floats:
+    aims = _for_each_point(aims, scenario.n_devices)
     length = np.asarray(scenario.guide_lines.antenna_lengths)
     reach = min(wavelengths * scenario.wavelength, length.min() / 2)
     centres = np.clip(_for_path_loss(scenario, devices, aims) + shifts, reach, length - reach)
@@ -198,7 +210,7 @@ def placed(
     The antennas first go where the path loss suits the `aims`, and on by `shifts` (B, K·N) metres.
     Each then takes its best fringe within so many `wavelengths`, and its best place in that fringe.
     """
-    nodes = max(scenario.n_devices, len(aims.carriers))
+    nodes = max(scenario.n_devices, len(aims.carriers)) + math.prod(aims.points.shape[1:3])
     step = max(1, _LINKS // (nodes * scenario.n_positions * _WINDOW_POINTS))
     parts = (slice(first, first + step) for first in range(0, len(devices), step))
     return np.concatenate(
@@ -207,7 +219,7 @@ def placed(
 
 
 def _weighted(gains: Floats, weights: Floats, fairness: Floats) -> Floats:
-    """Return Σ w ln(1 + gain) over the last axis, with the α-fair mean for those that are served."""
+    """Return Σ w ln(1 + gain) over the last axis, with the α-fair mean for the served."""
     logs = np.log1p(gains)
     order = 1 - fairness.reshape(-1, *[1] * (gains.ndim - 2))
     if not (is_fair := np.abs(order) > 1e-6).any():

@@ -49,7 +49,7 @@ def known_placements(
 
     Beside `above`, these are the best for strong channels to all devices, and for channels that
     keep the devices apart. Where the devices have roles, only what takes little time is searched.
-    What the problem's beams keep (`keeps`), if it has several, tells a sum from the least of the rates.
+    If the problem has several beams, `keeps` tells a sum from the least of the rates.
     A problem that reads the rates also gets the best placement for those of its own access scheme.
     """
     guides = scenario.n_waveguides

@@ -40,6 +40,7 @@ _EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is scaled down
 _OTHER_CHOICES = 24  # in one run
+_UNREACHED = 8
 _HELD_ROUNDS = 3
 _CHOICE_RUNS = 4
 _RISKY = 0.03  # the share of infeasible samples
@@ -117,22 +118,50 @@ def multi_start(survey: Survey, given: Floats, effort: float, seed: int = 0) -> 
     space, _, spread = survey
     starts = _starts(survey, given, math.ceil(_ROUNDS[0][0] * effort), rng)
     point = _successive_halving(survey, starts, effort, rng)
-    for _ in range(_CHOICE_RUNS if space.n_options.any() else 0):
-        starts = _with_other_choices(space, point, math.ceil(_OTHER_CHOICES * effort), rng)
-        other = _successive_halving(survey, starts, effort, rng, _HELD_ROUNDS)
-        before, after = space.merits(np.array([point, other]))
-        point = other if after > before else point
-        if not after > before + local.scale_at(space, point[None], spread) / 100:
-            break
+    for choices in (_other_choices, _unreached_choices) if space.n_options.any() else ():
+        for _ in range(_CHOICE_RUNS):
+            if not len(others := choices(survey, point)):
+                break
+            starts = _starts_for(space, others, math.ceil(_OTHER_CHOICES * effort), rng)
+            other = _successive_halving(survey, starts, effort, rng, _HELD_ROUNDS)
+            before, after = space.merits(np.array([point, other]))
+            point = other if after > before else point
+            if not after > before + local.scale_at(space, point[None], spread) / 100:
+                break
     return point
 
 
-def _with_other_choices(
-    space: SearchSpace, point: Floats, count: int, rng: np.random.RandomState
+def _other_choices(survey: Survey, point: Floats) -> Floats:
+    """Return the points that differ from one in its discrete variables."""
+    space = survey.space
+    return np.unique(local.with_neighbours(space, point[None], space.n_options > 0)[0], axis=0)
+
+
+def _unreached_choices(survey: Survey, point: Floats) -> Floats:
+    """Return the other choices that would score more, such as with one more device admitted.
+
+    They break a constraint until the rest has been moved for them, so among feasible starts they
+    would be the first to drop out.
+    """
+    space = survey.space
+    others = _other_choices(survey, point)
+    scores = space.raw_verdict(np.vstack([point, others]))[0]
+    least = scores[0] + local.scale_at(space, point[None], survey.spread) / 100
+    others = others[(scores[1:] > least) & ~are_feasible(space.merits(others))]
+    if len(others) and (free := local.at_most(space.main(others))).any():
+        others = local.evolution_strategy(space, others, free, 0.4, 12)[0]
+    return (
+        others[np.argsort(-space.merits(others), kind="stable")[:_UNREACHED]]
+        if len(others)
+        else others
+    )
+
+
+def _starts_for(
+    space: SearchSpace, others: Floats, count: int, rng: np.random.RandomState
 ) -> Floats:
-    """Return starts for `count` of a point's other choices, at its own setting and at new ones."""
+    """Return starts for `count` of some choices, at their own setting and at new ones."""
     size = space.hardware.size
-    others = np.unique(local.with_neighbours(space, point[None], space.n_options > 0)[0], axis=0)
     kept = others[np.argsort(-space.merits(others), kind="stable")[:count]]
     others = others.repeat(-(-2 * count // len(others)), axis=0)  # few choices get several starts
     trials = others[:, None].repeat(_SAMPLES, axis=1)

@@ -35,7 +35,7 @@ def settings(survey: Survey, effort: float) -> Floats:
     share = min(effort * _USUAL_LINKS / (scenario.n_devices * scenario.n_positions), effort, 8)
     if share < 1 / 16:
         return np.empty((0, hardware.size))
-    points = surfaces.centres(scenario, space.variables, space.devices[None])
+    points = surfaces.points(scenario, space.variables, space.devices[None])
     carriers = scenario.goal.carriers_in(scenario)
     rng = np.random.RandomState(0)  # a stream that NumPy has frozen
     rows = _usual(survey, scenario.n_devices + points.shape[1])

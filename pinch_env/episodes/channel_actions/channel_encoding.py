@@ -9,7 +9,7 @@ import numpy as np
 from pinch_env.checks import Floats, finite_array, real_number
 from pinch_env.compat import guessed_actions
 from pinch_env.episodes import encoding
-from pinch_env.physics.state import with_variables
+from pinch_env.physics.state import State, with_variables
 from pinch_env.physics.variables import Variables
 from pinch_env.physics.variables.discrete import Pairing
 from pinch_env.scenario import Scenario
@@ -127,7 +127,7 @@ class ChannelEncoding:
         if self._pairing:
             weights = self._for_each_guide(self._pairing, devices, actions)
         fairness = _MOST_FAIRNESS ** actions[:, self.fairness.start]
-        points = surfaces.centres(self.scenario, self.variables, devices)
+        points = surfaces.points(self.scenario, self.variables, devices)
         return Aims(weights, fairness, points, self.carriers if len(self.carriers) > 1 else ())
 
     def antenna_actions(self, devices: Floats, actions: Floats) -> encoding.Singles:
@@ -144,24 +144,35 @@ class ChannelEncoding:
             found[rows] = self._placed(devices[rows], actions[rows], own)
         return found
 
+    def followed(self, state: State, actions: Floats) -> tuple[State, list[Floats]]:
+        """Return states with the variables that actions give in them, and each one's numbers."""
+        found = []
+        for name, each in self.variables.sets.items():
+            numbers = actions[:, self.parts[name]]
+            if rule := self._rules.get(name):
+                values = rule.values(state, rule.parameters(numbers))
+                numbers = numbers if each.measured else each.encoded(values)
+            else:
+                if way := self._guessed.get(name):
+                    numbers = way.numbers(state, numbers)
+                values = each.decoded(numbers)
+            found.append(numbers)
+            state = with_variables(state, {**state.variables, name: values})
+        return state, found
+
+    def state_of(self, devices: Floats, antennas: encoding.Singles) -> State:
+        """Return the states as seen, without variables, for some `antenna_actions`."""
+        positions = encoding.decode_positions(self.scenario, antennas.astype(np.float64))
+        return surfaces.state_as_seen(self.scenario, devices, positions)
+
     def completed(
         self, devices: Floats, antennas: encoding.Singles, actions: Floats
     ) -> encoding.Singles:
         """Append the variables' numbers to the `antenna_actions`."""
-        numbers = {name: actions[:, part] for name, part in self.parts.items()}
+        numbers = [actions[:, part] for part in self.parts.values()]
         if self._rules or self._guessed:
-            positions = encoding.decode_positions(self.scenario, antennas.astype(np.float64))
-            state = surfaces.state_as_seen(self.scenario, devices, positions)
-            for name, each in self.variables.sets.items():
-                if rule := self._rules.get(name):
-                    values = rule.values(state, rule.parameters(numbers[name]))
-                    numbers[name] = numbers[name] if each.measured else each.encoded(values)
-                else:
-                    if way := self._guessed.get(name):
-                        numbers[name] = way.numbers(state, numbers[name])
-                    values = each.decoded(numbers[name])
-                state = with_variables(state, {**state.variables, name: values})
-        return np.hstack([antennas, *numbers.values()], dtype=np.float32)
+            numbers = self.followed(self.state_of(devices, antennas), actions)[1]
+        return np.hstack([antennas, *numbers], dtype=np.float32)
 
     def plain(self, observations: encoding.Singles, actions: Floats) -> encoding.Singles:
         """Return the plain actions for channel actions (B, size), on the layouts as observed."""

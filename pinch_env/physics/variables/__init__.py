@@ -1,6 +1,6 @@
 """What a policy chooses beside the positions: powers, beams, phases, shares, orders or options.
 
-A set has two kinds of numbers in [−1, 1]. Its plain numbers stand for a value, whatever the channel.
+A set has two kinds of numbers in [−1, 1]. Its plain ones stand for a value, whatever the channel.
 Those of its `Rule` give a value on any channel. An action and a `Placement` have the plain ones,
 unless the set is `measured`. B is the batch.
 """
@@ -76,7 +76,7 @@ class Variables:
         return with_variables(state, found)
 
     def decoded(self, numbers: Floats) -> dict[str, np.ndarray]:
-        """Return the values (B, ...) of the variables that need no channel: all but the measured."""
+        """Return the values (B, ...) of all variables but the measured, which need a channel."""
         plain = {name: each for name, each in self.sets.items() if not each.measured}
         return {name: each.decoded(numbers[:, self.parts[name]]) for name, each in plain.items()}
 

@@ -18,12 +18,7 @@ import numpy as np
 from pinch_env.checks import Floats
 from pinch_env.kernels import beams as kernel
 from pinch_env.physics.state import State
-from pinch_env.physics.variables.axes import (
-    Shape,
-    checked_shape,
-    feed_axis,
-    node_axis,
-)
+from pinch_env.physics.variables.axes import Shape, checked_shape, feed_axis, node_axis
 from pinch_env.physics.variables.rule import LEVEL, Part, Rule, exponent, offsets
 from pinch_env.physics.variables.variable_set import SLACK, OfState, VariableSet
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State
-from pinch_env.physics.variables.axes import (
-    checked_size,
-)
+from pinch_env.physics.variables.axes import checked_size
 from pinch_env.physics.variables.rule import Part, Rule, offsets
 from pinch_env.physics.variables.variable_set import VariableSet
 

@@ -4,10 +4,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State
-from pinch_env.physics.variables.axes import (
-    Shape,
-    checked_shape,
-)
+from pinch_env.physics.variables.axes import Shape, checked_shape
 from pinch_env.physics.variables.rule import Part, Rule
 from pinch_env.physics.variables.variable_set import SLACK, OfState, VariableSet
 

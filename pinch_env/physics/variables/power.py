@@ -4,9 +4,7 @@ import numpy as np
 
 from pinch_env.checks import Floats
 from pinch_env.physics.state import State
-from pinch_env.physics.variables.axes import (
-    Shape,
-)
+from pinch_env.physics.variables.axes import Shape
 from pinch_env.physics.variables.real import Interval
 from pinch_env.physics.variables.rule import LEVEL, Part, Rule, exponent, offsets
 from pinch_env.physics.variables.variable_set import OfState, VariableSet
@@ -18,8 +16,8 @@ class ReceivedPower(Rule):
         exp(level + offset_m + slope · rank_m) · g^β
 
     or else sends at full power. g is the weakest gain, and rank_m counts up from the weakest, as
-    successive decoding needs. `absolute` lowers β from 1 to 0. `sent` goes over from received powers
-    to sent ones, which ignore the gains. With all zeros, everyone arrives as the weakest does.
+    successive decoding needs. `absolute` lowers β from 1 to 0. `sent` goes over from received
+    powers to sent ones, which ignore the gains. With all zeros, all arrive as the weakest does.
     """
 
     def __init__(self, of: VariableSet) -> None:
