@@ -95,7 +95,9 @@ def _sheets(file: Path, options: Options) -> dict[str, Any]:
     try:
         with file.open("rb") as opened:
             book = CalamineWorkbook.from_filelike(opened)
-        return {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        return {
+            name: book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names
+        }
     except CalamineError as error:
         raise ValueError(
             f"it is not a readable workbook ({error}); save the sheet as CSV"
