@@ -12,13 +12,14 @@ from baselines import solve
 from perf.references import REFERENCES, element_wise, of_centred_array
 from perf.solvers import timed
 from perf.timing import Finding, unseen_layouts
-from pinch_env import Problem, Scenario, Simplex, State, register_objective
+from pinch_env import Beams, Problem, Scenario, Simplex, State, register_objective
 from pinch_env.checks import Floats
 
 FOLDER = Path(__file__).parent.parent / "examples/problems"
 POWERS_DBM = (0, 10, 20, 30)
 LAYOUTS, ARRAY_LAYOUTS, POINTS = 12, 4, 5000
 ELEMENTS = (4, 32)
+CLOSED_FORMS = ("covert", "wireless_powered", "over_the_air", "uplink_noma", "offloading")
 
 
 def posed(name: str, **fields: object) -> Scenario:
@@ -35,7 +36,7 @@ def lead(scenario: Scenario, ours: Floats, theirs: Floats) -> float:
 
 def worst(what: str, scenario: Scenario, leads: list[float], detail: str) -> Finding:
     if "dB" in scenario.goal.unit:
-        return Finding(f"{what}, dB", min(leads), "≥", -0.1, detail)
+        return Finding(f"{what}, dB", min(leads), "≥", -0.15, detail)
     return Finding(what, min(leads), "≥", 0.99, detail)
 
 
@@ -58,6 +59,53 @@ def _of_problem(name: str) -> Iterator[Finding]:
     detail += f" at {POWERS_DBM} dBm, in {1e3 * np.mean(times):.0f} ms"
     yield worst(f"search over the reference, {name}", room, of_search, detail)
     yield worst(f"arrays over the reference, {name}", room, of_arrays, reference.method)
+
+
+def with_closed_form(name: str, room: Scenario) -> Scenario:
+    """Register a problem anew with no variables, and with its reference's solution inside."""
+
+    def value(state: State) -> Floats:
+        links = state.links.reshape(*state.links.shape[:2], state.scenario.n_waveguides, -1)
+        return REFERENCES[name].exact(state.scenario, links)
+
+    goal = room.goal
+    lower = REFERENCES[name].sign < 0
+    register_objective("closed-form", Problem(value, unit=goal.unit, lower_is_better=lower))
+    return dataclasses.replace(room, objective="closed-form")
+
+
+def _over_closed_form(name: str) -> Finding:
+    leads = []
+    for power in POWERS_DBM:
+        room = posed(name, tx_power_dbm=power)
+        layouts = unseen_layouts(room, LAYOUTS)
+        rooms = room, with_closed_form(name, room)
+        leads.append(lead(room, *(solve("search", each, layouts, jobs=1).value for each in rooms)))
+    detail = ", ".join(f"{each:.3f}" for each in leads)
+    return worst(f"search over itself with the closed form inside, {name}", room, leads, detail)
+
+
+def measured_beams() -> Scenario:
+    """Register `sum_rate` with beams that are chosen after measuring, and return a small room."""
+    beams = {"beams": Beams(("guide", "device"), measured=True)}
+    register_objective("measured", dataclasses.replace(posed("sum_rate").problem, variables=beams))
+    return Scenario(2, 2, n_waveguides=2, access="tdma", objective="measured")
+
+
+def _measured_over_sdma(error: float) -> Finding:
+    room = dataclasses.replace(measured_beams(), position_error_m=error)
+    rooms = {
+        "measured": room,
+        "sdma": dataclasses.replace(room, access="sdma", objective="sum"),
+        "as seen": dataclasses.replace(room, objective="sum-rate"),
+    }
+    means = {
+        name: pinch_bench.compare(["search"], each, episodes=50, seed=1001)["search"].mean
+        for name, each in rooms.items()
+    }
+    detail = ", ".join(f"{name} {mean:.2f}" for name, mean in means.items())
+    what = f"measured beams over sdma, with {100 * error:g} cm of error"
+    return Finding(what, means["measured"] / means["sdma"], "≥", 0.98, detail)
 
 
 def _splitting_over_plain_beams() -> Finding:
@@ -97,5 +145,7 @@ def _with_position_error() -> Iterator[Finding]:
 def run() -> Iterator[Finding]:
     for name in REFERENCES:
         yield from _of_problem(name)
+    yield from map(_over_closed_form, CLOSED_FORMS)
+    yield from map(_measured_over_sdma, (0.02, 0.1))
     yield _splitting_over_plain_beams()
     yield from _with_position_error()

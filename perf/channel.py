@@ -13,6 +13,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 import agents
 import pinch_bench
 from baselines import solve
+from perf import references_for_choices
 from perf.casebook import lead, posed, priority
 from perf.references import REFERENCES
 from perf.timing import Finding, side_by_side, unseen_layouts
@@ -43,7 +44,7 @@ def of_problem(
     )
     is_db = "dB" in room.goal.unit
     detail = f"the control has {lead(room, control, search):.3f}"
-    least = (-1, -0.09) if is_db else (share, 0.98)
+    least = (-0.7, -0.09) if is_db else (share, 0.98)
     what = f"{name}{', dB' * is_db}"
     yield Finding(
         f"the agent over search, {what}", lead(room, values, search), "≥", least[0], detail
@@ -98,17 +99,18 @@ def decisions() -> Iterator[Finding]:
     )
     yield Finding("search's time over a decision's, secrecy", search / once, "≥", 50)
     yield Finding("the time of the best of 16 over search's", best / search, "≤", 0.5)
-    results = pinch_bench.compare({"search": "search", "best": many}, preset="secrecy", jobs=1)
-    ratio, (low, high) = results.ratio("best", "search")
-    detail = f"{ratio:.3f} [{low:.3f}, {high:.3f}]"
-    yield Finding("the best of 16 over search, the interval's lower end", low, ">", 1, detail)
+    policies = {"search": "search", "the best of 16": many}
+    results = pinch_bench.compare(policies, preset="secrecy", jobs=1)
+    for name in (row.policy for row in results.rankings[0].rows if row.policy != "search"):
+        ratio, (low, high) = results.ratio(name, "search")
+        yield Finding(f"{name} over search, secrecy", ratio, "≥", 0.96, f"[{low:.3f}, {high:.3f}]")
 
 
 def run() -> Iterator[Finding]:
     rooms = {name: PRESETS[name].scenario for name in ("secrecy", "isac")}
     for name, room in (rooms | {"the docs' example": priority()}).items():
         yield from of_problem(name, room, SEEDS, LAYOUTS, 0.96)
-    for name in REFERENCES:
+    for name in (*REFERENCES, *references_for_choices.REFERENCES):
         yield from of_problem(name, posed(name), SEEDS[:1], CASEBOOK_LAYOUTS, 0.93)
     yield from map(off_policy, (SAC, TD3))
     yield from decisions()

@@ -1,21 +1,17 @@
 """Problems with discrete choices, slots and links to other points: how near we come, how fast."""
 
-import dataclasses
 import itertools
-import tempfile
 import timeit
 from collections.abc import Iterator
 
 import numpy as np
 
-import agents
-import pinch_bench
 from baselines import solve
-from perf.casebook import POINTS, POWERS_DBM, lead, posed, worst
-from perf.references_for_choices import REFERENCES
+from perf.casebook import ARRAY_LAYOUTS, ELEMENTS, POINTS, POWERS_DBM, lead, posed, worst
+from perf.references_for_choices import REFERENCES, surface_channels, surface_sum_rate
 from perf.solvers import timed
 from perf.timing import Finding, unseen_layouts
-from pinch_env import Scenario, State, register_objective
+from pinch_env import Scenario, State
 from pinch_env.checks import Floats
 from pinch_env.physics import links, placement
 from pinch_env.physics.state import state_of
@@ -26,25 +22,11 @@ SMALL = {"noma_assignment": {}, "ofdma": {"n_devices": 2, "parameters": {"carrie
 
 def over_every_choice(room: Scenario, devices: Floats) -> float:
     """Return the best value of `search` with the problem's one discrete variable held, in turn."""
-    problem = room.problem
-    sets = problem.variables_in(room).sets
+    sets = room.goal.variables_in(room).sets
     (name,) = (key for key in sets if sets[key].n_options)
-    values = []
-    for options in itertools.product(range(sets[name].n_options), repeat=sets[name].shape[0]):
-
-        def held(state: State, options: tuple[int, ...] = options) -> State:
-            given = {**state.variables, name: np.tile(options, (len(state.devices), 1))}
-            return dataclasses.replace(state, variables=given)
-
-        fixed = dataclasses.replace(
-            problem,
-            value=lambda state: problem.value(held(state)),
-            constraints={k: lambda s, f=f: f(held(s)) for k, f in problem.constraints.items()},
-            variables=lambda _: {key: each for key, each in sets.items() if key != name},
-        )
-        register_objective("held", fixed)
-        values.append(solve("search", dataclasses.replace(room, objective="held"), devices).score)
-    return problem.quantity.signed(max(values))
+    every = itertools.product(range(sets[name].n_options), repeat=sets[name].shape[0])
+    scores = [solve("search", room, devices, hold={name: each}).score for each in every]
+    return room.goal.quantity.signed(max(scores))
 
 
 def against_reference(name: str) -> Finding:
@@ -71,20 +53,17 @@ def against_brute_force(name: str) -> Finding:
     return Finding(f"search over every choice, {name}", lead(room, ours, theirs), "≥", 0.99, detail)
 
 
-def default_training(name: str) -> Finding:
-    room = posed(name)
-    with tempfile.TemporaryDirectory() as folder:
-        agent = agents.train(agents.Settings(room), folder)
-    results = pinch_bench.compare(
-        {"agent": agent, "search": "search"}, room, episodes=50, seed=1001
-    )
-    shares = {row.policy: results.ratio(row.policy, "search") for row in results.rankings[0].rows}
-    detail = "; ".join(
-        f"{key} {share:.3f} [{low:.3f}, {high:.3f}]"
-        for key, (share, (low, high)) in shares.items()
-        if key != "search"
-    )
-    return Finding(f"default training over search, {name}", shares["agent"][0], "≥", 0.9, detail)
+def arrays_beside_a_surface() -> Finding:
+    leads = []
+    for power, count in itertools.product(POWERS_DBM, ELEMENTS):
+        room = posed("surface_and_beams", tx_power_dbm=power)
+        layouts = unseen_layouts(room, ARRAY_LAYOUTS)
+        x = room.length / 2 + (np.arange(count) - (count - 1) / 2) * room.wavelength / 2
+        channels = (surface_channels(room, d, x[None, :, None], np.zeros(count)) for d in layouts)
+        theirs = np.array([surface_sum_rate(h[0], paths[0], None) for h, paths in channels])
+        leads.append(lead(room, solve("array", room, layouts, elements=count).value, theirs))
+    detail = ", ".join(f"{each:.3f}" for each in leads)
+    return worst("arrays over the reference, surface_and_beams", room, leads, detail)
 
 
 def cost_of_links_to(batch: int) -> Finding:
@@ -105,4 +84,4 @@ def run() -> Iterator[Finding]:
     yield from map(cost_of_links_to, (1, 1024))
     yield from map(against_reference, REFERENCES)
     yield from map(against_brute_force, SMALL)
-    yield from map(default_training, SMALL)
+    yield arrays_beside_a_surface()

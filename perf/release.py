@@ -13,8 +13,8 @@ from typing import Any
 
 from perf.timing import Finding
 
-RELEASE, ROUNDS = "f5cc265", 31
-NO_SLOWER = {"search, sum rate with beams": 1.0}
+RELEASE, ROUNDS = "e7bebc2", 31
+FASTER = {"search, secrecy": 1.0, "search, a posed MMSE sum rate": 1 / 3}
 ROOT = Path(__file__).parent.parent
 
 
@@ -46,4 +46,4 @@ def run() -> Iterator[Finding]:
         for name in names:
             rounds = [[_seconds(each, name) for each in workers] for _ in range(ROUNDS)]
             ratio = statistics.median(now / then for now, then in rounds[1:])
-            yield Finding(f"time over {RELEASE}'s, {name}", ratio, "≤", NO_SLOWER.get(name, 1.15))
+            yield Finding(f"time over {RELEASE}'s, {name}", ratio, "≤", FASTER.get(name, 1.15))

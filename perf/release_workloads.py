@@ -5,12 +5,10 @@ It prints the workloads' names, and then the seconds of each one that it reads f
 
 import dataclasses
 import json
-import runpy
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -52,9 +50,24 @@ def _solver(name: str, preset: str, count: int) -> Callable[[], Any]:
 
 
 def _with_beams() -> Callable[[], Any]:
-    room = runpy.run_path(str(Path(__file__).parent.parent / "examples/problems/sum_rate.py"))
-    room = dataclasses.replace(room["SCENARIO"], tx_power_dbm=20)
+    def sum_rate(state: Any) -> Any:
+        heard = abs(state.channel.mT @ state.variables["beams"]) ** 2
+        wanted = np.einsum("bmm->bm", heard)
+        return np.log2(1 + wanted / (1 + heard.sum(-1) - wanted)).sum(-1)
+
+    problem = pinch_env.Problem(sum_rate, variables=lambda _: {"beams": pinch_env.Beams((4, 4))})
+    pinch_env.register_objective("beams", problem)
+    room = pinch_env.Scenario(4, 2, n_waveguides=4, access="tdma", objective="beams")
+    room = dataclasses.replace(room, tx_power_dbm=20)
     return partial(baselines.solve, "search", room, _room("downlink", 3)[1], jobs=1)
+
+
+def _posed_mmse() -> Callable[[], Any]:
+    problem = pinch_env.Problem(lambda state: state.rates.sum(1), allocation="sum")
+    pinch_env.register_objective("posed-sum", problem)
+    room = pinch_env.Scenario(8, 8, n_waveguides=4, access="mmse", objective="posed-sum")
+    devices = (np.random.default_rng(0).random((8, 2)) - [0, 0.5]) * [room.length, room.width]
+    return partial(baselines.solve, "search", room, devices)
 
 
 def workloads() -> dict[str, Callable[[], Any]]:
@@ -74,6 +87,8 @@ def workloads() -> dict[str, Callable[[], Any]]:
         "search, multi": _solver("search", "multi", 2),
         "search, slots": _solver("search", "slots", 4),
         "search, sum rate with beams": _with_beams(),
+        "search, secrecy": _solver("search", "secrecy", 10),
+        "search, a posed MMSE sum rate": _posed_mmse(),
         "feedback": _solver("feedback", "paper", 8),
         "bound": partial(baselines.upper_bound, *_room("paper", 100), jobs=1),
         "generalist": partial(agents.load("generalist").solve, *_room("paper", 4)),

@@ -24,6 +24,7 @@ def spare_bits(state):  # in tasks
     return rates * chosen["time"] * given["deadline_s"] / given["bits"] - chosen["part"]
 
 
+variables = {"part": Interval(0, 1, "device"), "time": Simplex("device"), "power": Power("device")}
 problem = pinch_env.Problem(
     energy_db,
     "Energy",
@@ -32,11 +33,7 @@ problem = pinch_env.Problem(
     parameters={"bits": 150e3, "deadline_s": 0.1, "band_hz": 1e6, "local_mj": 0.27},
     constraints={"deadline": spare_bits},
     worst=30,
-    variables={
-        "part": Interval(0, 1, "device"),
-        "time": Simplex("device"),
-        "power": Power("device"),
-    },
+    variables=variables,
 )
 pinch_env.register_objective("offloading", problem)
 SCENARIO = pinch_env.Scenario(3, 3, objective="offloading")

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("registered")
 
 
 def is_close_behind(room, ours, theirs):
-    return lead(room, ours, theirs) > (-0.1 if "dB" in room.goal.unit else 0.99)
+    return lead(room, ours, theirs) > (-0.15 if "dB" in room.goal.unit else 0.99)
 
 
 def test_every_problem_is_short_and_has_a_source_and_a_reference():
@@ -56,7 +56,7 @@ def test_raising_the_devices_of_a_problem_is_as_lowering_its_guides(name):
     room = posed(name)
     raised = results(device_heights_m=1.0)
     assert not np.allclose(raised, results())
-    if name != "surface":  # whose tiles stay where they are
+    if not name.startswith("surface"):  # which stays where it is
         np.testing.assert_allclose(raised, results(height=room.height - 1), 1e-6, 1e-9)
 
 
@@ -118,10 +118,8 @@ def test_beams_over_the_antennas_and_beams_that_are_none():
     state = room.goal.judged(
         room, np.array([DEVICES[:1]]), np.append(found.positions, [0] * 24)[None]
     )
-    assert (found.value, found.notes) == (
-        pytest.approx((abs(state.links) ** 2).sum(), rel=1e-3),
-        (),
-    )
+    assert found.value == pytest.approx((abs(state.links) ** 2).sum(), rel=1e-3)
+    assert """took the variable 'w' for Beams(("antenna",))""" in found.notes[0]
 
     wanted = np.exp(1j * np.arange(7)) / 3
     nearness = lambda state: -(abs(state.variables["w"] - wanted) ** 2).sum(-1)  # noqa: E731

@@ -282,12 +282,18 @@ def test_an_outside_model_that_switches_slots_at_once_is_scored_as_in_its_own_lo
     assert [results[name].mean for name in policies] == pytest.approx([np.mean(own)] * 2)
 
 
-def test_channel_actions_serve_each_guide_s_own_nodes_and_null_the_others():
+@pytest.mark.parametrize("is_named", [True, False])
+def test_channel_actions_serve_each_guide_s_own_nodes_and_null_the_others(is_named):
     room = posed("noma_assignment", n_devices=2)
+    if not is_named:
+        sizes = dataclasses.replace(room.problem, variables={"guide": Choice(2, 2)})
+        register_objective("sizes", sizes)
+        room = dataclasses.replace(room, objective="sizes")
     env = ChannelActions(gym.make("PinchingDownlink-v0", scenario=room))
     for numbers, expected in (([0, 0, 0, 0], [0, 1]), ([-1, 1, 1, -1], [1, 0])):
         env.reset(seed=0, options={"devices": [[8, -2], [20, 3]]})
-        _, reward, *_, info = env.step([0] * 4 + [0.5, 0.5, 0] + numbers + [0, 0, 0])
+        rest = [0, 0, *numbers, 0] if is_named else [*numbers, 0, 0, 0]
+        _, reward, *_, info = env.step([0] * 4 + [0.5, 0.5, 0] + rest)
         assert info["variable_guide"].tolist() == expected
         assert reward > 13  # without the nulls, each rate is about 4
 

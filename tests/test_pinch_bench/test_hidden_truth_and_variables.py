@@ -107,8 +107,8 @@ def test_variables_that_change_their_shape_along_a_sweep():
     frame = sweep(["above"], {"n_devices": [1, 2]}, room, episodes=2, jobs=1).to_pandas(
         episodes=True
     )
-    assert [len(each) for each in frame.variable_times] == [2, 2, 3, 3]
-    assert np.allclose([each.sum() for each in frame.variable_times], 1)
+    assert [len(each) for each in frame.variable_turns] == [1, 1, 2, 2]
+    assert np.allclose([each.sum() for each in frame.variable_turns], 1)
 
 
 def test_names_become_distinct_ones_that_matlab_takes():

@@ -161,7 +161,8 @@ def test_users_policies_choose_variables():
     wanted = evaluate(room, devices, devices[..., 0], variables={"shares": [0.2, 0.3, 0.5]})
     assert results["solver"].mean == pytest.approx(wanted.value.mean(), rel=1e-9)
     assert results["agent"].mean == pytest.approx(wanted.value.mean(), rel=1e-3)
-    assert "'shares'" in next(iter(results["bare"].messages))
+    assert results["bare"].mean > results["solver"].mean
+    assert "bare: It chooses only positions, and gets the best variables" in str(results)
 
 
 def test_an_outside_agent_with_variables_is_ranked_as_its_own_loop_scores_it():

@@ -137,11 +137,10 @@ def test_neutral_beams_are_regularised_zero_forcing(registered):
 def test_a_tilt_gives_time_in_proportion_to_a_power_of_the_gains(registered):
     env = ChannelActions(plain(posed("wireless_powered")))
     env.reset(seed=2)
-    info = env.step([0, 0, 0, 0.5, 0.5, 0.5, 0, 0, -0.5, -0.5, -0.5, 2 / 3])[4]
+    info = env.step([0, 0, 0, 0.5, 0.5, 0.5, 0, 0, 0, -0.5, -0.5, -0.5, 2 / 3])[4]
     room = Scenario(3, 3, carrier_hz=915e6)
     squares = gains_of(room, info["devices"], info["positions"]) ** 2
-    times = info["variable_times"][1:]
-    assert times / times.sum() == pytest.approx(squares / squares.sum(), abs=1e-4)
+    assert info["variable_turns"] == pytest.approx(squares / squares.sum(), abs=1e-4)
 
 
 def test_regret_goes_inside():

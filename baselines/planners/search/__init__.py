@@ -50,21 +50,24 @@ def known_placements(
     Beside `above`, these are the best for strong channels to all devices, and for channels that
     keep the devices apart. Where the devices have roles, only what takes little time is searched.
     If the problem has several beams, `keeps` tells a sum from the least of the rates.
-    A problem that reads the rates also gets the best placement for those of its own access scheme.
+    A problem that reads the rates gets the best placement for its own access scheme instead.
     """
     guides = scenario.n_waveguides
     has_roles = len(set(scenario.roles)) > 1
-    systems = []
-    if guides == 1 or not (has_roles or keeps):
+    own = [(scenario.access, scenario.goal.shares_for)]
+    systems = own if scenario.goal.has_rates(scenario) and not has_roles else []
+    is_open = not systems  # so that nothing says what the channels should be like
+    if guides == 1 or (is_open and not (has_roles or keeps)):
         systems.append(("oma", "min"))
-    if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (keeps or not has_roles):
+    if (
+        guides > 1
+        and 1 < scenario.n_devices <= MAX_DEVICES
+        and (keeps or (is_open and not has_roles))
+    ):
         objectives = ["sum" if keeps == "sent shares" else "min"] if keeps else ["sum", "min"]
         systems += [("zf" if guides >= scenario.n_devices else "sdma", each) for each in objectives]
-    if scenario.goal.has_rates(scenario) and not has_roles:
-        own = scenario.access, scenario.goal.shares_for
-        systems += [] if own in systems else [own]
     found = [scenario.antennas.above(scenario, devices[None])[0]]
-    for access, objective in systems:
+    for access, objective in dict.fromkeys(systems):
         fields: Any = {"access": access, "objective": objective, "parameters": {}}
         if ACCESS[access].link == "down":  # which has one power
             fields["tx_power_dbm"] = float(np.mean(scenario.tx_power_dbm))

@@ -35,7 +35,7 @@ _ROUNDS = (
     (8, 256, 10, 0.03),
     *[(4, 384, 16, 0.03)] * 4,
 )
-_ALWAYS = 6  # of these rounds. Each later one is played only after one that gained.
+_ALWAYS = 6  # of these rounds, or one fewer without variables. Later ones follow one that gained.
 _EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is scaled down
@@ -207,7 +207,7 @@ def _successive_halving(
         points, merits, _ = local.gradient_ascent(
             space, points, free, rounds, barrier, scale / 1000
         )
-        if turn + 1 >= _ALWAYS and merits.max() < best + scale / 100:
+        if turn + 1 >= _ALWAYS - (not space.parts) and merits.max() < best + scale / 100:
             break
         best = merits.max()
     points = points[np.argsort(-merits, kind="stable")[:2]]
@@ -239,7 +239,8 @@ def _best_as_seen(
         effort *= 0.35  # verdicts take longer, and a known start is nearly the best
     given = hardware.settings_of(np.array(known(keeps)))
     given = np.vstack([given, reception_starts.settings(survey, effort)])
-    point = multi_start(survey, given, effort)
+    # Without variables, the given starts are seldom beaten.
+    point = multi_start(survey, given, effort if space.parts else 0.7 * effort)
     for seed, factor in enumerate(_RETRIES, 1):
         merits = space.merits(point[None])
         if not are_feasible(merits)[0]:

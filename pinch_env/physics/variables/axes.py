@@ -19,7 +19,7 @@ class Axis(NamedTuple):
     """One axis of a variable, in a scenario."""
 
     name: str
-    """It is "" where the axis was given by its size."""
+    """The name, or "" where the axis was given by its size."""
     size: int
     nodes: tuple[int, ...] = ()
     """The device that each entry stands for, if the axis is "device" or a role."""

@@ -50,14 +50,23 @@ class VariableSet:
         self.measured = bool(measured)
 
     def but(self, **changes: Any) -> Self:
-        """Return a copy with other attributes."""
+        """Return a copy with other attributes.
+
+        Args:
+            **changes: The attributes, by name.
+        """
         other = copy.copy(self)
         vars(other).pop("rule", None)
         vars(other).update(changes)
         return other
 
     def bound(self, scenario: Scenario, name: str) -> Self:
-        """Return it as the variable of this name in a scenario, with a size for each axis."""
+        """Return it as the variable of this name in a scenario, with a size for each axis.
+
+        Args:
+            scenario: What the names of axes refer to.
+            name: The variable's name, for messages.
+        """
         axes = tuple(axis_in(scenario, size) for size in self.shape)
         shape = tuple(axis.size for axis in axes)
         whole_number("its size", math.prod(shape), 1, MAX_NUMBERS)
@@ -88,7 +97,13 @@ class VariableSet:
         return None
 
     def ask(self, state: State, shape: tuple[int, ...], kinds: str = "fiu") -> np.ndarray:
-        """Call the user's `function`, and refuse a result that is not (B, *shape)."""
+        """Call the user's `function`, and refuse a result that is not (B, *shape).
+
+        Args:
+            state: B states, with the variables that are declared before this one.
+            shape: The result's shape in one episode.
+            kinds: The kinds of number that it may hold, as NumPy's letters.
+        """
         what = f"the {self.argument} of the variable {self.name!r}"
         assert self.function is not None
         try:
@@ -102,7 +117,12 @@ class VariableSet:
         return checked_result(what, result, shape, kinds, devices=state.devices)
 
     def gains(self, state: State, axes: tuple[Axis, ...]) -> Floats:
-        """Return the SNR (B, entries) of each entry along `axes`, by the user's function if any."""
+        """Return the SNR (B, entries) of each entry along `axes`, by the user's function if any.
+
+        Args:
+            state: B states.
+            axes: The axes whose entries are rated.
+        """
         if self.function is None:
             return gains(state, axes)
         found = self.ask(state, tuple(axis.size for axis in axes))
@@ -128,11 +148,19 @@ class VariableSet:
         return complex if self.is_complex else float
 
     def decoded(self, numbers: Floats) -> np.ndarray:
-        """Turn plain numbers (B, size) into values (B, *shape)."""
+        """Turn plain numbers (B, size) into values (B, *shape).
+
+        Args:
+            numbers: Each in [−1, 1], as an action has them.
+        """
         raise NotImplementedError
 
     def encoded(self, values: np.ndarray) -> Floats:
-        """Turn values (B, *shape) into plain numbers (B, size)."""
+        """Turn values (B, *shape) into plain numbers (B, size).
+
+        Args:
+            values: Members of the set.
+        """
         raise NotImplementedError
 
     def middle(self) -> Floats:
@@ -140,5 +168,9 @@ class VariableSet:
         return np.zeros(self.size)
 
     def violated(self, values: np.ndarray) -> str:
-        """Say what the set asks of values (B, *shape) if they are outside it, or return ""."""
+        """Say what the set asks of values (B, *shape) if they are outside it, or return "".
+
+        Args:
+            values: Any finite numbers.
+        """
         raise NotImplementedError
