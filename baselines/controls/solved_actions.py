@@ -21,7 +21,7 @@ from pinch_env.search.state_evaluator import scores_and_margins
 _SOLVED_LAYOUTS = 3
 _MOST_FREE = 64  # numbers for SLSQP
 _STEP = 0.1  # of an action's number, that counts as sizeable
-_HEADROOM = 1e-3  # of such a step, from each constraint's edge
+_HEADROOM = 3e-3  # of such a step, from each constraint's edge
 _ROUNDS = 40
 
 
@@ -58,8 +58,10 @@ def _on_all(channel: ChannelEncoding, state: State, action: Floats, free: np.nda
         scores, margins = scores_and_margins(each, raw=True)
         return scores.reshape(len(steps), -1).mean(axis=1), margins.reshape(len(steps), -1)
 
-    tolerance = 1e-4 * min(abs(np.nan_to_num(judge(np.zeros((1, free.sum())))[0][0])), 1) + 1e-30
-    return moved(sqp.maximise(judge, int(free.sum()), _ROUNDS, tolerance, _HEADROOM)[0][None])[0]
+    size = int(free.sum())
+    tolerance = 1e-4 * min(abs(np.nan_to_num(judge(np.zeros((1, size)))[0][0])), 1) + 1e-30
+    steps, _ = sqp.maximise(sqp.with_headroom(judge, size, _HEADROOM), size, _ROUNDS, tolerance)
+    return moved(steps[None])[0]
 
 
 def solved_actions(

@@ -14,7 +14,7 @@ from pinch_env.checks import Floats
 
 Judge = Callable[[Floats], tuple[Floats, Floats]]  # points (P, n) to scores (P,) and margins (P, C)
 _DIFFERENCE = 1e-6
-_CLEARANCE = 1e-6
+_CLEARANCE = 1e-6  # from each edge, in the coordinates' unit
 _REACH = 12.0  # of each coordinate
 _RETREATS = np.append(0, np.geomspace(1e-4, 0.5, 11))
 
@@ -50,13 +50,21 @@ class _Linearised:
         return self._found
 
 
-def maximise(
-    judge: Judge, size: int, rounds: int, tolerance: float, clearance: float = _CLEARANCE
-) -> tuple[Floats, float]:
+def with_headroom(judge: Judge, size: int, headroom: float) -> Judge:
+    """Return `judge` with each edge moved inward by about so much, in the coordinates' unit."""
+    floors = headroom * np.linalg.norm(_Linearised(judge, size).at(np.zeros(size))[1][1:], axis=1)
+
+    def stricter(points: Floats) -> tuple[Floats, Floats]:
+        scores, margins = judge(points)
+        return scores, margins - floors
+
+    return stricter
+
+
+def maximise(judge: Judge, size: int, rounds: int, tolerance: float) -> tuple[Floats, float]:
     """Return the best feasible point found from the origin, and its score, or else −∞.
 
     In the coordinates, 1 is a sizeable step. It stops once a round gains less than `tolerance`.
-    It aims for a `clearance` from each edge, in that unit too.
     """
     local = _Linearised(judge, size)
     origin = np.zeros(size)
@@ -66,7 +74,7 @@ def maximise(
     (rows,) = np.nonzero(np.append(0, lengths[1:]))
     edges = {
         "type": "ineq",
-        "fun": lambda point: local.at(point)[0][rows] / lengths[rows] - clearance,
+        "fun": lambda point: local.at(point)[0][rows] / lengths[rows] - _CLEARANCE,
         "jac": lambda point: local.at(point)[1][rows] / lengths[rows, None],
     }
     with warnings.catch_warnings():

@@ -8,6 +8,7 @@ from pinch_env.checks import Floats
 from pinch_env.kernels import jit
 
 _SILENT = 1e-100
+_POWER_CONTROL_ROUNDS = 200  # at most
 
 
 @jit
@@ -118,6 +119,17 @@ def _share(
 
 
 @jit
+def _leakage(channel: np.ndarray, beams: np.ndarray, owners: np.ndarray, leaks: Floats) -> None:
+    """Fill in what the owner of each stream hears of each other one's beam, shape (J, J)."""
+    for j in range(len(owners)):
+        for i in range(len(owners)):
+            total = 0j
+            for k in range(len(channel) if owners[i] != owners[j] else 0):
+                total += channel[k, owners[j]] * beams[k, i]
+            leaks[j, i] = total.real**2 + total.imag**2
+
+
+@jit
 def steered(
     channel: np.ndarray,
     targets: np.ndarray,
@@ -127,11 +139,13 @@ def steered(
     level: Floats,
     received: Floats,
     absolute: Floats,
+    has_owners: bool,
 ) -> np.ndarray:
     """The beams (B, K, J) of `Steering`. The `powers` (B, J) already have the `level` (B,) in them.
 
     Λ is `nulls` (B, M) times the SNR that a node would have under maximum ratio, so a node whose
     streams are nearly off is not nulled. One that no stream is for counts with the whole power.
+    If the `anchors` own the streams, `absolute` powers also make up for what the others' leak.
     """
     batch, feeds, nodes = channel.shape
     streams = targets.shape[2]
@@ -164,8 +178,21 @@ def steered(
             weight = (own + max(1 - served, 0.0) * total) * snrs[m] * nulls[b, m]
             slack[b, m] = 1 / min(max(weight, 1e-17), 1e9)
     beams, gains = directions(channel, slack, targets, anchors)
+    leaks = np.empty((streams, streams))
     for b in range(batch):
-        _share(gains[b], powers[b], level[b], received[b], absolute[b], sent)
+        total = _share(gains[b], powers[b], level[b], received[b], absolute[b], sent)
+        if has_owners and absolute[b] > 0 and streams > 1:
+            _leakage(channel[b], beams[b], anchors, leaks)
+            for _ in range(_POWER_CONTROL_ROUNDS):
+                for j in range(streams):
+                    interference = 0.0
+                    for i in range(streams):
+                        interference += leaks[j, i] * sent[i]
+                    usual[j] = gains[b, j] / (1 + absolute[b] * interference)
+                before = total
+                total = _share(usual, powers[b], level[b], received[b], absolute[b], sent)
+                if abs(total - before) < 1e-12 * total:
+                    break
         for j in range(streams):
             amplitude = math.sqrt(sent[j])
             for k in range(feeds):

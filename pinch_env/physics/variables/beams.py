@@ -45,7 +45,7 @@ class Steering(Rule):
     """The formula above. All zeros is regularised zero forcing, at equal powers that add up to 1.
 
     - `powers` are the logarithms of the streams' shares. With `received` they are shares of what
-      arrives, which suits the least of the rates. With `absolute` too they are SNRs, which suits
+      arrives, which suits the least of the rates. With `absolute` too they are SINRs, which suits
       targets. `level` scales them all, up to the full power.
     - `nulls` are the logarithms of Λ, over the Λ of an MMSE receiver.
     - `weights` and `turns` give C for each node that has no stream of its own. A stream that is
@@ -112,6 +112,7 @@ class Steering(Rule):
             np.exp(level[:, 0]),
             exponent(received[:, 0]),
             exponent(absolute[:, 0]),
+            self.has_owners,
         )
         return np.moveaxis(beams.reshape(*beams.shape[:2], *self._others), 1, 1 + self._axis)
 

@@ -29,8 +29,8 @@ def offsets(count: int) -> Part:
 
 
 def exponent(parameters: Floats) -> Floats:
-    """Return 0 at 0 and 1 at ±1. It is flat there, so that noise on an action hardly moves it."""
-    return np.sin(np.pi / 2 * parameters) ** 2
+    """Return 0 near 0 and 1 near ±1. It is flat there, so that noise on an action leaves it."""
+    return np.sin(np.pi / 2 * np.clip((np.abs(parameters) - 0.15) / 0.7, 0, 1)) ** 2
 
 
 class Rule:
