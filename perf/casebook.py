@@ -129,7 +129,7 @@ def priority(**fields: object) -> Scenario:
         roles=("priority user", "protected user"),
         parameters={"floor": 1.0},
         constraints={"floor": lambda state: rates(state)[:, 1] - state.parameters["floor"]},
-        variables=lambda scenario: {"shares": Simplex(2)},
+        variables={"shares": Simplex("device")},
     )
     register_objective("priority", problem)
     return dataclasses.replace(Scenario(2, 1, objective="priority"), **fields)
