@@ -54,10 +54,12 @@ def conventions(scenario: Scenario, sets: Sets) -> list[Convention]:
         for guessed, note in unnamed_variables.meanings(scenario, sets)
     ]
     found += _with_conjugates(own)
+    # A fixed SNR hides what a better place gains, so only a constraint calls for it.
+    ways = KEEPS if scenario.goal.has_constraints else KEEPS[:2]
     return [
         each._replace(keeps=keeps)
         for each in found
-        for keeps in KEEPS[: 3 if has_powers(each) else 1]
+        for keeps in (ways if has_powers(each) else ways[:1])
     ]
 
 

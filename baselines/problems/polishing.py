@@ -7,15 +7,17 @@ from baselines.problems.coordinates import Angles, Coordinates, RawBeams
 from baselines.problems.local import (
     MOST_FREE,
     at_most,
+    best_of,
     evolution_strategy,
     gradient_ascent,
     on_edges,
     scale_at,
     to_convergence,
     with_best_options,
+    with_neighbours,
 )
 from baselines.problems.space import SearchSpace, are_feasible
-from baselines.problems.survey import Survey
+from baselines.problems.survey import Survey, every_pair
 from pinch_env.checks import Floats
 from pinch_env.episodes.rooms import has_imperfect_csi
 from pinch_env.physics.variables import Beams, Interval, Phases
@@ -123,6 +125,8 @@ def polish(
         space = on_samples(space)
     if space.samples is not None:
         return (*_with_margin(space, point, free, spread), notes)
+    before = space.merits(point[None])[0]
+    least = before - scale_at(space, point[None], spread) / 20
     if scenario.goal.has_constraints:
         space, point = _restored(space, point, free, spread)
     if not space.parts:
@@ -132,9 +136,19 @@ def polish(
     if not free.any():
         return space, point, notes
     point = _kept_or_better(space, point, free, spread)
+    if are_feasible(np.array(before)) and space.merits(point[None])[0] < least:
+        point = _solved_anew(survey._replace(space=space), point)
     for kind in (Phases, Beams):
         space, point = _in_plain_numbers(space, point, kind, spread)
     return space, point, notes
+
+
+def _solved_anew(survey: Survey, point: Floats) -> Floats:
+    """Solve the variables from other starts, where rounding left none nearby that hold up."""
+    space, guesses, spread = survey
+    anew = every_pair(point[None, : space.hardware.size], guesses[:8])
+    other = best_of(space, np.vstack([with_neighbours(space, point[None])[0, :16], anew]), spread)
+    return max(point, other, key=lambda each: space.merits(each[None])[0])
 
 
 def _in_plain_numbers(

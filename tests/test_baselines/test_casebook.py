@@ -14,7 +14,7 @@ from perf import references_for_choices
 from perf.casebook import FOLDER, lead, posed
 from perf.references import REFERENCES, element_wise, of_centred_array
 from perf.timing import unseen_layouts
-from pinch_env import Beams, Interval, Problem, Scenario, evaluate, register_objective
+from pinch_env import Beams, Interval, Problem, Scenario, draws, evaluate, register_objective
 
 pytestmark = pytest.mark.usefixtures("registered")
 
@@ -155,3 +155,9 @@ def test_search_does_not_end_in_silence_under_a_tight_limit():
     devices = unseen_layouts(posed("covert_disc"), 4)[3]
     loud, usual = (posed("covert_disc", tx_power_dbm=power) for power in (30, 10))
     assert solve("search", loud, devices).value > 0.95 * solve("search", usual, devices).value
+
+
+def test_a_null_that_rounding_fills_is_solved_anew_and_not_silenced():
+    room = posed("covert")
+    devices = draws.layouts(room, draws.episode_keys(7, 5, split="validation"))[4]
+    assert solve("search", room, devices).value > 10.4
