@@ -292,7 +292,7 @@ def test_channel_actions_serve_each_guide_s_own_nodes_and_null_the_others(is_nam
     env = ChannelActions(gym.make("PinchingDownlink-v0", scenario=room))
     for numbers, expected in (([0, 0, 0, 0], [0, 1]), ([-1, 1, 1, -1], [1, 0])):
         env.reset(seed=0, options={"devices": [[8, -2], [20, 3]]})
-        rest = [0, 0, *numbers, 0] if is_named else [*numbers, 0, 0, 0]
+        rest = [0, 0, *numbers, 0, 0] if is_named else [*numbers, 0, 0, 0]
         _, reward, *_, info = env.step([0] * 4 + [0.5, 0.5, 0] + rest)
         assert info["variable_guide"].tolist() == expected
         assert reward > 13  # without the nulls, each rate is about 4

@@ -82,6 +82,8 @@ class ChannelEncoding:
         """Which numbers of an action the positions depend on."""
         if name := self._pairing or self._guessed_pairing:  # type: ignore[assignment]
             self.moves_antennas[self.parts[name]] = True
+        if self._pairing:  # whose tilt acts afterwards
+            self.moves_antennas[self.parts[self._pairing].stop - 1] = False
 
     @property
     def guesses(self) -> str:

@@ -67,29 +67,35 @@ class UsualChoice(Rule):
 class Pairing(Rule):
     """The plain numbers of a `Choice` between guides and devices, and a bias to that of `above`.
 
-    It follows the layout alone, so that the antennas can then be placed for it.
+    These follow the layout alone, so that the antennas can be placed for the `pairs`. Once they
+    are, a tilt lets an entry change to an option with a stronger link.
     """
 
     def __init__(self, of: "Choice") -> None:
-        super().__init__(plain=Part(of.size), bias=Part(1))
+        super().__init__(plain=Part(of.size), bias=Part(1), tilt=Part(1, 4, 2))
         self._of = of
         self._picks_guides = of.options.name == "guide"
         self.nodes = list(of.axes[0].nodes or of.options.nodes)
 
-    def _picks(self, scenario: Scenario, devices: Floats, parameters: Floats) -> np.ndarray:
-        plain, bias = self.split(parameters)
+    def _leads(self, scenario: Scenario, devices: Floats, parameters: Floats) -> Floats:
+        plain, bias, _ = self.split(parameters)
         usual = geometry.served(scenario, devices)[..., self.nodes]
         usual = usual.mT if self._picks_guides else usual
-        return self._of.decoded(plain + (1 + bias) * usual.reshape(plain.shape))
+        return (plain + (1 + bias) * usual.reshape(plain.shape)).reshape(usual.shape)
 
     def pairs(self, scenario: Scenario, devices: Floats, parameters: Floats) -> np.ndarray:
         """Tell which of the `nodes` each guide serves, shape (B, K, nodes)."""
-        picks = self._picks(scenario, devices, parameters)
+        picks = self._of.decoded(self._leads(scenario, devices, parameters))
         found = picks[..., None] == np.arange(self._of.n_options)
         return found.mT if self._picks_guides else found
 
     def values(self, state: State, parameters: Floats) -> np.ndarray:
-        return self._picks(state.scenario, state.devices, parameters)
+        of = self._of
+        leads = self._leads(state.scenario, state.devices, parameters)
+        gains = of.gains(state, (*of.axes, of.options)).reshape(leads.shape)
+        return of.decoded(
+            leads + self.split(parameters)[-1][..., None] * _centred_logarithms(gains)
+        )
 
 
 class Threshold(Rule):
