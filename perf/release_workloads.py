@@ -17,6 +17,7 @@ import numpy as np
 import agents
 import baselines
 import pinch_env
+from pinch_env.kernels.compiling import compile_from_now_on
 
 ONE_STEP, CONTROL = "PinchingUplink-v0", "PinchingUplinkControl-v0"
 
@@ -96,6 +97,7 @@ def workloads() -> dict[str, Callable[[], Any]]:
 
 
 if __name__ == "__main__":
+    compile_from_now_on()  # or a cold cache would have small calls run as Python
     known = workloads()
     print(json.dumps(list(known)), flush=True)
     for line in sys.stdin:
