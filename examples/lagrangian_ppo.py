@@ -30,7 +30,7 @@ problem = pinch_env.Problem(
         "second": lambda state: rates(state)[:, 1] - 2.0,
         "third": lambda state: rates(state)[:, 2] - 1.0,
     },
-    variables=lambda scenario: {"shares": pinch_env.Simplex(3)},
+    variables={"shares": pinch_env.Simplex("device")},
 )
 pinch_env.register_objective("two-floors", problem)
 scenario = pinch_env.Scenario(n_devices=3, n_antennas=2, objective="two-floors")

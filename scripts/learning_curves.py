@@ -1,4 +1,4 @@
-"""The README's learning curves on `secrecy`. Usage: python scripts/learning_curves.py OUT.png
+"""The manual's learning curves on `secrecy`. Usage: python scripts/learning_curves.py OUT.png
 
 Two are stored in the shipped agents. The third is trained here, which takes about a minute.
 """
@@ -57,7 +57,9 @@ for axes in (top, whole):
         points = [(each["steps"], each["value"]) for each in curves[label] if each["steps"]]
         axes.plot(*zip(*points, strict=True), ".-", color=colour, label=label)
     axes.grid(alpha=0.3)
-top.set(ylim=(0.955 * levels["search"], 1.005 * levels["search"]), ylabel="The top, enlarged")
+top.set(
+    ylim=(0.98 * levels["constant-weights"], 1.005 * levels["search"]), ylabel="The top, enlarged"
+)
 whole.set(xscale="log", xlabel="Training steps", ylabel="Secrecy rate (bit/s/Hz)", ylim=(0, None))
 whole.legend(loc="center left", fontsize=8)
 figure.savefig(sys.argv[1], dpi=130)
