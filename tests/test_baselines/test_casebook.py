@@ -126,7 +126,7 @@ def test_beams_over_the_antennas_and_beams_that_are_none():
     register_objective("other", Problem(nearness, variables=lambda s: {"w": Beams(7)}))
     found = solve("search", Scenario(objective="other"), DEVICES, effort=0.1)
     assert found.variables["w"] == pytest.approx(wanted, abs=0.01)
-    assert "'w' was searched as raw numbers" in found.notes[0]
+    assert not found.notes  # so few raw numbers are no weakness
 
 
 def test_a_value_with_no_slope_is_still_searched():

@@ -88,6 +88,7 @@ def test_search_admits_a_device_for_which_the_shares_and_antennas_must_move_firs
     assert solve("search", room, devices, jobs=1).value.tolist() == [demands.sum()] * 4
 
 
+@pytest.mark.slow
 def test_search_names_the_conjugate_channel_only_where_it_is_the_right_one():
     room = posed("sum_rate", n_devices=3, n_waveguides=3)
     plain = room.problem
@@ -125,6 +126,7 @@ def test_many_raw_numbers_get_a_note_that_names_the_set(declared, remedy):
     assert [remedy in note for note in notes] == [True] * bool(remedy)
 
 
+@pytest.mark.slow
 def test_measured_beams_earn_what_sdma_does_and_a_table_names_the_others():
     room = dataclasses.replace(measured_beams(), position_error_m=0.02)
     rooms = {
@@ -140,6 +142,7 @@ def test_measured_beams_earn_what_sdma_does_and_a_table_names_the_others():
     assert said == [False, False, True]
 
 
+@pytest.mark.slow
 def test_measured_beams_serve_walking_devices_and_are_stored(tmp_path):
     room = dataclasses.replace(measured_beams(), device_speed_mps=1, tracking_steps=2)
     first, again = (compare(["above"], room, episodes=2, jobs=1, out=tmp_path) for _ in range(2))

@@ -162,7 +162,7 @@ def test_users_policies_choose_variables():
     assert results["solver"].mean == pytest.approx(wanted.value.mean(), rel=1e-9)
     assert results["agent"].mean == pytest.approx(wanted.value.mean(), rel=1e-3)
     assert results["bare"].mean > results["solver"].mean
-    assert "bare: It chooses only positions, and gets the best variables" in str(results)
+    assert "bare, 4 episodes: It chooses only positions, and gets the best" in str(results)
 
 
 def test_an_outside_agent_with_variables_is_ranked_as_its_own_loop_scores_it():

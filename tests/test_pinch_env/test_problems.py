@@ -225,7 +225,7 @@ def test_a_render_names_the_roles():
         ({"constraints": {"c": lambda s: gains(s) * np.nan}}, "constraint 'c'.*returned nan"),
         ({"constraints": {"c": lambda s: gains(s) > 1}}, "constraint 'c'.*real numbers"),
         ({"variables": lambda s: {"p": (0, 1)}}, "an Interval, a Simplex, a Choice"),
-        ({"variables": [Simplex(2)]}, "a function of the scenario"),
+        ({"variables": [Simplex(2)]}, "must map one-word names to sets"),
         ({"constraints": {"c": gains}, "lower_is_better": True}, "give worst"),
     ],
 )
