@@ -38,7 +38,6 @@ def _with_best_variables(scenario: Scenario, devices: Floats, answer: Any) -> Pl
         raise ValueError(f"the solver must return one placement, got shape {positions.shape}")
     if reason := local.refusal(scenario):
         raise ValueError(f"the solver returned no variables, and our search for them {reason}")
-    positions = ordered(scenario, positions) if antennas.slide else positions
     found = completion.complete(SearchSpace(hardware_of(scenario), devices, "optimal"), positions)
     found.notes = (completion.ONLY_POSITIONS, *found.notes)
     return found

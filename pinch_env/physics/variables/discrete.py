@@ -122,7 +122,7 @@ class Choice(VariableSet):
             for each device, and `Choice("device")` is one device.
         shape: The variable's shape in one episode. The default is one choice.
         gain: For `ChannelActions`, a function from a `State` to each entry's SNR under each option,
-            shape (B, *shape, n), such as each device's on each carrier. The default is ‖h‖².
+            shape `(B, *shape, n)`, such as each device's on each carrier. The default is ‖h‖².
 
     Raises:
         ValueError: If an action would need more than 65,536 numbers for it.

@@ -53,7 +53,7 @@ class Power(Interval):
 
     Args:
         shape: The variable's shape in one episode, such as "device" or one of the problem's roles.
-        gain: A function from a `State` to each entry's SNR at full power, shape (B, *shape). The
+        gain: A function from a `State` to each entry's SNR at full power, shape `(B, *shape)`. The
             default is its device's ‖h‖². It sees the variables that are declared before this one.
         measured: Whether the powers are set once the channel has been measured. An action then
             has the numbers of the received powers, which are applied to the true channel.

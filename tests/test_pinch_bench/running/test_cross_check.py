@@ -28,7 +28,7 @@ SCRIPT = """
 import warnings
 import numpy as np
 import baselines, pinch_bench, pinch_env
-from baselines import batches
+from baselines.parallel import batches
 {outside}
 def share(channel, objective, allocation):
     {inside}
