@@ -127,7 +127,8 @@ def _tuned(channel: ChannelEncoding, allocation: str) -> Floats:
             return action
         of_few, of_many = few.antennas(action), many.antennas(action)
         if kept and channel.variables.are_declared:
-            action = many.ranked(solved_actions(channel, allocation, action, few.seen), of_many)[0]
+            solved = solved_actions(channel, allocation, action, few.seen, of_few)
+            action = many.ranked(solved, of_many)[0]
         for each in kept:
             guesses = few.ranked(_with_guessed_variables(channel, action, each), of_few)
             action = many.ranked(guesses[:_FINALISTS], of_many)[0]

@@ -15,6 +15,7 @@ from baselines.problems.hardware import hardware_of
 from baselines.problems.space import SearchSpace
 from pinch_env.checks import Floats
 from pinch_env.episodes.channel_actions.channel_encoding import ChannelEncoding
+from pinch_env.episodes.encoding import Singles
 from pinch_env.physics.state import State, rows_of
 from pinch_env.search.state_evaluator import scores_and_margins
 
@@ -65,13 +66,12 @@ def _on_all(channel: ChannelEncoding, state: State, action: Floats, free: np.nda
 
 
 def solved_actions(
-    channel: ChannelEncoding, allocation: str, action: Floats, devices: Floats
+    channel: ChannelEncoding, allocation: str, action: Floats, devices: Floats, antennas: Singles
 ) -> Floats:
-    """Return `action`, and copies with variables that suit its antennas on some layouts."""
+    """Return `action`, and copies with variables that suit its `antennas` on some layouts."""
     scenario = channel.scenario
     if local.refusal(scenario):
         return action[None]
-    antennas = channel.antenna_actions(devices, np.tile(action, (len(devices), 1)))
     declared = conventions.declared(channel.variables.sets)
     found = [action]
     for layout, setting in zip(devices, antennas[:_SOLVED_LAYOUTS].astype(float), strict=False):

@@ -54,16 +54,12 @@ def known_placements(
     """
     guides = scenario.n_waveguides
     has_roles = len(set(scenario.roles)) > 1
-    own = [(scenario.access, scenario.goal.shares_for)]
-    systems = own if scenario.goal.has_rates(scenario) and not has_roles else []
-    is_open = not systems  # so that nothing says what the channels should be like
-    if guides == 1 or (is_open and not (has_roles or keeps)):
+    reads_rates = scenario.goal.has_rates(scenario) and not has_roles
+    is_open = not (has_roles or reads_rates or keeps)  # nothing says what suits the problem
+    systems = [(scenario.access, scenario.goal.shares_for)] if reads_rates else []
+    if guides == 1 or is_open:
         systems.append(("oma", "min"))
-    if (
-        guides > 1
-        and 1 < scenario.n_devices <= MAX_DEVICES
-        and (keeps or (is_open and not has_roles))
-    ):
+    if guides > 1 and 1 < scenario.n_devices <= MAX_DEVICES and (keeps or is_open):
         objectives = ["sum" if keeps == "sent shares" else "min"] if keeps else ["sum", "min"]
         systems += [("zf" if guides >= scenario.n_devices else "sdma", each) for each in objectives]
     found = [scenario.antennas.above(scenario, devices[None])[0]]

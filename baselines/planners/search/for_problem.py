@@ -40,7 +40,7 @@ _EXCHANGE_ROUNDS, _EXCHANGES = (3, 4), 6
 _SAMPLES = 32  # behind each start
 _USUAL_WORK = 4 * 4 * 3  # antennas² × devices, beyond which the effort is scaled down
 _OTHER_CHOICES = 24  # in one run
-_UNREACHED = 8
+_UNREACHED = 8  # choices that start anew, in one run
 _HELD_ROUNDS = 3
 _CHOICE_RUNS = 4
 _RISKY = 0.03  # the share of infeasible samples
@@ -148,13 +148,11 @@ def _unreached_choices(survey: Survey, point: Floats) -> Floats:
     scores = space.raw_verdict(np.vstack([point, others]))[0]
     least = scores[0] + local.scale_at(space, point[None], survey.spread) / 100
     others = others[(scores[1:] > least) & ~are_feasible(space.merits(others))]
-    if len(others) and (free := local.at_most(space.main(others))).any():
+    if not len(others):
+        return others
+    if (free := local.at_most(space.main(others))).any():
         others = local.evolution_strategy(space, others, free, 0.4, 12)[0]
-    return (
-        others[np.argsort(-space.merits(others), kind="stable")[:_UNREACHED]]
-        if len(others)
-        else others
-    )
+    return others[np.argsort(-space.merits(others), kind="stable")[:_UNREACHED]]
 
 
 def _starts_for(
