@@ -36,7 +36,7 @@ def lead(scenario: Scenario, ours: Floats, theirs: Floats) -> float:
 
 def worst(what: str, scenario: Scenario, leads: list[float], detail: str) -> Finding:
     if "dB" in scenario.goal.unit:
-        return Finding(f"{what}, dB", min(leads), "≥", -0.15, detail)
+        return Finding(f"{what}, dB", min(leads), "≥", -0.1, detail)
     return Finding(what, min(leads), "≥", 0.99, detail)
 
 

@@ -109,7 +109,7 @@ def decisions() -> Iterator[Finding]:
 def run() -> Iterator[Finding]:
     rooms = {name: PRESETS[name].scenario for name in ("secrecy", "isac")}
     for name, room in (rooms | {"the docs' example": priority()}).items():
-        yield from of_problem(name, room, SEEDS, LAYOUTS, 0.93)
+        yield from of_problem(name, room, SEEDS, LAYOUTS, 0.93 if name == "secrecy" else 0.96)
     for name in (*REFERENCES, *references_for_choices.REFERENCES):
         yield from of_problem(name, posed(name), SEEDS[:1], CASEBOOK_LAYOUTS, 0.93)
     yield from map(off_policy, (SAC, TD3))

@@ -14,7 +14,11 @@ from typing import Any
 from perf.timing import Finding
 
 RELEASE, ROUNDS = "e7bebc2", 31
-FASTER = {"search, secrecy": 1.0, "search, a posed MMSE sum rate": 1 / 3}
+FASTER = {
+    "search, sum rate with beams": 1.0,
+    "search, secrecy": 1.0,
+    "search, a posed MMSE sum rate": 1 / 3,
+}
 ROOT = Path(__file__).parent.parent
 
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("registered")
 
 
 def is_close_behind(room, ours, theirs):
-    return lead(room, ours, theirs) > (-0.15 if "dB" in room.goal.unit else 0.99)
+    return lead(room, ours, theirs) > (-0.1 if "dB" in room.goal.unit else 0.99)
 
 
 def test_every_problem_is_short_and_has_a_source_and_a_reference():
