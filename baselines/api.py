@@ -16,7 +16,7 @@ from baselines.problems.hardware import Hardware, hardware_of
 from baselines.problems.space import SearchSpace
 from baselines.solvers import Array, Oracle, Solver
 from baselines.table import SOLVERS, refusal
-from pinch_env.checks import Floats, one_of, real_array
+from pinch_env.checks import Floats, one_of
 from pinch_env.episodes.rooms import Rooms, has_unknowns
 from pinch_env.episodes.rules import Rules
 from pinch_env.episodes.tasks import Task, task_of
@@ -24,7 +24,14 @@ from pinch_env.faults import keeping_interrupts
 from pinch_env.physics.outcome import NOTHING_SHARED, Outcome, allocation_acts, joined
 from pinch_env.physics.placement import Placement
 from pinch_env.physics.variables import Variables, held
-from pinch_env.policy import Actor, Notes, Policy, ignoring_variables, require_single_placements
+from pinch_env.policy import (
+    Actor,
+    Notes,
+    Policy,
+    ignoring_variables,
+    require_single_placements,
+    solved,
+)
 from pinch_env.scenario import Scenario, checked_devices, conditions
 from pinch_env.search.merits import ties_stall
 from pinch_env.wrappers import trim_window
@@ -49,8 +56,8 @@ class Baseline(Policy):
         solver = SOLVERS[one_of("baseline", name, SOLVERS)]
         self._tuned: dict[Scenario, Any] = {}
         self.is_placement = not solver.not_a_placement
-        env = solver.kind.env_id("up")
-        self.rules = dataclasses.replace(Rules(env, solver.allocation), **episodes)
+        usual: Any = {"env": solver.kind.env_id("up"), "allocation": solver.allocation}
+        self.rules = Rules(**usual | episodes)
         allowed = [p.name for p in solver.parameters.values() if p.kind is p.KEYWORD_ONLY]
         allowed += ["hold"] if solver.plans or getattr(solver, "with_variables", None) else []
         if unknown := self.options.keys() - allowed:
@@ -97,7 +104,7 @@ class Baseline(Policy):
 
     def _tuning(self, scenario: Scenario) -> dict[str, Any]:
         """Return the argument `tuned` for a solver that is tuned to each scenario, or none."""
-        if scenario not in self._tuned:
+        if not self._tuned or scenario not in self._tuned:  # to hash a scenario takes a while
             solver = self.solver.in_kind_of(scenario)
             if not (found := solver.tuning(scenario, self.rules.allocation, self._own_options)):
                 return {}
@@ -316,10 +323,10 @@ def solve(
     policy.check_fits(scenario)
     if options or episodes:
         conditions.warn_of(policy.idle_options(scenario).values())
-    work = functools.partial(policy.solve, scenario)
-    if real_array("devices", devices).ndim <= 2:
-        return work(devices)
     layouts = checked_devices(scenario, devices)
+    work = functools.partial(solved, policy, scenario)
+    if layouts.ndim == 2:
+        return work(layouts)
     with keeping_interrupts():
         parts = batches.run(name, work, layouts.reshape(-1, *layouts.shape[-2:]), jobs, progress)
     return joined(parts, layouts.shape[:-2])

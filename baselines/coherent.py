@@ -107,8 +107,8 @@ def best_beside(scenario: Scenario, room: OneGuide, starts: int) -> tuple[Floats
     """`best_placement`, for a layout whose geometry is at hand."""
     grid = grids(scenario, room.along, 6)[0]
     found = scatter(starts, scenario.n_antennas) * room.length
-    swept = best_on_grid(room.link, room.scale, room.along, room.offset, grid, found)
-    rates, climbed = ascend(*room, found, True, 60)
+    distinct, swept = best_on_grid(room.link, room.scale, room.along, room.offset, grid, found)
+    rates, climbed = ascend(*room, found[:distinct], True, 60)
     best = rates.argmax()
     tracing.note(swept + climbed, lambda: found[best])
     return found[best], float(rates[best])

@@ -1,7 +1,6 @@
 """The one interface behind baselines, agents and users' policies."""
 
 import copy
-import dataclasses
 import functools
 import warnings
 from collections.abc import Callable
@@ -251,25 +250,7 @@ class Policy(PlacementsAsRows):
         """
         require_single_placements(scenario)
         self.check_fits(scenario)
-        checked = checked_devices(scenario, devices)
-        batch = checked.shape[:-2]
-        layouts = checked.reshape(-1, scenario.n_devices, 2)
-        notes: list[list[str]] = [[] for _ in layouts]
-        placement = self.place_as_acted(scenario, layouts, notes)
-        rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
-        said = tuple(dict.fromkeys(note for each in notes for note in each))
-        channel = self.channel(rooms, placement)
-        outcome = outcome_of(
-            scenario,
-            channel=channel,
-            placement=placement.positions,
-            batch=batch,
-            allocation=self.rules.allocation,
-            notes=said,
-        )
-        variables = placement.variables_on(channel)
-        shaped = {name: each.reshape(batch + each.shape[1:]) for name, each in variables.items()}
-        return dataclasses.replace(outcome, variables=shaped)
+        return solved(self, scenario, checked_devices(scenario, devices))
 
     def bind(self, env: Any) -> None:
         """Make `predict` act in an environment. An observation does not show its room.
@@ -334,3 +315,22 @@ class Policy(PlacementsAsRows):
             )
         actions = act(rows.astype(np.float32))
         return actions[0] if single else actions, None
+
+
+def solved(policy: Policy, scenario: Scenario, devices: Floats) -> Outcome:
+    """`Policy.solve`, where the policy is known to fit, and `devices` (..., M, 2) are checked."""
+    batch = devices.shape[:-2]
+    layouts = devices.reshape(-1, scenario.n_devices, 2)
+    notes: list[list[str]] = [[] for _ in layouts]
+    placement = policy.place_as_acted(scenario, layouts, notes)
+    rooms = Rooms(without_chance(scenario), no_episodes(len(layouts)), layouts)
+    channel = policy.channel(rooms, placement)
+    return outcome_of(
+        scenario,
+        channel=channel,
+        placement=placement.positions,
+        batch=batch,
+        allocation=policy.rules.allocation,
+        notes=tuple(dict.fromkeys(note for each in notes for note in each)),
+        variables=placement.variables_on(channel),
+    )

@@ -8,6 +8,7 @@ from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit, jit_unless_quick
 from pinch_env.kernels.allocation import min_rate_and_slopes
 from pinch_env.kernels.channel import decay, distance
+from pinch_env.kernels.placement import sort_row
 
 _SWEEPS = 8
 _ROUNDS = 6
@@ -34,15 +35,18 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
     n_antennas = picks.shape[1]
     computed = 0
     lines = np.empty((2, count))
-    work = np.empty((6, n_devices))
+    work = np.empty((8, n_devices))
     ceiling = lines[0]
     plane = lines[1]
     gains = work[3]
     slopes = work[4]
     others = work[5]
+    best_gains = work[6]
+    best_slopes = work[7]
     for start in range(len(picks)):
         own = picks[start]
         resting = 0
+        best = -1.0
         for turn in range(_SWEEPS * n_antennas):
             n = turn % n_antennas
             for m in range(n_devices):
@@ -52,18 +56,24 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
             for k in range(count):
                 ceiling[k] = math.inf
             trial = own[n]
-            best = -1.0
             resting += 1
             for attempt in range(_ROUNDS):
-                for m in range(n_devices):
-                    amplitude = others[m] + table[m, trial]
-                    gains[m] = scale[m] * (amplitude * amplitude)
-                offset = min_rate_and_slopes(gains, slopes, work)
-                computed += 1
+                if turn and not attempt:  # the first plane touches where the last turn ended
+                    offset = best
+                    for m in range(n_devices):
+                        gains[m], slopes[m] = best_gains[m], best_slopes[m]
+                else:
+                    for m in range(n_devices):
+                        amplitude = others[m] + table[m, trial]
+                        gains[m] = scale[m] * (amplitude * amplitude)
+                    offset = min_rate_and_slopes(gains, slopes, work)
+                    computed += 1
                 if offset > best:
                     own[n] = trial
                     best = offset
                     resting = 1 if attempt else resting
+                    for m in range(n_devices):
+                        best_gains[m], best_slopes[m] = gains[m], slopes[m]
                 for m in range(n_devices):
                     offset -= slopes[m] * gains[m]
                 for k in range(count):
@@ -93,10 +103,12 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
 )
 def best_on_grid(
     link: Link, scale: Floats, along: Floats, offset: Floats, grid: Floats, points: Floats
-) -> int:
+) -> tuple[int, int]:
     """Move each start in `points` (S, N) to where `sweep_to_rest` takes it on the `grid`.
 
-    The first start is replaced by antennas that are spread evenly over the devices.
+    The first start is replaced by antennas that are spread evenly over the devices. Starts often
+    meet, so the distinct ends fill the first rows. Returns how many those are, and how many min
+    rates it has computed.
     """
     starts, count = points.shape
     ordered = np.sort(along)
@@ -106,7 +118,16 @@ def best_on_grid(
             x = points[start, n] if start else ordered[(2 * n + 1) * len(along) // (2 * count)]
             picks[start, n] = min(np.searchsorted(grid, x), len(grid) - 1)
     computed = sweep_to_rest(scale, amplitudes(link, along, offset, grid), picks)
+    distinct = 0
     for start in range(starts):
         for n in range(count):
-            points[start, n] = grid[picks[start, n]]
-    return computed
+            points[distinct, n] = grid[picks[start, n]]
+        sort_row(points[distinct])
+        is_new = True
+        for earlier in range(distinct):
+            differs = False
+            for n in range(count):
+                differs |= points[earlier, n] != points[distinct, n]
+            is_new &= differs
+        distinct += is_new
+    return distinct, computed

@@ -16,7 +16,7 @@ from baselines.kernels.coherent import amplitudes
 from pinch_env.checks import Floats
 from pinch_env.kernels import Link, jit, jit_unless_quick
 from pinch_env.kernels.allocation import max_min, min_rate_and_slopes
-from pinch_env.kernels.channel import decay, lossless_term
+from pinch_env.kernels.channel import decay, distance, lossless_term
 
 _SWEEPS = 6
 
@@ -56,9 +56,10 @@ def tabulate(
             imag = tables[n, 2 * m + 1]
             weight = weights[m] / total
             for k in range(count):
-                a, b = lossless_term(link, own_along, own_offset, lows[n] + k * step)
+                place = lows[n] + k * step
+                a, b = lossless_term(link, own_along, own_offset, place)
                 real[k], imag[k] = a * left[k], b * left[k]
-                size = math.sqrt(a * a + b * b) * left[k]
+                size = 1 / distance(own_along, own_offset, place) * left[k]
                 # The square stands for the rate's curvature, which is a logarithm's.
                 rest[k] += weight * (here * size - 0.5 * (size - here) * (size - here))
         for k in range(count):
@@ -183,10 +184,12 @@ def choose(
     places = np.empty((len(phases), n_antennas))
     totals = np.empty((len(phases), 2 * n_devices))
     lines = np.empty((2, count), np.float32)
-    terms = np.empty((n_antennas + 2, 2 * n_devices))
+    terms = np.empty((n_antennas + 3, 2 * n_devices))
     scores = lines[0]
     sums = terms[-1]
     shares = terms[-2]
+    targets = terms[-3]
+    peaks = lines[1]
     for m in range(n_devices):
         shares[m] = 1e-300
         for n in range(n_antennas):
@@ -194,8 +197,10 @@ def choose(
     for start in range(len(phases)):
         x = places[start]
         resting = 0
-        for j in range(2 * n_devices):
-            sums[j] = 0.0
+        for m in range(n_devices):
+            sums[2 * m] = sums[2 * m + 1] = 0.0
+            targets[2 * m] = math.cos(2 * math.pi * phases[start, m])
+            targets[2 * m + 1] = math.sin(2 * math.pi * phases[start, m])
         for turn in range(_SWEEPS * n_antennas):
             n = turn % n_antennas
             is_placed = turn >= n_antennas
@@ -207,8 +212,7 @@ def choose(
                     sums[2 * m + 1] -= terms[n, 2 * m + 1]
                     a, b = sums[2 * m], sums[2 * m + 1]
                 else:
-                    a = math.cos(2 * math.pi * phases[start, m])
-                    b = math.sin(2 * math.pi * phases[start, m])
+                    a, b = targets[2 * m], targets[2 * m + 1]
                 weight = (
                     weights[m] * (1 - own[n, m] / shares[m]) / math.sqrt(a * a + b * b + 1e-300)
                 )
@@ -220,7 +224,7 @@ def choose(
                 first = math.floor((x[other] - spacing - lows[n]) / step) + 1
                 for k in range(max(first, 0), min(first + int(2 * spacing / step) + 1, count)):
                     scores[k] = scores[k] if other == n else np.float32(-1e9)
-            place = lows[n] + step * _peak(scores, lines[1])
+            place = lows[n] + step * _peak(scores, peaks)
             resting = resting + 1 if is_placed and abs(place - x[n]) < 0.5 * step else 0
             x[n] = place
             left = decay(link, place)

@@ -92,6 +92,10 @@ def scored(scenario: Scenario, channel: np.ndarray | State, allocation: str = "o
     return scenario.goal.scored(scenario, channel, allocation)
 
 
+def _shaped(arrays: Mapping[str, np.ndarray], batch: tuple[int, ...]) -> dict[str, np.ndarray]:
+    return {name: each.reshape(batch + each.shape[1:]) for name, each in arrays.items()}
+
+
 def outcome_of(
     scenario: Scenario,
     channel: np.ndarray | State,
@@ -99,10 +103,16 @@ def outcome_of(
     batch: tuple[int, ...],
     allocation: str,
     notes: tuple[str, ...] = (),
+    variables: Mapping[str, np.ndarray] | None = None,
 ) -> Outcome:
-    """Score positions or slots (B, ...) on their `channel`, and shape the result as `batch`."""
+    """Score positions or slots (B, ...) on their `channel`, and shape the result as `batch`.
+
+    `variables` (B, ...) are reported in the place of the channel's own.
+    """
     found = scored(scenario, channel, one_of("allocation", allocation, ALLOCATIONS))
-    variables = list(channel.variables) if isinstance(channel, State) else []
+    if variables is None:
+        names = channel.variables if isinstance(channel, State) else ()
+        variables = {name: found.more[f"variable_{name}"] for name in names}
     cost = found.more.get("cost", np.zeros(len(placement)))
     feasible = cost == 0
     shares: Any = None
@@ -117,7 +127,7 @@ def outcome_of(
     if placed.dtype == bool:
         active = placed
         placed = np.broadcast_to(scenario.slot_positions, active.shape).copy()
-    more = {name: each.reshape(batch + each.shape[1:]) for name, each in found.more.items()}
+    more = _shaped(found.more, batch)
     return Outcome(
         positions=placed,
         shares=shares,
@@ -131,7 +141,7 @@ def outcome_of(
         given_value=more.get("value"),
         feasible=feasible.reshape(batch) if batch else bool(feasible[0]),
         cost=cost.reshape(batch) if batch else float(cost[0]),
-        variables={name: more[f"variable_{name}"] for name in variables},
+        variables=_shaped(variables, batch),
     )
 
 

@@ -559,7 +559,7 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
     y = array[..., 1]
     half = scenario.width / 2
     outside = (x < 0) | (x > scenario.length) | (y < -half) | (y > half)
-    if outside.any():
+    if np.count_nonzero(outside):
         index = tuple(np.argwhere(outside)[0])
         raise ValueError(
             f"device {index[-1]} at ({x[index]:.10g}, {y[index]:.10g}) is outside the area: "

@@ -59,7 +59,7 @@ def encode_devices(scenario: Scenario, devices: Floats) -> Singles:
 def decode_devices(scenario: Scenario, observations: Floats | Singles) -> Floats:
     """The devices (B, M, 2) at the head of any environment's observations."""
     devices = observations[:, : 2 * scenario.n_devices].astype(np.float64, "C")
-    np.clip(devices, -1, 1, out=devices)
+    devices.clip(-1, 1, out=devices)
     x, y = devices.reshape(-1, 2).T  # NumPy is slow on a last axis of length 2
     x += 1
     x *= scenario.length / 2
