@@ -68,7 +68,7 @@ class Antennas:
     def encoded(self, scenario: Scenario, placed: np.ndarray) -> Floats:
         """Return placements as the numbers of a one-step action: −1 at a feed, 1 at a far end."""
         fed = geometry.fed(scenario, placed)
-        return np.clip(2 * fed / scenario.guide_lines.antenna_lengths - 1, -1, 1)
+        return (2 * fed / scenario.guide_lines.antenna_lengths - 1).clip(-1, 1)
 
     def decoded(self, scenario: Scenario, actions: Floats) -> np.ndarray:
         """Return the feasible placements (B, ...) that such numbers ask for."""

@@ -119,8 +119,9 @@ def outcome_of(
     rates: Any = None
     least: Any = None
     if found.rates is not None:
-        feasible &= ~scenario.goal.capped(scenario, found.min_rate)
-        shares, rates = (each.reshape(*batch, scenario.n_devices) for each in found[:2])
+        feasible[scenario.goal.capped(scenario, found.min_rate)] = False
+        shares = found.shares.reshape(*batch, scenario.n_devices)
+        rates = found.rates.reshape(shares.shape)
         least = found.min_rate.reshape(batch) if batch else float(found.min_rate[0])
     placed: np.ndarray = placement.reshape(*batch, *placement.shape[1:])
     active: Any = None

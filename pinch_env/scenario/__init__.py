@@ -558,7 +558,7 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, *, batch: bool = Tru
     x = array[..., 0]
     y = array[..., 1]
     half = scenario.width / 2
-    outside = (x < 0) | (x > scenario.length) | (y < -half) | (y > half)
+    outside = (x < 0) | (x > scenario.length) | (np.abs(y) > half)
     if np.count_nonzero(outside):
         index = tuple(np.argwhere(outside)[0])
         raise ValueError(

@@ -95,8 +95,10 @@ def decode_placement(
     scenario: Scenario, actions: Floats | Singles, sets: Variables | None = None
 ) -> Placement:
     """The placements that one-step actions ask for, with the scenario's variables or `sets`."""
-    of_antennas, numbers = split(scenario, actions)
     sets = sets or scenario.goal.variables_in(scenario)
+    if not sets.size and actions.shape[-1] == scenario.n_positions:
+        return Placement(decode_positions(scenario, real_array("action", actions)), sets=sets)
+    of_antennas, numbers = split(scenario, actions)
     return Placement(
         decode_positions(scenario, of_antennas), sets=sets, numbers=numbers if sets.size else None
     )

@@ -39,5 +39,5 @@ class _OfTheAccess(Objective):
         return scenario.scheme.ceiling(gains, self.allocation, scenario.n_waveguides)
 
 
-MIN = _OfTheAccess(partial(np.min, axis=-1), "Min rate", RATE_UNIT)
+MIN = _OfTheAccess(partial(np.minimum.reduce, axis=-1), "Min rate", RATE_UNIT)
 SUM = _OfTheAccess(partial(np.sum, axis=-1), "Sum rate", RATE_UNIT, allocation="sum")
