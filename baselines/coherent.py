@@ -10,7 +10,7 @@ import numpy as np
 from baselines.kernels.ascent import ascend
 from baselines.kernels.coherent import best_on_grid
 from pinch_env.checks import Floats, read_only
-from pinch_env.kernels import Link
+from pinch_env.kernels import Constants
 from pinch_env.physics import channel, geometry
 from pinch_env.physics.access.scheme import capacity
 from pinch_env.physics.channel import Complexes
@@ -71,7 +71,7 @@ def scatter(count: int, size: int) -> Floats:
 class OneGuide(NamedTuple):
     """One layout beside one guide, in the order in which `ascend` takes it."""
 
-    link: Link
+    link: Constants
     scale: Floats
     spacing: float
     length: float
@@ -83,7 +83,8 @@ class OneGuide(NamedTuple):
         along, offset = geometry.of(scenario, devices[None])
         length = scenario.guide_length
         spacing = scenario.spacing if spacing is None else spacing
-        return cls(scenario.link, scenario.gain_scale, spacing, length, along[0, 0], offset[0, 0])
+        link = scenario.link[:]
+        return cls(link, scenario.gain_scale, spacing, length, along[0, 0], offset[0, 0])
 
     def amplitudes(self, scenario: Scenario, x: Floats) -> Floats:
         """Return the amplitude of each link to the places `x`, shape (M, len(x))."""
@@ -107,9 +108,9 @@ def best_beside(scenario: Scenario, room: OneGuide, starts: int) -> tuple[Floats
     """`best_placement`, for a layout whose geometry is at hand."""
     grid = grids(scenario, room.along, 6)[0]
     found = scatter(starts, scenario.n_antennas) * room.length
-    distinct, swept = best_on_grid(room.link, room.scale, room.along, room.offset, grid, found)
-    rates, climbed = ascend(*room, found[:distinct], True, 60)
-    best = rates.argmax()
+    ends, swept = best_on_grid(room.link, room.scale, room.along, room.offset, grid, found)
+    rates, climbed = ascend(*room, found[:ends], True, 60)
+    best = int(rates.argmax())
     tracing.note(swept + climbed, lambda: found[best])
     return found[best], float(rates[best])
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit_unless_quick
-from pinch_env.kernels.allocation import min_rate_and_slopes
+from pinch_env.kernels import Constants, Link, jit_unless_quick
+from pinch_env.kernels.allocation import nearby_rate_and_slopes
 from pinch_env.kernels.channel import decay, distance, term_slopes, turns
 from pinch_env.kernels.elementary import phasor
 from pinch_env.kernels.placement import project_row, sort_row
@@ -16,7 +16,7 @@ from pinch_env.kernels.placement import project_row, sort_row
     lambda link, scale, spacing, length, along, offset, starts, *_: 1e-3 * len(scale) * starts.size
 )
 def ascend(
-    link: Link,
+    constants: Constants,
     scale: Floats,
     spacing: float,
     length: float,
@@ -31,6 +31,7 @@ def ascend(
     Returns the min rates, for devices with the geometry `along` and `offset` (M,), and how many
     it has computed. Each start is first made feasible. `coherent` takes every phase to be aligned.
     """
+    link = Link(*constants)
     n_devices = len(along)
     n_antennas = starts.shape[1]
     rates = np.empty(len(starts))
@@ -77,7 +78,7 @@ def ascend(
                     changes[2 * n + 1, m] = a * turning + b * growth
             for m in range(n_devices):
                 gains[m] = scale[m] * (real[m] * real[m] + imag[m] * imag[m])
-            rate = min_rate_and_slopes(gains, slopes, work)
+            rate = nearby_rate_and_slopes(gains, slopes, work, evaluation > 0 and not coherent)
             computed += 1
             moved = bend = 0.0
             norm = 1e-300

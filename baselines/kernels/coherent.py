@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit, jit_unless_quick
-from pinch_env.kernels.allocation import min_rate_and_slopes
+from pinch_env.kernels import Constants, Link, jit, jit_unless_quick
+from pinch_env.kernels.allocation import nearby_rate_and_slopes
 from pinch_env.kernels.channel import decay, distance
 from pinch_env.kernels.placement import sort_row
 
@@ -25,15 +25,31 @@ def amplitudes(link: Link, along: Floats, offset: Floats, x: Floats) -> Floats:
 
 
 @jit
-def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
-    """Improve each start in `picks` (S, N), which are columns of `table` (M, G), in place.
+def _is_among(row: np.ndarray, rows: np.ndarray, count: int) -> bool:
+    """Whether one of the first `count` of the `rows` equals `row`."""
+    found = False
+    for other in range(count):
+        is_same = True
+        for n in range(len(row)):
+            is_same &= rows[other, n] == row[n]
+        found |= is_same
+    return found
 
-    Returns how many min rates it has computed. The rate is concave in the gains, so each tangent
-    plane caps all candidates at once, and only the few that stay on top need an exact allocation.
+
+@jit
+def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> tuple[int, int]:
+    """Improve each start in `picks` (S, N), which are columns of `table` (M, G).
+
+    The rate is concave in the gains, so each tangent plane caps all candidates at once, and only
+    the few that stay on top need an exact allocation. Most starts arrive where an earlier one came
+    to rest, and are dropped there. The others' ends are sorted into the first rows of `picks`.
+
+    Returns how many ends there are, and how many min rates it has computed.
     """
     n_devices, count = table.shape
     n_antennas = picks.shape[1]
-    computed = 0
+    ends = computed = 0
+    in_order = np.empty(n_antennas, np.int64)
     lines = np.empty((2, count))
     work = np.empty((8, n_devices))
     ceiling = lines[0]
@@ -66,7 +82,7 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
                     for m in range(n_devices):
                         amplitude = others[m] + table[m, trial]
                         gains[m] = scale[m] * (amplitude * amplitude)
-                    offset = min_rate_and_slopes(gains, slopes, work)
+                    offset = nearby_rate_and_slopes(gains, slopes, work, computed > 0)
                     computed += 1
                 if offset > best:
                     own[n] = trial
@@ -93,23 +109,29 @@ def sweep_to_rest(scale: Floats, table: Floats, picks: np.ndarray) -> int:
                         top = ceiling[k]
                 if trial < 0:
                     break
-            if resting >= n_antennas:
+            for other in range(n_antennas):
+                in_order[other] = own[other]
+            sort_row(in_order)
+            if resting >= n_antennas or _is_among(in_order, picks, ends):
                 break
-    return computed
+        if not _is_among(in_order, picks, ends):
+            for n in range(n_antennas):
+                picks[ends, n] = in_order[n]
+            ends += 1
+    return ends, computed
 
 
 @jit_unless_quick(
     lambda link, scale, along, offset, grid, points: 1e-5 * len(along) * len(grid) * points.size
 )
 def best_on_grid(
-    link: Link, scale: Floats, along: Floats, offset: Floats, grid: Floats, points: Floats
+    constants: Constants, scale: Floats, along: Floats, offset: Floats, grid: Floats, points: Floats
 ) -> tuple[int, int]:
-    """Move each start in `points` (S, N) to where `sweep_to_rest` takes it on the `grid`.
+    """Run `sweep_to_rest` on the `grid` from `points` (S, N), whose first rows get its ends.
 
-    The first start is replaced by antennas that are spread evenly over the devices. Starts often
-    meet, so the distinct ends fill the first rows. Returns how many those are, and how many min
-    rates it has computed.
+    The first start is replaced by antennas that are spread evenly over the devices.
     """
+    link = Link(*constants)
     starts, count = points.shape
     ordered = np.sort(along)
     picks = np.empty((starts, count), np.int64)
@@ -117,17 +139,8 @@ def best_on_grid(
         for n in range(count):
             x = points[start, n] if start else ordered[(2 * n + 1) * len(along) // (2 * count)]
             picks[start, n] = min(np.searchsorted(grid, x), len(grid) - 1)
-    computed = sweep_to_rest(scale, amplitudes(link, along, offset, grid), picks)
-    distinct = 0
-    for start in range(starts):
+    ends, computed = sweep_to_rest(scale, amplitudes(link, along, offset, grid), picks)
+    for end in range(ends):
         for n in range(count):
-            points[distinct, n] = grid[picks[start, n]]
-        sort_row(points[distinct])
-        is_new = True
-        for earlier in range(distinct):
-            differs = False
-            for n in range(count):
-                differs |= points[earlier, n] != points[distinct, n]
-            is_new &= differs
-        distinct += is_new
-    return distinct, computed
+            points[end, n] = grid[picks[end, n]]
+    return ends, computed

@@ -14,7 +14,7 @@ import numpy as np
 
 from baselines.kernels.coherent import amplitudes
 from pinch_env.checks import Floats
-from pinch_env.kernels import Link, jit, jit_unless_quick
+from pinch_env.kernels import Constants, Link, jit, jit_unless_quick
 from pinch_env.kernels.allocation import max_min, min_rate_and_slopes
 from pinch_env.kernels.channel import decay, distance, lossless_term
 
@@ -68,21 +68,29 @@ def tabulate(
 
 
 @jit_unless_quick(
-    lambda link, scale, along, offset, centres, lows, step, count: (
+    lambda link, scale, along, offset, centres, width, length, count: (
         2e-5 * len(scale) * len(centres) * count
     )
 )
 def around(
-    link: Link,
+    constants: Constants,
     scale: Floats,
     along: Floats,
     offset: Floats,
     centres: Floats,
-    lows: Floats,
-    step: float,
+    width: float,
+    length: float,
     count: int,
-) -> tuple[np.ndarray, Floats, Floats]:
-    """The tables of `tabulate`, and the `own` and the `weights` of the `centres`."""
+) -> tuple[Floats, float, np.ndarray, Floats, Floats]:
+    """Tabulate `count` candidates in a window of this `width` around each of the `centres`.
+
+    Returns what `choose` takes: the windows' lows, their step, the tables, `own` and `weights`.
+    """
+    link = Link(*constants)
+    step = width / (count - 1)
+    lows = np.empty(len(centres))
+    for n in range(len(centres)):
+        lows[n] = min(max(centres[n] - width / 2, 0.0), length - width)
     sizes = amplitudes(link, along, offset, centres)
     own = np.empty((len(centres), len(along)))
     totals = np.zeros(len(along))
@@ -101,7 +109,8 @@ def around(
         norm += weights[m] * totals[m]
     for m in range(len(along)):
         weights[m] /= max(norm, 1e-300)
-    return tabulate(link, along, offset, lows, step, count, own, weights), own, weights
+    tables = tabulate(link, along, offset, lows, step, count, own, weights)
+    return lows, step, tables, own, weights
 
 
 @jit_unless_quick(lambda scale, sums, most: 1e-4 * sums.size)
@@ -163,7 +172,7 @@ def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
     )
 )
 def choose(
-    link: Link,
+    constants: Constants,
     spacing: float,
     along: Floats,
     offset: Floats,
@@ -177,64 +186,59 @@ def choose(
     """A placement (S, N) and its sums (S, 2M), from each start's target `phases` (S, M), in turns.
 
     Each antenna first takes the fringe nearest to the targets. Then each in turn takes the best
-    against the others, until none moves.
+    against the others, until none moves. All starts take each turn together, so that the
+    antenna's table stays in the processor's cache.
     """
+    link = Link(*constants)
     n_antennas, n_devices = own.shape
+    starts = len(phases)
     count = tables.shape[2]
-    places = np.empty((len(phases), n_antennas))
-    totals = np.empty((len(phases), 2 * n_devices))
-    lines = np.empty((2, count), np.float32)
-    terms = np.empty((n_antennas + 3, 2 * n_devices))
-    scores = lines[0]
-    sums = terms[-1]
-    shares = terms[-2]
-    targets = terms[-3]
-    peaks = lines[1]
+    x = np.empty((starts, n_antennas))
+    sums = np.zeros((starts, 2 * n_devices))
+    terms = np.empty((starts, n_antennas, 2 * n_devices))
+    targets = np.empty((starts, 2 * n_devices))
+    resting = np.zeros(starts, np.int64)  # the turns since one of its antennas last moved
+    scores = np.empty(count, np.float32)
+    peaks = np.empty(count, np.float32)
+    totals = np.full(n_devices, 1e-300)
     for m in range(n_devices):
-        shares[m] = 1e-300
         for n in range(n_antennas):
-            shares[m] += own[n, m]
-    for start in range(len(phases)):
-        x = places[start]
-        resting = 0
-        for m in range(n_devices):
-            sums[2 * m] = sums[2 * m + 1] = 0.0
-            targets[2 * m] = math.cos(2 * math.pi * phases[start, m])
-            targets[2 * m + 1] = math.sin(2 * math.pi * phases[start, m])
-        for turn in range(_SWEEPS * n_antennas):
-            n = turn % n_antennas
-            is_placed = turn >= n_antennas
-            for k in range(count):
-                scores[k] = tables[n, -1, k] + np.float32(1)
+            totals[m] += own[n, m]
+        for s in range(starts):
+            targets[s, 2 * m] = math.cos(2 * math.pi * phases[s, m])
+            targets[s, 2 * m + 1] = math.sin(2 * math.pi * phases[s, m])
+    for turn in range(_SWEEPS * n_antennas):
+        n = turn % n_antennas
+        is_placed = turn >= n_antennas
+        for s in range(starts):
+            if turn > n_antennas and resting[s] >= n_antennas - 1:
+                continue
             for m in range(n_devices):
                 if is_placed:
-                    sums[2 * m] -= terms[n, 2 * m]
-                    sums[2 * m + 1] -= terms[n, 2 * m + 1]
-                    a, b = sums[2 * m], sums[2 * m + 1]
+                    sums[s, 2 * m] -= terms[s, n, 2 * m]
+                    sums[s, 2 * m + 1] -= terms[s, n, 2 * m + 1]
+                    a, b = sums[s, 2 * m], sums[s, 2 * m + 1]
                 else:
-                    a, b = targets[2 * m], targets[2 * m + 1]
+                    a, b = targets[s, 2 * m], targets[s, 2 * m + 1]
                 weight = (
-                    weights[m] * (1 - own[n, m] / shares[m]) / math.sqrt(a * a + b * b + 1e-300)
+                    weights[m] * (1 - own[n, m] / totals[m]) / math.sqrt(a * a + b * b + 1e-300)
                 )
                 c, d = np.float32(weight * a), np.float32(weight * b)
-                real, imag = tables[n, 2 * m], tables[n, 2 * m + 1]
                 for k in range(count):
-                    scores[k] += c * real[k] + d * imag[k]
+                    so_far = scores[k] if m else tables[n, 2 * n_devices, k] + np.float32(1)
+                    scores[k] = so_far + (c * tables[n, 2 * m, k] + d * tables[n, 2 * m + 1, k])
             for other in range(n_antennas if is_placed else n):
-                first = math.floor((x[other] - spacing - lows[n]) / step) + 1
+                first = math.floor((x[s, other] - spacing - lows[n]) / step) + 1
                 for k in range(max(first, 0), min(first + int(2 * spacing / step) + 1, count)):
                     scores[k] = scores[k] if other == n else np.float32(-1e9)
             place = lows[n] + step * _peak(scores, peaks)
-            resting = resting + 1 if is_placed and abs(place - x[n]) < 0.5 * step else 0
-            x[n] = place
+            has_stayed = is_placed and abs(place - x[s, n]) < 0.5 * step
+            resting[s] = resting[s] + 1 if has_stayed else 0
+            x[s, n] = place
             left = decay(link, place)
             for m in range(n_devices):
                 a, b = lossless_term(link, along[m], offset[m], place)
-                terms[n, 2 * m], terms[n, 2 * m + 1] = a * left, b * left
-                sums[2 * m] += a * left
-                sums[2 * m + 1] += b * left
-            if is_placed and resting >= n_antennas - 1:
-                break
-        for j in range(2 * n_devices):
-            totals[start, j] = sums[j]
-    return places, totals
+                terms[s, n, 2 * m], terms[s, n, 2 * m + 1] = a * left, b * left
+                sums[s, 2 * m] += a * left
+                sums[s, 2 * m + 1] += b * left
+    return x, sums

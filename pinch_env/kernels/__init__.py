@@ -25,5 +25,5 @@ class Link(NamedTuple):
 
 
 Constants = tuple[float, ...]
-"""A `Link` as the plain tuple `link[:]`, for the kernels of an environment's step. Numba takes a
-microsecond to recognise a named tuple, which is a twentieth of that step."""
+"""A `Link` as the plain tuple `link[:]`, for kernels that are called often. Numba takes a
+microsecond to recognise a named tuple, which is a twentieth of an environment's step."""

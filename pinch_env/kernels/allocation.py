@@ -14,14 +14,18 @@ _ORDINARY = 0.05  # below this gain the plain Newton system is too ill-condition
 
 
 @inlined
-def _plain_newton(gains: Floats, shares: Floats, work: Floats) -> float:
-    """Newton on q_m ln(1 + g_m/q_m) = R, Σ q_m = 1. Returns R, or −1 if it does not settle."""
+def _plain_newton(gains: Floats, shares: Floats, work: Floats, has_guess: bool) -> float:
+    """Newton on q_m ln(1 + g_m/q_m) = R, Σ q_m = 1. Returns R, or −1 if it does not settle.
+
+    With `has_guess`, it starts from the `shares` as they are.
+    """
     count = len(gains)
     total = 0.0
     for m in range(count):
         if not gains[m] > _ORDINARY:
             return -1.0
-        shares[m] = 1 / math.log(1 + count * gains[m])
+        if not has_guess:
+            shares[m] = 1 / math.log(1 + count * gains[m])
         total += shares[m]
     for m in range(count):
         shares[m] /= total
@@ -130,7 +134,7 @@ def _bracketed_newton(gains: Floats, shares: Floats) -> float:
 @jit
 def allocate(gains: Floats, shares: Floats, work: Floats) -> float:
     """Fill `shares` and return the rate of every device that is not silent. `work` is (2, M)."""
-    rate = _plain_newton(gains, shares, work)
+    rate = _plain_newton(gains, shares, work, False)
     return rate if rate >= 0 else _bracketed_newton(gains, shares)
 
 
@@ -140,8 +144,16 @@ def min_rate_and_slopes(gains: Floats, slopes: Floats, work: Floats) -> float:
 
     Silent devices are left out, so that an optimiser still serves the others.
     """
+    return nearby_rate_and_slopes(gains, slopes, work, False)
+
+
+@jit
+def nearby_rate_and_slopes(gains: Floats, slopes: Floats, work: Floats, is_near: bool) -> float:
+    """`min_rate_and_slopes`, in half the time if the last call with this `work` `is_near`."""
     shares = work[2]
-    rate = allocate(gains, shares, work)
+    rate = _plain_newton(gains, shares, work, is_near)
+    if rate < 0:
+        rate = _bracketed_newton(gains, shares)
     total = 0.0
     for m in range(len(gains)):
         slopes[m] = 0.0

@@ -43,7 +43,7 @@ def project_row(x: Floats, spacing: float, length: float, work: Floats) -> None:
 
 
 @jit
-def sort_row(x: Floats) -> None:
+def sort_row(x: np.ndarray) -> None:
     """Sort in place by an insertion network, which beats a library's sort at these sizes."""
     for n in range(1, len(x)):
         for i in range(n, 0, -1):

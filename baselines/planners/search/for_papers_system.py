@@ -31,15 +31,13 @@ def fringe_candidates(
     fringe = scenario.wavelength / (1 + scenario.refractive_index)  # the narrowest there is
     width = min(2 * fringes * fringe, length)
     count = 2 * fringes * _STEPS_A_FRINGE + 1
-    lows = np.minimum(np.maximum(centres - width / 2, 0), length - width)
-    step = width / (count - 1)
-    tables = kernel.around(link, scale, along, offset, centres, lows, step, count)
+    tables = kernel.around(link, scale, along, offset, centres, width, length, count)
     elite: list[np.ndarray] = []
     for phases in coherent.scatter(rounds * starts, len(along)).reshape(rounds, starts, -1):
         if elite:
             kept = np.angle(elite[1].view(complex)[np.arange(starts) % len(elite[1])]) / (2 * np.pi)
             phases = np.where(phases < _REDRAWN, phases / _REDRAWN, kept)
-        found, sums = kernel.choose(link, spacing, along, offset, lows, step, *tables, phases)
+        found, sums = kernel.choose(link, spacing, along, offset, *tables, phases)
         if elite:
             found = np.vstack([elite[0], found])
             sums = np.vstack([elite[1], sums])
@@ -76,7 +74,7 @@ def place(scenario: Scenario, devices: Floats, effort: float) -> Floats:
     # The centres are for guides so crowded that the spacing leaves no fringe to choose.
     found = np.concatenate([found[:3], centres[None]])
     rates, computed = ascend(*room, found, False, 12)
-    best = found[rates.argmax(), None]
+    best = found[int(rates.argmax()), None]
     tracing.note(computed, best[0].copy)
     tracing.note(ascend(*room, best, False, 100)[1])
     return best[0]
