@@ -71,7 +71,7 @@ perf: install
 
 leaderboard: install
 	$(PINCH) leaderboard --out $(RUNS)/leaderboard
-	cp $(RUNS)/leaderboard/leaderboard.md docs/leaderboard.md
+	cp $(RUNS)/leaderboard/leaderboard.md $(RUNS)/leaderboard/leaderboard.csv docs
 
 study: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" sh scripts/study.sh $(RUNS)/study

@@ -1,6 +1,6 @@
 """The baselines and shipped agents that suit each preset, on its frozen test episodes."""
 
-import dataclasses
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,23 @@ from baselines.controls import above_trim
 from baselines.controls.tuning_cases import tuning_case
 from baselines.table import SOLVERS, serves
 from pinch_bench.comparison import compare
-from pinch_bench.report.rankings import CONTROL_NOTE, TRUTH_NOTE, is_unbound, percent, with_interval
+from pinch_bench.report.rankings import (
+    CONTROL_NOTE,
+    TRUTH_NOTE,
+    is_unbound,
+    numeric,
+    percent,
+    with_interval,
+)
 from pinch_bench.report.table import Table
 from pinch_bench.report.words import listed
 from pinch_bench.results import Results
 from pinch_bench.statistics.ranking import Row
 from pinch_env.physics.objectives import RATE_UNIT
 from pinch_env.presets import make_scenario
+from pinch_env.version import __version__
 
+_CSV_VERSION = 1
 _UNLISTED = ("array", "constant-weights")  # one needs options, and one comes with its agents
 _OPTIMISERS = ("element-wise", "pso")
 _MAIN = ("sca", "centred")
@@ -45,43 +54,36 @@ _CONTROLS = (
 )  # fmt: skip
 _RIVALS = ("sca", "search", "robust", *(name for name in _CONTROLS if name != "gradient"))
 _RIVALS += ("myopic", "rollout")
+_LEFT_TO_THE_CSV = ("Of bound", "Short of bound", "Wins", "5th pct.", "95th pct.")
 _KEPT_NOTES = ("FAILED", "ABOVE THE BOUND", "lower is better", "out of reach", "is infeasible")
 _HEAD = """# Leaderboard
 
-Mean values on each [preset](scenario.md#presets)'s frozen test episodes. They are rates in
-bit/s/Hz, unless the preset's row names another unit.
-`make leaderboard` writes this page, and a full report for each preset with the solvers' notes.
+These are the mean values of release {version} on each [preset](scenario.md#presets)'s frozen test
+episodes, in bit/s/Hz unless a row names another unit. `make leaderboard` writes this page, and a
+report for each preset. [leaderboard.csv](leaderboard.csv) has every number of the rankings, with
+the wins, percentiles, shares of the bound and the solvers' notes.
 
 {overview}
-"Best known" is a [long search that is told the truth](baselines.md#best-known): where the devices
-are, which links are blocked or faded, where the devices will walk and when they will send. It knows
-more than a policy can, so "Open" is the most that we know could be gained on the best policy. The
-rest of the way to the bound may be the bound's own slack. `age` and `battery` have no such
-search and no bound. Their "Best known" is the best policy, and "Open" its lead over the best rule.
-
-"Best agent" is the shipped agent that does best on the preset's validation episodes.
+"Best known" is a [long search that is told the truth](baselines.md#best-known), so "Open" is the
+most that we know could be gained on the best policy. `age` and `battery` have no such search. Their
+"Best known" is the best policy, and "Open" its lead over the best rule.
 [The method](method.md) says how everything was tuned, and what was not blind to these episodes.
 
 ## How to read a preset's ranking
 
-A ranking has the baselines that serve its preset, with three exceptions. `element-wise` and `pso`
-sit out where devices walk, since they would plan anew at every step. `slots` has no arrays, and
-`traffic` has its own rules beside `search` and `centred`. `age` and `battery` have
+A ranking has the baselines that serve its preset. `element-wise` and `pso` sit out where devices
+walk, since they would plan anew at every step, and `slots` has no arrays. `traffic` has
+[its own rules](traffic.md#controls). `age` and `battery` have
 [their own experts](in-time.md#the-experts), and `long index` is tuned ten times as long as `index`.
 
-Brackets are [95 % intervals](rankings.md#what-the-numbers-mean), paired by episode. Wins
-are episodes better than the reference. The bound holds for placements, and so not for the arrays or
-`per-slot`. The array with `chains` is the hybrid one that has the pinching system's radio chains.
-`above-trim` is there twice: with the window of `PhaseTrim`, and with its tuned one. A
-preset's second table sets the agent against each rival, and each agent is one training seed.
+Brackets are [95 % intervals](rankings.md#what-the-numbers-mean), paired by episode. The bound does
+not hold for the arrays or `per-slot`. The array with `chains` is the hybrid one that has the
+pinching system's radio chains. `above-trim` is there twice: with the window of `PhaseTrim`, and
+with its tuned one. Times are for one busy core, in batches, and for one step where time passes.
 
-No agent was trained on `warehouse`, `noisy` or `crossed`.
-On `secrecy` and `isac`, the `channel-` agents are `pinch train`'s default,
-behind [channel actions](channel-actions.md), and the `pretrained-` ones are plain MLPs
-with no help.
-[Traffic](traffic.md#controls) explains the two further `mpc`s.
-
-Times are for one busy core, in batches. Where time passes, a decision is one step.
+The second table sets the best agent, which is one training seed, against each other rival.
+No agent was trained on `warehouse`, `noisy` or `crossed`. On `secrecy` and `isac`, the `channel-`
+agents are `pinch train`'s default, and the `pretrained-` ones are plain MLPs with no help.
 
 {controls}
 """
@@ -166,10 +168,24 @@ def _overview(found: dict[str, Results]) -> Table:
     return Table([*header, *_MAIN], [_overview_row(*each) for each in found.items()])
 
 
+def _short_ranking(results: Results) -> Table:
+    """Return a ranking with only the columns and the notes that the page shows."""
+    table = results.table()
+    shown = [not heading.startswith(_LEFT_TO_THE_CSV) for heading in table.header]
+    header, *rows = ([*itertools.compress(row, shown)] for row in (table.header, *table.rows))
+    notes = [note for note in table.notes if any(word in note for word in _KEPT_NOTES)]
+    return Table(header, rows, notes=notes)
+
+
+def _all_numbers(found: dict[str, Results]) -> Table:
+    """Return every preset's `tables/ranking.csv` as one table."""
+    points = [{"format_version": _CSV_VERSION, "preset": preset} for preset in found]
+    return numeric(points, [results.rankings[0] for results in found.values()], "test")
+
+
 def _section(preset: str, results: Results) -> str:
     """Return a preset's part of the page: its ranking, and its agent against each rival."""
     agent = _agents(preset)[0]
-    table = results.table()
     names = [name for name in _RIVALS if name in results.rankings[0].ratio_intervals]
     by_ratio = results.rankings[0].by_ratio
     quantity = results.rankings[0].quantity
@@ -177,12 +193,11 @@ def _section(preset: str, results: Results) -> str:
         name: (results.ratio if by_ratio else results.difference)(agent, name) for name in names
     }
     arrays = {name: results.ratio("search", name) for name in _BEST_ARRAYS.get(preset, ())}
+    others = [name for name in names if name != results.rankings[0].reference]
     rivals = Table(
-        ["Ratio of" if by_ratio else "Difference of", *(f"to {name}" for name in names)],
-        [[agent, *(with_interval(*each) for each in found.values())]],
+        ["Ratio of" if by_ratio else "Difference of", *(f"to {name}" for name in others)],
+        [[agent, *(with_interval(*found[name]) for name in others)]],
     )
-    kept = [note for note in table.notes if any(word in note for word in _KEPT_NOTES)]
-    ranking = dataclasses.replace(table, notes=kept)
     facts = f"{results.episodes} episodes, seed {results.seed}."
     leads = {
         name: quantity.signed(np.subtract(ends or np.nan, by_ratio))
@@ -193,20 +208,23 @@ def _section(preset: str, results: Results) -> str:
     if arrays:
         gains = [f"{with_interval(*each)} times `{name}`" for name, each in arrays.items()]
         facts += f" `search` earns {listed(gains, 'and')}, the best-placed arrays."
-    tables = f"{ranking.markdown()}\n{rivals.markdown()}"
+    tables = f"{_short_ranking(results).markdown()}\n{rivals.markdown()}"
     fold = f"<details>\n<summary>The ranking</summary>\n\n{tables}\n</details>\n"
     return f"\n## {preset}\n\n{facts}\n\n{fold}"
 
 
 def make(presets: Sequence[str], out: Path, episodes: int | None = None, **running: Any) -> Path:
-    """A comparison for each preset in a folder of its own, and one Markdown page."""
+    """Write a comparison for each preset in a folder of its own, one Markdown page and its CSV."""
     policies = {preset: _policies(preset) for preset in presets}
     found = {
         preset: compare(names, preset=preset, episodes=episodes, out=out / preset, **running)
         for preset, names in policies.items()
     }
     page = _HEAD.format(
-        overview=_overview(found).markdown(), controls=f"{CONTROL_NOTE}\n\n{TRUTH_NOTE}"
+        version=__version__,
+        overview=_overview(found).markdown(),
+        controls=f"{CONTROL_NOTE}\n\n{TRUTH_NOTE}",
     )
+    write_text(out / "leaderboard.csv", _all_numbers(found).csv())
     write_text(out / "leaderboard.md", page + "".join(_section(*each) for each in found.items()))
     return out / "leaderboard.md"

@@ -9,6 +9,7 @@ import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import layouts
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -202,3 +203,7 @@ def test_the_leaderboard_has_every_policy(pinch, tmp_path, monkeypatch):
     shipped = "pretrained", "pretrained-blocked", "pretrained-slots", "pretrained-age"
     for name in (*baselines.SOLVERS.keys() - {"exact", "array", "constant-weights"}, *shipped):
         assert f"| {name} " in page
+    numbers = pd.read_csv(tmp_path / "out/leaderboard.csv")
+    assert tuple(numbers.preset.unique()) == names
+    own = pd.read_csv(tmp_path / "out/traffic/tables/ranking.csv")
+    assert list(numbers[numbers.preset == "traffic"].win_rate) == list(own.win_rate)
