@@ -1,6 +1,6 @@
 """Goes on training a queue network on `traffic`, with larger batches and averaged weights.
 
-This is the second stage of the attempt on the long `mpc` in docs/traffic.md. Delays have a heavy
+This is the second stage of the wide network in docs/findings.md. Delays have a heavy
 tail, so the last percent is hidden in the noise of the first stage's batches.
 Usage: python scripts/refine_traffic.py RUN_FOLDER AGENT.npz [UPDATES]
 """

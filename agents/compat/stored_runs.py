@@ -1,4 +1,13 @@
-"""Reading the training runs of earlier releases."""
+"""Reading the training runs of earlier releases.
+
+Each version lacks the scenario fields and settings that came later, which then have their defaults.
+It also lacks what stands here at its own number and at every higher one.
+
+- 5: variables with named axes, and a digest of the data that a model's functions read.
+- 4: `observe_variables`, and the definition of a user's model.
+- 2: the curve's `gap_to_bound`, and its `value`, which is then its `score`.
+- 1: `vary`, and the curve's `score`, which is then its `min_rate`.
+"""
 
 from typing import Any
 

@@ -1,4 +1,27 @@
-"""Branch and bound on the coherent problem of any system. docs/bound.md has the proof."""
+"""Branch and bound on the coherent problem of any system.
+
+docs/bound.md proves the paper's case, and this extends it. Each scheme has a `ceiling`: concave,
+rising functions of the gains that are each at least the score of any channel with those gains. So
+any mixture of their tangent planes bounds the score. For weights f_n > 0 with Σ 1/f_n = 1,
+
+    (Σ a_n)² ≤ Σ f_n a_n²
+
+which makes such a plane a sum of one-dimensional terms again. The same grid and the same branching
+follow. The ceiling of `mmse` is that of `noma`. That of `sdma` is `zf`'s, in which nothing
+interferes. With K < M, `noma`'s holds for it too, and a common SINR Γ needs M Γ/(1 + Γ) < K.
+
+For an objective of power, the method bounds a concave, rising function of the gains, and the score
+follows from that. Below, G is the geometric mean of the gains, and Γ = 2^R − 1.
+
+For `least-power` the function is 1/P. Under `oma` and `tdma`, P is convex in the gains and of
+degree −1, so 1/P is concave and the bound is tight. Under `zf`, `mmse` and `sdma` no device does
+better than alone, so P ≥ Γ Σ 1/g_m. Under `noma`, the mean of the powers is at least their
+geometric mean, so P ≥ M Γ 2^(R(M−1)/2) / G.
+
+For `efficiency` the function is a mean of the gains: harmonic for `zf`, and geometric otherwise.
+Under `oma` and `tdma`, P ≥ (2^(MR) − 1)/G. The bound is the best efficiency with these floors for
+P, and with a limit on the total power alone.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,11 @@
-"""A ceiling on the score of any choice of slots. docs/bound.md has the proof."""
+"""A ceiling on the score of any choice of slots.
+
+Where `exact` applies and nothing is blocked, the bound is its score. Otherwise it is the lower of
+two. One is the scheme's ceiling with each device given its own best slots. The other is a tangent
+plane's maximum when the slots that are on, over √n, may be any real unit vector, which is an
+eigenvalue. Under blockage the links count as aligned, since losing one that is out of phase can
+help.
+"""
 
 import numpy as np
 

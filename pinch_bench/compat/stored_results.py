@@ -1,4 +1,27 @@
-"""Reading the results of earlier releases. docs/formats.md says what each version lacks."""
+"""Reading the results of earlier releases.
+
+Each version lacks the scenario fields that came later, which then have their defaults. It also
+lacks what stands here at its own number and at every higher one.
+
+`settings.json`
+- 5: digests of the data that a model's functions read, and the score, which is the objective.
+- 4: the definitions of a user's model.
+- 3: the split, which is then "test".
+
+`summary.json`
+- 5: those digests, the feasible means, and which rows were added as controls.
+- 4: a hybrid array's `chains`, and the definitions.
+- 3: the split, the seeds' part of an interval, and warnings of narrow intervals and idle fields.
+- 2: the intervals between any two rows' differences, and learning curves.
+- 1: Student's intervals. It keeps its bootstrap ones until the command is run again.
+
+`chunks/`, `results.csv` and `results.mat`
+- 5: `active`, `path`, and the returns behind a policy's wrappers.
+- 4: the variables.
+- 3: `capped`, `infeasible`, `split` and `remarks`.
+- 2: each device's `rates`, and `value` with its label, which is then the `score`.
+- 1: `sum_rate`, and `positions` in `results.mat`. Its `score` is its `min_rate`.
+"""
 
 import dataclasses
 import re

@@ -1,4 +1,17 @@
-"""What `ChannelActions` takes a variable for if it has only sizes. These numbers are released."""
+"""What `ChannelActions` takes a variable for if it has only sizes.
+
+These numbers are released, and stand in an action in this order.
+
+- A real variable with M or M + 1 entries has its plain numbers, and a tilt for its last M entries.
+- `Beams` with an axis of K or K·N entries have a power for each stream, a nulling weight for each
+  node, a level, and four options. These say whether the powers are sent shares, received shares or
+  SNRs; whether a node hears hᵀw or hᴴw; which axis is the feeds; and whom each stream is for.
+- A `Choice` has its plain numbers, a bias, a leakage, and an option for what it picks. That is a
+  guide for each node, a node for each guide, a node for each carrier, or anything else, as far as
+  the sizes fit.
+
+An option's range is cut into equal parts, and 0 is the first option.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -124,6 +124,7 @@ class State:
 
         They have the guide's loss, coupling, obstacles and the known part of your own channel, and
         nothing random. Each point has the power of one device, and its part of that channel.
+        For the devices themselves, this takes about as long as making `links` does.
 
         Args:
             points: Their x and y on the floor (B, P, 2), or their x, y and z (B, P, 3), in metres.

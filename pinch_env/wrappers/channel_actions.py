@@ -95,7 +95,7 @@ class ChannelActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     - For a problem with named axes, the fairness. Above 0 the antennas help whoever is weakest.
       If a `Choice` pairs guides with devices, one more number says how hard each nulls the others.
     - For each variable, the numbers that follow the channel. All zeros is a sensible rule.
-      docs/channel-actions.md lists them, and what a variable with no names gets.
+      docs/channel-actions.md lists them, and points to what a variable with no names gets.
 
     In a dynamic environment, moves take the place of the shifts. They give the rough places, and
     the fringes are picked near those and within reach. A number a stands for the weight (1 + 2a)³,

@@ -1,12 +1,16 @@
 """`search` for a problem. It knows the problem only by its verdicts on real placements.
 
-From many starts, a coordinate ascent over places near and far picks the fringes, and a gradient
-ascent then moves positions and variables together. Beams follow the antennas throughout. The worse
-starts drop out after each round. Until a start is feasible, its merit is how little it violates the
-constraints.
+The starts are placements that are good for the built-in objectives, those of `ChannelActions` under
+many weights, and random ones. From each, a coordinate ascent over places near and far picks the
+fringes, and a gradient ascent then moves positions and variables together. Beams follow the
+antennas throughout, and a last polish moves their values themselves. The worse starts drop out
+after each round. Until a start is feasible, its merit is how little it violates the constraints.
+They then get a barrier, and at the end SciPy's SLSQP.
 
-Another choice often pays only once the antennas have moved for it. So the winner's other choices
-start anew, and each is held until its antennas have had their turn.
+A discrete variable takes its best value whenever the antennas have moved: among all, if it has at
+most 256, and otherwise by changing one entry or exchanging two. Another choice often pays only once
+the antennas have moved for it. So the winner's other choices start anew, and each is held until its
+antennas have had their turn. So are the choices that would score more but break a constraint.
 """
 
 import itertools
