@@ -20,13 +20,16 @@ _POINTS = 80
 _COLOURS = {"element-wise": "#009E73", "pso": "#E69F00"}  # elsewhere they are black, as sca is
 
 
-def _draw(axes: Axes, traces: Sequence[Floats], column: int, look: Mapping[str, Any]) -> Any:
+def _draw(
+    axes: Axes, quantity: Quantity, traces: Sequence[Floats], column: int, look: Mapping[str, Any]
+) -> Any:
     """Draw one policy's mean over the episodes, each of which keeps its last value."""
     first, last = (max(each[row, column] for each in traces) for row in (0, -1))
     grid = np.geomspace(first, last, _POINTS).clip(first, last)
     values = np.array([t[np.searchsorted(t[:, column], grid, "right") - 1, 2] for t in traces])
     if len(traces) > 1:
-        ends: Any = [mean_interval(each) for each in values.T]
+        least = 0.0 if quantity.are_amounts(values) else -np.inf
+        ends: Any = [mean_interval(each, least) for each in values.T]
         axes.fill_between(grid, *np.transpose(ends), color=look["color"], alpha=0.12, linewidth=0)
     usual_end = grid.searchsorted(np.median([each[-1, column] for each in traces]))
     return axes.plot(grid, values.mean(axis=0), markevery=[usual_end], **look)[0]
@@ -49,7 +52,7 @@ def figure(
         panels = whole.subplots(1, len(shown), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, shown, strict=True):
             column, heading = _AXES[name]
-            lines = [_draw(axes, own, column, looks[policy]) for policy, own in traces.items()]
+            lines = [_draw(axes, quantity, traces[each], column, looks[each]) for each in traces]
             axes.set(xscale="log", xlabel=heading)
             axes.xaxis.set_major_formatter(EngFormatter(sep="") if column == 0 else "{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())

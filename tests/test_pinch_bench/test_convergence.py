@@ -105,3 +105,13 @@ def test_the_command_writes_figures_and_numbers_once(pinch, tmp_path):
     assert {path.name for path in tmp_path.glob("run/*.pdf")} == {"evaluations.pdf", "seconds.pdf"}
     again = pinch(line)
     assert (again.code, "not empty" in again.err) == (2, True)
+
+
+def test_the_band_of_a_rate_stays_above_zero():
+    def far_or_near(scenario, devices):
+        report_iterate(positions := [devices[0, 0] if devices[0, 1] > 0 else 0.0])
+        return positions
+
+    room = Scenario(1, 1, length=1000, tx_power_dbm=-10)
+    axes = convergence([far_or_near], room, episodes=3).figure().axes[0]
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].min() == 0
