@@ -349,7 +349,8 @@ def by_point(
     notes = [f"{words.shown(of, (each.quantity for each in rankings))}, by {fields}."]
     ends = [(getattr(row, of), getattr(row, f"{of}_interval", None)) for row in every]
     if widths := [max(mean - each[0], each[1] - mean) for mean, each in ends if each]:
-        notes.append(f"No 95 % interval reaches further than {max(widths):.2g} from its value.")
+        reach = float(f"{max(widths):.2g}")  # so that 540 is not written as 5.4e+02
+        notes.append(f"No 95 % interval reaches further than {reach:g} from its value.")
     if of == "mean" and any(map(flaws, every)):
         notes.append("* Some episodes failed, were capped or were infeasible.")
     return Table(
