@@ -11,6 +11,7 @@ from baselines import coherent, solve, upper_bound
 from perf.timing import Finding, side_by_side, unseen_layouts
 from pinch_env import PRESETS, Scenario
 from pinch_env.checks import Floats
+from pinch_env.kernels.compiling import compile_from_now_on
 
 LAYOUTS, SCA_LAYOUTS = 500, 25
 SEARCH_TARGETS = {2: (0.999, 45), 3: (0.999, 50), 4: (0.997, 45)}  # of the optimum; times faster
@@ -20,7 +21,8 @@ AGENT_TARGETS = {2: 0.99, 3: 0.975, 4: 0.96}
 
 def timed(work: Callable[[Floats], Any], layouts: Floats) -> tuple[Floats, float]:
     """The results on each layout, and the mean seconds for one."""
-    work(layouts[0])
+    compile_from_now_on()
+    work(layouts[0])  # compile
     began = time.perf_counter()
     values = np.array([work(devices) for devices in layouts])
     return values, (time.perf_counter() - began) / len(layouts)
