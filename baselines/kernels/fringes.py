@@ -155,11 +155,12 @@ def _peak(scores: np.ndarray, peaks: np.ndarray) -> float:
         )
     # Positive floats order as their bits do, and a maximum of integers vectorises.
     bits = peaks.view(np.int32)
-    top = np.int64(-1)
+    top = last = np.int32(0)
     for k in range(len(scores) - 2):
-        key = (np.int64(bits[k]) << 24) | k
-        top = key if key > top else top
-    k = int(top & 0xFFFFFF) if top >= 0 else 0
+        top = max(top, bits[k])
+    for k in range(len(scores) - 2):
+        last = max(last, np.int32(k if bits[k] == top else 0))
+    k = int(last)
     before, here, after = scores[k], scores[k + 1], scores[k + 2]
     if here > before and here > after and before + after > -1e8:
         return k + 1 + 0.5 * np.float64(after - before) / np.float64(here + here - before - after)
