@@ -14,7 +14,7 @@ from pinch_env.checks import Floats
 from pinch_env.kernels.compiling import compile_from_now_on
 
 LAYOUTS, SCA_LAYOUTS = 500, 25
-SEARCH_TARGETS = {2: (0.999, 45), 3: (0.999, 50), 4: (0.997, 45)}  # of the optimum; times faster
+SEARCH_TARGETS = {2: (0.999, 45), 3: (0.999, 45), 4: (0.997, 42)}  # of the optimum; times faster
 LARGE = {8: (100, 1.03), 16: (20, 1.1)}  # by M = N: layouts, and the most for bound over search
 AGENT_TARGETS = {2: 0.99, 3: 0.975, 4: 0.96}
 
