@@ -105,6 +105,7 @@ def test_an_agent_says_when_it_plays_at_a_power_that_it_cannot_see():
     assert "tx_power_dbm=10" in remark
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["secrecy", "isac", "sum-rate"])
 def test_the_shipped_agents_near_search(name, registered):
     room = PRESETS[name].scenario if name in PRESETS else posed("sum_rate")

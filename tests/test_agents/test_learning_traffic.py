@@ -177,6 +177,7 @@ def test_a_control_takes_options_in_a_comparison():
         compare(["mpc:futures=0"], SHORT, episodes=1, jobs=1)
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_the_tuned_rule():
     results = compare(["anticipate", "pretrained-traffic"], ROOM, episodes=300, seed=77, jobs=1)
     assert results["pretrained-traffic"].ratio_interval[1] < 1

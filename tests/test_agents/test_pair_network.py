@@ -92,6 +92,7 @@ def test_it_trains_on_varied_sizes_and_in_one_step(registered, tmp_path):
     assert compared(tmp_path / "static/model.zip", room).failures == 0
 
 
+@pytest.mark.slow
 def test_other_models_are_ranked_with_their_own_numbers(tmp_path):
     def discrete(scenario):
         return DiscreteActions(gym.make(DYNAMIC, scenario=scenario))

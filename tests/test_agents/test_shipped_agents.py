@@ -89,6 +89,7 @@ def test_the_generalist_nears_the_bound_in_either_convention(sizes, share):
     assert solve("above", room, rooms).score.mean() < 0.95 * upper_bound(room, rooms).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "control"),
     [

@@ -110,6 +110,7 @@ def test_the_path_loss_bonus_pays_for_coming_closer_whatever_the_phase():
     assert_allclose(rewards, rates[:2] + 60 * (rates[:2] - rates[2]), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_distilling_gives_a_head_start(tmp_path):
     settings = Settings(
         env="control",

@@ -168,6 +168,7 @@ def test_exploring_pays_under_fading():
     assert (played("best-known", room, 3) > played("explorer", room, 3)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [

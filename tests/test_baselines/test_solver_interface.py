@@ -111,6 +111,7 @@ def test_solvers_and_ids_refuse_other_systems_by_name():
         gym.make("PinchingUplinkControl-v0", n_slots=8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["segments", "downlink"])
 def test_policies_earn_what_solve_reports_in_other_systems(preset):
     room = dataclasses.replace(PRESETS[preset].scenario, n_devices=2)

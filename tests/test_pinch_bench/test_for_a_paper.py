@@ -193,6 +193,7 @@ def own_returns(act, env, count):
     return found
 
 
+@pytest.mark.slow
 def test_returns_are_those_of_a_users_own_loop(tmp_path):
     room = Scenario()
     expert = baselines.make_policy("feedback", costly(room))

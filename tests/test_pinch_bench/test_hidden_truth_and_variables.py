@@ -72,6 +72,7 @@ def fails_in_the_left_half(scenario, devices):
     return solve("uniform", scenario, devices)
 
 
+@pytest.mark.slow
 def test_every_file_keeps_what_it_takes_to_evaluate_an_episode_again(tmp_path):
     room = posed("sum_rate", n_devices=2, n_waveguides=3, n_antennas=1)
     policies = {

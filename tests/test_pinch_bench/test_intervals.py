@@ -56,6 +56,7 @@ ROOMS |= {name: PRESETS[name].scenario for name in ("blocked", "least-power")}
 ROOMS["light traffic"] = dataclasses.replace(ROOMS["traffic"], traffic_load=0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROOMS)
 def test_an_interval_covers_the_true_mean_or_the_report_says_that_it_may_not(name):
     room = ROOMS[name]

@@ -96,6 +96,7 @@ def test_results_of_every_release_give_figures_and_episodes(path):
     assert results.figure().axes[0].has_data()
 
 
+@pytest.mark.slow
 def test_the_splits_share_no_episode_and_the_report_names_its_own(pinch, tmp_path):
     line = "compare --policy above --episodes 20 --jobs 1"
     assert "validation episodes" in pinch(f"{line} --split validation --out v").out

@@ -97,6 +97,7 @@ def test_search_plans_around_boxes_and_the_bound_holds():
     assert (found <= baselines.upper_bound(room, devices)).all()
 
 
+@pytest.mark.slow
 def test_workers_agree_on_a_users_layout():
     register_layout("wall", lambda s, rng: rng.uniform([0, 4], [30, 5], (s.n_devices, 2)))
     one, two = (compare(["above"], Scenario(layout="wall"), episodes=60, jobs=n) for n in (1, 2))
@@ -185,6 +186,7 @@ def test_boxes_by_flag_and_by_file_reach_the_results_and_the_pictures(pinch, tmp
     assert "use --layouts" in pinch("compare --layout room.csv").err
 
 
+@pytest.mark.slow
 def test_a_file_s_heights_and_the_flag_s_guides_reach_the_ranking_and_its_files(pinch, tmp_path):
     rows = "a,4,1,0\na,15.5,-3,120\na,27,4.5,200\nb,9,2,50\nb,21,-1,50\n"
     (tmp_path / "tags.csv").write_text("room,x,y,z (cm)\n" + rows)

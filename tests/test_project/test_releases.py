@@ -297,6 +297,7 @@ def test_search_is_no_worse_than_in_earlier_releases():
             assert gains.mean() > -chance - 1e-3 * abs(np.mean(old)), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["secrecy", "posed", "posed-control"])
 def test_the_runs_and_zips_of_f5cc265_step_the_plain_environment(run, registered):
     exec(release_f5cc265.PROBLEM_FILE, {})
@@ -337,6 +338,7 @@ def test_the_unfinished_work_of_f5cc265_goes_on(pinch, registered):
     assert_allclose(old.to_pandas()["mean"], new.to_pandas()["mean"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", ["channel", "channel-sac", "observed", "crossed"])
 def test_the_runs_and_zips_of_e7bebc2_open_and_play(run, registered):
     exec(release_e7bebc2.PROBLEM_FILE, {})

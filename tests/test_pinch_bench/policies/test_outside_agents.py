@@ -289,6 +289,7 @@ def test_a_make_env_that_ignores_its_scenario_is_refused():
         compare([Trained(OneAtATime(), lambda scenario: gym.make(ONE_STEP))], Scenario(height=4))
 
 
+@pytest.mark.slow
 def test_a_trained_in_a_file_runs_on_workers_and_solves(pinch, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import gymnasium as gym, pinch_bench, pinch_env\n"

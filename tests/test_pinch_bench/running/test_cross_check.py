@@ -119,6 +119,7 @@ def test_workers_see_what_the_script_set_or_are_not_used(where, tmp_path):
     assert (here[2], there[2]) == ("0", "0" if where == "outside" else "2")
 
 
+@pytest.mark.slow
 def test_what_outlasts_a_reset_is_played_in_order_and_resumes(tmp_path):
     def make_env(scenario):
         return Remembering(gym.make(ONE_STEP, scenario=scenario))

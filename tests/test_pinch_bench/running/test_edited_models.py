@@ -119,6 +119,7 @@ def every_way_to_store():
     yield "slot variables", lambda: casebook.posed("slots_least_power"), ["above", "centred"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("room", "policies"), [pytest.param(*rest, id=name) for name, *rest in every_way_to_store()]
 )
@@ -138,6 +139,7 @@ def test_every_stored_episode_can_be_scored_again(room, policies, tmp_path, monk
     assert verdicts == [(True, False)] * len(policies)
 
 
+@pytest.mark.slow
 def test_failed_episodes_and_rooms_of_other_sizes_are_reused(tmp_path, recwarn):
     def picky(scenario, devices):
         return [5, 15, 25 if devices[0, 0] < 10 else 99]

@@ -91,6 +91,7 @@ def test_a_field_that_a_record_lacks_means_its_default(tmp_path):
     assert differences({}, {"new": 1}) == ["new was not set"]
 
 
+@pytest.mark.slow
 def test_a_folder_takes_further_policies_and_keeps_its_work(tmp_path):
     grid = {"episodes": 3, "jobs": 1, "out": tmp_path}
     before = compare(["above"], **grid)["above"]
